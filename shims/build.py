@@ -1,0 +1,70 @@
+"""Compiles the launcher and the mender into the package; hatchling calls this for every wheel."""
+
+import importlib.util
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from hatchling.builders.hooks.plugin.interface import BuildHookInterface
+
+PROGRAMS = {
+    "xls-launcher": ["launcher.c", "locate.c", "variables.c", "table.c", "runtime.c"],
+    "xls-mend": ["mend.c", "sites.c", "runtime.c"],
+}
+FLAGS = [
+    *("-std=gnu11", "-Os", "-Wall", "-Wextra", "-ffreestanding", "-fno-stack-protector"),
+    *("-fno-pie", "-fno-asynchronous-unwind-tables", "-ffunction-sections", "-static"),
+    *("-nostdlib", "-s", "-Wl,--gc-sections", "-Wl,-z,norelro", "-Wl,-z,noexecstack"),
+]
+
+
+def compile_programs(compiler: list[str], into: Path) -> None:
+    sources = Path(__file__).parent
+    into.mkdir(parents=True, exist_ok=True)
+    for name, files in PROGRAMS.items():
+        paths = [str(sources / file) for file in files]
+        subprocess.run([*compiler, *FLAGS, *paths, "-o", str(into / name)], check=True)
+
+
+def host_compiler() -> list[str] | None:
+    """The host's C compiler, if it has one that can build the programs."""
+    for command in (os.environ.get("CC", ""), "cc", "gcc", "clang"):
+        words = shlex.split(command)
+        if words and shutil.which(words[0]):
+            with tempfile.TemporaryDirectory() as scratch:
+                try:
+                    compile_programs(words, Path(scratch))
+                except subprocess.CalledProcessError:
+                    continue
+            return words
+    return None
+
+
+def zig_compiler() -> list[str]:
+    zig = importlib.util.find_spec("ziglang")
+    if zig is None or zig.origin is None:
+        sys.exit("xls needs a C compiler to build: install one, or `pip install ziglang`")
+    headers = Path(zig.origin).parent / "lib/libc/include"
+    machine = platform.machine()
+    # Without a libc, zig offers no kernel headers unless it is told where they are.
+    folders = [f"{machine.removesuffix('_64')}-linux-any", "any-linux-any"]
+    includes = [f"-isystem{headers / folder}" for folder in folders]
+    return [sys.executable, "-m", "ziglang", "cc", f"--target={machine}-linux-none", *includes]
+
+
+class LauncherHook(BuildHookInterface[Any]):
+    def dependencies(self) -> list[str]:
+        return [] if host_compiler() else ["ziglang>=0.14,<0.18"]
+
+    def initialize(self, version: str, build_data: dict[str, Any]) -> None:
+        compile_programs(host_compiler() or zig_compiler(), Path(self.root) / "xls/bin")
+        build_data["artifacts"].append("xls/bin/*")
+        build_data["pure_python"] = False
+        # The programs are static, so one wheel serves every C library and every Python.
+        build_data["tag"] = f"py3-none-linux_{platform.machine()}"

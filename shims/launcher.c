@@ -1,0 +1,191 @@
+/* The launcher: choose the tool behind a shim, set its variables and become it.
+ *
+ * `xls-launcher --which COMMAND` prints the choice instead, as three NUL-ended fields (source,
+ * entry, path), so that `xls which` cannot disagree with the shims.
+ */
+#include <linux/elf.h>
+
+#include "home.h"
+#include "locate.h"
+
+typedef struct {
+    scope scope;
+    list record;
+    text source;
+} choice;
+
+static text data_folder(text home) {
+    return variable("XLINGS_DATA") ? variable("XLINGS_DATA") : JOIN(home, "/data");
+}
+
+static bool look_in(choice *out, text home, text environment, text source, text command) {
+    text path = JOIN(environment, "/current/table");
+    out->scope.home = home;
+    out->source = source;
+    return open_table(&out->scope.table, AT_FDCWD, path, path) &&
+           find_record(&out->scope.table, command, &out->record);
+}
+
+static bool look_in_project(choice *out, const project *p, text command) {
+    bool found = find_record(&p->scope.table, command, &out->record);
+    if (p->changed) {
+        text cause = JOIN(p->path, "/", p->changed, " has changed since it was installed");
+        text remedy = JOIN("run `xls install` in ", p->path);
+        if (found) fail(1, "stale-project", cause, remedy);
+        /* Other tools still run: git may be what changed the file, and an editor what mends it. */
+        say(2, JOIN("warning: ", cause, "; ", remedy, "\n"));
+    }
+    out->scope = p->scope;
+    out->source = JOIN("project ", p->path);
+    return found;
+}
+
+static bool look_in_environments(choice *out, text home, text command) {
+    text active = variable("XLS_ENV"), system = variable("XLS_SYSTEM_ROOT");
+    if (active && !equal(active, "default")) {
+        text folder = JOIN(home, "/envs/", active);
+        if (!*find(active, '/') && look_in(out, home, folder, JOIN("env ", active), command))
+            return true;
+        if (CALL(faccessat, AT_FDCWD, JOIN(folder, "/current"), 0) < 0)
+            say(2, JOIN("warning: XLS_ENV names the environment '", active,
+                        "', which does not exist; run `xls env deactivate`\n"));
+    }
+    if (!system) system = "/xls";
+    return look_in(out, home, JOIN(home, "/envs/default"), "env default", command) ||
+           look_in(out, system, JOIN(system, "/system"), "system", command);
+}
+
+/* A compiler given linker flags links, even when asked only for its version. */
+static bool will_link(list record, text *args) {
+    bool operand = false;
+    for (; *args; args++) {
+        operand |= **args != '-' || equal(*args, "-");
+        for (size_t i = 0; i < record.count; i++)
+            if (record.items[i][0] == OP_NO_LINK && equal(record.items[i] + 1, *args)) return false;
+    }
+    return operand;
+}
+
+static text interpreter_of(text path) {
+    bytes file;
+    if (!map_file(AT_FDCWD, path, &file)) return NULL;
+    if (file.size > 2 && same_bytes(file.data, "#!", 2)) {
+        text line = slice(file.data + 2, file.data + (file.size < 256 ? file.size : 256));
+        while (*line == ' ') line++;
+        return split(slice(line, find(line, '\n')), ' ').items[0];
+    }
+    Elf64_Ehdr header;
+    if (file.size < sizeof header || !same_bytes(file.data, ELFMAG "\2", 5)) return NULL;
+    copy(&header, file.data, sizeof header);
+    for (size_t i = 0; i < header.e_phnum && header.e_phoff < file.size; i++) {
+        Elf64_Phdr part;
+        size_t offset = header.e_phoff + i * sizeof part;
+        if (offset + sizeof part > file.size) break;
+        copy(&part, file.data + offset, sizeof part);
+        if (part.p_type == PT_INTERP && part.p_offset < file.size &&
+            part.p_filesz <= file.size - part.p_offset)
+            return slice(file.data + part.p_offset, file.data + part.p_offset + part.p_filesz);
+    }
+    return NULL;
+}
+
+static _Noreturn void become(text path, text *argv) {
+    long error = CALL(execve, path, argv, all_variables());
+    bytes file;
+    if (error == -ENOEXEC && map_file(AT_FDCWD, path, &file) &&
+        !(file.size >= 4 && same_bytes(file.data, ELFMAG, 4))) {
+        list shell = {0}; /* A script with no #! line is for sh, as execvp has it. */
+        push(&shell, "/bin/sh");
+        push(&shell, path);
+        while (*++argv) push(&shell, *argv);
+        CALL(execve, "/bin/sh", shell.items, all_variables());
+    }
+    text interpreter = error == -ENOENT ? interpreter_of(path) : NULL;
+    if (interpreter)
+        fail(127, "missing-interpreter",
+             JOIN(path, " needs the interpreter ", interpreter, ", which does not exist"),
+             "install it on the host; if it lies in the store, run `xls verify --repair`");
+    fail(error == -ENOENT ? 127 : 126, "cannot-run", JOIN("cannot run ", path, ": ", reason(error)),
+         "run `xls verify --repair`");
+}
+
+static void open_as(long number, text folder) {
+    long fd = CALL(openat, AT_FDCWD, folder, O_PATH);
+    if (fd < 0 || fd == number) return;
+    if (CALL(dup3, fd, number, 0) < 0)
+        fail(126, "open-files", "the limit on open files is too low for this tool",
+             "raise it to 256 or more with `ulimit -n`");
+    CALL(close, fd);
+}
+
+/* Some tools reach the store by way of a descriptor, where its own path would not do. */
+static void open_descriptors(const choice *c) {
+    text home = c->scope.home, request = field(c->record, OP_DESCRIPTOR);
+    if (field(c->record, OP_ALIAS) && !(plain_path(home, false) && length(home) <= SHORT_HOME))
+        open_as(ALIAS_FD, home);
+    if (!request) return;
+    if (length(request) < 3) damaged(&c->scope.table);
+    open_as(10 * (request[0] - '0') + request[1] - '0', expand(&c->scope, request + 2));
+}
+
+static list arguments(const choice *c, const location *at, text path, text *argv) {
+    list out = {0};
+    /* GCC and Python find their prefix from argv[0], so it is the real path, which ends in the
+     * command's name. A name that the caller made up (`exec -a`, a login shell) is kept. */
+    bool script = field(c->record, OP_TOOL) != NULL;
+    if (!script && !equal(base_name(argv[0]), at->called_as)) push(&out, argv[0]);
+    else push(&out, script || equal(base_name(path), at->command) ? path : at->command);
+    bool linking = field(c->record, OP_LINK_ARG) && will_link(c->record, argv + 1);
+    for (size_t i = 0; i < c->record.count; i++) {
+        text item = c->record.items[i];
+        if (*item == OP_ARG || (*item == OP_LINK_ARG && linking))
+            push(&out, expand(&c->scope, item + 1));
+    }
+    while (*++argv) push(&out, *argv);
+    return out;
+}
+
+static int print_choice(text source, text entry, text path) {
+    text fields[] = {source, entry, path};
+    for (int i = 0; i < 3; i++) write_all(1, fields[i], length(fields[i]) + 1);
+    return 0;
+}
+
+int run(int argc, text *argv, text *envp) {
+    if (argc < 1) return 2;
+    load_variables(envp);
+    location at = locate(argv[0], envp);
+    bool which = equal(at.command, LAUNCHER);
+    if (which && (argc != 3 || !equal(argv[1], "--which")))
+        fail(2, "usage", "the launcher runs through the links in shims/", "see `xls which --help`");
+    if (which) at.command = argv[2];
+
+    choice c = {.scope.data = data_folder(at.home)};
+    project p = {.scope = {.home = at.home, .data = c.scope.data}};
+    bool shared = equal(at.folder, JOIN(at.home, "/.xls"));
+    bool in_project = shared && find_project(at.home, &p);
+    bool found = shared ? (in_project && look_in_project(&c, &p, at.command)) ||
+                              look_in_environments(&c, at.home, at.command)
+                        : look_in(&c, at.home, at.folder, at.folder, at.command);
+    text path = found    ? expand(&c.scope, field(c.record, OP_EXEC))
+                : shared ? next_on_path(at.command, JOIN(at.home, "/shims"))
+                         : NULL;
+    if (!path)
+        fail(127, "no-command",
+             JOIN("'", at.command, "' is in no active environment", shared ? " and not on PATH" : ""),
+             "install it with `xls install`, or activate its environment (see `xls env list`)");
+
+    if (which && !found) return print_choice("PATH", "", path);
+    if (which) {
+        text tool = field(c.record, OP_TOOL);
+        return print_choice(c.source, field(c.record, OP_ENTRY), tool ? expand(&c.scope, tool) : path);
+    }
+    if (found) apply_variables(&c.scope, c.record);
+    if (in_project && !p.changed) apply_variables(&p.scope, common_record(&p.scope.table));
+    if (!found) {
+        if (equal(base_name(argv[0]), at.called_as)) argv[0] = path;
+        become(path, argv);
+    }
+    open_descriptors(&c);
+    become(path, arguments(&c, &at, path, argv).items);
+}

@@ -1,0 +1,147 @@
+/* Finding the shim, the home, the project and the next match on PATH. */
+#include "locate.h"
+
+#include "home.h"
+
+#define AT_EXECFN 31
+#define SIGCHLD 17
+
+static text executed_path(text *envp) {
+    while (*envp) envp++;
+    for (long *item = (long *)(envp + 1); item[0]; item += 2)
+        if (item[0] == AT_EXECFN) return (text)item[1];
+    return "";
+}
+
+static text follow(text link, text target) {
+    return *target == '/' ? target : JOIN(parent(link), "/", target);
+}
+
+/* The last link on the way from `path` to a launcher, or NULL if it leads to none. */
+static text shim_behind(text path) {
+    text target;
+    for (int hops = 0; hops < 40 && (target = read_link(path)); hops++) {
+        if (equal(base_name(target), LAUNCHER)) return path;
+        path = follow(path, target);
+    }
+    return NULL;
+}
+
+static text working_folder(void) {
+    char path[PATH_LIMIT];
+    if (CALL(getcwd, path, sizeof path) < 0 || *path != '/') return NULL;
+    return path[1] ? JOIN(path) : "";
+}
+
+/* Without /proc, the real name of a folder comes from entering it. */
+static text real_folder(text path) {
+    long here = CALL(openat, AT_FDCWD, ".", O_PATH | O_CLOEXEC);
+    text real = here >= 0 && CALL(chdir, path) == 0 ? working_folder() : NULL;
+    CALL(fchdir, here);
+    CALL(close, here);
+    return real;
+}
+
+static void mend(text home, text *envp) {
+    text argv[] = {JOIN(home, "/.xls/xls-mend"), "home", home, NULL};
+    /* No exit signal: an ignored SIGCHLD would lose the status, and a blocked one stay pending
+     * for the tool. An exec would bring the signal back, hence the child in between. */
+    long child = CALL(clone, 0);
+    bool between = child == 0;
+    if (between) {
+        long default_action[4] = {0};
+        CALL(rt_sigaction, SIGCHLD, default_action, 0, 8);
+        if ((child = CALL(clone, SIGCHLD)) == 0)
+            fail(126, "moved-home",
+                 JOIN("the home has moved, and ", argv[0], " cannot run: ",
+                      reason(CALL(execve, argv[0], argv, envp))),
+                 "run `xls verify --repair`");
+    }
+    if (child < 0) fail(126, "moved-home", JOIN("cannot fork: ", reason(child)), "try again");
+    int status = 1;
+    while (CALL(wait4, child, &status, 0x40000000 /* any kind of child */) == -EINTR) {}
+    if (status || between) CALL(exit_group, status ? 126 : 0);
+}
+
+location locate(text argv0, text *envp) {
+    location at;
+    text path = executed_path(envp), shim = shim_behind(path);
+    /* As the interpreter of a script, the shim is argv[0] and the executed path is the script. */
+    if (!shim && (shim = shim_behind(argv0))) path = argv0;
+    at.command = base_name(shim ? shim : argv0);
+    at.called_as = base_name(shim ? path : argv0);
+
+    text self = read_link("/proc/self/exe");
+    at.folder = self ? parent(self) : real_folder(parent(shim ? follow(shim, read_link(shim)) : path));
+    for (at.home = at.folder; at.home && *at.home == '/'; at.home = parent(at.home)) {
+        char stamp[PATH_LIMIT + sizeof STAMP_HEADER];
+        long fd = open_file(AT_FDCWD, JOIN(at.home, STAMP));
+        if (fd < 0) continue;
+        long size = CALL(read, fd, stamp, sizeof stamp - 1);
+        CALL(close, fd);
+        stamp[size > 0 ? size : 0] = 0;
+        if (!equal(stamp, JOIN(STAMP_HEADER, at.home))) mend(at.home, envp);
+        return at;
+    }
+    fail(126, "no-home", JOIN("the shim ", at.command, " is not inside an xls home"),
+         "link to a shim rather than copying it; if the home is damaged, run `xls verify --repair`");
+}
+
+/* FNV-1a, as xls/envs/projects.py computes it. */
+static text project_key(text path) {
+    uint64_t hash = 0xcbf29ce484222325;
+    for (; *path; path++) hash = (hash ^ (unsigned char)*path) * 0x100000001b3;
+    char *key = allocate(17);
+    for (int i = 15; i >= 0; i--, hash >>= 4) key[i] = "0123456789abcdef"[hash & 15];
+    return key;
+}
+
+/* By content, not by time: a checkout that rewrites the same bytes changes nothing. */
+static bool unchanged(long generation, text folder, text name) {
+    bytes installed, now;
+    return map_file(generation, name, &installed) &&
+           map_file(AT_FDCWD, JOIN(folder, "/", name), &now) && installed.size == now.size &&
+           same_bytes(installed.data, now.data, now.size);
+}
+
+bool find_project(text home, project *out) {
+    for (text folder = working_folder(); folder; folder = *folder ? parent(folder) : NULL) {
+        if (CALL(faccessat, AT_FDCWD, JOIN(folder, "/xls.toml"), 0) < 0) continue;
+        out->path = *folder ? folder : "/";
+        text current = JOIN(home, "/.xls/projects/", project_key(out->path), "/current");
+        long generation = CALL(openat, AT_FDCWD, current, O_PATH | O_CLOEXEC);
+        if (generation < 0) continue;
+        table *t = &out->scope.table;
+        if (!open_table(t, generation, "table", JOIN(current, "/table"))) damaged(t);
+        text registered = field(common_record(t), OP_PROJECT);
+        out->changed = !unchanged(generation, folder, "xls.toml")   ? "xls.toml"
+                       : !unchanged(generation, folder, "xls.lock") ? "xls.lock"
+                                                                    : NULL;
+        CALL(close, generation);
+        if (registered && equal(registered, out->path)) return true;
+    }
+    return false;
+}
+
+/* The search starts after the shims, so that a wrapper before them (ccache) is not called again,
+ * and passes over the shims of every home, so that two homes cannot call each other for ever. */
+text next_on_path(text command, text shims) {
+    list folders = split(variable("PATH") ? variable("PATH") : "/usr/local/bin:/usr/bin:/bin", ':');
+    struct stat own = {0}, status;
+    size_t start = 0;
+    CALL(newfstatat, AT_FDCWD, shims, &own);
+    for (size_t i = 0; i < folders.count && !start; i++)
+        if (CALL(newfstatat, AT_FDCWD, folders.items[i], &status) == 0 &&
+            status.st_ino == own.st_ino && status.st_dev == own.st_dev)
+            start = i + 1;
+    for (size_t i = 0; i < folders.count; i++) {
+        text folder = folders.items[(start + i) % folders.count];
+        text path = JOIN(*folder ? folder : ".", "/", command);
+        if (CALL(newfstatat, AT_FDCWD, path, &status) < 0 || KIND(status.st_mode) != REGULAR ||
+            CALL(faccessat, AT_FDCWD, path, 1) < 0)
+            continue;
+        text shim = shim_behind(path);
+        if (!shim || !equal(base_name(parent(read_link(shim))), ".xls")) return path;
+    }
+    return NULL;
+}

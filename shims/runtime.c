@@ -1,0 +1,227 @@
+/* Process entry, system calls, memory and strings. All that depends on the processor is here. */
+#include "runtime.h"
+
+#ifdef XLS_HOSTED
+
+extern long syscall(long, ...);
+extern int *__errno_location(void);
+extern void *calloc(size_t, size_t);
+
+long raw_call(long number, long a, long b, long c, long d, long e, long f) {
+    long result = syscall(number, a, b, c, d, e, f);
+    return result == -1 ? -*__errno_location() : result;
+}
+
+void *allocate(size_t size) { return calloc(1, size); }
+
+int main(int argc, text *argv, text *envp) { return run(argc, argv, envp); }
+
+#else
+
+#if defined(__x86_64__)
+__asm__(".text\n.globl _start\n_start: xor %ebp, %ebp\n mov %rsp, %rdi\n call enter\n");
+
+long raw_call(long number, long a, long b, long c, long d, long e, long f) {
+    register long r10 __asm__("r10") = d, r8 __asm__("r8") = e, r9 __asm__("r9") = f;
+    __asm__ volatile("syscall"
+                     : "+a"(number)
+                     : "D"(a), "S"(b), "d"(c), "r"(r10), "r"(r8), "r"(r9)
+                     : "rcx", "r11", "memory");
+    return number;
+}
+#elif defined(__aarch64__)
+__asm__(".text\n.globl _start\n_start: mov x29, #0\n mov x0, sp\n bl enter\n");
+
+long raw_call(long number, long a, long b, long c, long d, long e, long f) {
+    register long x8 __asm__("x8") = number, x0 __asm__("x0") = a, x1 __asm__("x1") = b;
+    register long x2 __asm__("x2") = c, x3 __asm__("x3") = d, x4 __asm__("x4") = e;
+    register long x5 __asm__("x5") = f;
+    __asm__ volatile("svc 0"
+                     : "+r"(x0)
+                     : "r"(x8), "r"(x1), "r"(x2), "r"(x3), "r"(x4), "r"(x5)
+                     : "memory");
+    return x0;
+}
+#else
+#error "xls supports x86-64 and aarch64"
+#endif
+
+__attribute__((used)) void enter(long *stack) {
+    text *argv = (text *)(stack + 1);
+    CALL(exit_group, run((int)stack[0], argv, argv + stack[0] + 1));
+}
+
+/* Zeroed memory that is never freed: both programs are short-lived. */
+void *allocate(size_t size) {
+    static _Alignas(16) char first[1 << 16];
+    static char *next;
+    static size_t left;
+    if (!next) next = first, left = sizeof first;
+    size = (size + 15) & ~(size_t)15;
+    if (size > left) {
+        left = size + (1 << 20);
+        long block = CALL(mmap, 0, left, 3 /* read, write */, 0x22 /* private, anonymous */, -1);
+        if (block < 0) {
+            say(2, "error[memory]: out of memory\nhelp: raise the limit (ulimit -v)\n");
+            CALL(exit_group, 126);
+        }
+        next = (char *)block;
+    }
+    left -= size;
+    next += size;
+    return next - size;
+}
+
+/* Compilers emit calls to these two even in freestanding code. */
+void *memcpy(void *to, const void *from, size_t size) {
+    for (size_t i = 0; i < size; i++) ((volatile char *)to)[i] = ((text)from)[i];
+    return to;
+}
+
+void *memset(void *to, int value, size_t size) {
+    for (size_t i = 0; i < size; i++) ((volatile char *)to)[i] = (char)value;
+    return to;
+}
+
+#endif
+
+void copy(void *to, const void *from, size_t size) {
+    for (size_t i = 0; i < size; i++) ((char *)to)[i] = ((text)from)[i];
+}
+
+bool same_bytes(const void *a, const void *b, size_t size) {
+    typedef uint64_t __attribute__((may_alias, aligned(1))) word;
+    size_t i = 0;
+    for (; i + sizeof(word) <= size; i += sizeof(word))
+        if (*(const word *)((text)a + i) != *(const word *)((text)b + i)) return false;
+    for (; i < size; i++)
+        if (((text)a)[i] != ((text)b)[i]) return false;
+    return true;
+}
+
+void push(list *to, text item) {
+    if (to->count + 2 > to->room) {
+        to->room = 2 * to->count + 16;
+        text *larger = allocate(to->room * sizeof(text));
+        for (size_t i = 0; i < to->count; i++) larger[i] = to->items[i];
+        to->items = larger;
+    }
+    to->items[to->count++] = item;
+    to->items[to->count] = NULL;
+}
+
+text find(text s, char c) {
+    while (*s && *s != c) s++;
+    return s;
+}
+
+size_t length(text s) { return (size_t)(find(s, 0) - s); }
+
+int compare(text a, text b) {
+    while (*a && *a == *b) a++, b++;
+    return (unsigned char)*a - (unsigned char)*b;
+}
+
+bool equal(text a, text b) { return compare(a, b) == 0; }
+
+text after(text s, text prefix) {
+    while (*prefix)
+        if (*s++ != *prefix++) return NULL;
+    return s;
+}
+
+text slice(text from, text to) {
+    char *out = allocate((size_t)(to - from) + 1);
+    copy(out, from, (size_t)(to - from));
+    return out;
+}
+
+text base_name(text path) {
+    text name = path;
+    for (; *path; path++)
+        if (*path == '/') name = path + 1;
+    return name;
+}
+
+text parent(text path) {
+    text name = base_name(path);
+    return name == path ? "." : slice(path, name - 1);
+}
+
+list split(text s, char separator) {
+    list parts = {0};
+    for (;;) {
+        text end = find(s, separator);
+        push(&parts, slice(s, end));
+        if (!*end) return parts;
+        s = end + 1;
+    }
+}
+
+text join_all(const text *parts) {
+    size_t size = 1;
+    for (const text *part = parts; *part; part++) size += length(*part);
+    char *out = allocate(size), *end = out;
+    for (; *parts; parts++)
+        for (text c = *parts; *c; c++) *end++ = *c;
+    return out;
+}
+
+long open_file(long folder, text path) {
+    return CALL(openat, folder, path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+}
+
+bool map_file(long folder, text path, bytes *out) {
+    struct stat status;
+    long fd = open_file(folder, path), address = -1;
+    if (fd < 0) return false;
+    if (CALL(fstat, fd, &status) == 0 && KIND(status.st_mode) == REGULAR) {
+        out->size = (size_t)status.st_size;
+        address = out->size ? CALL(mmap, 0, out->size, 1 /* read */, 2 /* private */, fd) : (long)"";
+        out->data = (text)address;
+    }
+    CALL(close, fd);
+    return address >= 0;
+}
+
+text read_link(text path) {
+    char target[PATH_LIMIT];
+    long size = CALL(readlinkat, AT_FDCWD, path, target, sizeof target);
+    return size <= 0 ? NULL : slice(target, target + size);
+}
+
+long write_all(long fd, text data, size_t size) {
+    while (size) {
+        long done = CALL(write, fd, data, size);
+        if (done < 0) return done;
+        data += done;
+        size -= (size_t)done;
+    }
+    return 0;
+}
+
+void say(long fd, text s) { write_all(fd, s, length(s)); }
+
+text reason(long error) {
+    switch (-error) {
+    case ENOENT: return "no such file";
+    case EPERM:
+    case EACCES: return "permission denied";
+    case EROFS: return "read-only file system";
+    case ENOSPC: return "no space left on the device";
+    case EDQUOT: return "disk quota exceeded";
+    case ENOEXEC: return "not a program for this machine";
+    case E2BIG: return "argument list too long";
+    case ENAMETOOLONG: return "name too long";
+    case ELOOP: return "too many levels of links";
+    case ENOLCK: return "the file system has no locks";
+    }
+    char digits[] = {(char)('0' + -error / 100 % 10), (char)('0' + -error / 10 % 10),
+                     (char)('0' + -error % 10), 0};
+    return JOIN("errno ", digits);
+}
+
+void fail(int status, text code, text cause, text remedy) {
+    say(2, JOIN("error[", code, "]: ", cause, "\nhelp: ", remedy, "\n"));
+    for (;;) CALL(exit_group, status);
+}

@@ -1,0 +1,40 @@
+/* Reading a generation's shim table; store_layout.md gives the format. */
+#ifndef XLS_TABLE_H
+#define XLS_TABLE_H
+
+#include "runtime.h"
+
+enum {
+    OP_ENTRY = 'n',
+    OP_TOOL = 't',
+    OP_EXEC = 'x',
+    OP_ARG = 'a',
+    OP_LINK_ARG = 'l',
+    OP_NO_LINK = 'u',
+    OP_SET = 's',
+    OP_DEFAULT = 'd',
+    OP_PREPEND = 'p',
+    OP_APPEND = 'f',
+    OP_HOST_FILE = 'h',
+    OP_ALIAS = 'o',
+    OP_DESCRIPTOR = 'k',
+    OP_PROJECT = 'j',
+};
+
+typedef struct {
+    bytes file;
+    uint32_t count;
+    text path;
+} table;
+
+/* False if there is none. A damaged table, or one of a newer format, ends the process. */
+bool open_table(table *out, long folder, text name, text shown_as);
+
+/* A record is a list of fields, each an operation byte and its text. */
+list common_record(const table *t);
+bool find_record(const table *t, text command, list *out);
+text field(list record, char op);
+
+_Noreturn void damaged(const table *t);
+
+#endif
