@@ -1,0 +1,1 @@
+"""Trees of files, and the one safe way to fill them from folders and archives."""

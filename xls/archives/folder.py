@@ -1,0 +1,65 @@
+"""Copying a folder into a tree."""
+
+import os
+import stat
+from collections.abc import Collection
+from pathlib import Path
+
+from xls.archives.limits import Budget
+from xls.archives.tree import Tree
+from xls.model.errors import XlsError
+
+
+def copy_folder(source: Path, tree: Tree, *, skip: Collection[str] = ()) -> None:
+    """Copy all of `source`, following no link. `skip` names paths within it to leave out."""
+    if tree.root.is_relative_to(source.resolve()) and not any(
+        tree.root.is_relative_to(source.resolve() / path) for path in skip
+    ):
+        raise XlsError(
+            "bad-source", f"{source} contains the xls home", "name the package's own folder"
+        )
+    budget = Budget(source)
+    folders = [""]
+    for folder in folders:
+        with os.scandir(f"{source}/{folder}") as listing:
+            items = list(listing)
+        for item in items:
+            path = folder + item.name
+            if path in skip:
+                continue
+            if item.is_file(follow_symlinks=False):
+                _copy_file(item.path, path, tree, budget)
+                continue
+            budget.spend(0)
+            if item.is_symlink():
+                tree.add_link(path, os.readlink(item.path))
+            elif item.is_dir():
+                tree.add_folder(path)
+                folders.append(path + "/")
+            else:
+                raise special_file(item.path)
+
+
+def _copy_file(source: str, path: str, tree: Tree, budget: Budget) -> None:
+    fd = os.open(source, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
+    try:
+        status = os.fstat(fd)
+        if not stat.S_ISREG(status.st_mode):
+            raise special_file(source)
+        budget.spend(status.st_size)
+        tree.add_file(
+            path,
+            lambda size: os.read(fd, min(size, status.st_size + 1)),
+            executable=bool(status.st_mode & 0o111),
+            mtime=status.st_mtime,
+        )
+    finally:
+        os.close(fd)
+
+
+def special_file(path: str) -> XlsError:
+    return XlsError(
+        "special-file",
+        f"{path!r} is a device, FIFO or socket",
+        "remove it: a package holds only files, folders and links",
+    )

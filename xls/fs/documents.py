@@ -1,0 +1,131 @@
+"""Reading files that people write, however they were saved, and the records that xls writes."""
+
+import codecs
+import re
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+import msgspec.inspect
+
+from xls.model.errors import XlsError, check_format, suggest
+from xls.model.value import is_text
+
+T = TypeVar("T")
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class Numeral(str):
+    """A decimal number as it was typed, so that 3.10 stays 3.10."""
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise XlsError(
+            "unreadable", f"cannot read {path}: {error.strerror}", "check the path"
+        ) from error
+
+
+def decode_text(data: bytes, path: Path) -> str:
+    """Text with plain line ends. Bytes of a legacy code page come through as lone surrogates."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding or "utf-8", "strict" if encoding else "surrogateescape")
+    except UnicodeError as error:
+        raise XlsError("bad-file", f"{path} is not valid {encoding}", "save it as UTF-8") from error
+    return re.sub("\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a\0"))
+
+
+def parse_toml(data: bytes, path: Path) -> dict[str, Any]:
+    import tomllib
+
+    text = decode_text(data, path)
+    try:
+        return tomllib.loads(text, parse_float=Numeral)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        number = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1].strip()[:80] if number else ""
+        remedy = f"correct the line `{line}`" if line and "@" not in line else "correct the TOML"
+        if re.search(r"=\s*[^\s\"'\[{]", line):
+            remedy += '; versions and other text need straight quotes, as in gcc = "15.3.0"'
+        raise XlsError("bad-file", f"{path} is not valid TOML: {error}", remedy) from error
+
+
+def parse_json(data: bytes, path: Path) -> Any:
+    import json
+
+    try:
+        return json.loads(decode_text(data, path), parse_float=Numeral)
+    except (ValueError, RecursionError) as error:
+        raise XlsError("bad-file", f"{path} is not valid JSON: {error}", "correct it") from error
+
+
+def convert(document: object, kind: type[T], path: Path) -> T:
+    """A parsed document as a typed value. Numbers serve as text; an unknown key is an error."""
+    try:
+        return msgspec.convert(_fit(document, msgspec.inspect.type_info(kind), path, ""), kind)
+    except msgspec.ValidationError as error:
+        cause = str(error).replace("`$.", "`").replace("Object missing", "missing")
+        raise XlsError("bad-file", f"{path}: {cause}", f"correct {path.name}") from error
+
+
+def _fit(value: object, kind: msgspec.inspect.Type, path: Path, where: str) -> object:
+    types = msgspec.inspect
+    if isinstance(kind, types.UnionType):
+        tables = (types.StructType, types.DictType)
+        fitting = [one for one in kind.types if isinstance(one, tables) == isinstance(value, dict)]
+        lists = [one for one in fitting if isinstance(one, types.CollectionType)]
+        kind = next(iter(lists if lists and isinstance(value, list) else fitting), kind)
+    if isinstance(value, str) and not is_text(value):
+        raise XlsError(
+            "bad-file", f"{path}: {where} holds a NUL or is not UTF-8", "save the file as UTF-8"
+        )
+    if isinstance(kind, types.StrType) and isinstance(value, str | int):
+        return str(value).lower() if isinstance(value, bool) else str(value)
+    if isinstance(kind, types.CollectionType) and isinstance(value, list | str):
+        items = value if isinstance(value, list) else [value]
+        return [_fit(item, kind.item_type, path, where) for item in items]
+    if not isinstance(value, dict):
+        return value
+    inside = f"{where}." if where else ""
+    if isinstance(kind, types.DictType):
+        return {
+            _fit(key, kind.key_type, path, where): _fit(item, kind.value_type, path, inside + key)
+            for key, item in value.items()
+        }
+    if not isinstance(kind, types.StructType):
+        return value
+    fields = {field.encode_name: field.type for field in kind.fields}
+    for key in value.keys() - fields.keys():
+        raise XlsError(
+            "unknown-key",
+            f"{path}: unknown key {inside + key!r}",
+            suggest(key, fields, f"the keys here are {', '.join(fields)}"),
+        )
+    return {key: _fit(item, fields[key], path, inside + key) for key, item in value.items()}
+
+
+class _Versioned(msgspec.Struct):
+    format: int
+
+
+def decode_record(data: bytes, kind: type[T], where: object, *, known: int, remedy: str) -> T:
+    """A JSON record that xls wrote. Its version is read first: a newer one may have any shape."""
+    try:
+        check_format(where, msgspec.json.decode(data, type=_Versioned).format, known)
+        return msgspec.json.decode(data, type=kind)
+    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+        raise XlsError("damaged", f"{where} is damaged: {error}", remedy) from error
+
+
+def encode_record(record: object) -> bytes:
+    return msgspec.json.format(msgspec.json.encode(record, order="deterministic"), indent=1) + b"\n"

@@ -1,0 +1,1 @@
+"""Names, versions, manifests, recipes and errors. No I/O."""

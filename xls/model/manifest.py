@@ -1,0 +1,201 @@
+"""What an entry declares about itself, and the hash that names it."""
+
+import os
+from collections.abc import Collection, Mapping
+from typing import Literal
+
+import msgspec
+
+from xls.model import placeholders
+from xls.model.errors import XlsError
+from xls.model.names import HASH_LENGTH, is_command_name, variable_name
+from xls.model.origins import Ingested, Origin
+from xls.model.value import Value, escape_path
+
+FORMAT = 1
+META = ".xls"
+"""The folder in each entry that holds its manifest."""
+INTERPRETER_SLOT = 1024
+
+SiteKind = Literal["interpreter", "binary", "shebang", "text", "word"]
+
+
+class Site(Value, frozen=True):
+    """A place in a file that must hold an absolute path into the store."""
+
+    kind: SiteKind
+    offset: int
+    target: str
+    """`./path` in the entry itself, else `name/version-hash/path`."""
+    size: int = 0
+    """The slot's size in a binary. In text, a site takes no room until it is filled."""
+    argument: str = ""
+    """What follows the interpreter in a shebang."""
+
+
+class Command(Value, frozen=True):
+    path: str
+    args: tuple[str, ...] = ()
+    link_args: tuple[str, ...] = ()
+    """Added only to a call that has an operand and none of the words in `no_link`."""
+    no_link: tuple[str, ...] = ()
+    env: dict[str, str] = {}
+    weak: bool = False
+    """Gives way to another package's command of the same name."""
+
+
+class Interface(Value, frozen=True):
+    """What an entry adds to an environment."""
+
+    commands: dict[str, Command] = {}
+    env: dict[str, str] = {}
+    fallback_env: dict[str, str] = {}
+    """Folders that go at the end of a search-path variable."""
+    host_env: dict[str, tuple[str, ...]] = {}
+    """Variables that, unless the user has set them, name the first of these files that exists."""
+    exports: dict[str, tuple[str, ...]] = {}
+    """Paths in the entry that others use, by kind: the library kinds, and `man`."""
+    compiler: bool = False
+    """Whether it links programs against its own C library."""
+    descriptor: int = 0
+    """If set, its commands start with the entry's `fd` folder open under this number."""
+
+    def checked(self, deps: Collection[str]) -> "Interface":
+        """This interface with every name checked and every template in canonical form."""
+
+        def text(template: str, where: str) -> str:
+            return placeholders.canonical(template, deps=deps, where=where)
+
+        def variables(env: Mapping[str, str]) -> dict[str, str]:
+            return {variable_name(k): text(v, f"the variable {k}") for k, v in env.items()}
+
+        def command(name: str, given: Command) -> Command:
+            where = f"the command {name}"
+            if not is_command_name(name):
+                raise XlsError("bad-name", f"{name!r} cannot name a command", "use a file name")
+            rooted = given.path if given.path.startswith(("$", "/")) else "${PREFIX}/" + given.path
+            return msgspec.structs.replace(
+                given,
+                path=text(rooted, where),
+                args=tuple(text(arg, where) for arg in given.args),
+                link_args=tuple(text(arg, where) for arg in given.link_args),
+                env=variables(given.env),
+            )
+
+        return msgspec.structs.replace(
+            self,
+            commands={name: command(name, given) for name, given in self.commands.items()},
+            env=variables(self.env),
+            fallback_env=variables(self.fallback_env),
+        )
+
+
+class Need(Value, frozen=True):
+    """Why an entry depends on another."""
+
+    file: str
+    what: str
+    entry: str
+
+
+class Note(Value, frozen=True):
+    """A reference that leads out of the store."""
+
+    file: str
+    problem: str
+
+    @classmethod
+    def about(cls, file: str, problem: str) -> "Note":
+        return cls(escape_path(file), escape_path(problem))
+
+    def __str__(self) -> str:
+        return f"{self.file}: {self.problem}"
+
+
+class Details(Value, frozen=True):
+    """What is known about an entry besides its content. The hash covers none of it."""
+
+    origin: Origin = Ingested()
+    description: str = ""
+    needs: tuple[Need, ...] = ()
+    notes: tuple[Note, ...] = ()
+    externals: tuple[str, ...] = ()
+    """The libraries, other than the C and C++ runtime, that its files take from elsewhere."""
+    bundled: tuple[str, ...] = ()
+    """The host libraries that were copied in."""
+
+
+class Manifest(Value, frozen=True):
+    format: int
+    name: str
+    version: str
+    hash: str
+    size: int
+    deps: tuple[str, ...] = ()
+    interface: Interface = Interface()
+    sites: dict[str, tuple[Site, ...]] = {}
+    """By escaped path."""
+    details: Details = Details()
+
+    @property
+    def id(self) -> str:
+        return f"{self.name}/{self.version}-{self.hash[:HASH_LENGTH]}"
+
+
+class File(Value, frozen=True):
+    digest: str
+    """BLAKE3 of the content with every site empty."""
+    size: int
+    executable: bool = False
+    sites: tuple[Site, ...] = ()
+
+
+class Link(Value, frozen=True):
+    target: str
+
+
+class Folder(Value, frozen=True):
+    pass
+
+
+Node = File | Link | Folder
+FOLDER = Folder()
+
+
+def encode_listing(nodes: Mapping[str, Node]) -> bytes:
+    """The tree as `.xls/files` holds it: three NUL-ended fields a path, sorted by its bytes."""
+    records = []
+    for path, node in nodes.items():
+        if isinstance(node, File):
+            kind, value = "x" if node.executable else "f", f"{node.digest} {node.size}"
+        else:
+            kind, value = ("l", node.target) if isinstance(node, Link) else ("d", "")
+        records.append(os.fsencode(f"{path}\0{kind}\0{value}\0"))
+    return b"".join(sorted(records))
+
+
+def decode_listing(data: bytes, sites: Mapping[str, tuple[Site, ...]]) -> dict[str, Node]:
+    """The reverse of `encode_listing`; raises ValueError on anything else."""
+    fields = iter(os.fsdecode(data).split("\0")[:-1])
+    nodes: dict[str, Node] = {}
+    for path, kind, value in zip(fields, fields, fields, strict=True):
+        if kind in ("f", "x"):
+            digest, size = value.split(" ")
+            own = sites.get(escape_path(path), ()) if sites else ()
+            nodes[path] = File(digest, int(size), kind == "x", own)
+        elif kind in ("l", "d"):
+            nodes[path] = Link(value) if kind == "l" else FOLDER
+        else:
+            raise ValueError(f"unknown kind {kind!r}")
+    return nodes
+
+
+def hash_input(
+    deps: tuple[str, ...],
+    interface: Interface,
+    sites: Mapping[str, tuple[Site, ...]],
+    listing: bytes,
+) -> bytes:
+    """The bytes whose BLAKE3 is an entry's hash."""
+    declared = {"deps": deps, "interface": interface, "sites": sites}
+    return b"xls-entry 1\0" + msgspec.json.encode(declared, order="sorted") + b"\0" + listing

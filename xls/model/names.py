@@ -1,0 +1,78 @@
+"""What may be called a package, a version, an environment, a command or a variable."""
+
+import re
+
+from xls.model.errors import XlsError
+from xls.model.value import is_text
+
+LAUNCHER = "xls-launcher"
+HASH_LENGTH = 32
+LABEL = re.compile(r"[A-Za-z0-9][A-Za-z0-9+._-]{0,99}")
+NAME = re.compile(r"[a-z0-9][a-z0-9+._-]{0,99}")
+VERSION = re.compile(r"[A-Za-z0-9][A-Za-z0-9+._~-]{0,99}")
+ENTRY_ID = re.compile(rf"({NAME.pattern})/({VERSION.pattern})-([0-9a-f]{{{HASH_LENGTH}}})")
+
+
+def package_name(text: str) -> str:
+    """`text` as a package name. Names have no case."""
+    name = text.strip().lower()
+    if not NAME.fullmatch(name):
+        raise XlsError(
+            "bad-name",
+            f"{text!r} is not a package name",
+            "use letters, digits and + . _ -, starting with a letter or digit",
+        )
+    return name
+
+
+def package_version(text: str) -> str:
+    version = text.strip()
+    # A version that ended in a hash would make its readable link look like an entry.
+    if not VERSION.fullmatch(version) or ENTRY_ID.fullmatch(f"x/{version}"):
+        raise XlsError(
+            "bad-version",
+            f"{text!r} is not a version",
+            "use letters, digits and + . _ ~ -, starting with a letter or digit, like 1.2.0",
+        )
+    return version
+
+
+def label(text: str, what: str) -> str:
+    """`text` as the name of an environment, a repository or a key."""
+    if not LABEL.fullmatch(text):
+        raise XlsError(
+            "bad-name",
+            f"{text!r} cannot name {what}",
+            "use letters, digits and + . _ -, starting with a letter or digit",
+        )
+    return text
+
+
+def variable_name(text: str) -> str:
+    if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", text):
+        raise XlsError(
+            "bad-variable",
+            f"{text!r} is not a variable name",
+            "use letters, digits and _, not starting with a digit",
+        )
+    return text
+
+
+def is_command_name(text: str) -> bool:
+    return is_text(text) and "/" not in text and text[:1] not in ("", ".") and text != LAUNCHER
+
+
+def split_id(entry_id: str) -> tuple[str, str, str]:
+    """The name, version and hash in `name/version-hash`."""
+    match = ENTRY_ID.fullmatch(entry_id)
+    if match is None:
+        raise XlsError(
+            "bad-entry", f"{entry_id!r} does not name a store entry", "run `xls verify --repair`"
+        )
+    return match[1], match[2], match[3]
+
+
+def short(entry_id: str) -> str:
+    """An entry as people write it: `name@version`."""
+    name, version, _ = split_id(entry_id)
+    return f"{name}@{version}"

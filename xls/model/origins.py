@@ -1,0 +1,52 @@
+"""Where an entry comes from, in enough detail to make it again."""
+
+from xls.model.value import Value
+
+
+class DebFile(Value, frozen=True):
+    """One package of a Debian suite."""
+
+    name: str
+    version: str
+    file: str
+    """Its path on a mirror."""
+    size: int
+    sha256: str
+    depends: tuple[str, ...] = ()
+    """The packages of the same closure that were chosen for its dependencies."""
+
+
+class Alternative(Value, frozen=True):
+    """A link that `update-alternatives` would have made."""
+
+    link: str
+    target: str
+    priority: int
+
+
+class Ingested(Value, frozen=True, tag="ingest", tag_field="kind"):
+    """Given to `xls ingest`."""
+
+
+class DebianPackage(Value, frozen=True, tag="debian-package", tag_field="kind"):
+    """One Debian package, or several whose libraries need each other."""
+
+    debs: tuple[DebFile, ...]
+    alternatives: tuple[Alternative, ...] = ()
+
+
+class DebianTool(Value, frozen=True, tag="debian", tag_field="kind"):
+    """A view of a closure of Debian packages."""
+
+    suite: str
+    """The suite's code name, which stays true when testing becomes stable."""
+    date: str
+    """When the suite's index was published, as the snapshot service writes it."""
+    roots: tuple[str, ...]
+    debs: tuple[DebFile, ...]
+    catalog: bool = False
+    """Whether the catalogue's recipe of the entry's name shapes the view."""
+    series: str = ""
+
+
+Origin = Ingested | DebianPackage | DebianTool

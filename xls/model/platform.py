@@ -1,0 +1,36 @@
+"""The processors that xls runs on, under the names that Debian and ELF give them."""
+
+import os
+
+from xls.model.errors import XlsError
+from xls.model.value import Value
+
+
+class Platform(Value, frozen=True):
+    machine: str
+    debian: str
+    elf_machine: str
+    loader: str
+    """Where the ABI says that the dynamic loader is."""
+
+    @property
+    def name(self) -> str:
+        return f"{self.machine}-linux"
+
+    @property
+    def triplet(self) -> str:
+        return f"{self.machine}-linux-gnu"
+
+
+PLATFORMS = (
+    Platform("x86_64", "amd64", "EM_X86_64", "/lib64/ld-linux-x86-64.so.2"),
+    Platform("aarch64", "arm64", "EM_AARCH64", "/lib/ld-linux-aarch64.so.1"),
+)
+
+
+def host_platform() -> Platform:
+    machine = os.uname().machine
+    for platform in PLATFORMS:
+        if platform.machine == machine:
+            return platform
+    raise XlsError("platform", f"xls does not support {machine}", "use x86-64 or aarch64")

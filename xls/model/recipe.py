@@ -1,0 +1,81 @@
+"""The recipe: what a package is made from, and what it adds to an environment."""
+
+import re
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+import msgspec
+
+from xls.model.value import Value
+
+T = TypeVar("T")
+
+
+class Source(Value, frozen=True):
+    debian: tuple[str, ...] = ()
+    """Debian packages; the first gives the version."""
+    series: str = ""
+    """A pattern for `@series@` in their names, where a suite holds several versions."""
+
+
+class CommandGroup(Value, frozen=True):
+    """Commands that are run alike. A name may be a glob."""
+
+    names: tuple[str, ...]
+    path: str = ""
+    args: tuple[str, ...] = ()
+    link_args: tuple[str, ...] = ()
+    no_link: tuple[str, ...] = ()
+    env: dict[str, str] = {}
+    weak: bool = False
+
+
+class Replacement(Value, frozen=True):
+    files: tuple[str, ...]
+    old: str
+    new: str
+
+
+class ViewRules(Value, frozen=True):
+    """How a view differs from its packages unpacked on top of each other."""
+
+    probe: dict[str, str] = {}
+    """Further `@names@`: each is the last part of the path that a glob finds."""
+    omit: tuple[str, ...] = ()
+    links: dict[str, str] = {}
+    files: dict[str, str] = {}
+    replace: tuple[Replacement, ...] = ()
+    keep: tuple[str, ...] = ()
+    """Files in which `/usr` stays the host's."""
+    patch: tuple[str, ...] = ()
+    """Binaries whose compiled-in paths are redirected, by way of a descriptor."""
+
+
+class Recipe(Value, frozen=True):
+    name: str
+    version: str = ""
+    description: str = ""
+    source: tuple[Source, ...] = ()
+    compiler: bool = False
+    library: bool = False
+    commands: tuple[CommandGroup, ...] = ()
+    env: dict[str, str] = {}
+    fallback_env: dict[str, str] = {}
+    host_env: dict[str, tuple[str, ...]] = {}
+    view: ViewRules = ViewRules()
+    check: str = ""
+    """A shell script that does the tool's real work."""
+    check_deps: tuple[str, ...] = ()
+
+
+def filled(value: T, words: Mapping[str, str]) -> T:
+    """`value` with each `@name@` in its text replaced. Unknown names stay."""
+
+    def walk(item: Any) -> Any:
+        if isinstance(item, str):
+            return re.sub(r"@([a-z-]+)@", lambda match: words.get(match[1], match[0]), item)
+        if isinstance(item, dict):
+            return {walk(key): walk(inner) for key, inner in item.items()}
+        return [walk(inner) for inner in item] if isinstance(item, list | tuple) else item
+
+    return msgspec.convert(walk(msgspec.to_builtins(value)), type(value))

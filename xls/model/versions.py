@@ -1,0 +1,109 @@
+"""The order of upstream versions, and the ranges that a SPEC can ask for."""
+
+import functools
+import operator
+import re
+from collections.abc import Callable
+
+from xls.model.errors import XlsError
+from xls.model.names import VERSION
+from xls.model.value import Value
+
+Token = tuple[int, int, str]
+_BEFORE_RELEASE = {"~": 0, "dev": 1, "alpha": 2, "beta": 3, "pre": 4, "rc": 5}
+_EARLY, _END, _WORD, _NUMBER = range(4)
+_ZERO: Token = (_NUMBER, 0, "")
+
+
+@functools.cache
+def _tokens(version: str) -> tuple[Token, ...]:
+    words = re.findall(r"\d+|[a-z]+|~", re.sub(r"^v(?=\d)", "", version.lower()))
+    return tuple(
+        (_NUMBER, int(word), "")
+        if word.isdigit()
+        else (_EARLY, _BEFORE_RELEASE[word], "")
+        if word in _BEFORE_RELEASE
+        else (_WORD, 0, word)
+        for word in words
+    )
+
+
+@functools.cache
+def version_key(version: str) -> tuple[Token, ...]:
+    """A sort key: 1.9 < 1.10, 1.0-rc1 < 1.0 = 1.0.0 < 1.0a."""
+    key: list[Token] = []
+    for token in (*_tokens(version), (_END, 0, "")):
+        while token[0] != _NUMBER and key and key[-1] == _ZERO:
+            key.pop()
+        key.append(token)
+    return tuple(key)
+
+
+_COMPARE: dict[str, Callable[[tuple[Token, ...], tuple[Token, ...]], bool]] = {
+    ">=": operator.ge,
+    "<=": operator.le,
+    ">": operator.gt,
+    "<": operator.lt,
+    "=": operator.eq,
+    "==": operator.eq,
+    "!=": operator.ne,
+}
+
+
+def _starts_with(version: str, prefix: tuple[Token, ...]) -> bool:
+    return (_tokens(version) + (_ZERO,) * len(prefix))[: len(prefix)] == prefix
+
+
+class Clause(Value, frozen=True):
+    operator: str
+    version: str
+
+    def allows(self, version: str) -> bool:
+        own = _tokens(self.version)
+        if not self.operator:
+            return _starts_with(version, own)
+        if self.operator in _COMPARE:
+            return _COMPARE[self.operator](version_key(version), version_key(self.version))
+        if self.operator == "^":
+            fixed = next((i for i, token in enumerate(own) if token != _ZERO), len(own) - 1) + 1
+        else:
+            fixed = 2
+        at_least = version_key(version) >= version_key(self.version)
+        return at_least and _starts_with(version, own[:fixed])
+
+
+class Range(Value, frozen=True):
+    """Clauses that must all hold; with none, any version fits."""
+
+    clauses: tuple[Clause, ...] = ()
+
+    @classmethod
+    def parse(cls, text: str) -> "Range":
+        if text.strip().lower() in ("*", "latest"):
+            return cls()
+        clauses = []
+        for part in re.split(r"\s*,\s*|(?<=\w)\s+(?=[<>=!^~])", text.strip()):
+            match = re.fullmatch(
+                rf"(>=|<=|==|!=|[<>=^~]|)\s*(?:\d+:)?({VERSION.pattern}?)(?:\.[*xX])*", part
+            )
+            if match is None:
+                raise XlsError(
+                    "bad-spec",
+                    f"{text!r} is not a version or a range",
+                    "write one like 15, 15.3.0, >=1.2,<2 or ^1.2",
+                )
+            clauses.append(Clause(match[1], match[2]))
+        return cls(tuple(clauses))
+
+    def allows(self, version: str) -> bool:
+        return all(clause.allows(version) for clause in self.clauses)
+
+    def is_exact(self, version: str) -> bool:
+        """Whether the range spells out this very version."""
+        return any(
+            clause.operator in ("", "=", "==") and _tokens(clause.version) == _tokens(version)
+            for clause in self.clauses
+        )
+
+    def __str__(self) -> str:
+        return ",".join(clause.operator + clause.version for clause in self.clauses) or "*"

@@ -1,0 +1,1 @@
+"""The immutable store: objects, entries, their index and their upkeep."""

@@ -1,0 +1,43 @@
+"""The two C programs: their copies in a home, and calls to them."""
+
+import os
+import re
+from pathlib import Path
+
+from xls.fs.files import write_atomically
+from xls.model.errors import XlsError
+
+MENDER = "xls-mend"
+_SHIPPED = Path(__file__).parent.parent / "bin"
+
+
+def shipped(name: str) -> Path:
+    path = _SHIPPED / name
+    if not path.is_file():
+        raise XlsError(
+            "not-built", f"this copy of xls lacks {name}", "install xls with pip, which builds it"
+        )
+    return path
+
+
+def place(name: str, folder: Path) -> None:
+    """Make `folder` hold this release's copy of a program."""
+    content, path = shipped(name).read_bytes(), folder / name
+    if not (os.access(path, os.X_OK) and path.read_bytes() == content):
+        write_atomically(path, content, mode=0o555)
+
+
+def call(program: Path, *arguments: str | Path) -> list[str]:
+    """Run one of the programs; returns the fields that it printed, or raises its error."""
+    from xls.fs.process import run
+
+    done = run([program, *arguments])
+    if done.status:
+        if said := re.search(r"^error\[([\w-]+)\]: (.*)\nhelp: (.*)", done.errors, re.M | re.S):
+            raise XlsError(said[1], said[2], said[3].strip())
+        raise XlsError("cannot-run", f"{program.name} failed: {done.last_words}", "reinstall xls")
+    return os.fsdecode(done.output).split("\0")[:-1]
+
+
+def mender(*arguments: str | Path) -> list[str]:
+    return call(shipped(MENDER), *arguments)

@@ -1,0 +1,98 @@
+"""Finding entries. `workspace` adds them."""
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from xls.fs.files import children, link_atomically, read_link
+from xls.fs.locks import locked
+from xls.model.errors import XlsError
+from xls.model.manifest import META
+from xls.model.names import ENTRY_ID, short, split_id
+from xls.model.report import Reporter
+from xls.store.entry import MANIFEST, REPAIR, Entry
+from xls.store.index import Index, Summary
+
+if TYPE_CHECKING:
+    from xls.store.workspace import Workspace
+
+
+class Store:
+    """The entries under `home`. An entry exists exactly when its folder does."""
+
+    def __init__(self, home: Path, report: Reporter) -> None:
+        self.home = home
+        self.root = home / "store"
+        self.state = home / META
+        self.report = report
+        self.index = Index(home / "db", self.state / "index.lock", self.scan, report)
+        self._opened: dict[str, Entry] = {}
+
+    def find(self, entry_id: str) -> Entry | None:
+        if entry_id not in self._opened:
+            self._opened[entry_id] = Entry(entry_id, self.root / entry_id)
+        entry = self._opened[entry_id]
+        return entry if entry.path.is_dir() else None
+
+    def get(self, entry_id: str) -> Entry:
+        entry = self.find(entry_id)
+        if entry is None:
+            raise XlsError("missing-entry", f"{short(entry_id)} has gone from the store", REPAIR)
+        return entry
+
+    def named(self, name: str) -> list[Entry]:
+        """The entries of this name that can be installed, the one added last first."""
+        summaries = sorted(self.index.summaries(name), key=lambda summary: -summary.added)
+        found = (self.find(summary.id) for summary in summaries if not summary.part)
+        return [entry for entry in found if entry]
+
+    def ids(self, name: str = "") -> Iterator[str]:
+        """The entries on disk. Whatever else lies in `store/` is not ours."""
+        for folder in [self.root / name] if name else children(self.root):
+            for path in children(folder):
+                entry_id = f"{folder.name}/{path.name}"
+                if ENTRY_ID.fullmatch(entry_id) and not path.is_symlink() and path.is_dir():
+                    yield entry_id
+
+    def scan(self, name: str = "") -> Iterator[Summary]:
+        for entry_id in self.ids(name):
+            entry = Entry(entry_id, self.root / entry_id)
+            try:
+                yield Summary.of(entry.manifest, (entry.path / MANIFEST).stat().st_mtime)
+            except XlsError as error:
+                if error.code != "damaged":  # `xls verify` reports those.
+                    raise
+
+    def closure(self, entry_ids: Iterable[str]) -> list[Entry]:
+        """The entries and all that they need, nearest first."""
+        found = {entry_id: self.get(entry_id) for entry_id in entry_ids}
+        queue = list(found.values())
+        for entry in queue:
+            for dep in entry.manifest.deps:
+                if dep not in found:
+                    found[dep] = self.get(dep)
+                    queue.append(found[dep])
+        return queue
+
+    def link_version(self, entry_id: str) -> None:
+        """Give the entry's version a readable link, unless it has one that leads somewhere."""
+        name, version, _ = split_id(entry_id)
+        link = self.root / name / version
+        target = os.path.basename(entry_id)
+        try:
+            link.symlink_to(target)
+        except FileExistsError:
+            if not link.exists() and ENTRY_ID.fullmatch(f"{name}/{read_link(link)}"):
+                link_atomically(link, target)
+
+    def collector_lock(self, *, shared: bool) -> AbstractContextManager[None]:
+        """The collector holds this alone; whoever adds an entry or a root shares it."""
+        return locked(self.state / "gc.lock", self.report, purpose="the store", shared=shared)
+
+    def protect(self) -> "Workspace":
+        """A place to stage entries, which also keeps the entries in use from the collector."""
+        from xls.store.workspace import Workspace
+
+        return Workspace(self)

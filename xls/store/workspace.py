@@ -1,0 +1,203 @@
+"""Adding entries: stage, sync, rename, register. An entry is whole or absent."""
+
+import errno
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Self
+
+import blake3
+
+from xls.archives.tree import MTIME, Tree, link_or_copy
+from xls.fs.documents import encode_record
+from xls.fs.files import children, remove_tree, sync_filesystem, sync_path, unique_name
+from xls.fs.locks import locked, try_lock
+from xls.model.errors import XlsError
+from xls.model.manifest import (
+    FOLDER,
+    FORMAT,
+    META,
+    Details,
+    Interface,
+    Manifest,
+    encode_listing,
+    hash_input,
+)
+from xls.model.names import split_id
+from xls.model.report import Reporter
+from xls.model.value import Value, escape_path
+from xls.store import programs
+from xls.store.entry import LISTING, MANIFEST, SITES, Entry, encode_sites, runners, template_path
+from xls.store.objects import Objects
+from xls.store.store import Store
+
+_ROOTS = "roots"
+
+
+class Draft(Value, frozen=True):
+    """A staged tree that has its hash, and is not yet in the store."""
+
+    tree: Tree
+    manifest: Manifest
+    listing: bytes
+
+
+def draft(
+    tree: Tree,
+    name: str,
+    version: str,
+    *,
+    deps: Iterable[str] = (),
+    interface: Interface = Interface(),
+    details: Details = Details(),
+) -> Draft:
+    if META in tree.nodes:
+        raise XlsError(
+            "reserved-name",
+            f"{name} has a top-level {META}, where xls keeps an entry's manifest",
+            f"remove or rename {META} in a copy of the package",
+        )
+    needed = tuple(sorted(set(deps)))
+    interface = interface.checked([split_id(dep)[0] for dep in needed])
+    sites = {escape_path(path): node.sites for path, node in tree.files() if node.sites}
+    listing = encode_listing(tree.nodes)
+    digest = blake3.blake3(hash_input(needed, interface, sites, listing)).hexdigest()
+    size = sum(node.size for _, node in tree.files())
+    manifest = Manifest(FORMAT, name, version, digest, size, needed, interface, sites, details)
+    return Draft(tree, manifest, listing)
+
+
+class Workspace:
+    """A private folder in the home, locked while its process lives, and the entries it protects."""
+
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        self.folder = store.state / "tmp" / unique_name()
+        self.made: set[Entry] = set()
+        """The entries that this workspace has written, and so knows to be sound."""
+        self._objects = Objects(store.home / "objects")
+
+    def __enter__(self) -> Self:
+        live_roots(self.store)
+        with locked(self.store.state / "tmp.lock", Reporter(), purpose="the store", shared=True):
+            self.folder.mkdir(parents=True, mode=0o700)
+            self._roots = os.open(self.folder / _ROOTS, os.O_RDWR | os.O_CREAT | os.O_APPEND, 0o600)
+            try_lock(self._roots, self.folder)
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        with suppress(OSError):  # The next workspace removes what is left.
+            remove_tree(self.folder)
+        os.close(self._roots)
+
+    def scratch(self) -> Path:
+        return self.folder / unique_name()
+
+    def tree(self, *, watch: tuple[bytes, ...] = ()) -> Tree:
+        return Tree(self.scratch(), watch=watch)
+
+    def _protect(self, entry_ids: Iterable[str]) -> None:
+        os.write(self._roots, "".join(f"{entry_id}\n" for entry_id in entry_ids).encode())
+
+    def keep(self, entry_id: str) -> Entry | None:
+        """The entry, safe from the collector until this workspace ends; None if it is absent."""
+        with self.store.collector_lock(shared=True):
+            self._protect([entry_id])
+            return self.store.find(entry_id)
+
+    def require(self, entry_id: str) -> Entry:
+        return self.keep(entry_id) or self.store.get(entry_id)
+
+    def made_from(self, key: str) -> list[Entry]:
+        """What the inputs with this key gave before, if all of it is still there."""
+        entries = [self.keep(entry_id) for entry_id in self.store.index.made_from(key)]
+        return [entry for entry in entries if entry] if all(entries) else []
+
+    def commit(
+        self, drafts: Sequence[Draft], *, made: Mapping[str, Iterable[str]] = {}
+    ) -> list[Entry]:
+        """Put drafts in the store; each must come after those that it depends on."""
+        store = self.store
+        with store.collector_lock(shared=True):
+            self._protect(one.manifest.id for one in drafts)
+            new = [one for one in drafts if not store.find(one.manifest.id)]
+            for one in new:
+                self.seal(one)
+            if new:
+                sync_filesystem(self.folder)
+            for one in new:
+                self._publish(one)
+            for one in drafts:  # Also those that an interrupted run renamed and no more.
+                if (path := store.root / one.manifest.id).is_dir():
+                    path.chmod(0o555)
+                    store.link_version(one.manifest.id)
+            for folder in {store.root / one.manifest.name for one in new}:
+                sync_path(folder)
+            self.made.update(store.get(one.manifest.id) for one in new)
+            entries = [store.get(one.manifest.id) for one in drafts]
+            store.index.register([entry.manifest for entry in entries], made)
+        return entries
+
+    def seal(self, one: Draft) -> None:
+        """Make a staged tree just what it will be in the store, but for its top folder's mode."""
+        tree, manifest = one.tree, one.manifest
+        (tree.root / META).mkdir()
+        for path, node in tree.files():
+            if template := template_path(node):
+                kept = tree.root / template
+                kept.parent.mkdir(exist_ok=True)
+                if not kept.exists():
+                    link_or_copy(tree.on_disk(path), kept)
+            elif not node.sites and path not in tree.borrowed:
+                self._objects.share(tree.on_disk(path), node)
+        sites = encode_sites(manifest.id, tree.nodes)
+        meta = {MANIFEST: encode_record(manifest), LISTING: one.listing, SITES: sites}
+        for name, content in (meta | runners(manifest.id, tree.nodes)).items():
+            if content or name != SITES:
+                (tree.root / name).parent.mkdir(exist_ok=True)
+                (tree.root / name).write_bytes(content)
+                (tree.root / name).chmod(0o444)
+        if sites:
+            programs.mender("fill", self.store.home, tree.root)
+        folders = [tree.on_disk(path) for path, node in tree.nodes.items() if node is FOLDER]
+        for folder in folders + [top for top, _, _ in os.walk(tree.root / META)]:
+            os.chmod(folder, 0o555)
+            os.utime(folder, (MTIME, MTIME))
+        # Moving a folder to another parent needs write access to it.
+        tree.root.chmod(0o755)
+
+    def _publish(self, one: Draft) -> None:
+        final = self.store.root / one.manifest.id
+        if not final.parent.is_dir():
+            final.parent.mkdir(parents=True, exist_ok=True)
+            sync_path(self.store.root)
+        try:
+            os.rename(one.tree.root, final)
+        except OSError as error:
+            # Another process was first, with the same content. Its folder may be read-only by now.
+            if (
+                error.errno not in (errno.ENOTEMPTY, errno.EEXIST, errno.EACCES)
+                or not final.is_dir()
+            ):
+                raise
+
+
+def live_roots(store: Store) -> set[str]:
+    """The entries that running operations protect. Folders left by dead ones are removed."""
+    roots: set[str] = set()
+    dead = []
+    with locked(store.state / "tmp.lock", Reporter(), purpose="the store"):
+        for folder in children(store.state / "tmp"):
+            try:
+                with open(folder / _ROOTS, "r+b") as listed:
+                    if try_lock(listed.fileno(), folder):
+                        dead.append(folder)
+                    else:
+                        roots.update(listed.read().decode().split())
+            except FileNotFoundError:
+                dead.append(folder)
+    for folder in dead:
+        with suppress(OSError):  # Its owner, or another process, may be removing it too.
+            remove_tree(folder)
+    return roots
