@@ -1,0 +1,174 @@
+"""Binding the ELF files of a built tree to the tree itself, its dependencies, or the host."""
+
+import posixpath
+from collections.abc import Iterable, Mapping
+from fnmatch import fnmatchcase
+
+from xls.archives import paths
+from xls.archives.tree import Tree
+from xls.model.errors import XlsError
+from xls.model.manifest import File, Node
+from xls.model.versions import version_key
+from xls.relocate.context import Context
+from xls.relocate.elf import Elf, MalformedElf, inspect
+from xls.relocate.linkage import (
+    LIBC,
+    UNWINDER,
+    Installed,
+    Linkage,
+    Place,
+    always_loaded,
+    is_loader,
+    is_runtime,
+    own_folders,
+)
+
+_HOST_FOLDERS = ("/lib", "/usr/lib")
+
+
+def inspect_all(tree: Tree, context: Context) -> dict[str, Elf]:
+    """The tree's dynamically linked files, other than the C library and its loader."""
+    found = {}
+    for file in sorted(tree.elves):
+        try:
+            elf = None if context.is_left(file) else inspect(tree.on_disk(file))
+        except MalformedElf as error:
+            raise XlsError(
+                "bad-elf",
+                f"{file} is not a valid ELF file: {error}",
+                f"build it again, or keep it as plain data with --leave '{file}'",
+            ) from error
+        if elf and not always_loaded(elf.soname):
+            found[file] = elf
+    return found
+
+
+class _Shelf:
+    """The libraries in one tree or entry, by name."""
+
+    def __init__(self, owner: str, root: object, nodes: Mapping[str, Node]) -> None:
+        self.owner, self._root, self._nodes = owner, root, nodes
+        self._paths: dict[str, list[str]] = {}
+        self._loadable: dict[str, bool] = {}
+        for path in nodes:
+            self._paths.setdefault(path.rpartition("/")[2], []).append(path)
+
+    def real(self, path: str) -> str | None:
+        """The file behind `path`, if it is one that this machine's loader could load."""
+        real = paths.resolve(self._nodes.get, path)
+        if real is None or not isinstance(self._nodes.get(real), File):
+            return None
+        if real not in self._loadable:
+            try:
+                self._loadable[real] = inspect(f"{self._root}/{real}") is not None
+            except MalformedElf:
+                self._loadable[real] = False
+        return real if self._loadable[real] else None
+
+    def find(self, name: str, preferred: Iterable[str] = ()) -> Place | None:
+        def rank(path: str) -> tuple[bool, int, str]:
+            return not path.startswith(("lib", "usr/lib")), path.count("/"), path
+
+        first = [posixpath.join(folder, name) for folder in preferred]
+        for path in [*first, *sorted(self._paths.get(name, ()), key=rank)]:
+            if real := self.real(path):
+                beside = posixpath.join(posixpath.dirname(real), name)
+                return Place(self.owner, beside if self.real(beside) == real else path)
+        return None
+
+    def linked_from(self, file: str, soname: str) -> set[str]:
+        """The other folders in which a link by this library's name leads to it."""
+        links = (path for path in self._paths.get(soname, ()) if self.real(path) == file)
+        return {posixpath.dirname(path) for path in links} - {posixpath.dirname(file)}
+
+
+class Binder:
+    def __init__(self, tree: Tree, context: Context) -> None:
+        self._context = context
+        self._own = _Shelf("", tree.root, tree.nodes)
+        self._shelves: dict[str, _Shelf] = {}
+        self._providers: dict[tuple[str, ...], list[Installed]] = {}
+
+    def _shelf(self, entry: Installed) -> _Shelf:
+        if entry.id not in self._shelves:
+            self._shelves[entry.id] = _Shelf(entry.id, entry.path, entry.nodes)
+        return self._shelves[entry.id]
+
+    def _entries(self, elf: Elf) -> list[Installed]:
+        """The dependencies, after the entries that the file was linked against by path."""
+        named = (path for path in (elf.interpreter, *elf.search, *elf.needed) if path[:1] == "/")
+        places = filter(None, map(self._context.place, named))
+        first = tuple(dict.fromkeys(place.owner for place in places if place.owner))
+        if first not in self._providers:
+            self._providers[first] = self._context.providers(first)
+        return self._providers[first]
+
+    def _glibc(self, elf: Elf, entries: list[Installed]) -> _Shelf | None:
+        """Whose C library and loader the file gets. The newest serves all that older ones built."""
+        if self._own.find(LIBC) and (not elf.interpreter or self._loader(elf, self._own)):
+            return self._own
+        having = [entry for entry in entries if self._shelf(entry).find(LIBC)]
+        packages = [entry for entry in having if entry.manifest.name == "libc6"] or having[:1]
+        newest = max(packages, key=lambda one: version_key(one.manifest.version), default=None)
+        return self._shelf(newest) if newest and LIBC in elf.needed else None
+
+    @staticmethod
+    def _loader(elf: Elf, shelf: _Shelf) -> Place | None:
+        return shelf.find(posixpath.basename(elf.interpreter))
+
+    def bind(self, file: str, elf: Elf) -> tuple[Linkage, list[str]]:
+        """The file's linkage, and the libraries that it needs and nothing provides."""
+        kept = own_folders(elf, file, self._context.prefixes)
+        entries = self._entries(elf)
+        glibc = self._glibc(elf, entries)
+        shelves = [self._own, *filter(None, [glibc]), *map(self._shelf, entries)]
+        names = [posixpath.basename(name) for name in elf.needed]
+        found, missing = {}, []
+        for name in [*names, *([UNWINDER] if glibc and elf.is_program else [])]:
+            if any(fnmatchcase(name, glob) for glob in self._context.host_libraries):
+                continue
+            among = shelves if not always_loaded(name) else [glibc] if glibc else []
+            finds = (shelf.find(name, [place.path for place in kept]) for shelf in among)
+            if place := next(filter(None, finds), None):
+                found[name] = place
+            elif not is_runtime(name):
+                missing.append(name)
+
+        homes = [
+            place.folder
+            for name, place in found.items()
+            if not is_loader(name) and (elf.is_program or name != LIBC or place.owner)
+        ]
+        # A view among the folders may hold another C library, so the chosen one goes before it.
+        homes.sort(key=lambda home: (home.owner != "", not glibc or home.owner != glibc.owner))
+        search = tuple(dict.fromkeys([*kept, *homes]))
+        origins = () if elf.is_program else sorted(self._own.linked_from(file, elf.soname))
+        loader = self._interpreter(file, elf, glibc) if elf.is_program else None
+        return Linkage(file, elf, search, found, loader, tuple(origins)), missing
+
+    def _interpreter(self, file: str, elf: Elf, glibc: _Shelf | None) -> Place | None:
+        loader = (glibc and self._loader(elf, glibc)) or self._context.place(elf.interpreter)
+        if loader or elf.interpreter.startswith(_HOST_FOLDERS):
+            return loader
+        raise XlsError(
+            "missing-interpreter",
+            f"{file} needs the interpreter {elf.interpreter}, which is neither the host's "
+            "nor in the store",
+            "name the package that has its C library with --dep, or build it again",
+        )
+
+
+def bind_all(tree: Tree, context: Context, elves: Mapping[str, Elf]) -> list[Linkage]:
+    binder = Binder(tree, context) if elves else None
+    bound = [binder.bind(file, elf) for file, elf in elves.items() if binder]
+    unresolved = [(linkage.file, missing) for linkage, missing in bound if missing]
+    if unresolved:
+        listed = [f"{file} needs {', '.join(missing)}" for file, missing in unresolved[:5]]
+        listed += [f"and {len(unresolved) - 5} more files"] * (len(unresolved) > 5)
+        raise XlsError(
+            "unresolved-library",
+            f"{'; '.join(listed)}: not in the package, its dependencies or the C and C++ runtime",
+            "name the package that has it with --dep, copy the host's in with --freeze, "
+            f"or leave it to the host with --host-lib {unresolved[0][1][0]}",
+        )
+    return [linkage for linkage, _ in bound]
