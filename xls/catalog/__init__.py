@@ -1,0 +1,50 @@
+"""The catalogue: recipes for tools, and what is known about single Debian packages. All data."""
+
+import functools
+from pathlib import Path
+from typing import TypeVar
+
+from xls.fs.documents import convert, parse_toml
+from xls.model.recipe import Recipe
+from xls.model.value import Value
+
+T = TypeVar("T")
+_FOLDER = Path(__file__).parent
+
+
+class Policy(Value, frozen=True):
+    essential: tuple[str, ...]
+    ignored: tuple[str, ...]
+    runtime: tuple[str, ...]
+    host_paths: tuple[str, ...]
+    shared_folders: tuple[str, ...]
+    unread: tuple[str, ...]
+    aliases: dict[str, str]
+
+
+def _load(path: Path, kind: type[T]) -> T:
+    return convert(parse_toml(path.read_bytes(), path), kind, path)
+
+
+def names() -> list[str]:
+    return sorted(path.stem for path in (_FOLDER / "tools").glob("*.toml"))
+
+
+def has(name: str) -> bool:
+    return (_FOLDER / f"tools/{name}.toml").is_file()
+
+
+@functools.cache
+def recipe(name: str) -> Recipe:
+    return _load(_FOLDER / f"tools/{name}.toml", Recipe)
+
+
+@functools.cache
+def traits() -> list[Recipe]:
+    """Rules for every view that holds a package; the name of each is a pattern for packages."""
+    return [_load(path, Recipe) for path in sorted((_FOLDER / "packages").glob("*.toml"))]
+
+
+@functools.cache
+def policy() -> Policy:
+    return _load(_FOLDER / "policy.toml", Policy)

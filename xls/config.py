@@ -1,0 +1,146 @@
+"""Settings, and where each one came from."""
+
+import os
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from xls.fs.documents import convert, parse_toml, read_bytes
+from xls.model.errors import XlsError, check_format, suggest
+from xls.model.value import Value
+
+FORMAT = 1
+FILE = "config.toml"
+
+
+class DebianSettings(Value, frozen=True):
+    mirror: str = ""
+    suites: tuple[str, ...] = ("stable", "testing")
+    keyring: str = ""
+    transport: str = "auto"
+    snapshot: str = "https://snapshot.debian.org/archive/debian"
+    max_age: int = 86400
+
+
+class Settings(Value, frozen=True):
+    format: int = FORMAT
+    offline: bool = False
+    cache_dir: str = ""
+    mirrors: dict[str, str] = {}
+    debian: DebianSettings = DebianSettings()
+
+
+def _defaults(value: msgspec.Struct, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, key in zip(value.__struct_fields__, value.__struct_encode_fields__, strict=True):
+        item = getattr(value, name)
+        if isinstance(item, msgspec.Struct):
+            yield from _defaults(item, f"{key}.")
+        elif key != "format":
+            yield prefix + key, item
+
+
+DEFAULTS = dict(_defaults(Settings()))
+_PATHS = ("cache-dir", "debian.keyring")
+_NOT_FOR_PROJECTS = ("debian.keyring", "cache-dir")
+"""The store and the cache serve every project, so no project may choose whom they trust."""
+
+
+class Setting(Value, frozen=True):
+    key: str
+    value: Any
+    source: str
+    """flag, variable, project, user, system or default."""
+    place: str = ""
+
+
+def variable_for(key: str) -> str:
+    return "XLS_" + re.sub("[.-]", "_", key).upper()
+
+
+def known_key(key: str) -> str:
+    if key not in DEFAULTS:
+        remedy = suggest(key, DEFAULTS, "`xls config` lists them all")
+        raise XlsError("unknown-key", f"there is no setting {key!r}", remedy)
+    return key
+
+
+def parse_value(key: str, text: str, place: str) -> Any:
+    """A value as it is typed in a variable or on the command line."""
+    default = DEFAULTS[key]
+    if isinstance(default, bool):
+        if text.lower() in ("1", "true", "yes", "on", "0", "false", "no", "off"):
+            return text.lower() in ("1", "true", "yes", "on")
+        expected = "true or false"
+    elif isinstance(default, int):
+        if text.isdecimal():
+            return int(text)
+        expected = "a whole number"
+    elif isinstance(default, dict):
+        if all("=" in pair for pair in text.split()):
+            return dict(pair.split("=", 1) for pair in text.split())
+        expected = "pairs like FROM=TO, with spaces between them"
+    elif isinstance(default, tuple):
+        return tuple(item.strip() for item in text.split(",") if item.strip())
+    else:
+        return text
+    raise XlsError("bad-setting", f"{place} is {text!r}", f"set it to {expected}")
+
+
+def from_table(table: Mapping[str, Any], source: str, path: Path) -> list[Setting]:
+    """The settings that a file gives. Relative paths count from the file."""
+    if isinstance(table.get("format"), int):
+        check_format(path, table["format"], FORMAT)
+    given = []
+    for key, value in _defaults(convert(table, Settings, path)):
+        section, _, name = key.rpartition(".")
+        if name not in (table.get(section, {}) if section else table):
+            continue
+        if source == "project" and key in _NOT_FOR_PROJECTS:
+            raise XlsError(
+                "bad-setting", f"{path} may not set {key}", f"use `xls config set {key} VALUE`"
+            )
+        given.append(Setting(key, _anchored(key, value, path.parent), source, str(path)))
+    return given
+
+
+def from_file(path: Path, source: str) -> list[Setting]:
+    return from_table(parse_toml(read_bytes(path), path), source, path) if path.exists() else []
+
+
+def from_variables() -> list[Setting]:
+    return [
+        Setting(key, _anchored(key, parse_value(key, text, name), Path()), "variable", name)
+        for key in DEFAULTS
+        if (text := os.environ.get(name := variable_for(key), "").strip())
+    ]
+
+
+def _anchored(key: str, value: Any, folder: Path) -> Any:
+    if key not in _PATHS or not value:
+        return value
+    if isinstance(value, tuple):
+        return tuple(_anchored(key, item, folder) for item in value)
+    return os.path.abspath(folder / os.path.expanduser(value))
+
+
+class Config:
+    """`layers` go from the weakest to the strongest."""
+
+    def __init__(self, *layers: list[Setting]) -> None:
+        self.each = {key: Setting(key, value, "default") for key, value in DEFAULTS.items()}
+        self.each |= {setting.key: setting for layer in layers for setting in layer}
+        table: dict[str, Any] = {}
+        for key, setting in self.each.items():
+            section, _, name = key.rpartition(".")
+            (table.setdefault(section, {}) if section else table)[name] = setting.value
+        self.settings = msgspec.convert(table, Settings)
+        transport = self.each["debian.transport"]
+        if transport.value not in ("auto", "apt", "http"):
+            raise XlsError(
+                "bad-setting",
+                f"debian.transport is {transport.value!r} in {transport.place}",
+                "set it to auto, apt or http",
+            )

@@ -1,0 +1,143 @@
+"""From SPECs to a plan: which candidates to make, and from which others."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from xls.model.candidate import Candidate
+from xls.model.errors import XlsError
+from xls.model.specs import Spec
+from xls.resolve.explain import ASKED, explain
+from xls.resolve.solver import Unsolvable, solve
+from xls.resolve.universe import Universe
+
+
+class Step:
+    """A candidate, with the steps that must come before it."""
+
+    def __init__(
+        self, candidate: Candidate, deps: Sequence["Step"] = (), tools: Sequence["Step"] = ()
+    ) -> None:
+        self.candidate = candidate
+        self.deps = deps
+        self.tools = tools
+        """Needed only to build it."""
+
+
+def in_order(roots: Sequence[Step]) -> list[Step]:
+    """Each step once, after all that it needs."""
+    done: dict[Step, None] = {}
+
+    def visit(step: Step) -> None:
+        if step not in done:
+            for before in (*step.deps, *step.tools):
+                visit(before)
+            done[step] = None
+
+    for root in roots:
+        visit(root)
+    return list(done)
+
+
+def resolve(specs: Sequence[Spec], universe: Universe) -> list[Step]:
+    """A step for each of `specs`."""
+    planner = _Planner(universe)
+    while True:
+        chosen = planner.choose(specs, ASKED, {})
+        try:
+            return [planner.step(chosen[spec.name], chosen, ()) for spec in specs]
+        except _Unbuildable as stuck:
+            planner.strike(stuck)
+
+
+class _Unbuildable(Exception):
+    def __init__(self, candidate: Candidate, error: XlsError) -> None:
+        self.candidate, self.error = candidate, error
+
+
+class _Planner:
+    """What runs together is solved together. Each build's tools are solved apart, since a tool
+    that builds one package need not be the version that the user runs."""
+
+    def __init__(self, universe: Universe) -> None:
+        self._universe = universe
+        self._struck: dict[int, XlsError] = {}
+        self._steps: dict[int, Step] = {}
+
+    def strike(self, stuck: _Unbuildable) -> None:
+        self._struck[id(stuck.candidate)] = stuck.error
+        self._steps.clear()
+
+    def _solve(
+        self, specs: Sequence[Spec], outer: Mapping[str, Candidate], suite: str = ""
+    ) -> dict[str, Candidate]:
+        def offers(name: str, debian: bool) -> Iterator[Candidate]:
+            for source in (
+                [outer[name]] if name in outer else (),
+                self._universe.offers(name, debian),
+            ):
+                for candidate in source:
+                    elsewhere = suite and _linked_suite(candidate) not in ("", suite)
+                    if id(candidate) not in self._struck and not elsewhere:
+                        yield candidate
+
+        return solve(specs, offers)
+
+    def choose(
+        self, specs: Sequence[Spec], who: str, outer: Mapping[str, Candidate]
+    ) -> dict[str, Candidate]:
+        try:
+            chosen = self._solve(specs, outer)
+        except Unsolvable as failure:
+            if self._struck:
+                raise next(iter(self._struck.values())) from None
+            raise explain(failure, specs, self._universe, who) from None
+        compilers = [one for one in chosen.values() if one.compiler and one.suite]
+        libraries = [one for one in chosen.values() if one.library and one.suite]
+        suites = dict.fromkeys(one.suite for one in (*compilers, *libraries))
+        if not (compilers and libraries) or len(suites) == 1:
+            return chosen
+        for suite in suites:
+            try:
+                return self._solve(specs, outer, suite)
+            except Unsolvable:
+                continue
+        listed = ", ".join(f"{one} is from {one.suite}" for one in (*compilers, *libraries))
+        raise XlsError(
+            "conflict",
+            f"compilers and the libraries that they link must come from one Debian suite: {listed}",
+            "ask for versions that one suite has, or put the tools in separate environments",
+        )
+
+    def step(
+        self, candidate: Candidate, chosen: Mapping[str, Candidate], above: tuple[Candidate, ...]
+    ) -> Step:
+        if id(candidate) in self._steps:
+            return self._steps[id(candidate)]
+        if start := next((i + 1 for i, one in enumerate(above) if one is candidate), 0):
+            cycle = " needs ".join(map(str, (*above[start - 1 :], candidate)))
+            remedy = "an entry's hash covers its dependencies, so make these one package"
+            raise _Unbuildable(above[-1], XlsError("cycle", f"there is a cycle: {cycle}", remedy))
+        if candidate.build_requires:
+            try:
+                needs = [*candidate.build_requires, *candidate.requires]
+                chosen = self.choose(needs, f"building {candidate} needs", chosen)
+            except XlsError as error:
+                if error.code not in (
+                    "conflict",
+                    "cycle",
+                    "no-version",
+                    "no-package",
+                    "uninstallable",
+                ):
+                    raise
+                raise _Unbuildable(candidate, error) from None
+        deps, tools = (
+            [self.step(chosen[spec.name], chosen, (*above, candidate)) for spec in specs]
+            for specs in (candidate.requires, candidate.build_requires)
+        )
+        self._steps[id(candidate)] = Step(candidate, deps, tools)
+        return self._steps[id(candidate)]
+
+
+def _linked_suite(candidate: Candidate) -> str:
+    """One process holds one C library, so compilers and libraries are bound to their suite."""
+    return candidate.suite if candidate.compiler or candidate.library else ""

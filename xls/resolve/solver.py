@@ -1,0 +1,99 @@
+"""One version of each package such that every requirement holds, by backtracking."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import resolvelib
+from resolvelib.resolvers import ResolutionImpossible, ResolutionTooDeep
+
+from xls.model.candidate import Candidate
+from xls.model.errors import XlsError
+from xls.model.specs import Spec
+
+Offers = Callable[[str, bool], Iterable[Candidate]]
+"""The candidates for a name, best first; the flag says whether `deb:` was asked for."""
+Demand = tuple[Spec, Candidate | None]
+MAX_ROUNDS = 200_000
+
+
+class Unsolvable(Exception):
+    """`demands` cannot all be met. `explored` is each candidate that was tried."""
+
+    def __init__(self, demands: list[Demand], explored: list[Candidate]) -> None:
+        self.demands = demands
+        self.explored = explored
+
+
+def usable(candidate: Candidate, specs: Sequence[Spec]) -> bool:
+    return not candidate.problem and all(map(candidate.fits, specs))
+
+
+class _Provider(resolvelib.AbstractProvider[Spec, Candidate, str]):
+    def __init__(self, offers: Offers, asked: Sequence[Spec]) -> None:
+        self._offers = offers
+        self._order = {spec.name: index for index, spec in reversed(list(enumerate(asked)))}
+        self._fits: dict[tuple[int, int], bool] = {}
+        self.explored: dict[int, Candidate] = {}
+
+    def identify(self, requirement_or_candidate: Spec | Candidate) -> str:
+        return requirement_or_candidate.name
+
+    def narrow_requirement_selection(
+        self,
+        identifiers: Iterable[str],
+        resolutions: Any,
+        candidates: Any,
+        information: Any,
+        backtrack_causes: Sequence[Any],
+    ) -> Iterable[str]:
+        """What caused the last conflict; else what was asked for or met first."""
+        names = list(identifiers)
+        blamed = {cause.requirement.name for cause in backtrack_causes}
+        blamed |= {cause.parent.name for cause in backtrack_causes if cause.parent}
+        return [
+            min([name for name in names if name in blamed] or names, key=self._order.__getitem__)
+        ]
+
+    def get_preference(self, identifier: str, *_: Any, **__: Any) -> int:
+        return self._order[identifier]
+
+    def find_matches(
+        self,
+        identifier: str,
+        requirements: Mapping[str, Iterator[Spec]],
+        incompatibilities: Mapping[str, Iterator[Candidate]],
+    ) -> Callable[[], Iterator[Candidate]]:
+        specs = list(requirements[identifier])
+        excluded = {id(candidate) for candidate in incompatibilities[identifier]}
+        debian = any(spec.debian for spec in specs)
+        return lambda: (
+            candidate
+            for candidate in self._offers(identifier, debian)
+            if id(candidate) not in excluded and usable(candidate, specs)
+        )
+
+    def is_satisfied_by(self, requirement: Spec, candidate: Candidate) -> bool:
+        key = id(requirement), id(candidate)  # Asked again for every pin in every round.
+        if key not in self._fits:
+            self._fits[key] = candidate.fits(requirement)
+        return self._fits[key]
+
+    def get_dependencies(self, candidate: Candidate) -> Iterable[Spec]:
+        self.explored[id(candidate)] = candidate
+        for spec in candidate.requires:
+            self._order.setdefault(spec.name, len(self._order))
+        return candidate.requires
+
+
+def solve(specs: Sequence[Spec], offers: Offers) -> dict[str, Candidate]:
+    """The chosen candidates by name. `offers` must give the same objects each time."""
+    provider = _Provider(offers, specs)
+    resolver = resolvelib.Resolver(provider, resolvelib.BaseReporter[Spec, Candidate, str]())
+    try:
+        return dict(resolver.resolve(specs, max_rounds=MAX_ROUNDS).mapping)
+    except ResolutionImpossible as failure:
+        demands = [(cause.requirement, cause.parent) for cause in failure.causes]
+        raise Unsolvable(demands, list(provider.explored.values())) from None
+    except ResolutionTooDeep:
+        cause = f"no choice of versions was found in {MAX_ROUNDS:,} steps"
+        raise XlsError("too-complex", cause, "ask for narrower ranges of versions") from None

@@ -1,0 +1,1 @@
+"""Where packages are found, and how their files are fetched."""

@@ -1,0 +1,165 @@
+"""Fetching with the host's apt-get, so that its proxies, credentials and expiry policy hold."""
+
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from xls.fs.files import children, remove_tree
+from xls.fs.process import Finished, run
+from xls.model.errors import XlsError
+from xls.model.origins import DebFile
+from xls.model.platform import host_platform
+from xls.model.report import Advance
+from xls.sources.cache import Cache, key_of
+from xls.sources.urls import redact
+
+# The host's hooks act on the host's own state: some delete its downloads or rebuild its caches.
+_PRIVATE = """
+#clear APT::Update::Pre-Invoke;
+#clear APT::Update::Post-Invoke;
+#clear APT::Update::Post-Invoke-Success;
+#clear APT::Update::Post-Invoke-Stats;
+#clear APT::Architectures;
+#clear APT::Default-Release;
+#clear Acquire::IndexTargets::deb::Packages::KeepCompressed;
+APT::Update::Error-Mode "any";
+Acquire::GzipIndexes "false";
+Acquire::Languages "none";
+Dir::Cache::pkgcache "";
+Dir::Cache::srcpkgcache "";
+"""
+
+
+def available() -> bool:
+    return shutil.which("apt-get") is not None and Path("/etc/apt").is_dir()
+
+
+class AptTransport:
+    def __init__(self, cache: Cache, keys: bytes) -> None:
+        self._cache, self._keys = cache, keys
+
+    @contextmanager
+    def _apt(
+        self, state: Path, mirror: str, suite: str, trust: str
+    ) -> Iterator[Callable[..., Finished]]:
+        """A way to run apt-get with one source, and all of its state in `state`."""
+        (state / "lists/partial").mkdir(parents=True, exist_ok=True)
+        (state / "archives/partial").mkdir(parents=True, exist_ok=True)
+        # Run by root, apt checks signatures as another user, who may not get into the home.
+        with tempfile.TemporaryDirectory(prefix="xls-apt-", dir="/tmp") as name:
+            folder = Path(name)
+            folder.chmod(0o755)
+            keys = folder / ("keys.asc" if self._keys.lstrip().startswith(b"-----") else "keys.gpg")
+            keys.write_bytes(self._keys)
+            keys.chmod(0o644)
+            (folder / "none").mkdir()
+            (folder / "status").touch()
+            (folder / "apt.conf").write_text(_PRIVATE)
+            (folder / "sources.list").touch(0o600)
+            architecture = host_platform().debian
+            options = f"arch={architecture} target=Packages signed-by={keys} {trust}"
+            (folder / "sources.list").write_text(f"deb [{options}] {mirror} {suite} main\n")
+            settings = {
+                "Dir::State::lists": state / "lists",
+                "Dir::State::status": folder / "status",
+                "Dir::State::extended_states": folder / "extended_states",
+                "Dir::Cache": state,
+                "Dir::Etc::sourcelist": folder / "sources.list",
+                "Dir::Etc::sourceparts": folder / "none",
+                "Dir::Etc::preferences": folder / "none/preferences",
+                "Dir::Etc::preferencesparts": folder / "none",
+                "APT::Architecture": architecture,
+            }
+            command = ["apt-get", "-q", "-c", str(folder / "apt.conf")]
+            command += [
+                word for key, value in settings.items() for word in ("-o", f"{key}={value}")
+            ]
+
+            def apt_get(*words: str, tick: Callable[[], None] | None = None) -> Finished:
+                env = {**os.environ, "LC_ALL": "C"}
+                return run([*command, *words], cwd=state, env=env, tick=tick)
+
+            yield apt_get
+
+    def index(self, mirror: str, suite: str, *, have: str) -> tuple[str, bytes | None]:
+        state = self._cache.folder(f"debian/apt-{key_of(f'{mirror} {suite}')}")
+        with self._apt(state, mirror, suite, "allow-insecure=no") as apt_get:
+            done = apt_get(
+                "update", "--allow-releaseinfo-change", "-o", "pkgCacheFile::Generate=false"
+            )
+        releases = [*state.glob("lists/*_InRelease"), *state.glob("lists/*_Release")]
+        lists = list(state.glob(f"lists/*_binary-{host_platform().debian}_Packages"))
+        if done.status or "Failed to fetch" in done.errors or not (releases and lists):
+            remove_tree(state)  # apt would take up what it has refused, and refuse it again.
+            raise _failure(done, f"apt-get cannot get a signed index of {suite} from {mirror}")
+        release = releases[0].read_text(errors="replace").partition("-----BEGIN PGP SIGNATURE")[0]
+        return release, None if key_of(release) == have else lists[0].read_bytes()
+
+    def files(self, mirror: str, debs: Sequence[DebFile], advance: Advance) -> list[DebFile]:
+        """apt is shown a list of just these files. Their checksums are from a signed index or a
+        lockfile, so it need not load a whole suite, and can fetch what a suite no longer lists."""
+        with self._cache.lock("debian-apt", "its Debian downloads"):
+            if not (wanted := [deb for deb in debs if not self._cache.find(deb.sha256)]):
+                return []
+            state = self._cache.root / "debian/apt-download"
+            remove_tree(state)
+            try:
+                done = self._download(state, mirror, wanted, advance)
+                got = {path.name.partition("_")[0]: path for path in state.glob("*.deb")}
+                left = []
+                for deb in wanted:
+                    if deb.name in got and got[deb.name].stat().st_size == deb.size:
+                        self._cache.adopt(got[deb.name], deb.sha256, deb.file)
+                    else:
+                        left.append(deb)
+            finally:
+                remove_tree(state)
+        gone = re.findall(
+            r"^E: Failed to fetch .*(?: 404 | 410 |not found)", done.errors, re.M | re.I
+        )
+        if len(gone) < len(left):
+            raise _failure(done, f"apt-get cannot fetch {left[0].name} from {mirror}")
+        return left
+
+    def _download(
+        self, state: Path, mirror: str, debs: Sequence[DebFile], advance: Advance
+    ) -> Finished:
+        shown = 0
+
+        def tick() -> None:
+            nonlocal shown
+            with suppress(OSError):
+                size = sum(path.stat().st_size for path in children(state) if path.suffix == ".deb")
+                advance(size - shown)
+                shown = size
+
+        with self._apt(state, mirror, "xls", "trusted=yes") as apt_get:
+            told = apt_get("update", "--print-uris")
+            name = re.search(rb"' (\S+_binary-(?!all_)\S+_Packages) ", told.output)
+            if name is None:
+                raise _failure(told, f"apt-get cannot use {mirror}")
+            stanzas = (
+                f"Package: {deb.name}\nVersion: {deb.version}\nArchitecture: all\n"
+                f"Filename: {deb.file}\nSize: {deb.size}\nSHA256: {deb.sha256}\n\n"
+                for deb in debs
+            )
+            (state / "lists" / os.fsdecode(name[1])).write_text("".join(stanzas))
+            done = apt_get("download", *(deb.name for deb in debs), tick=tick)
+        tick()
+        return done
+
+
+def _failure(done: Finished, what: str) -> XlsError:
+    said = [line[3:] for line in done.errors.splitlines() if re.match("E: |W: (GPG|Fail)", line)]
+    reason = "; ".join(said[:2]) or done.last_words
+    if re.search("Hash Sum mismatch|unexpected size", reason):
+        code, remedy = "checksum", "the mirror is out of step or not to be trusted; try another"
+    elif re.search("signature|not signed|NO_PUBKEY|GPG", reason):
+        code, remedy = "signature", "for an archive that Debian does not sign, set debian.keyring"
+    else:
+        code, remedy = "network", "check the connection, or set debian.mirror; or use --offline"
+    return XlsError(code, redact(f"{what}: {reason}"), remedy)

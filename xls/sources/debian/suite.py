@@ -1,0 +1,165 @@
+"""One suite's list of packages, kept as an LMDB file so that a look-up parses nothing else."""
+
+import functools
+import re
+from collections.abc import Iterator
+from email.utils import parsedate_to_datetime
+from pathlib import Path
+
+import lmdb
+import msgspec
+
+from xls.fs.files import replacing
+from xls.model.errors import XlsError
+from xls.model.origins import DebFile
+from xls.model.value import Value
+from xls.sources.debian.control import Relation, parse_relations, parse_stanza, version_key
+
+_PRIORITIES = ("required", "important", "standard", "optional", "extra")
+
+
+class Release(Value, frozen=True):
+    codename: str
+    date: str
+
+
+class Package:
+    def __init__(self, stanza: str) -> None:
+        self.fields = parse_stanza(stanza)
+        self.name = self.fields["Package"]
+        self.version = self.fields.get("Version", "0")
+        self.description = self.fields.get("Description", "").partition("\n")[0]
+
+    @functools.cached_property
+    def depends(self) -> list[list[Relation]]:
+        return parse_relations(",".join(self.fields.get(f, "") for f in ("Pre-Depends", "Depends")))
+
+    def provides(self, relation: Relation) -> bool:
+        return any(
+            given.name == relation.name and relation.allows(given.version or None)
+            for (given, *_) in parse_relations(self.fields.get("Provides", ""))
+        )
+
+    @property
+    def rank(self) -> tuple[int, str]:
+        priority = self.fields.get("Priority", "extra")
+        return _PRIORITIES.index(priority) if priority in _PRIORITIES else 9, self.name
+
+    def file(self, depends: tuple[str, ...]) -> DebFile:
+        try:
+            file, size, sha256 = (self.fields[name] for name in ("Filename", "Size", "SHA256"))
+            return checked(DebFile(self.name, self.version, file, int(size), sha256, depends))
+        except (KeyError, ValueError) as error:
+            cause = f"the index has no file name, size or SHA-256 for {self.name}"
+            raise XlsError("bad-index", cause, "use another Debian mirror") from error
+
+
+def checked(deb: DebFile) -> DebFile:
+    """Raise ValueError for fields that could not safely be part of a path, URL or index."""
+    if not (
+        re.fullmatch(r"[a-z0-9][a-z0-9+.-]*", deb.name)
+        and re.fullmatch(r"[\w+.:~-]+", deb.version)
+        and re.fullmatch(r"[0-9a-f]{64}", deb.sha256)
+        and re.fullmatch(r"[\w.][\w+.~%/:-]*", deb.file)
+        and ".." not in deb.file.split("/")
+    ):
+        raise ValueError(f"{deb.name!r} has a malformed name, version, file or checksum")
+    return deb
+
+
+def read_release(text: str, suite: str) -> Release:
+    """The code name and date in a Release file, which must be that of the suite asked for."""
+    fields = parse_stanza(text)
+    names = [fields[key] for key in ("Codename", "Suite") if key in fields]
+    try:
+        if suite not in names:
+            raise ValueError(f"it is that of {' or '.join(names) or 'no suite'}")
+        return Release(names[0], parsedate_to_datetime(fields["Date"]).strftime("%Y%m%dT%H%M%SZ"))
+    except (KeyError, ValueError) as error:
+        cause = f"the mirror's Release file for {suite} is unusable: {error}"
+        raise XlsError("bad-index", cause, "use another Debian mirror") from error
+
+
+def write_suite(path: Path, release: Release, packages: bytes) -> None:
+    records: dict[bytes, bytes] = {}
+    summaries = []
+    wanted = re.compile(rb"\n(Package|Version|Provides|Description): *([^\n]*)")
+    for stanza in packages.split(b"\n\n"):
+        fields = dict(wanted.findall(b"\n" + stanza))
+        if not (name := fields.get(b"Package")):
+            continue
+        earlier = records.get(b"p" + name)
+        records[b"p" + name] = earlier + b"\n\n" + stanza if earlier else stanza
+        summaries.append(
+            b"\t".join(fields.get(f, b"") for f in (b"Package", b"Version", b"Description"))
+        )
+        for virtual in re.findall(rb"(?:^|,)\s*([^\s,(]+)", fields.get(b"Provides", b"")):
+            records[b"v" + virtual] = records.get(b"v" + virtual, b"") + b" " + name
+    records[b"summaries"] = b"\n" + b"\n".join(summaries)
+    records[b"release"] = msgspec.json.encode(release)
+    size = 4 * len(packages) + (16 << 20)
+    try:
+        with (
+            replacing(path) as new,
+            lmdb.open(str(new), map_size=size, subdir=False, lock=False, sync=False) as env,
+            env.begin(write=True) as writing,
+        ):
+            writing.cursor().putmulti(sorted(records.items()), append=True)
+    except lmdb.Error as error:
+        cause = f"cannot write Debian's index to {path.parent}: {error}"
+        raise XlsError("disk-full", cause, "free some space, or set XLS_CACHE_DIR") from error
+
+
+@functools.cache
+def _environment(path: Path, inode: int) -> lmdb.Environment:
+    # A process may open one LMDB file only once. The file is replaced, never changed.
+    return lmdb.open(str(path), subdir=False, readonly=True, lock=False)
+
+
+class Suite:
+    def __init__(self, name: str, env: lmdb.Environment) -> None:
+        self.name = name
+        self._reading = env.begin()
+        self._packages: dict[str, list[Package]] = {}
+        self.release = msgspec.json.decode(self._get("release"), type=Release)
+
+    @classmethod
+    def open(cls, name: str, path: Path) -> "Suite | None":
+        """None if the file is missing or damaged."""
+        try:
+            status = path.stat()
+            env = _environment(path, status.st_ino)
+            whole = (env.info()["last_pgno"] + 1) * env.stat()["psize"] <= status.st_size
+            return cls(name, env) if whole else None
+        except (OSError, lmdb.Error, msgspec.DecodeError):
+            return None
+
+    def _get(self, key: str) -> str:
+        return bytes(self._reading.get(key.encode()) or b"").decode(errors="replace")
+
+    def named(self, name: str) -> list[Package]:
+        """The packages of this name, newest first."""
+        if name not in self._packages:
+            found = [Package(stanza) for stanza in self._get(f"p{name}").split("\n\n") if stanza]
+            self._packages[name] = sorted(found, key=lambda p: version_key(p.version), reverse=True)
+        return self._packages[name]
+
+    def providers(self, name: str) -> list[Package]:
+        found = [one for other in set(self._get(f"v{name}").split()) for one in self.named(other)]
+        return sorted(found, key=lambda package: package.rank)
+
+    def meeting(self, relation: Relation) -> list[Package]:
+        real = [one for one in self.named(relation.name) if relation.allows(one.version)]
+        return real + [one for one in self.providers(relation.name) if one.provides(relation)]
+
+    @functools.cached_property
+    def _summaries(self) -> str:
+        return self._get("summaries")
+
+    def series(self, template: str, pattern: str) -> list[str]:
+        """The values of `@series@` for which `template` names a package."""
+        name = re.escape(template).replace("@series@", f"({pattern})")
+        return sorted({match[1] for match in re.finditer(rf"\n{name}\t", self._summaries)})
+
+    def summaries(self) -> Iterator[list[str]]:
+        return (line.split("\t", 2) for line in self._summaries.split("\n") if line)
