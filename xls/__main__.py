@@ -1,0 +1,5 @@
+"""`python -m xls`."""
+
+from xls.cli.main import main
+
+main()

@@ -1,0 +1,94 @@
+"""Showing entries and tools, and how an environment has changed."""
+
+from typing import TYPE_CHECKING
+
+from xls.cli.output import show_json
+from xls.cli.session import console
+
+if TYPE_CHECKING:
+    from xls.envs.environments import Change
+    from xls.envs.generation import Contents, Tool
+    from xls.home import Home
+    from xls.store.entry import Entry
+
+
+def describe_entry(entry: "Entry") -> dict[str, object]:
+    return {"name": entry.name, "version": entry.version, "hash": entry.hash, "path": entry.path}
+
+
+def show_entry(entry: "Entry", *, as_json: bool) -> None:
+    if as_json:
+        show_json(describe_entry(entry))
+    else:
+        print(entry.path)
+
+
+def describe_tool(home: "Home", tool: "Tool") -> dict[str, object]:
+    entry = home.store.find(tool.entry)
+    return {
+        "name": tool.name,
+        "version": tool.version,
+        "hash": tool.entry.rpartition("-")[2],
+        "spec": tool.spec,
+        "active": tool.active,
+        "path": entry.path if entry else None,
+    }
+
+
+def differences(before: "Contents", after: "Contents") -> dict[str, list["Tool"]]:
+    old = {tool.entry: tool for tool in before.tools}
+    new = {tool.entry: tool for tool in after.tools}
+    return {
+        "removed": [tool for tool in before.tools if tool.entry not in new],
+        "added": [tool for tool in after.tools if tool.entry not in old],
+        "activated": [
+            t for t in after.tools if t.active and t.entry in old and not old[t.entry].active
+        ],
+    }
+
+
+def difference_lines(before: "Contents", after: "Contents") -> list[str]:
+    signs = {"removed": "-", "added": "+", "activated": "*"}
+    found = [
+        (tool, signs[kind]) for kind, tools in differences(before, after).items() for tool in tools
+    ]
+    lines = [
+        f"{sign} {tool.name}@{tool.version}"
+        for tool, sign in sorted(found, key=lambda f: f[0].name)
+    ]
+    return lines + [
+        f"* prefer {name}" for name in after.prefer[:1] if after.prefer[:1] != before.prefer[:1]
+    ]
+
+
+def describe_differences(home: "Home", before: "Contents", after: "Contents") -> dict[str, object]:
+    found = differences(before, after)
+    return {kind: [describe_tool(home, tool) for tool in tools] for kind, tools in found.items()}
+
+
+def show_change(home: "Home", change: "Change", *, as_json: bool) -> None:
+    if as_json:
+        head = {"env": change.env, "generation": change.generation}
+        show_json(head | describe_differences(home, change.before, change.after))
+        return
+    for line in difference_lines(change.before, change.after):
+        console.step(line)
+    if change.before == change.after:
+        console.step(f"{change.env} is up to date")
+    elif not change.after.project:
+        console.step(f"{change.env} is now at generation {change.generation}")
+
+
+def hint_at_use(home: "Home", change: "Change") -> None:
+    """Say what stands between the user and the tools that were just installed."""
+    from xls.envs.shells import init_line, users_shell
+
+    if not change.before.tools and home.envs.shims.position_on_path() is None:
+        shell = users_shell()
+        file = "~/.config/fish/config.fish" if shell == "fish" else f"~/.{shell}rc"
+        console.step(
+            f"To put {home.envs.shims.folder} on PATH, run this line and add it to {file}:"
+        )
+        console.step(f"    {init_line(shell)}")
+    if change.env not in ("default", home.envs.active_name()) and not change.after.project:
+        console.step(f"To use it: xls env activate {change.env}")

@@ -1,0 +1,136 @@
+"""Commands for environments, and for the shell that activates them."""
+
+import os
+import sys
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from xls.cli.output import show_json, show_table
+from xls.cli.session import Json, become, console, open_home, own_command
+from xls.model.errors import XlsError
+
+if TYPE_CHECKING:
+    from xls.envs.shells import Shell
+
+group = typer.Typer(
+    help="Create, activate and inspect environments.\n\nExample: xls env create dev"
+)
+Name = Annotated[str, typer.Argument(metavar="NAME", show_default=False)]
+ShellName = Annotated[
+    str | None, typer.Option("--shell", metavar="bash|zsh|fish", help="Print code for this shell.")
+]
+_HOOKED = "_XLS_EVAL"
+"""Set by the function that `xls init` defines; it evaluates what is written to descriptor 3."""
+
+
+def init(
+    shell: Annotated[str, typer.Argument(metavar="bash|zsh|fish", show_default=False)],
+) -> None:
+    """Print code that puts the shims on PATH and lets `env activate` change this shell.
+
+    Example: eval "$(xls init bash)"
+    """
+    from xls.envs.shells import shell_named
+
+    print(shell_named(shell).init(str(open_home().envs.shims.folder), own_command()))
+
+
+@group.command()
+def create(name: Name) -> None:
+    """Create an empty environment.
+
+    Example: xls env create dev
+    """
+    home = open_home()
+    env = home.envs[name]
+    home.prepare()
+    console.step(f"created {name}" if home.envs.create(env) else f"{name} exists already")
+
+
+def _shell(name: str | None) -> "Shell":
+    from xls.envs.shells import shell_named, users_shell
+
+    return shell_named(name or os.environ.get(_HOOKED) or users_shell())
+
+
+def _hand_over(code: str, *, asked_for_code: bool) -> bool:
+    """Give `code` to whatever will evaluate it; False if nothing will."""
+    if os.environ.get(_HOOKED) and not asked_for_code:
+        os.write(3, os.fsencode(code + "\n"))
+    elif asked_for_code or not sys.stdout.isatty():
+        print(code)
+    else:
+        return False
+    return True
+
+
+@group.command()
+def activate(name: Name, shell: ShellName = None) -> None:
+    """Make the shims use an environment.
+
+    After `xls init` this changes the current shell. Without it, it starts a subshell on a
+    terminal, and prints code for eval when piped.
+
+    Example: xls env activate dev
+    """
+    from xls.envs.shells import activation
+
+    home = open_home()
+    language = _shell(shell)
+    code = activation(language, home.path, home.envs.existing(name).name)
+    if not _hand_over(code, asked_for_code=shell is not None):
+        from xls.envs.subshell import subshell
+
+        home.prepare()
+        console.step(f"starting {language.name} with {name} active; `exit` leaves it")
+        start = language.init(str(home.envs.shims.folder), own_command())
+        become(*subshell(language, f"{code}\n{start}", home.store.state))
+
+
+@group.command()
+def deactivate(shell: ShellName = None) -> None:
+    """Undo the last activation.
+
+    Example: xls env deactivate
+    """
+    from xls.envs.shells import deactivation, init_line
+
+    language = _shell(shell)
+    if not _hand_over(deactivation(language, open_home().path), asked_for_code=shell is not None):
+        remedy = f"run `{init_line(language.name)}` first, or `exit` if this is a subshell"
+        raise XlsError("no-shell-hook", "xls cannot change this shell", remedy)
+
+
+@group.command("list")
+def list_environments(json: Json = False) -> None:
+    """List the environments.
+
+    Example: xls env list
+    """
+    envs = open_home().envs
+    rows: list[dict[str, Any]] = [
+        {
+            "name": env.name,
+            "active": env.name == envs.active_name(),
+            "generation": env.current_number(),
+            "tools": [f"{name}@{tool.version}" for name, tool in env.contents().active.items()],
+            "path": env.folder,
+        }
+        for env in envs.named()
+    ]
+    if json:
+        show_json(rows)
+    elif rows:
+        lines = [
+            (
+                row["name"],
+                "yes" if row["active"] else "no",
+                row["generation"],
+                " ".join(row["tools"]),
+            )
+            for row in rows
+        ]
+        show_table(("name", "active", "generation", "tools"), lines)
+    else:
+        console.step("there are no environments; make one with `xls env create NAME`")

@@ -1,0 +1,125 @@
+"""The entry point: finds the command, and turns every failure into one message and a status."""
+
+import errno
+import importlib
+import os
+import signal
+import sys
+from typing import Annotated, NoReturn
+
+import typer
+
+from xls import __version__
+from xls.cli import session
+from xls.cli.output import show_error
+from xls.model.errors import XlsError
+
+# Each command's module and function. Only the one that is called gets imported and built.
+COMMANDS = {
+    "install": "tools.install",
+    "remove": "tools.remove",
+    "list": "look.list_tools",
+    "which": "look.which",
+    "path": "look.path",
+    "ingest": "making.ingest",
+    "env": "env.group",
+    "init": "env.init",
+}
+EVERYWHERE = {"--offline": "--offline", "--quiet": "--quiet", "-q": "--quiet"}
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"xls {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    offline: Annotated[bool, typer.Option("--offline", help="Use only what is cached.")] = False,
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print no progress.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Install any tool at any version, without root, into an immutable store.
+
+    The options below work with every command.
+
+    Example: xls install gcc@15
+    """
+
+
+def build_app(only: str | None = None) -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 80},
+        callback=_root,
+    )
+    for name in [only] if only in COMMANDS else COMMANDS:
+        module, function = COMMANDS[name].split(".")
+        target = getattr(importlib.import_module(f"xls.cli.{module}"), function)
+        if isinstance(target, typer.Typer):
+            app.add_typer(target, name=name)
+        else:
+            app.command(name)(target)
+    return app
+
+
+def _take_flags(words: list[str]) -> list[str]:
+    """Remove the flags that work everywhere. What follows `--` belongs to another program."""
+    end = words.index("--") if "--" in words else len(words)
+    session.flags.update(EVERYWHERE[word] for word in words[:end] if word in EVERYWHERE)
+    session.console.quiet = "--quiet" in session.flags
+    return [word for word in words[:end] if word not in EVERYWHERE] + words[end:]
+
+
+def _explain(error: OSError) -> tuple[str, str, str]:
+    cause = f"{error.strerror or error}: {error.filename}" if error.filename else str(error)
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return "disk-full", cause, "free some space, for instance with `xls gc`, and try again"
+    if error.errno in (errno.EACCES, errno.EPERM, errno.EROFS):
+        return "permission", cause, "check its owner and mode, and that its disk is writable"
+    if error.errno in (errno.EMFILE, errno.ENFILE):
+        return "open-files", cause, "raise the limit with `ulimit -n`"
+    return "io", cause, "remove the cause and try again; `xls doctor` checks the home"
+
+
+def _run(words: list[str]) -> int:
+    try:
+        command = typer.main.get_command(build_app(words[0] if words else None))
+        status = command.main(words or ["--help"], "xls", standalone_mode=False)
+        sys.stdout.flush()
+        return status if isinstance(status, int) else 0
+    except XlsError as error:
+        show_error(error.code, error.cause, error.remedy)
+        return error.status
+    except typer.TyperException as error:
+        path = getattr(getattr(error, "ctx", None), "command_path", "xls")
+        show_error("usage", error.format_message(), f"see `{path} --help`")
+        return 2
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        return 128 + signal.SIGPIPE
+    except OSError as error:
+        show_error(*_explain(error))
+    except MemoryError:
+        show_error(
+            "memory", "out of memory", "raise the limit (ulimit -v), or close other programs"
+        )
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+    return 1
+
+
+def _terminated(number: int, frame: object) -> NoReturn:
+    sys.exit(128 + number)  # As an exception, so that staging folders and children are cleaned up.
+
+
+def main() -> NoReturn:
+    for stream in (sys.stdout, sys.stderr):
+        if stream is not None:  # A path that is not UTF-8 is printed as the bytes that it is.
+            stream.reconfigure(errors="surrogateescape")  # type: ignore[union-attr]
+    signal.signal(signal.SIGTERM, _terminated)
+    sys.exit(_run(_take_flags(sys.argv[1:])))

@@ -1,0 +1,78 @@
+"""Commands that fill the store."""
+
+import os
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from xls.cli.changes import show_entry
+from xls.cli.session import Json, open_home
+from xls.model.errors import UsageError
+
+
+def _pairs(flag: str, texts: list[str] | None, form: str) -> dict[str, str]:
+    for text in texts or ():
+        if "=" not in text:
+            raise UsageError(f"{flag} {text!r} has no =", f"write {flag} {form}")
+    return dict(text.split("=", 1) for text in texts or ())
+
+
+def _words(name: str, text: str) -> list[str]:
+    try:
+        if words := shlex.split(text):
+            return words
+    except ValueError:
+        pass
+    raise UsageError(f"cannot read --command {name}={text}", "give a path, and close each quote")
+
+
+def ingest(
+    source: Annotated[Path, typer.Argument(metavar="DIR|ARCHIVE", show_default=False)],
+    name: Annotated[str, typer.Option(metavar="N", help="The package's name.")],
+    version: Annotated[str, typer.Option(metavar="V", help="Its version.")],
+    dep: Annotated[list[str] | None, typer.Option(metavar="SPEC", help="A dependency.")] = None,
+    variables: Annotated[
+        list[str] | None, typer.Option("--set", metavar="K=V", help="A variable for its commands.")
+    ] = None,
+    command: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME='PATH ARG...'", help="A command, in place of those in bin/."),
+    ] = None,
+    prefix: Annotated[
+        list[str] | None,
+        typer.Option(metavar="DIR", help="The prefix that it was built for, if not its folder."),
+    ] = None,
+    host_lib: Annotated[
+        list[str] | None, typer.Option(metavar="GLOB", help="A library to take from the host.")
+    ] = None,
+    leave: Annotated[
+        list[str] | None, typer.Option(metavar="GLOB", help="Files to store just as they are.")
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Put a built folder or archive into the store, and print its path there.
+
+    `xls install N@V` then adds it to an environment.
+
+    Example: xls ingest ./out --name hello --version 1.0 --dep libgreet
+    """
+    from xls.model.recipe import CommandGroup
+    from xls.workflows import ingest as workflow
+    from xls.workflows.finding import parse_specs
+
+    declared = {k: _words(k, v) for k, v in _pairs("--command", command, "NAME=PATH").items()}
+    package = workflow.Package(
+        name,
+        version,
+        env=_pairs("--set", variables, "NAME=VALUE"),
+        commands=tuple(
+            CommandGroup((k,), words[0], tuple(words[1:])) for k, words in declared.items()
+        ),
+        prefixes=tuple(map(os.path.abspath, prefix or ())),
+        host_libraries=tuple(host_lib or ()),
+        leave=tuple(leave or ()),
+    )
+    home = open_home()
+    show_entry(workflow.ingest(home, source, package, parse_specs(home, dep or ())), as_json=json)

@@ -1,0 +1,98 @@
+"""An environment: numbered generations, and the one link that says which is current."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+from xls.envs.generation import HANDLE, Contents, Generation, write_generation
+from xls.fs.files import children, link_atomically, read_link, remove_tree, replacing, sync_path
+from xls.model.errors import XlsError
+from xls.model.names import LAUNCHER
+from xls.store import programs
+from xls.store.store import Store
+
+
+class Environment:
+    """Callers that change it hold the lock of `Environments`."""
+
+    def __init__(self, name: str, folder: Path, store: Store) -> None:
+        self.name, self.folder, self._store = name, folder, store
+        self.current = folder / "current"
+
+    def exists(self) -> bool:
+        return (read_link(self.current) or "").startswith("generations/")
+
+    def current_number(self) -> int | None:
+        number = (read_link(self.current) or "").removeprefix("generations/")
+        return int(number) if number.isdecimal() else None
+
+    def numbers(self) -> list[int]:
+        names = (path.name for path in children(self.folder / "generations"))
+        return sorted(int(name) for name in names if name.isdecimal())
+
+    def path_of(self, number: int) -> Path:
+        return self.folder / f"generations/{number}"
+
+    def generation(self, number: int) -> Generation:
+        if not self.path_of(number).is_dir():
+            raise XlsError(
+                "no-generation",
+                f"the environment {self.name} has no generation {number}",
+                "`xls env history` lists those that it has",
+            )
+        return Generation.read(self.path_of(number))
+
+    def contents(self) -> Contents:
+        number = self.current_number()
+        return Contents() if number is None else self.generation(number).contents
+
+    def commands(self, number: int | None = None) -> list[str]:
+        folder = (self.current if number is None else self.path_of(number)) / "bin"
+        return os.listdir(folder) if folder.is_dir() else []
+
+    def add(self, contents: Contents, reason: str, files: Mapping[str, bytes] = {}) -> int:
+        """Write the next generation, and give its number. Nothing changes until `switch`."""
+        number = max(self.numbers(), default=-1) + 1
+        generation = Generation.new(number, self.current_number(), reason, contents)
+        final = self.path_of(number)
+        self._claim()
+        staged = final.with_name(".new")
+        remove_tree(staged)
+        try:
+            write_generation(staged, final, generation, self._store, files)
+            staged.rename(final)
+        finally:
+            remove_tree(staged)
+        sync_path(final.parent)
+        return number
+
+    def _claim(self) -> None:
+        generations = self.folder / "generations"
+        if not generations.is_dir() and children(self.folder):
+            raise XlsError(
+                "not-ours",
+                f"{self.folder} exists, and xls did not make it",
+                "give the environment another name",
+            )
+        generations.mkdir(parents=True, exist_ok=True)
+        programs.place(LAUNCHER, self.folder)
+        if not (self.folder / "bin").is_symlink():
+            (self.folder / "bin").symlink_to("current/bin")
+
+    def switch(self, number: int) -> None:
+        # A look-up that is following the old link can fail if the link's inode is freed under it,
+        # so `current` is a second name for a link that its generation keeps.
+        try:
+            with replacing(self.current) as new:
+                os.link(self.path_of(number) / HANDLE, new, follow_symlinks=False)
+        except (PermissionError, FileNotFoundError):  # A file system without hard links.
+            link_atomically(self.current, f"generations/{number}")
+
+    def delete(self) -> None:
+        self.current.unlink(missing_ok=True)
+        # `generations` goes last: it is what marks the folder as ours.
+        for path in sorted(children(self.folder), key=lambda path: path.name == "generations"):
+            if path.name in ("bin", LAUNCHER, "generations") or path.name.endswith(".xls-new"):
+                remove_tree(path)
+        if self.folder.is_dir() and not children(self.folder):
+            self.folder.rmdir()

@@ -1,0 +1,117 @@
+"""All of a home's environments, and the one way to change any of them."""
+
+import os
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
+from pathlib import Path
+
+from xls.envs.environment import Environment
+from xls.envs.generation import Contents, encode_table
+from xls.envs.shims import Shims
+from xls.fs.files import children
+from xls.fs.locks import locked
+from xls.model.errors import XlsError, suggest
+from xls.model.names import label
+from xls.model.value import Value
+from xls.store.store import Store
+
+DEFAULT = "default"
+
+
+class Change(Value, frozen=True):
+    env: str
+    generation: int
+    before: Contents
+    after: Contents
+
+
+class Environments:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self.root = store.home / "envs"
+        self.shims = Shims(store.home, store.report)
+
+    def __getitem__(self, name: str) -> Environment:
+        return Environment(label(name, "an environment"), self.root / name, self._store)
+
+    def _in(self, folder: Path) -> list[Environment]:
+        found = (Environment(path.name, path, self._store) for path in children(folder))
+        return [env for env in found if env.exists()]
+
+    def named(self) -> list[Environment]:
+        return self._in(self.root)
+
+    def with_shims(self) -> list[Environment]:
+        return self.named()
+
+    def active_name(self) -> str:
+        return os.environ.get("XLS_ENV") or DEFAULT
+
+    def target(self, name: str | None) -> Environment:
+        """The environment that a command is about: the one named, else the active one."""
+        return self[name or self.active_name()]
+
+    def existing(self, name: str | None) -> Environment:
+        env = self.target(name)
+        if not env.exists() and env.name != DEFAULT:
+            create = f"create it with `xls env create {env.name}`"
+            remedy = suggest(env.name, (other.name for other in self.named()), create)
+            raise XlsError("no-env", f"there is no environment called {env.name}", remedy)
+        return env
+
+    def lock(self) -> AbstractContextManager[None]:
+        return locked(self._store.state / "envs.lock", self._store.report, purpose="environments")
+
+    def create(self, env: Environment) -> bool:
+        """False if it exists already."""
+        with self.lock():
+            return self._create(env)
+
+    def _create(self, env: Environment) -> bool:
+        if env.exists():
+            return False
+        if env.numbers():  # What an interrupted removal left.
+            env.delete()
+        self._switch(env, env.add(Contents(), "create"))
+        return True
+
+    def change(
+        self,
+        env: Environment,
+        edit: Callable[[Contents], Contents],
+        *,
+        reason: str,
+        files: Mapping[str, bytes] = {},
+    ) -> Change:
+        """Apply `edit` to what is current under the lock, so that no other change is lost."""
+        with self.lock():
+            before = env.contents()
+            after = edit(before)
+            if not env.exists():
+                encode_table(self._store, after)  # A change that fails creates nothing.
+                self._create(env)
+            same_files = all(
+                (env.current / name).is_file() and (env.current / name).read_bytes() == content
+                for name, content in files.items()
+            )
+            if after != before or not same_files:
+                self._switch(env, env.add(after, reason, files))
+            else:
+                self.shims.add(env.commands() if self._has_shims(env) else ())
+            return Change(env.name, env.current_number() or 0, before, after)
+
+    def _has_shims(self, env: Environment) -> bool:
+        return True
+
+    def _switch(self, env: Environment, number: int) -> None:
+        """Shims are added before the switch and removed after it, so none is ever missing."""
+        old, new = env.commands(), env.commands(number)
+        if self._has_shims(env):
+            self.shims.add(new)
+        env.switch(number)
+        self._drop_shims(set(old) - set(new))
+
+    def _drop_shims(self, commands: set[str]) -> None:
+        for other in self.with_shims() if commands else ():
+            commands -= set(other.commands())
+        self.shims.remove(commands)

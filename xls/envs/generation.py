@@ -1,0 +1,153 @@
+"""A generation: one unchanging state of an environment."""
+
+import os
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+import msgspec
+
+from xls.envs.table import TableWriter
+from xls.fs.documents import decode_record, encode_record, read_bytes
+from xls.fs.files import sync_path
+from xls.model.errors import XlsError
+from xls.model.names import LAUNCHER, split_id
+from xls.model.value import Value, unescape_path
+from xls.store.entry import Entry
+from xls.store.store import Store
+
+FORMAT = 1
+RECORD = "generation.json"
+HANDLE = ".current"
+
+
+class Tool(Value, frozen=True):
+    spec: str
+    """What the user asked for; an upgrade stays within it."""
+    entry: str
+    active: bool = True
+    """Of the installed versions of a name, only the active one has commands."""
+
+    @property
+    def name(self) -> str:
+        return split_id(self.entry)[0]
+
+    @property
+    def version(self) -> str:
+        return split_id(self.entry)[1]
+
+
+class Contents(Value, frozen=True):
+    tools: tuple[Tool, ...] = ()
+    prefer: tuple[str, ...] = ()
+    """The packages that win a command which several give; the earlier before the later."""
+    project: str = ""
+    variables: dict[str, str] = {}
+
+    @property
+    def active(self) -> dict[str, Tool]:
+        return {tool.name: tool for tool in self.tools if tool.active}
+
+    def with_tools(self, tools: Iterable[Tool]) -> "Contents":
+        ordered = tuple(sorted(tools, key=lambda tool: tool.entry))
+        prefer = tuple(name for name in self.prefer if any(name == tool.name for tool in ordered))
+        return msgspec.structs.replace(self, tools=ordered, prefer=prefer)
+
+    def activating(self, added: Sequence[Tool], *, prefer: Sequence[str] = ()) -> "Contents":
+        """Other versions of the added tools stay installed; other builds of a version do not."""
+        names = {tool.name for tool in added}
+        versions = {(tool.name, tool.version) for tool in added}
+        others = [
+            msgspec.structs.replace(tool, active=tool.active and tool.name not in names)
+            for tool in self.tools
+            if (tool.name, tool.version) not in versions
+        ]
+        preferring = tuple(dict.fromkeys([*prefer, *self.prefer]))
+        return msgspec.structs.replace(self, prefer=preferring).with_tools([*others, *added])
+
+
+class Generation(Value, frozen=True):
+    format: int
+    number: int
+    parent: int | None
+    """The generation that was current when this one was made: where a rollback leads."""
+    created: str
+    reason: str
+    contents: Contents
+
+    @classmethod
+    def new(cls, number: int, parent: int | None, reason: str, contents: Contents) -> "Generation":
+        now = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime())
+        return cls(FORMAT, number, parent, now, reason, contents)
+
+    @classmethod
+    def read(cls, folder: Path) -> "Generation":
+        remedy = "go to another generation with `xls env rollback --to N`"
+        path = folder / RECORD
+        return decode_record(read_bytes(path), cls, path, known=FORMAT, remedy=remedy)
+
+
+def choose_commands(entries: Sequence[Entry], contents: Contents) -> dict[str, Entry]:
+    """Which entry gives each command."""
+    givers: dict[str, list[Entry]] = {}
+    for entry in entries:
+        for name in entry.manifest.interface.commands:
+            givers.setdefault(name, []).append(entry)
+    chosen, clashes = {}, {}
+    for name, giving in givers.items():
+        preferred = [
+            entry for wanted in contents.prefer for entry in giving if entry.name == wanted
+        ]
+        firm = [entry for entry in giving if not entry.manifest.interface.commands[name].weak]
+        chosen[name] = (preferred or firm or giving)[0]
+        if len(firm) > 1 and not preferred:
+            clashes[name] = firm[:2]
+    if clashes:
+        first, second = pair = next(iter(clashes.values()))
+        names = [name for name in sorted(clashes) if clashes[name] == pair]
+        listed = ", ".join(names[:5] + ["..."] * (len(names) > 5))
+        how = 'prefer = ["{}"] at the top of xls.toml' if contents.project else "--prefer {}"
+        raise XlsError(
+            "command-clash",
+            f"{first} and {second} both give the command {listed}",
+            f"choose with {how.format(first.name)} or {how.format(second.name)}, or remove one",
+        )
+    return chosen
+
+
+def encode_table(store: Store, contents: Contents) -> tuple[bytes, list[str]]:
+    """The launcher's table, and the commands in it."""
+    entries = [store.get(tool.entry) for tool in contents.active.values()]
+    commands = choose_commands(entries, contents)
+    writer = TableWriter(store, entries)
+    common = [f"j{contents.project}"] * bool(contents.project)
+    common += writer.variables(contents.variables, None)
+    return writer.encode(commands, common), sorted(commands)
+
+
+def write_generation(
+    folder: Path, final: Path, generation: Generation, store: Store, files: Mapping[str, bytes]
+) -> None:
+    """Fill `folder`, which will be renamed to `final`."""
+    table, commands = encode_table(store, generation.contents)
+    (folder / "bin").mkdir(parents=True)
+    for command in commands:
+        os.symlink(f"../../../{LAUNCHER}", f"{folder}/bin/{command}")
+    (folder / "man").mkdir()
+    for tool in generation.contents.active.values():
+        _link_manuals(store.get(tool.entry), folder / "man", final / "man")
+    (folder / HANDLE).symlink_to(f"generations/{generation.number}")
+    for name, content in {"table": table, RECORD: encode_record(generation), **files}.items():
+        (folder / name).write_bytes(content)
+        sync_path(folder / name)
+    sync_path(folder / "bin")
+    sync_path(folder)
+
+
+def _link_manuals(entry: Entry, folder: Path, final: Path) -> None:
+    prefix = str(entry.path) if entry.fixed else os.path.relpath(entry.path, final / "man1")
+    for page in map(unescape_path, entry.manifest.interface.exports.get("man", ())):
+        section, name = page.split("/")[-2:]
+        if not os.path.lexists(link := f"{folder}/{section}/{name}"):
+            os.makedirs(f"{folder}/{section}", exist_ok=True)
+            os.symlink(f"{prefix}/{page}", link)

@@ -1,0 +1,149 @@
+"""Writing the table that the launcher reads; `shims/table.c` is its reader."""
+
+import os
+import struct
+from collections.abc import Iterator, Mapping, Sequence
+
+from xls.model import placeholders
+from xls.model.errors import XlsError
+from xls.model.manifest import Command, Interface, Site
+from xls.model.names import split_id
+from xls.model.value import escape_path, unescape_path
+from xls.store.entry import Entry, absolute_target
+from xls.store.store import Store
+
+FORMAT = 1
+DESCRIPTOR_FOLDER = "fd"
+SEARCH_PATHS = {
+    # What an unset variable stands for must stay behind the folders that are added.
+    "PATH": "/usr/local/bin:/usr/bin:/bin",
+    "MANPATH": ":",
+    "INFOPATH": ":",
+    "XDG_DATA_DIRS": "/usr/local/share:/usr/share",
+    "XDG_CONFIG_DIRS": "/etc/xdg",
+    "TERMINFO_DIRS": "/etc/terminfo:/lib/terminfo:/usr/share/terminfo",
+} | dict.fromkeys(
+    (
+        *("LD_LIBRARY_PATH", "LIBRARY_PATH", "CPATH", "C_INCLUDE_PATH", "CPLUS_INCLUDE_PATH"),
+        *("PKG_CONFIG_PATH", "CMAKE_PREFIX_PATH", "CMAKE_MODULE_PATH", "ACLOCAL_PATH", "CLASSPATH"),
+        *("PYTHONPATH", "PERL5LIB", "RUBYLIB", "GEM_PATH", "NODE_PATH", "GI_TYPELIB_PATH"),
+    ),
+    "",
+)
+
+
+def _prefix(entry: Entry) -> str:
+    return (
+        placeholders.quote(str(entry.path)) if entry.fixed else f"${{XLINGS_HOME}}/store/{entry.id}"
+    )
+
+
+class TableWriter:
+    """Resolves every placeholder but the two that are known only at dispatch."""
+
+    def __init__(self, store: Store, tools: Sequence[Entry]) -> None:
+        self._store, self._tools = store, tools
+        self._shared: dict[str, list[str]] = {}
+
+    def _expand(self, template: str, owner: Entry | None) -> list[str]:
+        """One text; or, with `${libs:KIND}` in it, one for each such folder of the tools."""
+        kind = next((k for k in placeholders.LIBRARY_KINDS if f"${{libs:{k}}}" in template), None)
+
+        def expansion(library: str) -> str:
+            def value_of(name: str) -> str:
+                if name in placeholders.AT_DISPATCH:
+                    return f"${{{name}}}"
+                if name.startswith("libs:"):
+                    return library
+                if name == "PREFIX" and owner:
+                    return _prefix(owner)
+                deps = owner.manifest.deps if owner else [tool.id for tool in self._tools]
+                for dep in deps:
+                    if name == f"dep:{split_id(dep)[0]}":
+                        return _prefix(self._store.get(dep))
+                cause = f"${{{name}}} has no value in {template!r}"
+                raise XlsError("unknown-placeholder", cause, "remove it")
+
+            return placeholders.substitute(template, value_of)
+
+        if kind is None:
+            return [expansion("")]
+        return [
+            expansion(f"{_prefix(tool)}/{placeholders.quote(folder)}".removesuffix("/"))
+            for tool in self._tools
+            for folder in tool.manifest.interface.exports.get(kind, ())
+        ]
+
+    def variables(
+        self, env: Mapping[str, str], owner: Entry | None, op: str = "p"
+    ) -> Iterator[str]:
+        for name, template in sorted(env.items()):
+            if name not in SEARCH_PATHS and "${libs:" not in template and op == "p":
+                yield f"s{name}={self._expand(template, owner)[0]}"
+                continue
+            items = placeholders.split_list(template)
+            value = ":".join(text for item in items for text in self._expand(item, owner))
+            if SEARCH_PATHS.get(name):
+                yield f"d{name}={SEARCH_PATHS[name]}"
+            yield f"{op if name in SEARCH_PATHS or op == 'f' else 's'}{name}={value}"
+
+    def _setting_up(self, entry: Entry) -> list[str]:
+        """The fields that all of an entry's commands share."""
+        if entry.id not in self._shared:
+            interface: Interface = entry.manifest.interface
+            fields = [*self.variables(interface.env, entry)]
+            fields += self.variables(interface.fallback_env, entry, "f")
+            for name, files in sorted(interface.host_env.items()):
+                fields += (f"h{name}={placeholders.quote(file)}" for file in files)
+            if interface.descriptor:
+                fields.append(f"k{interface.descriptor:02}{_prefix(entry)}/{DESCRIPTOR_FOLDER}")
+            if any(not sites[0].size for sites in entry.manifest.sites.values()):
+                fields.append("o")
+            self._shared[entry.id] = fields
+        return self._shared[entry.id]
+
+    def _record(self, entry: Entry, command: Command) -> list[str]:
+        path = self._expand(command.path, entry)[0]
+        fields = [f"n{entry.id}"]
+        if shebang := _shebang(entry, command):
+            # The kernel cannot read every shebang, so the shim starts the interpreter itself.
+            name, version, rest = unescape_path(absolute_target(shebang.target, entry.id)).split(
+                "/", 2
+            )
+            interpreter = self._store.get(f"{name}/{version}")
+            fields += [f"t{path}", f"x{_prefix(interpreter)}/{placeholders.quote(rest)}"]
+            fields += [f"a{placeholders.quote(shebang.argument)}"] * bool(shebang.argument)
+            fields.append(f"a{path}")
+            fields += self._setting_up(interpreter) if interpreter.id != entry.id else ()
+        else:
+            fields.append(f"x{path}")
+        fields += (f"a{text}" for arg in command.args for text in self._expand(arg, entry))
+        fields += (f"l{text}" for arg in command.link_args for text in self._expand(arg, entry))
+        fields += (f"u{word}" for word in command.no_link)
+        return [*fields, *self._setting_up(entry), *self.variables(command.env, entry)]
+
+    def encode(self, commands: Mapping[str, Entry], common: Sequence[str] = ()) -> bytes:
+        def joined(fields: Sequence[str]) -> bytes:
+            return os.fsencode("".join(f"{field}\0" for field in (*fields, "")))
+
+        records = [joined(common)]
+        for name in sorted(commands, key=os.fsencode):
+            entry = commands[name]
+            records.append(
+                joined([name, *self._record(entry, entry.manifest.interface.commands[name])])
+            )
+        offsets, size = [], 20 + 4 * len(commands)
+        for record in records:
+            offsets.append(size)
+            size += len(record)
+        numbers = struct.pack(f"<{3 + len(commands)}I", FORMAT, size, len(commands), *offsets[1:])
+        return b"".join([b"XLSTABLE", numbers, *records])
+
+
+def _shebang(entry: Entry, command: Command) -> Site | None:
+    if not entry.manifest.sites or not command.path.startswith("${PREFIX}/"):
+        return None
+    path = command.path.removeprefix("${PREFIX}/").replace("$$", "$")
+    real = os.path.realpath(entry.path / path).removeprefix(f"{os.path.realpath(entry.path)}/")
+    sites = entry.manifest.sites.get(escape_path(real), ())
+    return sites[0] if sites and sites[0].kind == "shebang" else None

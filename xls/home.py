@@ -1,0 +1,99 @@
+"""A home: the folder that holds everything, and the parts of xls opened on it."""
+
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from xls.envs.environments import Environments
+from xls.model.errors import XlsError
+from xls.model.names import LAUNCHER
+from xls.model.report import Reporter
+from xls.store import programs
+from xls.store.store import Store
+
+if TYPE_CHECKING:
+    from xls.config import Config, Setting
+    from xls.sources.cache import Cache
+    from xls.sources.debian.archive import Archive
+
+
+def default_path() -> Path:
+    return Path(os.path.expanduser(os.environ.get("XLINGS_HOME") or "~/.xlings"))
+
+
+def system_root() -> Path:
+    return Path(os.environ.get("XLS_SYSTEM_ROOT") or "/xls")
+
+
+class Home:
+    """Opening a home writes nothing, unless it has moved. Parts load when they are first used."""
+
+    def __init__(self, path: Path, report: Reporter, *, offline: bool = False) -> None:
+        self.path = Path(os.path.realpath(path))
+        if ":" in str(self.path) or "\n" in str(self.path):
+            raise XlsError(
+                "bad-home",
+                f"the home {str(self.path)!r} has a colon or newline, which PATH cannot hold",
+                "set XLINGS_HOME to another folder",
+            )
+        self.report = report
+        self.store = Store(self.path, report)
+        self.envs = Environments(self.store)
+        self.project_settings: Sequence[Setting] = ()
+        self._offline = offline
+        if self.store.state.is_dir():
+            self._settle()
+
+    def _settle(self) -> None:
+        with suppress(FileNotFoundError):
+            if (self.store.state / "home").read_bytes() == b"xls-home 1\n" + bytes(self.path):
+                return
+        programs.mender("home", self.path)
+
+    def prepare(self) -> None:
+        """Make the home ready for a change, creating it if need be."""
+        state = self.store.state
+        try:
+            state.mkdir(parents=True, exist_ok=True)
+            problem = "" if os.access(state, os.W_OK) else "it is read-only"
+        except OSError as error:
+            problem = error.strerror or str(error)
+        if problem:
+            raise XlsError(
+                "read-only-home",
+                f"cannot write to the home {self.path}: {problem}",
+                "make it writable, or set XLINGS_HOME to another folder",
+            )
+        self._settle()
+        programs.place(programs.MENDER, state)
+        programs.place(LAUNCHER, state)
+
+    @cached_property
+    def config(self) -> "Config":
+        from xls import config
+
+        flags = [config.Setting("offline", True, "flag", "--offline")] * self._offline
+        return config.Config(
+            config.from_file(system_root() / config.FILE, "system"),
+            config.from_file(self.path / config.FILE, "user"),
+            list(self.project_settings),
+            config.from_variables(),
+            flags,
+        )
+
+    @cached_property
+    def cache(self) -> "Cache":
+        from xls.sources.cache import Cache
+
+        settings = self.config.settings
+        folder = Path(settings.cache_dir) if settings.cache_dir else self.path / "cache"
+        return Cache(folder, self.report, offline=settings.offline)
+
+    @cached_property
+    def debian(self) -> "Archive":
+        from xls.sources.debian.archive import Archive
+
+        return Archive(self.config.settings, self.cache)

@@ -1,0 +1,249 @@
+"""A view: one prefix made of hard links to the parts of a closure."""
+
+import posixpath
+import re
+import zlib
+from collections.abc import Mapping, Sequence
+
+import blake3
+import msgspec
+
+from xls import catalog
+from xls.envs.table import DESCRIPTOR_FOLDER
+from xls.fs.parallel import in_parallel
+from xls.home import Home
+from xls.model.candidate import Candidate
+from xls.model.errors import XlsError
+from xls.model.manifest import FOLDER, Command, Details, File, Interface, Link, Note
+from xls.model.origins import DebianTool
+from xls.model.platform import host_platform
+from xls.model.recipe import Recipe, ViewRules, filled
+from xls.relocate.bind_root import USR_LINKS, alternative_links
+from xls.relocate.redirect import Redirector
+from xls.store.entry import REPAIR, Entry, absolute_target
+from xls.store.verify import Verifier
+from xls.store.workspace import Draft, Workspace, draft
+from xls.workflows import conventions
+from xls.workflows.debian.parts import REVISION, alternatives_of, reachable, realise_parts
+from xls.workflows.debian.shaping import matcher, shape, with_probes
+from xls.workflows.ingest import warn_of_notes
+
+_COMMAND_FOLDERS = ("usr/games", "usr/sbin", "usr/bin")
+_DESCRIPTORS = range(70, 99)
+"""Above the numbers that shells hand out, below those that scripts like to pick."""
+
+
+def realise_view(
+    home: Home, work: Workspace, candidate: Candidate, *, pinned: bool = False, fresh: bool = False
+) -> Entry:
+    """`pinned` says that no other version will do; `fresh`, that no earlier result is trusted."""
+    origin = candidate.origin
+    assert isinstance(origin, DebianTool)
+    recipe = _recipe(candidate, origin)
+    rules = [msgspec.structs.replace(recipe, description="", check="", check_deps=())]
+    inputs = ["view", REVISION, candidate.version, origin.series, origin.roots, origin.debs]
+    encoded = msgspec.json.encode([*inputs, rules, catalog.traits(), catalog.policy()])
+    key = blake3.blake3(encoded).hexdigest(16)
+    if not fresh and (found := work.made_from(key)):
+        return found[0]
+    home.report.step(f"installing {candidate} from Debian {origin.suite}")
+    parts = realise_parts(home, work, origin.debs, date=origin.date if pinned else "", fresh=fresh)
+    view = _View(work, candidate, recipe, parts).draft()
+    if not origin.catalog:  # A recipe's check shows that what its tool keeps does no harm.
+        warn_of_notes(work, view)
+    return work.commit([view], made={key: [view.manifest.id]})[0]
+
+
+def _recipe(candidate: Candidate, origin: DebianTool) -> Recipe:
+    if not origin.catalog:
+        library = candidate.name.endswith("-dev")
+        rules = ViewRules(patch=() if library else ("*",))
+        return Recipe(candidate.name, library=library, view=rules)
+    if not catalog.has(candidate.name):
+        raise XlsError("no-package", f"this xls has no recipe for {candidate.name}", "upgrade xls")
+    return catalog.recipe(candidate.name)
+
+
+class _View:
+    def __init__(
+        self, work: Workspace, candidate: Candidate, recipe: Recipe, parts: Mapping[str, Entry]
+    ) -> None:
+        assert isinstance(candidate.origin, DebianTool)
+        self._candidate, self._origin, self._parts = candidate, candidate.origin, parts
+        self._work, self._tree = work, work.tree()
+        self._edges = {deb.name: deb.depends for deb in self._origin.debs}
+        self._declared = reachable(self._origin.roots, self._edges)
+        """The closure without the Essential packages that were only added in case."""
+        self._policy = filled(catalog.policy(), self._words)
+        self._owner: dict[str, str] = {}
+        # A library's view leaves the C library to the compiler's, so that a program gets only one.
+        hidden = self._policy.runtime if recipe.library else ()
+        order = sorted(
+            parts, key=lambda n: (n not in self._origin.roots, n not in self._declared, n)
+        )
+        self._link([name for name in order if name not in hidden or name in self._origin.roots])
+        own = with_probes(recipe, self._tree, self._words)
+        if own is None:
+            cause = f"the packages of {candidate} are not laid out as its recipe expects"
+            raise XlsError("bad-recipe", cause, "upgrade xls, or ask for another version")
+        self._recipe = own
+        self._recipes = [*self._traits(), own]
+
+    @property
+    def _words(self) -> dict[str, str]:
+        platform = host_platform()
+        return {
+            "series": self._origin.series,
+            "version": self._candidate.version,
+            "triplet": platform.triplet,
+            "loader": platform.loader,
+        }
+
+    def _link(self, packages: Sequence[str]) -> None:
+        tree = self._tree
+        for name in packages:
+            entry = self._parts[name]
+            for path, node in entry.nodes.items():
+                folder = posixpath.dirname(path)
+                if path in tree.nodes or (folder and tree.nodes.get(folder) is not FOLDER):
+                    continue
+                self._owner[path] = name
+                if isinstance(node, File):
+                    tree.borrow(path, f"{entry.path}/{path}", _seen_from_outside(node, entry))
+                elif isinstance(node, Link):
+                    tree.add_link(path, node.target)
+                else:
+                    tree.add_folder(path)
+        self._check_borrowed({self._parts[name] for name in packages} - self._work.made)
+        offered = [(one, name) for name in packages for one in alternatives_of(self._parts[name])]
+        present = [(one, name) for one, name in offered if tree.resolve(one.target)]
+        links = alternative_links(one for one, _ in present)
+        links |= {name: f"usr/{name}" for name in USR_LINKS if f"usr/{name}" in tree.nodes}
+        for link, target in sorted(links.items()):
+            folder = posixpath.dirname(link)
+            if link not in tree.nodes and tree.resolve(folder) in (folder, None):
+                tree.add_link(link, target)
+                self._owner[link] = next((name for one, name in present if one.link == link), "")
+
+    def _check_borrowed(self, entries: set[Entry]) -> None:
+        """Damage to a part that was already in the store must not spread into a new entry."""
+        verifier = Verifier(self._work.store)
+
+        def check(entry: Entry) -> None:
+            for path, node in entry.nodes.items():
+                if isinstance(node, File) and (problem := verifier.problem(entry, path, node)):
+                    raise XlsError("damaged", f"{entry.path}/{path} is {problem}", REPAIR)
+
+        in_parallel(check, list(entries))
+
+    def _traits(self) -> list[Recipe]:
+        """Rules for packages of the closure. Variables come only from those that the tool uses."""
+        used = self._declared | self._interpreters()
+        found = []
+        for trait in catalog.traits():
+            names = set(filter(re.compile(trait.name).fullmatch, self._parts))
+            if names and (probed := with_probes(trait, self._tree, self._words)):
+                found.append(probed if names & used else Recipe(trait.name, view=probed.view))
+        return found
+
+    def _interpreters(self) -> set[str]:
+        """The packages whose interpreters the scripts of the tool's own packages name."""
+        owners = set()
+        for path, node in self._tree.files():
+            if node.executable and self._owner[path] in self._origin.roots:
+                with open(self._tree.on_disk(path), "rb") as script:
+                    named = re.match(rb"#!\s*(?:\S*/env +|\S*/)([\w.+-]+)", script.read(128))
+                if named and (real := self._tree.resolve(f"usr/bin/{named[1].decode()}")):
+                    owners.add(self._owner[real])
+        return owners
+
+    def _redirect(self) -> tuple[list[Note], int]:
+        tree, policy = self._tree, self._policy
+        unread = matcher(
+            [*policy.unread, *(glob for one in self._recipes for glob in one.view.keep)]
+        )
+        patched = matcher(glob for one in self._recipes for glob in one.view.patch)
+        descriptor = _DESCRIPTORS[zlib.crc32(self._candidate.name.encode()) % len(_DESCRIPTORS)]
+        redirector = Redirector(tree, policy.host_paths, frozenset(policy.shared_folders))
+        for path in sorted(path for path, node in tree.files() if node.size and not unread(path)):
+            owner = self._owner.get(path)
+            # The C library is never changed, and Essential tools are there only to be called.
+            wanted = patched(path) and owner in self._declared and owner not in policy.runtime
+            redirector.redirect(path, descriptor=descriptor if wanted else 0)
+        for name, target in redirector.descriptor_links.items():
+            tree.add_link(f"{DESCRIPTOR_FOLDER}/{name}", f"../{target}")
+        return redirector.notes, descriptor if redirector.descriptor_links else 0
+
+    def _notes(self, redirection: list[Note]) -> tuple[Note, ...]:
+        libraries = f"usr/lib/{host_platform().triplet}"
+        inherited = (
+            note for entry in set(self._parts.values()) for note in entry.manifest.details.notes
+        )
+        return tuple(
+            note
+            for note in sorted({*inherited, *redirection}, key=str)
+            if self._owner.get(note.file) in self._declared.difference(self._policy.runtime)
+            and not self._tree.resolve(f"{libraries}/{note.problem.removeprefix('needs ')}")
+        )
+
+    def _commands(self) -> dict[str, Command]:
+        tree, roots = self._tree, self._origin.roots
+        if self._recipe.commands:
+            return conventions.declared_commands(tree, self._recipe.commands, "usr/bin")
+        programs = [f"{at}/{name}" for at in _COMMAND_FOLDERS for name in tree.executables_in(at)]
+        own = [path for path in programs if self._owner.get(path, roots[0]) in roots]
+        if not own and not self._recipe.library:  # A metapackage stands for what it depends on.
+            below = {name for root in roots for name in self._edges[root]}
+            own = [path for path in programs if self._owner.get(path) in below]
+        # `awk` and `editor` are there for whichever package is at hand.
+        shared = {one.link for root in roots for one in alternatives_of(self._parts[root])}
+        return {
+            name: msgspec.structs.replace(
+                command, weak=command.path.removeprefix("${PREFIX}/") in shared
+            )
+            for name, command in conventions.commands_at(own).items()
+        }
+
+    def _interface(self, descriptor: int) -> Interface:
+        tree, recipes, commands = self._tree, self._recipes, self._commands()
+        pages = (
+            path
+            for path in tree.nodes
+            if self._owner.get(path) in self._origin.roots
+            or re.sub(r"\.\d\w*(\.gz)?$", "", posixpath.basename(path)) in commands
+        )
+        exports = conventions.manuals(tree, pages)
+        exports |= conventions.library_folders(tree, "usr") if self._recipe.library else {}
+        # Helpers called by name are found in the view, but only after the user's own PATH.
+        helpers = {} if self._origin.catalog else {"PATH": "${PREFIX}/usr/bin"}
+        return Interface(
+            commands,
+            env={k: v for one in recipes for k, v in one.env.items()},
+            fallback_env=helpers | {k: v for one in recipes for k, v in one.fallback_env.items()},
+            host_env={k: v for one in recipes for k, v in one.host_env.items()},
+            exports=exports,
+            compiler=self._recipe.compiler,
+            descriptor=descriptor,
+        )
+
+    def draft(self) -> Draft:
+        for recipe in self._recipes:
+            shape(self._tree, recipe)
+        notes, descriptor = self._redirect()
+        return draft(
+            self._tree,
+            self._candidate.name,
+            self._candidate.version,
+            deps=(entry.id for entry in self._parts.values()),
+            interface=self._interface(descriptor),
+            details=Details(self._origin, self._candidate.description, notes=self._notes(notes)),
+        )
+
+
+def _seen_from_outside(node: File, entry: Entry) -> File:
+    """The file with its sites still leading to the part, so that both can share one inode."""
+    sites = tuple(
+        msgspec.structs.replace(site, target=absolute_target(site.target, entry.id))
+        for site in node.sites
+    )
+    return msgspec.structs.replace(node, sites=sites) if sites else node

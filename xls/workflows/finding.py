@@ -1,0 +1,53 @@
+"""Where a name is looked up, and in what order."""
+
+from collections.abc import Sequence
+
+import msgspec
+
+from xls import catalog
+from xls.home import Home
+from xls.model.candidate import Candidate
+from xls.model.errors import XlsError, suggest
+from xls.model.names import split_id
+from xls.model.specs import Spec
+from xls.sources.stored import StoreSource
+from xls.store.entry import Entry
+
+
+def parse_specs(home: Home, texts: Sequence[str]) -> list[Spec]:
+    return [canonical(home, Spec.parse(text)) for text in texts]
+
+
+def canonical(home: Home, spec: Spec) -> Spec:
+    """`spec` under the catalogue's name for its tool: `nodejs` is `node`."""
+    if spec.debian or catalog.has(spec.name) or home.store.named(spec.name):
+        return spec
+    return msgspec.structs.replace(spec, name=catalog.policy().aliases.get(spec.name, spec.name))
+
+
+def in_store(home: Home, spec: Spec) -> Candidate | None:
+    offers = StoreSource(home.store).offers(spec.name, debian=spec.debian)
+    return next((candidate for candidate in offers if candidate.fits(spec)), None)
+
+
+def installed(home: Home, spec: Spec, *, env: str | None = None) -> Entry:
+    """The entry that `spec` means here: the environment's, else the best in the store."""
+    tools = sorted(home.envs.target(env).contents().tools, key=lambda tool: not tool.active)
+    for tool in tools:
+        entry = home.store.find(tool.entry) if tool.name == spec.name else None
+        if entry and Candidate.stored(entry.manifest).fits(spec):
+            return entry
+    if candidate := in_store(home, spec):
+        return home.store.get(candidate.entry)
+    ids = [summary.id for summary in home.store.index.summaries(spec.name)]
+    for entry in filter(None, map(home.store.find, ids)):  # A single Debian package.
+        if spec.versions.allows(entry.version) and entry.id.endswith(spec.hash):
+            return entry
+    remedy = f"install it with `xls install {spec}`"
+    if ids:
+        versions = ", ".join(sorted({split_id(entry_id)[1] for entry_id in ids}))
+        raise XlsError("not-installed", f"the store has {spec.name} {versions}, not {spec}", remedy)
+    names = {split_id(summary.id)[0] for summary in home.store.index.summaries()}
+    raise XlsError(
+        "not-installed", f"{spec} is not in the store", suggest(spec.name, names, remedy)
+    )

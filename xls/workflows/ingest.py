@@ -1,0 +1,168 @@
+"""From a built tree to a store entry: relocate, hash, commit."""
+
+import os
+import posixpath
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import msgspec
+
+from xls.archives.folder import copy_folder, special_file
+from xls.archives.tree import Tree
+from xls.home import Home
+from xls.model.errors import XlsError
+from xls.model.manifest import Details, Interface, Need
+from xls.model.names import package_name, package_version, split_id
+from xls.model.recipe import CommandGroup
+from xls.model.specs import Spec
+from xls.model.value import Value
+from xls.relocate.context import Context
+from xls.relocate.linkage import Installed, is_runtime, needs_of, relink
+from xls.relocate.prefixes import Rebaser
+from xls.relocate.rewriter import Rewriter
+from xls.store.entry import Entry
+from xls.store.workspace import Draft, Workspace, draft
+from xls.workflows import conventions
+
+_PREFIX_FOLDERS = ("bin", "sbin", "lib", "lib64", "libexec", "include", "share", "etc", "usr")
+
+
+class Package(Value, frozen=True):
+    """What is declared about a tree that is to be ingested."""
+
+    name: str
+    version: str
+    env: dict[str, str] = {}
+    commands: tuple[CommandGroup, ...] = ()
+    prefixes: tuple[str, ...] = ()
+    """Where it was configured to be installed, if not where it stands."""
+    host_libraries: tuple[str, ...] = ()
+    leave: tuple[str, ...] = ()
+    freeze: bool = False
+
+
+def ingest(home: Home, source: Path, package: Package, deps: Sequence[Spec] = ()) -> Entry:
+    """Store a folder or an archive. The source is only read."""
+    name, version = package_name(package.name), package_version(package.version)
+    package = msgspec.structs.replace(package, name=name, version=version)
+    if not source.exists():
+        raise XlsError("no-source", f"{source} does not exist", "name a folder or an archive")
+    home.prepare()
+    with home.store.protect() as work:
+        needed = []
+        if deps:
+            from xls.workflows.choosing import Chooser
+            from xls.workflows.realise import obtain
+
+            needed = obtain(Chooser(home), work, deps)
+        return ingest_into(work, source, package, needed)
+
+
+def ingest_into(
+    work: Workspace,
+    source: Path,
+    package: Package,
+    deps: Sequence[Entry],
+    details: Details = Details(),
+) -> Entry:
+    here = (os.path.abspath(source), os.path.realpath(source)) if source.is_dir() else ()
+    context = context_for(work, package, deps, prefixes=here, stores=[str(work.store.root)])
+    tree = work.tree(watch=context.watch())
+    stage(source, tree)
+    prepared = prepare(work, tree, package, context, details)
+    warn_of_notes(work, prepared)
+    return work.commit([prepared])[0]
+
+
+def stage(source: Path, tree: Tree) -> None:
+    if source.is_dir():
+        copy_folder(source, tree)
+    elif source.is_file():
+        from xls.archives.extract import extract
+
+        extract(source, tree)
+        if (top := tree.only_folder()) and top not in _PREFIX_FOLDERS:
+            tree.descend(top)
+    else:
+        raise special_file(str(source))
+
+
+def context_for(
+    work: Workspace,
+    package: Package,
+    deps: Sequence[Entry],
+    *,
+    prefixes: Iterable[str],
+    stores: Iterable[str],
+) -> Context:
+    kept: dict[str, list[Entry]] = {}
+
+    def closure(entry_ids: Iterable[str]) -> list[Installed]:
+        wanted = list(entry_ids)
+        for entry_id in set(wanted) - kept.keys():
+            kept[entry_id] = work.store.closure([entry_id]) if work.keep(entry_id) else []
+        nearest = [kept[entry_id][0] for entry_id in wanted if kept[entry_id]]
+        return list(dict.fromkeys(nearest + [one for entry_id in wanted for one in kept[entry_id]]))
+
+    given = (posixpath.normpath(prefix) for prefix in (*prefixes, *package.prefixes))
+    return Context(
+        tuple(prefix for prefix in dict.fromkeys(given) if prefix != "/"),
+        tuple(stores),
+        tuple(dep.id for dep in deps),
+        closure,
+        package.host_libraries,
+        package.leave,
+    )
+
+
+def prepare(
+    work: Workspace, tree: Tree, package: Package, context: Context, details: Details
+) -> Draft:
+    """Relocate a staged tree and give it its hash."""
+    # Checked first, so that a slip in a variable is not found only after the slow part.
+    Interface(env=package.env).checked([split_id(dep)[0] for dep in context.deps])
+    rebaser = Rebaser(tree, context)
+    rebaser.links()
+    needs: list[Need] = []
+    externals: set[str] = set()
+    if tree.elves:
+        from xls.relocate.bind_prefix import bind_all, inspect_all
+
+        linkages = bind_all(tree, context, inspect_all(tree, context))
+        with Rewriter() as rewriter:
+            relink([(tree, linkage, context.locate) for linkage in linkages], rewriter)
+        needs += needs_of(linkages, context.locate)
+        for linkage in linkages:
+            own = {name for name, place in linkage.found.items() if not place.owner}
+            externals |= set(map(posixpath.basename, linkage.elf.needed)) - own
+    rebaser.files()
+    needs += dict.fromkeys(rebaser.needs)
+
+    commands = conventions.commands_in(tree, "bin")
+    if package.commands:
+        commands = conventions.declared_commands(tree, package.commands, "bin")
+    exports = conventions.library_folders(tree, "") | conventions.manuals(tree, tree.nodes)
+    return draft(
+        tree,
+        package.name,
+        package.version,
+        deps=[*context.deps, *(need.entry for need in needs)],
+        interface=Interface(commands, package.env, exports=exports),
+        details=msgspec.structs.replace(
+            details,
+            needs=tuple(needs),
+            notes=(*details.notes, *rebaser.notes),
+            externals=tuple(sorted(name for name in externals if not is_runtime(name))),
+        ),
+    )
+
+
+def warn_of_notes(work: Workspace, prepared: Draft, *, most: int = 5) -> None:
+    manifest = prepared.manifest
+    notes = manifest.details.notes
+    for note in notes[:most]:
+        work.store.report.warn(f"{manifest.name}: {note}")
+    if len(notes) > most:
+        work.store.report.warn(
+            f"`xls info {manifest.name}` lists {len(notes) - most} more of these"
+        )
