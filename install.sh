@@ -1,0 +1,50 @@
+#!/bin/sh
+# Installs xls from this checkout for the current user. With --try, then installs GCC 15 into the
+# environment `dev` and compiles a C++23 program with it.
+set -eu
+here=$(cd "$(dirname "$0")" && pwd)
+venv=${XDG_DATA_HOME:-$HOME/.local/share}/xls
+bin=${XDG_BIN_HOME:-$HOME/.local/bin}
+
+fail() {
+    printf 'error[install]: %s\nhelp: %s\n' "$1" "$2" >&2
+    exit 1
+}
+
+case "$*" in
+    "" | --try) ;;
+    *) fail "unknown argument: $*" "run ./install.sh, or ./install.sh --try" ;;
+esac
+
+for python in "${PYTHON:-python3}" python3.14 python3.13 python3.12 python3.11 ""; do
+    [ -n "$python" ] || fail "xls needs Python 3.11 or newer" "set PYTHON to one"
+    "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && break
+done
+
+# Debian and Ubuntu leave out the part of venv that adds pip; a pip outside can fill it instead.
+if "$python" -c 'import ensurepip' 2>/dev/null; then
+    "$python" -m venv "$venv"
+    "$venv/bin/python" -m pip install --quiet --upgrade "$here"
+elif "$python" -m pip --version >/dev/null 2>&1; then
+    "$python" -m venv --without-pip "$venv"
+    "$python" -m pip --python "$venv/bin/python" install --quiet --upgrade "$here"
+else
+    fail "$python has neither ensurepip nor pip" "install python3-venv, or use pipx or uv"
+fi
+
+mkdir -p "$bin"
+if [ -e "$bin/xls" ] && [ "$(readlink "$bin/xls")" != "$venv/bin/xls" ]; then
+    fail "$bin/xls exists and is not this script's" "remove it, or run $venv/bin/xls"
+fi
+ln -sf "$venv/bin/xls" "$bin/xls"
+echo "installed $bin/xls" >&2
+case ":$PATH:" in *":$bin:"*) ;; *) echo "add $bin to PATH to call it as xls" >&2 ;; esac
+
+[ "$*" = --try ] || exit 0
+"$bin/xls" install gcc@15 --env dev
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+code=$("$bin/xls" env activate dev --shell bash)
+eval "$code"
+g++ -std=c++23 "$here/examples/hello.cpp" -o "$scratch/hello"
+"$scratch/hello"

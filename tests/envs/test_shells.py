@@ -1,0 +1,113 @@
+import os
+import time
+
+import pytest
+
+from tests.support.command import HOST_PATH, XLS, Xls, run, script
+from xls.envs.shells import SHELLS, init_line
+
+
+@pytest.fixture
+def user(tmp_path):
+    """With a home that every shell must quote, and no shims on PATH yet."""
+    user = Xls(tmp_path, home='it\'s a "$(touch pwned)" `home` [é]\\')
+    for version, env in (("1", "one"), ("2", "two")):
+        user.tool("tool", version)
+        user("install", f"tool@{version}", "--env", env)
+    host = script(tmp_path / "host/tool", "echo host").parent
+    user.env["PATH"] = f"{host}:{os.path.dirname(XLS)}:{HOST_PATH}"
+    yield user
+    assert not (user.cwd / "pwned").exists()
+
+
+def lines(user, shell, *commands):
+    return user.sh("\n".join([init_line(shell), *commands]), shell).splitlines()
+
+
+@pytest.mark.parametrize("shell", SHELLS)
+def test_activation_nests_and_is_undone_in_the_current_shell(user, shell):
+    steps = ["xls env activate one", "xls -q env activate two", *["xls env deactivate"] * 2]
+    said = lines(user, shell, "tool", *(f"{step}; tool" for step in steps))
+    assert said == ["host", "tool 1", "tool 2", "tool 1", "host"]
+
+
+@pytest.mark.parametrize("shell", SHELLS)
+def test_deactivation_removes_only_what_activation_added(user, shell):
+    add = "set -gx PATH {} $PATH" if shell == "fish" else "PATH={}:$PATH"
+    show = "printenv PATH; printenv MANPATH XLS_ENV XLS_ENV_STACK"
+    said = lines(
+        user,
+        shell,
+        *(add.format("/before"), show, "xls env activate one", add.format("/meanwhile")),
+        *("xls env deactivate", show, "true"),
+    )
+    assert said == [said[0], f"/meanwhile:{said[0]}"]
+
+
+@pytest.mark.parametrize("shell", SHELLS)
+@pytest.mark.parametrize("hooked", [False, True])
+def test_piped_activation_prints_code_to_evaluate(user, shell, hooked):
+    use = "xls env activate two --shell fish | source"
+    use = use if shell == "fish" else 'eval "$(xls env activate two)"'
+    assert user.sh(f"{init_line(shell) * hooked}\n{use}\ntool", shell) == "tool 2"
+
+
+@pytest.mark.parametrize("shell", SHELLS)
+def test_a_failed_activation_fails_and_changes_nothing(user, shell):
+    status = "$status" if shell == "fish" else "$?"
+    done = user.run(shell, "-c", f"{init_line(shell)}\nxls env activate oen; echo {status}; tool")
+    assert done.stdout == "1\nhost\n" and "did you mean one?" in done.stderr
+
+
+@pytest.mark.parametrize("shell", SHELLS)
+def test_a_shell_that_has_run_the_hosts_tool_finds_a_newly_installed_one(user, shell):
+    script(user.folder / "host/fresh", "echo host")
+    user.tool("fresh")
+    assert lines(user, shell, "fresh", "xls install fresh", "fresh") == ["host", "fresh 1"]
+
+
+@pytest.mark.parametrize("shell", SHELLS)
+def test_on_a_terminal_with_no_hook_activation_starts_a_subshell_with_a_prompt(user, shell):
+    tmux = ["tmux", "-S", "socket", "-f", "/dev/null"]
+
+    def wait_for(text):
+        deadline = time.monotonic() + 30
+        while text not in (screen := user.run(*tmux, "capture-pane", "-pJ").stdout):
+            assert time.monotonic() < deadline, screen
+            time.sleep(0.05)
+
+    env = {"SHELL": f"/usr/bin/{shell}", "TERM": "xterm"}
+    user.run(
+        *tmux,
+        "new-session",
+        "-d",
+        "env",
+        f"PATH={user.env['PATH']}",
+        XLS,
+        "env",
+        "activate",
+        "two",
+        env=env,
+    )
+    try:
+        wait_for("(two) ")
+        user.run(*tmux, "send-keys", "tool", "Enter")
+        wait_for("tool 2")
+        user.run(*tmux, "send-keys", "xls env activate one", "Enter")
+        wait_for("(one) ")
+    finally:
+        run([*tmux, "kill-server"], cwd=user.cwd, status=None)
+
+
+@pytest.mark.parametrize("shell", ["bash", "zsh"])
+def test_the_prompt_shows_the_innermost_environment_and_is_given_back(user, shell):
+    steps = ["xls env activate one", "xls env activate two", 'PS1="[v] $PS1"']
+    steps += ["xls env deactivate"] * 2
+    said = lines(user, shell, "PS1='>'", *(f'{step}; echo "$PS1"' for step in steps))
+    assert said == ["(one) >", "(two) >", "[v] (two) >", "(one) [v] >", "[v] >"]
+
+
+def test_the_first_install_says_how_to_put_the_shims_on_path(user):
+    said = user.run(XLS, "install", "tool", env={"SHELL": "/bin/zsh"}).stderr
+    assert 'eval "$(xls init zsh)"' in said
+    assert "xls init" not in user.run(XLS, "install", "tool@1").stderr

@@ -1,0 +1,79 @@
+"""A Debian archive of the tests' own, made with dpkg's tools and signed with GnuPG."""
+
+import hashlib
+import lzma
+import shutil
+import tempfile
+from email.utils import formatdate
+from pathlib import Path
+
+from tests.support.command import run, script, write
+from xls.model.platform import host_platform
+
+CODENAMES = {"stable": "alpha", "testing": "beta"}
+
+
+class SigningKey:
+    def __enter__(self):
+        # The agent's socket needs a short path.
+        self._folder = Path(tempfile.mkdtemp(prefix="xls-gpg-"))
+        self._gpg = ["gpg", "--homedir", self._folder, "--batch", "--yes", "--passphrase", ""]
+        run([*self._gpg, "--quick-generate-key", "Test archive", "ed25519", "sign", "never"])
+        self.public = self._folder / "public.gpg"
+        run([*self._gpg, "--output", self.public, "--export"])
+        return self
+
+    def __exit__(self, *failure):
+        run(["gpgconf", "--homedir", self._folder, "--kill", "gpg-agent"])
+        shutil.rmtree(self._folder, ignore_errors=True)
+
+    def sign(self, text, output):
+        run([*self._gpg, "--digest-algo", "SHA256", "-o", output, "--clearsign"], input=text)
+
+
+class Archive:
+    def __init__(self, root, key):
+        self.root, self.key = root, key
+        self.architecture = host_platform().debian
+
+    def pool(self, suite):
+        (folder := self.root / "pool" / suite).mkdir(parents=True, exist_ok=True)
+        return folder
+
+    def add(self, name, version="1.0-1", *, suite="stable", fill=None, postinst="", **fields):
+        """A package whose command prints its name and version, unless `fill` gives it files."""
+        with tempfile.TemporaryDirectory() as folder:
+            tree = Path(folder)
+            control = {"Package": name, "Version": version, "Architecture": self.architecture}
+            control |= {"Maintainer": "none", "Description": f"the {name} tool"}
+            control |= {key.replace("_", "-").title(): value for key, value in fields.items()}
+            write(tree / "DEBIAN/control", "".join(f"{k}: {v}\n" for k, v in control.items()))
+            (tree / "DEBIAN").chmod(0o755)
+            if postinst:
+                script(tree / "DEBIAN/postinst", postinst)
+            if fill:
+                fill(tree)
+            else:
+                script(tree / "usr/bin" / name, f"echo {name} {version}")
+            file = self.pool(suite) / f"{name}_{version.split(':')[-1]}.deb"
+            run(["dpkg-deb", "--root-owner-group", "--build", tree, file])
+        return file
+
+    def publish(self, *, key=None, extra="", date=None):
+        for suite, codename in CODENAMES.items():
+            pool = self.pool(suite).relative_to(self.root)
+            scan = ["dpkg-scanpackages", "--multiversion", pool]
+            plain = run(scan, cwd=self.root).stdout.encode()
+            name = f"main/binary-{self.architecture}/Packages"
+            dists = self.root / "dists" / suite
+            (dists / name).parent.mkdir(parents=True, exist_ok=True)
+            (dists / f"{name}.xz").write_bytes(packed := lzma.compress(plain))
+            sums = "".join(
+                f" {hashlib.sha256(data).hexdigest()} {len(data)} {name}{suffix}\n"
+                for suffix, data in (("", plain), (".xz", packed))
+            )
+            (key or self.key).sign(
+                f"Suite: {suite}\nCodename: {codename}\nDate: {formatdate(date, usegmt=True)}\n"
+                f"Architectures: {self.architecture}\nComponents: main\n{extra}SHA256:\n{sums}",
+                dists / "InRelease",
+            )

@@ -1,0 +1,67 @@
+"""A web server on loopback that can misbehave on request."""
+
+import hashlib
+import http.server
+import threading
+import urllib.parse
+
+
+class Server:
+    """Serves a folder, also as a proxy. `faults` maps the end of a path to what happens to its
+    next requests: a status, "cut", "flip", or ("redirect", URL)."""
+
+    def __init__(self, root):
+        self.root, self.faults, self.requests = root, {}, []
+        server = self
+
+        class Handler(http.server.BaseHTTPRequestHandler):
+            def do_GET(self):
+                server.requests.append((self.path, dict(self.headers)))
+                server.answer(self, urllib.parse.unquote(urllib.parse.urlsplit(self.path).path))
+
+            def log_message(self, *words):
+                pass
+
+        self._server = http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+        self.url = f"http://127.0.0.1:{self._server.server_port}"
+
+    def __enter__(self):
+        threading.Thread(target=self._server.serve_forever, args=(0.02,), daemon=True).start()
+        return self
+
+    def __exit__(self, *failure):
+        self._server.shutdown()
+        self._server.server_close()
+
+    def asked(self, ending):
+        return [headers for path, headers in self.requests if path.endswith(ending)]
+
+    def answer(self, request, path):
+        pending = next(
+            (one for end, one in self.faults.items() if path.endswith(end) and one), None
+        )
+        fault = pending.pop(0) if pending else None
+        file = self.root / path.lstrip("/")
+        if isinstance(fault, int) or not (fault or file.is_file()):
+            return self._send(request, fault or 404, {}, b"")
+        if isinstance(fault, tuple):
+            return self._send(request, 302, {"Location": fault[1]}, b"")
+        body = file.read_bytes()
+        status, headers = 200, {"ETag": f'"{hashlib.sha256(body).hexdigest()}"'}
+        if request.headers["If-None-Match"] == headers["ETag"]:
+            return self._send(request, 304, headers, b"")
+        if fault == "flip":
+            body = body[:-9] + bytes([body[-9] ^ 1]) + body[-8:]
+        if wanted := request.headers["Range"]:
+            start = int(wanted.removeprefix("bytes=").partition("-")[0])
+            headers["Content-Range"] = f"bytes {start}-{len(body) - 1}/{len(body)}"
+            status, body = 206, body[start:]
+        return self._send(request, status, headers, body, cut=fault == "cut")
+
+    @staticmethod
+    def _send(request, status, headers, body, cut=False):
+        request.send_response(status)
+        for name, value in (headers | {"Content-Length": len(body)}).items():
+            request.send_header(name, str(value))
+        request.end_headers()
+        request.wfile.write(body[: len(body) // 2] if cut else body)
