@@ -87,7 +87,7 @@ location locate(text argv0, text *envp) {
          "link to a shim rather than copying it; if the home is damaged, run `xls verify --repair`");
 }
 
-/* FNV-1a, as xls/envs/projects.py computes it. */
+/* FNV-1a, as xls/envs/environments.py computes it. */
 static text project_key(text path) {
     uint64_t hash = 0xcbf29ce484222325;
     for (; *path; path++) hash = (hash ^ (unsigned char)*path) * 0x100000001b3;

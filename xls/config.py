@@ -8,7 +8,8 @@ from typing import Any
 
 import msgspec
 
-from xls.fs.documents import convert, parse_toml, read_bytes
+from xls.fs.documents import convert, edit_toml, parse_toml, read_bytes
+from xls.fs.files import write_atomically
 from xls.model.errors import XlsError, check_format, suggest
 from xls.model.value import Value
 
@@ -108,6 +109,26 @@ def from_table(table: Mapping[str, Any], source: str, path: Path) -> list[Settin
 
 def from_file(path: Path, source: str) -> list[Setting]:
     return from_table(parse_toml(read_bytes(path), path), source, path) if path.exists() else []
+
+
+def store_value(path: Path, key: str, value: object) -> None:
+    """Set a key in a settings file; None removes it."""
+    *sections, name = key.split(".")
+
+    def edit(table: Any) -> None:
+        table.setdefault("format", FORMAT)
+        for section in sections:
+            table = table.setdefault(section, {})
+        if value is None:
+            table.pop(name, None)
+        else:
+            table[name] = list(value) if isinstance(value, tuple) else value
+
+    if value is not None:
+        value = _anchored(key, value, Path())
+        Config([Setting(key, value, "flag", "the command")])
+    old = read_bytes(path) if path.exists() else b""
+    write_atomically(path, edit_toml(old, path, edit))
 
 
 def from_variables() -> list[Setting]:

@@ -1,6 +1,7 @@
 """A home: the folder that holds everything, and the parts of xls opened on it."""
 
 import os
+import time
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -31,7 +32,7 @@ def system_root() -> Path:
 class Home:
     """Opening a home writes nothing, unless it has moved. Parts load when they are first used."""
 
-    def __init__(self, path: Path, report: Reporter, *, offline: bool = False) -> None:
+    def __init__(self, path: Path, report: Reporter, *, offline_flag: str = "") -> None:
         self.path = Path(os.path.realpath(path))
         if ":" in str(self.path) or "\n" in str(self.path):
             raise XlsError(
@@ -42,8 +43,9 @@ class Home:
         self.report = report
         self.store = Store(self.path, report)
         self.envs = Environments(self.store)
+        self.offline_flag = offline_flag
+        """The flag that has turned downloads off, if one has."""
         self.project_settings: Sequence[Setting] = ()
-        self._offline = offline
         if self.store.state.is_dir():
             self._settle()
 
@@ -75,7 +77,9 @@ class Home:
     def config(self) -> "Config":
         from xls import config
 
-        flags = [config.Setting("offline", True, "flag", "--offline")] * self._offline
+        flags = [config.Setting("offline", True, "flag", self.offline_flag)] * bool(
+            self.offline_flag
+        )
         return config.Config(
             config.from_file(system_root() / config.FILE, "system"),
             config.from_file(self.path / config.FILE, "user"),
@@ -97,3 +101,8 @@ class Home:
         from xls.sources.debian.archive import Archive
 
         return Archive(self.config.settings, self.cache)
+
+    def refresh(self) -> None:
+        """From now on, take no cached index for current."""
+        self.cache.stale_before = time.time()
+        self.__dict__.pop("debian", None)

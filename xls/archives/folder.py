@@ -2,12 +2,40 @@
 
 import os
 import stat
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
+import blake3
+
 from xls.archives.limits import Budget
-from xls.archives.tree import Tree
+from xls.archives.tree import Tree, digest_file
 from xls.model.errors import XlsError
+from xls.model.manifest import FOLDER, File, Link, Node, encode_listing
+
+
+def walk(source: Path, skip: Collection[str] = ()) -> Iterator[tuple[str, os.DirEntry[str]]]:
+    """Each path within `source`, a folder before its content. No link is followed."""
+    folders = [""]
+    for folder in folders:
+        with os.scandir(f"{source}/{folder}") as listing:
+            items = list(listing)
+        for item in items:
+            if (path := folder + item.name) not in skip:
+                yield path, item
+                if item.is_dir(follow_symlinks=False):
+                    folders.append(path + "/")
+
+
+def digest_folder(source: Path, *, skip: Collection[str] = ()) -> str:
+    """The BLAKE3 of the listing that a copy of `source` would have."""
+    nodes: dict[str, Node] = {}
+    for path, item in walk(source, skip):
+        if item.is_file(follow_symlinks=False):
+            status = item.stat()
+            nodes[path] = File(digest_file(item.path), status.st_size, bool(status.st_mode & 0o111))
+        else:
+            nodes[path] = Link(os.readlink(item.path)) if item.is_symlink() else FOLDER
+    return blake3.blake3(encode_listing(nodes)).hexdigest()
 
 
 def copy_folder(source: Path, tree: Tree, *, skip: Collection[str] = ()) -> None:
@@ -19,25 +47,17 @@ def copy_folder(source: Path, tree: Tree, *, skip: Collection[str] = ()) -> None
             "bad-source", f"{source} contains the xls home", "name the package's own folder"
         )
     budget = Budget(source)
-    folders = [""]
-    for folder in folders:
-        with os.scandir(f"{source}/{folder}") as listing:
-            items = list(listing)
-        for item in items:
-            path = folder + item.name
-            if path in skip:
-                continue
-            if item.is_file(follow_symlinks=False):
-                _copy_file(item.path, path, tree, budget)
-                continue
-            budget.spend(0)
-            if item.is_symlink():
-                tree.add_link(path, os.readlink(item.path))
-            elif item.is_dir():
-                tree.add_folder(path)
-                folders.append(path + "/")
-            else:
-                raise special_file(item.path)
+    for path, item in walk(source, skip):
+        if item.is_file(follow_symlinks=False):
+            _copy_file(item.path, path, tree, budget)
+            continue
+        budget.spend(0)
+        if item.is_symlink():
+            tree.add_link(path, os.readlink(item.path))
+        elif item.is_dir():
+            tree.add_folder(path)
+        else:
+            raise special_file(item.path)
 
 
 def _copy_file(source: str, path: str, tree: Tree, budget: Budget) -> None:

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from xls.cli.changes import describe_differences, describe_tool, difference_lines, show_change
 from xls.cli.output import show_json, show_table
-from xls.cli.session import Json, become, console, open_home, own_command
-from xls.model.errors import XlsError
+from xls.cli.session import Env, Json, become, console, open_home, own_command
+from xls.model.errors import UsageError, XlsError
 
 if TYPE_CHECKING:
     from xls.envs.shells import Shell
@@ -17,6 +18,7 @@ group = typer.Typer(
     help="Create, activate and inspect environments.\n\nExample: xls env create dev"
 )
 Name = Annotated[str, typer.Argument(metavar="NAME", show_default=False)]
+OptionalName = Annotated[str | None, typer.Argument(metavar="[NAME]", show_default=False)]
 ShellName = Annotated[
     str | None, typer.Option("--shell", metavar="bash|zsh|fish", help="Print code for this shell.")
 ]
@@ -134,3 +136,98 @@ def list_environments(json: Json = False) -> None:
         show_table(("name", "active", "generation", "tools"), lines)
     else:
         console.step("there are no environments; make one with `xls env create NAME`")
+
+
+@group.command()
+def remove(name: Name) -> None:
+    """Remove an environment and its history.
+
+    Example: xls env remove dev
+    """
+    home = open_home()
+    env = home.envs.existing(name)
+    home.prepare()
+    home.envs.delete(env)
+    console.step(f"removed {name}")
+    if name == os.environ.get("XLS_ENV"):
+        console.warn(f"{name} is active in this shell; run `xls env deactivate`")
+
+
+@group.command()
+def history(name: OptionalName = None, env: Env = None, json: Json = False) -> None:
+    """List an environment's generations.
+
+    Example: xls env history dev
+    """
+    home = open_home()
+    chosen = home.envs.existing(name or env)
+    current = chosen.current_number()
+    generations = [chosen.generation(number) for number in chosen.numbers()]
+    if json:
+        show_json(
+            [
+                {
+                    "generation": one.number,
+                    "current": one.number == current,
+                    "parent": one.parent,
+                    "created": one.created,
+                    "reason": one.reason,
+                    "tools": [describe_tool(home, tool) for tool in one.contents.tools],
+                }
+                for one in generations
+            ]
+        )
+    else:
+        rows = [
+            (f"{g.number}{' *' * (g.number == current)}", g.created, g.reason) for g in generations
+        ]
+        show_table(("generation", "created", "reason"), rows)
+
+
+@group.command()
+def diff(
+    sides: Annotated[
+        list[str] | None, typer.Argument(metavar="[OLD [NEW]]", show_default=False)
+    ] = None,
+    env: Env = None,
+    json: Json = False,
+) -> None:
+    """Compare two generations, or two environments; by default, show the last change.
+
+    Example: xls env diff 2 5
+    """
+    home = open_home()
+    chosen = home.envs.existing(env)
+    if len(sides := sides or []) > 2:
+        raise UsageError("diff compares two things", "name at most two")
+    current = chosen.current_number()
+    if not sides and current is not None:
+        parent = chosen.generation(current).parent
+        sides = [str(parent if parent in chosen.numbers() else current)]
+    before, after = (
+        chosen.generation(int(side)).contents
+        if side.isdecimal()
+        else home.envs.existing(side).contents()
+        for side in [*sides, chosen.name, chosen.name][:2]
+    )
+    if json:
+        show_json(describe_differences(home, before, after))
+    for line in () if json else difference_lines(before, after):
+        print(line)
+
+
+@group.command()
+def rollback(
+    name: OptionalName = None,
+    to: Annotated[int | None, typer.Option(metavar="N", help="The generation to go to.")] = None,
+    env: Env = None,
+    json: Json = False,
+) -> None:
+    """Undo an environment's last change, or go to any of its generations.
+
+    Example: xls env rollback --to 3
+    """
+    home = open_home()
+    chosen = home.envs.existing(name or env)
+    home.prepare()
+    show_change(home, home.envs.roll_back(chosen, to), as_json=json)

@@ -16,11 +16,12 @@ def list_tools(
     store: Annotated[bool, typer.Option("--store", help="List every entry of the store.")] = False,
     json: Json = False,
 ) -> None:
-    """List the tools of an environment.
+    """List the tools of the active environment, and of the project here.
 
     Example: xls list --env dev
     """
     from xls.model.report import size_text
+    from xls.workflows.finding import tools_here
 
     home = open_home()
     if store:
@@ -31,15 +32,14 @@ def list_tools(
             rows = [(e.name, e.version, e.hash[:8], size_text(e.manifest.size)) for e in entries]
             show_table(("name", "version", "hash", "size"), rows)
         return
-    chosen = home.envs.existing(env)
-    tools = [(chosen.name, tool) for tool in chosen.contents().tools]
+    tools = tools_here(home, env)
     if json:
         show_json([describe_tool(home, tool) | {"env": source} for source, tool in tools])
     elif tools:
         lines = [(t.name, t.version, "yes" if t.active else "no", t.spec, at) for at, t in tools]
         show_table(("name", "version", "active", "asked for", "in"), lines)
     else:
-        console.step(f"{chosen.name} has no tools; add one with `xls install`")
+        console.step(f"{home.envs.target(env).name} has no tools; add one with `xls install`")
 
 
 def which(

@@ -17,13 +17,22 @@ from xls.model.errors import XlsError
 # Each command's module and function. Only the one that is called gets imported and built.
 COMMANDS = {
     "install": "tools.install",
+    "use": "tools.use",
     "remove": "tools.remove",
+    "upgrade": "tools.upgrade",
+    "run": "tools.run",
+    "lock": "project.lock",
+    "search": "explore.search",
+    "info": "explore.info",
+    "tree": "explore.tree",
+    "why": "explore.why",
     "list": "look.list_tools",
     "which": "look.which",
     "path": "look.path",
     "ingest": "making.ingest",
     "env": "env.group",
     "init": "env.init",
+    "config": "settings.group",
 }
 EVERYWHERE = {"--offline": "--offline", "--quiet": "--quiet", "-q": "--quiet"}
 
@@ -72,7 +81,11 @@ def _take_flags(words: list[str]) -> list[str]:
     end = words.index("--") if "--" in words else len(words)
     session.flags.update(EVERYWHERE[word] for word in words[:end] if word in EVERYWHERE)
     session.console.quiet = "--quiet" in session.flags
-    return [word for word in words[:end] if word not in EVERYWHERE] + words[end:]
+    ours = [word for word in words[:end] if word not in EVERYWHERE]
+    if ours[:1] == ["run"]:
+        session.trailing[:] = words[end + 1 :]
+        return ours
+    return ours + words[end:]
 
 
 def _explain(error: OSError) -> tuple[str, str, str]:

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 console = Console()
 flags: set[str] = set()
 """Which of `--offline` and the like were given."""
+trailing: list[str] = []
+"""The command after the `--` of `xls run`."""
 
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Env = Annotated[
@@ -28,7 +30,7 @@ Env = Annotated[
 def open_home() -> "Home":
     from xls.home import Home, default_path
 
-    return Home(default_path(), console, offline="--offline" in flags)
+    return Home(default_path(), console, offline_flag="--offline" if "--offline" in flags else "")
 
 
 def own_command() -> list[str]:

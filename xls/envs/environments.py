@@ -42,7 +42,24 @@ class Environments:
         return self._in(self.root)
 
     def with_shims(self) -> list[Environment]:
-        return self.named()
+        return [*self.named(), *self.projects()]
+
+    def projects(self) -> list[Environment]:
+        return self._in(self._store.state / "projects")
+
+    def project(self, folder: Path) -> Environment:
+        """The environment that the shims use below `folder`, a real path."""
+        key = 0xCBF29CE484222325  # FNV-1a, as shims/locate.c computes it.
+        for byte in bytes(folder):
+            key = (key ^ byte) * 0x100000001B3 % 2**64
+        return Environment(str(folder), self._store.state / f"projects/{key:016x}", self._store)
+
+    def runs(self) -> list[Environment]:
+        return self._in(self._store.state / "runs")
+
+    def run(self, key: str) -> Environment:
+        """A nameless environment for `xls run`."""
+        return Environment(key, self._store.state / "runs" / key, self._store)
 
     def active_name(self) -> str:
         return os.environ.get("XLS_ENV") or DEFAULT
@@ -88,7 +105,7 @@ class Environments:
             before = env.contents()
             after = edit(before)
             if not env.exists():
-                encode_table(self._store, after)  # A change that fails creates nothing.
+                self.check(after)  # A change that fails creates nothing.
                 self._create(env)
             same_files = all(
                 (env.current / name).is_file() and (env.current / name).read_bytes() == content
@@ -100,8 +117,43 @@ class Environments:
                 self.shims.add(env.commands() if self._has_shims(env) else ())
             return Change(env.name, env.current_number() or 0, before, after)
 
+    def check(self, contents: Contents) -> None:
+        """Raise the error that making these contents current would."""
+        encode_table(self._store, contents)
+
     def _has_shims(self, env: Environment) -> bool:
-        return True
+        return env.folder.parent.name != "runs"
+
+    def roll_back(self, env: Environment, number: int | None) -> Change:
+        """Make an earlier generation current: by default, the one that this one was made from."""
+        with self.lock():
+            current, before = env.current_number(), Contents()
+            if current is not None:
+                try:
+                    generation = env.generation(current)
+                except XlsError:
+                    if number is None:  # With --to, a damaged generation can still be left.
+                        raise
+                else:
+                    before = generation.contents
+                    earlier = (
+                        n for n in env.numbers() if n <= (generation.parent or 0) and n < current
+                    )
+                    number = max(earlier, default=None) if number is None else number
+            if number is None:
+                cause = f"the environment {env.name} has no earlier generation"
+                raise XlsError("no-generation", cause, "`xls env history` lists those that it has")
+            after = env.generation(number).contents
+            for tool in after.tools:
+                self._store.get(tool.entry)
+            self._switch(env, number)
+            return Change(env.name, number, before, after)
+
+    def delete(self, env: Environment) -> None:
+        with self.lock():
+            commands = set(env.commands())
+            env.delete()
+            self._drop_shims(commands)
 
     def _switch(self, env: Environment, number: int) -> None:
         """Shims are added before the switch and removed after it, so none is ever missing."""

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -13,10 +14,10 @@ from xls.model.value import is_text
 
 T = TypeVar("T")
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 
 
@@ -33,13 +34,26 @@ def read_bytes(path: Path) -> bytes:
         ) from error
 
 
+def _encoding(data: bytes) -> tuple[str, str]:
+    """The codec, and how it is to treat errors."""
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if marked is None and b"\0" in data[:2]:
+        marked = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return (marked, "strict") if marked else ("utf-8", "surrogateescape")
+
+
+def encode_like(original: bytes, text: str) -> bytes:
+    """`text` in the encoding, and with the mark and line ends, that `original` was saved with."""
+    old = original.decode(*_encoding(original))
+    text = text.replace("\n", "\r\n") if "\r\n" in old else text
+    return ("\ufeff" * old.startswith("\ufeff") + text).encode(*_encoding(original))
+
+
 def decode_text(data: bytes, path: Path) -> str:
     """Text with plain line ends. Bytes of a legacy code page come through as lone surrogates."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    encoding, errors = _encoding(data)
     try:
-        text = data.decode(encoding or "utf-8", "strict" if encoding else "surrogateescape")
+        text = data.decode(encoding, errors)
     except UnicodeError as error:
         raise XlsError("bad-file", f"{path} is not valid {encoding}", "save it as UTF-8") from error
     return re.sub("\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a\0"))
@@ -58,6 +72,16 @@ def parse_toml(data: bytes, path: Path) -> dict[str, Any]:
         if re.search(r"=\s*[^\s\"'\[{]", line):
             remedy += '; versions and other text need straight quotes, as in gcc = "15.3.0"'
         raise XlsError("bad-file", f"{path} is not valid TOML: {error}", remedy) from error
+
+
+def edit_toml(data: bytes, path: Path, edit: Callable[[Any], None]) -> bytes:
+    """A user's file after `edit` has changed its document; comments and layout stay."""
+    import tomlkit
+
+    parse_toml(data, path)
+    document = tomlkit.parse(decode_text(data, path))
+    edit(document)
+    return encode_like(data, tomlkit.dumps(document))
 
 
 def parse_json(data: bytes, path: Path) -> Any:

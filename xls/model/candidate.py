@@ -23,6 +23,8 @@ class Candidate(Value, frozen=True):
     compiler: bool = False
     library: bool = False
     yanked: bool = False
+    patch: bool = False
+    """It stands in for every version of its name."""
     problem: str = ""
     """Why it cannot be installed, if it cannot."""
 
@@ -48,6 +50,8 @@ class Candidate(Value, frozen=True):
         return isinstance(self.origin, DebianTool) and not self.origin.catalog
 
     def fits(self, spec: Spec) -> bool:
+        if self.patch:
+            return True
         if (spec.debian and not self.plain_debian) or not self.entry.endswith(spec.hash):
             return False
         versions = [self.version]

@@ -117,6 +117,8 @@ class Details(Value, frozen=True):
 
     origin: Origin = Ingested()
     description: str = ""
+    key: str = ""
+    """Stands for all the inputs that it was made from."""
     needs: tuple[Need, ...] = ()
     notes: tuple[Note, ...] = ()
     externals: tuple[str, ...] = ()

@@ -1,5 +1,7 @@
 """Where an entry comes from, in enough detail to make it again."""
 
+import re
+
 from xls.model.value import Value
 
 
@@ -14,6 +16,17 @@ class DebFile(Value, frozen=True):
     sha256: str
     depends: tuple[str, ...] = ()
     """The packages of the same closure that were chosen for its dependencies."""
+
+    def __post_init__(self) -> None:
+        # These go into paths, URLs and apt's lists, and may come from anyone's lockfile.
+        if not (
+            re.fullmatch(r"[a-z0-9][a-z0-9+.-]{0,99}", self.name)
+            and re.fullmatch(r"[\w+.:~-]+", self.version)
+            and re.fullmatch(r"[0-9a-f]{64}", self.sha256)
+            and re.fullmatch(r"[\w.][\w+.~%/:-]*", self.file)
+            and ".." not in self.file.split("/")
+        ):
+            raise ValueError(f"{self.name!r} has a malformed name, version, file or checksum")
 
 
 class Alternative(Value, frozen=True):
@@ -49,4 +62,11 @@ class DebianTool(Value, frozen=True, tag="debian", tag_field="kind"):
     series: str = ""
 
 
-Origin = Ingested | DebianPackage | DebianTool
+class FromFolder(Value, frozen=True, tag="folder", tag_field="kind"):
+    """A project's `[patch]`. A manifest or lockfile keeps the digest and not the path."""
+
+    digest: str
+    path: str = ""
+
+
+Origin = Ingested | DebianPackage | DebianTool | FromFolder

@@ -4,16 +4,18 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import resolvelib
-from resolvelib.resolvers import ResolutionImpossible, ResolutionTooDeep
+from resolvelib.resolvers import Resolution, ResolutionImpossible, ResolutionTooDeep
 
 from xls.model.candidate import Candidate
 from xls.model.errors import XlsError
+from xls.model.graphs import ways
 from xls.model.specs import Spec
 
 Offers = Callable[[str, bool], Iterable[Candidate]]
 """The candidates for a name, best first; the flag says whether `deb:` was asked for."""
 Demand = tuple[Spec, Candidate | None]
 MAX_ROUNDS = 200_000
+SECOND_OPINION = 5_000
 
 
 class Unsolvable(Exception):
@@ -85,13 +87,38 @@ class _Provider(resolvelib.AbstractProvider[Spec, Candidate, str]):
         return candidate.requires
 
 
+def _search_plainly(specs: Sequence[Spec], offers: Offers) -> dict[str, Candidate] | None:
+    """A bounded depth-first search. resolvelib's jumps can pass over a solution, in about one of
+    6,000 dense random graphs, so its "impossible" gets a second opinion."""
+    stack: list[tuple[dict[str, Candidate], tuple[Spec, ...]]] = [({}, tuple(specs))]
+    for _ in range(SECOND_OPINION):
+        if not stack:
+            break
+        pins, needs = stack.pop()
+        name = next((spec.name for spec in needs if spec.name not in pins), None)
+        if name is None:
+            return pins
+        own = [spec for spec in needs if spec.name == name]
+        for candidate in reversed(list(offers(name, any(spec.debian for spec in own)))):
+            tried = pins | {name: candidate}
+            settled = (spec for spec in candidate.requires if spec.name in tried)
+            if usable(candidate, own) and all(tried[spec.name].fits(spec) for spec in settled):
+                stack.append((tried, needs + candidate.requires))
+    return None
+
+
 def solve(specs: Sequence[Spec], offers: Offers) -> dict[str, Candidate]:
     """The chosen candidates by name. `offers` must give the same objects each time."""
     provider = _Provider(offers, specs)
-    resolver = resolvelib.Resolver(provider, resolvelib.BaseReporter[Spec, Candidate, str]())
+    # Not resolvelib's Resolver: the step in which it drops unneeded pins never ends on a cycle.
+    resolution = Resolution(provider, resolvelib.BaseReporter[Spec, Candidate, str]())
     try:
-        return dict(resolver.resolve(specs, max_rounds=MAX_ROUNDS).mapping)
+        pins = resolution.resolve(specs, max_rounds=MAX_ROUNDS).mapping
+        edges = {name: [spec.name for spec in pin.requires] for name, pin in pins.items()}
+        return {name: pins[name] for name in ways((spec.name for spec in specs), edges)}
     except ResolutionImpossible as failure:
+        if (missed := _search_plainly(specs, offers)) is not None:
+            return missed
         demands = [(cause.requirement, cause.parent) for cause in failure.causes]
         raise Unsolvable(demands, list(provider.explored.values())) from None
     except ResolutionTooDeep:

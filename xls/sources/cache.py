@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from pathlib import Path
@@ -27,6 +28,15 @@ class Cache:
         self.root = folder / "xls"
         self.report = report
         self.offline = offline
+        self.stale_before = 0.0
+        """An index that was last checked before this time is checked again."""
+
+    def is_fresh(self, stamp: Path, max_age: float) -> bool:
+        try:
+            checked = stamp.stat().st_mtime
+        except OSError:
+            return False
+        return self.offline or checked >= max(self.stale_before, time.time() - max_age)
 
     def folder(self, name: str) -> Path:
         path = self.root / name

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 
 def redact(text: str) -> str:
     """`text` without the credentials and queries of the URLs in it."""
-    text = re.sub(r"(?<=://)[^/\s]*@", "", text)
-    return re.sub(r"(://[^\s?]*)\?[^\s'\"]*", r"\1", text)
+    text = re.sub(r"(?<=://)[^/\s\"]*@", "", text)
+    return re.sub(r"(://[^\s?\"]*)\?[^\s'\"]*", r"\1", text)
 
 
 def mirrored(url: str, mirrors: Mapping[str, str]) -> str:

@@ -27,11 +27,12 @@ class Summary(Value, frozen=True):
     deps: tuple[str, ...] = ()
     part: bool = False
     """A single Debian package: of use only within a view."""
+    key: str = ""
 
     @classmethod
     def of(cls, manifest: Manifest, added: float) -> "Summary":
         part = isinstance(manifest.details.origin, DebianPackage)
-        return cls(manifest.id, added, manifest.deps, part)
+        return cls(manifest.id, added, manifest.deps, part, manifest.details.key)
 
 
 class _Unusable(Exception):
@@ -99,10 +100,10 @@ class Index:
 
     def made_from(self, key: str) -> list[str]:
         """The entries that the inputs with this key gave last time."""
-        with suppress(*_DAMAGE):
-            for _, value in self._read(f"m{key}".encode()):
-                return value.decode().split()
-        return []
+        try:
+            return [i for _, ids in self._read(f"m{key}".encode()) for i in ids.decode().split()]
+        except _DAMAGE:
+            return [summary.id for summary in self._scan("") if summary.key == key]
 
     def register(
         self, manifests: Iterable[Manifest], made: Mapping[str, Iterable[str]] = {}
@@ -141,7 +142,13 @@ class Index:
         self._folder.mkdir(exist_ok=True)
         for name in _FILES:
             (self._folder / name).unlink(missing_ok=True)
-        items = {**_items(self._scan("")), **also, b"format": b"%d" % FORMAT}
+        summaries = list(self._scan(""))
+        made: dict[bytes, bytes] = {}
+        for summary in summaries:
+            if summary.key:
+                key = f"m{summary.key}".encode()
+                made[key] = made.get(key, b"") + f" {summary.id}".encode()
+        items = {**made, **_items(summaries), **also, b"format": b"%d" % FORMAT}
         try:
             with lmdb.open(str(self._folder), lock=False, map_size=_FIRST_MAP, mode=0o755) as env:
                 _apply(env, items)

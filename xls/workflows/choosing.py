@@ -1,12 +1,14 @@
 """The resolver, set up with a home's sources."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from xls import catalog
 from xls.home import Home
 from xls.model.candidate import Candidate, Source
 from xls.model.errors import XlsError, nearest
 from xls.model.specs import Spec
+from xls.model.value import Value
+from xls.model.versions import version_key
 from xls.resolve.plan import Step, resolve
 from xls.resolve.universe import Universe
 from xls.sources.stored import StoreSource
@@ -18,26 +20,70 @@ def debian_source(home: Home) -> Source:
     return DebianSource(home.debian)
 
 
-class Chooser:
-    """A name is looked up in the store, then the catalogue or else Debian."""
+def added_sources(home: Home) -> list[Source]:
+    return []
 
-    def __init__(self, home: Home, kept: Mapping[str, Sequence[Candidate]] = {}) -> None:
-        self.home = home
-        self._kept = kept
+
+def _host_problem(spec: Spec) -> str:
+    from xls.sources.host import host_problem
+
+    return host_problem(spec)
+
+
+class Wishes(Value, frozen=True):
+    kept: Mapping[str, Sequence[Candidate]] = {}
+    """Earlier choices, which stay while they fit."""
+    upgrade: Collection[str] = ()
+    """The names that get the newest version that fits, and never an older one than is kept."""
+    patches: Mapping[str, Candidate] = {}
+
+
+class Chooser:
+    """A name is looked up in the store, the added sources, then the catalogue or else Debian."""
+
+    def __init__(self, home: Home, wishes: Wishes = Wishes()) -> None:
+        self.home, self._wishes = home, wishes
         self._store = StoreSource(home.store)
         self._unreachable: XlsError | None = None
 
-    def _lookup(self, name: str, debian: bool) -> Iterator[Candidate]:
+    def _nearby(self, name: str, debian: bool) -> Iterator[Candidate]:
         yield from self._store.offers(name, debian=debian)
-        try:
-            yield from debian_source(self.home).offers(name, debian=debian)
-        except XlsError as error:
-            if error.code not in ("network", "offline") or catalog.has(name) or debian:
-                raise
-            self._unreachable = error  # What the store has may still explain the failure best.
+        for source in added_sources(self.home):
+            yield from source.offers(name, debian=debian)
+
+    def offers(self, name: str, debian: bool) -> Iterator[Candidate]:
+        if name in self._wishes.patches:
+            yield self._wishes.patches[name]
+        elif name in self._wishes.upgrade:
+            yield from self._upgrades(name, debian)
+        else:
+            yield from self._nearby(name, debian)
+            try:
+                yield from debian_source(self.home).offers(name, debian=debian)
+            except XlsError as error:
+                if error.code not in ("network", "offline") or catalog.has(name) or debian:
+                    raise
+                self._unreachable = error  # What is nearby may still explain a failure best.
+
+    def _upgrades(self, name: str, debian: bool) -> Iterator[Candidate]:
+        present = self._wishes.kept.get(name, ())
+        floor = min((version_key(one.version) for one in present), default=())
+        nearby = sorted(
+            self._nearby(name, debian), key=lambda c: version_key(c.version), reverse=True
+        )
+        # A package of the user's own is not replaced by one of Debian's that shares its name.
+        if all(one.suite for one in present or nearby):
+            for one in debian_source(self.home).offers(name, debian=debian):
+                if version_key(one.version) >= floor:
+                    yield from (other for other in present if _same_packages(other, one))
+                    yield one
+        yield from (one for one in nearby if version_key(one.version) >= floor and not one.suite)
+        yield from present
+        yield from nearby
 
     def _names(self, wanted: Sequence[Spec]) -> list[str]:
-        known = [*catalog.names(), *(name for name, _, _ in self._store.summaries())]
+        sources = [self._store, *added_sources(self.home)]
+        known = [*catalog.names(), *(row[0] for source in sources for row in source.summaries())]
         if self._unreachable or any(
             nearest(spec.name, set(known) - {spec.name}) for spec in wanted
         ):
@@ -45,8 +91,14 @@ class Chooser:
         return [name.removeprefix("deb:") for name, _, _ in debian_source(self.home).summaries()]
 
     def plan(self, specs: Sequence[Spec]) -> list[Step]:
-        unknown = [spec for spec in specs if spec.name not in self._kept]
-        universe = Universe(self._lookup, kept=self._kept, names=lambda: self._names(unknown))
+        wishes = self._wishes
+        moving = {*wishes.upgrade, *wishes.patches}
+        universe = Universe(
+            self.offers,
+            kept={name: kept for name, kept in wishes.kept.items() if name not in moving},
+            names=lambda: self._names([spec for spec in specs if spec.name not in wishes.kept]),
+            host_problem=_host_problem,
+        )
         try:
             return resolve(specs, universe)
         except XlsError as error:
@@ -56,3 +108,9 @@ class Chooser:
                 raise gap from error
             cause = f"{error.cause} (Debian was not searched: {gap.cause})"
             raise XlsError(error.code, cause, error.remedy) from error
+
+
+def _same_packages(kept: Candidate, offered: Candidate) -> bool:
+    """Whether only the date of the index differs, which must not churn a lockfile."""
+    files = [getattr(one.origin, "debs", None) for one in (kept, offered)]
+    return not kept.entry and kept.suite == offered.suite and files[0] == files[1]

@@ -1,10 +1,12 @@
 """Where a name is looked up, and in what order."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 import msgspec
 
 from xls import catalog
+from xls.envs.generation import Tool
 from xls.home import Home
 from xls.model.candidate import Candidate
 from xls.model.errors import XlsError, suggest
@@ -32,7 +34,7 @@ def in_store(home: Home, spec: Spec) -> Candidate | None:
 
 def installed(home: Home, spec: Spec, *, env: str | None = None) -> Entry:
     """The entry that `spec` means here: the environment's, else the best in the store."""
-    tools = sorted(home.envs.target(env).contents().tools, key=lambda tool: not tool.active)
+    tools = sorted((tool for _, tool in tools_here(home, env)), key=lambda tool: not tool.active)
     for tool in tools:
         entry = home.store.find(tool.entry) if tool.name == spec.name else None
         if entry and Candidate.stored(entry.manifest).fits(spec):
@@ -51,3 +53,13 @@ def installed(home: Home, spec: Spec, *, env: str | None = None) -> Entry:
     raise XlsError(
         "not-installed", f"{spec} is not in the store", suggest(spec.name, names, remedy)
     )
+
+
+def tools_here(home: Home, env: str | None) -> list[tuple[str, Tool]]:
+    """The tools of an environment, after those of the project that the shims would use here."""
+    chosen = [home.envs.existing(env) if env else home.envs.target(None)]
+    if env is None:
+        folders = [Path.cwd(), *Path.cwd().parents]
+        projects = (home.envs.project(at) for at in folders if (at / "xls.toml").exists())
+        chosen[:0] = [project for project in projects if project.exists()][:1]
+    return [(one.name, tool) for one in chosen for tool in one.contents().tools]

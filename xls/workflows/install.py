@@ -1,6 +1,9 @@
 """Changing which tools an environment has."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+import blake3
 
 from xls.envs.environment import Environment
 from xls.envs.environments import Change
@@ -10,7 +13,8 @@ from xls.model.candidate import Candidate
 from xls.model.errors import UsageError, XlsError, suggest
 from xls.model.specs import Spec
 from xls.model.versions import version_key
-from xls.workflows.choosing import Chooser
+from xls.store.workspace import Workspace
+from xls.workflows.choosing import Chooser, Wishes
 from xls.workflows.realise import obtain
 
 
@@ -24,40 +28,113 @@ def install(
     asked = {spec.name: spec for spec in specs}
     if unknown := set(prefer) - asked.keys() - present.keys():
         raise UsageError(f"--prefer {min(unknown)} names no tool of {env.name}", "name a package")
-    others = [Spec.parse(tool.spec) for name, tool in present.items() if name not in asked]
-    # What is there stays, unless a new compiler needs its libraries from another suite.
-    kept = {
-        spec.name: [Candidate.stored(entry.manifest)]
-        for spec in others
-        if (entry := home.store.find(present[spec.name].entry))
-    }
-    groups = [[spec] for spec in specs if asked[spec.name] != spec] + [[*asked.values(), *others]]
+    staying = [tool for name, tool in present.items() if name not in asked]
     with home.store.protect() as work:
-        added = [
-            [
-                Tool(str(spec), entry.id)
-                for spec, entry in zip(group, obtain(Chooser(home, kept), work, group), strict=True)
-                if spec.name in asked or entry.id != present[spec.name].entry
-            ]
-            for group in groups
-        ]
+        extras = [_tools(home, work, [spec], []) for spec in specs if asked[spec.name] != spec]
+        added = _tools(home, work, list(asked.values()), staying)
 
         def edit(contents: Contents) -> Contents:
-            for tools in added:
+            for tools in (*extras, added):
                 contents = contents.activating(tools, prefer=prefer)
             return contents
 
         return home.envs.change(env, edit, reason=f"install {' '.join(map(str, specs))}")
 
 
-def matching(contents: Contents, spec: Spec, env: Environment) -> list[Tool]:
+def _tools(
+    home: Home,
+    work: Workspace,
+    specs: Sequence[Spec],
+    staying: Sequence[Tool],
+    *,
+    starting_from: Sequence[Tool] = (),
+    upgrade: Collection[str] = (),
+) -> list[Tool]:
+    """The tools for `specs`, and any of `staying` that must move to a compiler's suite."""
+    entries = filter(None, (home.store.find(tool.entry) for tool in (*staying, *starting_from)))
+    kept = {entry.name: [Candidate.stored(entry.manifest)] for entry in entries}
+    # Only compilers and libraries constrain each other; the rest need not be looked at again.
+    bound = [t for t in staying if any(c.compiler or c.library for c in kept.get(t.name, ()))]
+    wanted = [*specs, *(Spec.parse(tool.spec) for tool in bound)]
+    made = obtain(Chooser(home, Wishes(kept, upgrade)), work, wanted)
+    unmoved = {tool.entry for tool in bound}
+    tools = (Tool(str(spec), entry.id) for spec, entry in zip(wanted, made, strict=True))
+    return [tool for tool in tools if tool.entry not in unmoved]
+
+
+def use(home: Home, spec: Spec, env: Environment) -> Change:
+    """Make another of the installed versions the active one."""
+    contents = env.contents()
+    tool = matching(contents, spec, env, otherwise=f"install it with `xls install {spec}`")[-1]
+    staying = [other for name, other in contents.active.items() if name != spec.name]
+    exact = Spec.parse(tool.entry.replace("/", "@"))
+    home.prepare()
+    with home.store.protect() as work:
+        work.require(tool.entry)
+        _, *moved = _tools(home, work, [exact], staying, starting_from=[tool])
+        tools = [Tool(tool.spec, tool.entry), *moved]
+        return home.envs.change(env, lambda now: now.activating(tools), reason=f"use {spec}")
+
+
+def upgrade(home: Home, specs: Sequence[Spec], env: Environment, *, latest: bool = False) -> Change:
+    """Replace active tools by the newest versions that fit what was asked for."""
+    contents = env.contents()
+    for spec in specs:
+        matching(contents, Spec(spec.name), env)
+    given = {spec.name: spec for spec in specs}
+    old = [tool for name, tool in contents.active.items() if name in given or not given]
+    staying = [tool for tool in contents.active.values() if tool not in old]
+
+    def wanted(tool: Tool) -> Spec:
+        spec = Spec.parse(tool.spec)
+        if tool.name in given and given[tool.name].versions.clauses:
+            return Spec(spec.name, given[tool.name].versions, spec.debian)
+        return Spec(spec.name, debian=spec.debian) if latest else spec
+
+    home.prepare()
+    home.refresh()
+    with home.store.protect() as work:
+        names = {tool.name for tool in old}
+        new = _tools(home, work, [*map(wanted, old)], staying, starting_from=old, upgrade=names)
+
+        def edit(now: Contents) -> Contents:
+            arriving = [
+                tool for tool in new if tool.name in now.active
+            ]  # Not if removed meanwhile.
+            now = now.activating(arriving)
+            return now.with_tools(
+                t for t in now.tools if t.active or t.entry not in {o.entry for o in old}
+            )
+
+        return home.envs.change(env, edit, reason=" ".join(["upgrade", *map(str, specs)]))
+
+
+def temporary(home: Home, specs: Sequence[Spec]) -> Path:
+    """A `bin` folder with the commands of `specs`, which belongs to no environment."""
+    home.prepare()
+    with home.store.protect() as work:
+        tools = _tools(home, work, specs, [])
+        contents = Contents().activating(tools, prefer=[tool.name for tool in tools])
+        env = home.envs.run(blake3.blake3(repr(contents).encode()).hexdigest(8))
+        home.envs.change(env, lambda _: contents, reason="run")
+        env.folder.touch()  # The collector spares it until the command has had time to start.
+        return env.folder / "bin"
+
+
+def matching(
+    contents: Contents,
+    spec: Spec,
+    env: Environment,
+    *,
+    otherwise: str = "`xls list` shows what it has",
+) -> list[Tool]:
     """The installed versions that fit `spec`, oldest first; there is at least one."""
     named = [tool for tool in contents.tools if tool.name == spec.name]
     fitting = [t for t in named if spec.versions.allows(t.version) and t.entry.endswith(spec.hash)]
     if not fitting:
         has = f", only {', '.join(tool.version for tool in named)}" if named else ""
         names = [] if named else [tool.name for tool in contents.tools]
-        remedy = suggest(spec.name, names, "`xls list` shows what it has")
+        remedy = suggest(spec.name, names, otherwise)
         raise XlsError("not-installed", f"the environment {env.name} has no {spec}{has}", remedy)
     return sorted(fitting, key=lambda tool: version_key(tool.version))
 

@@ -1,9 +1,7 @@
 """The Debian archive behind the cache: suites' indexes, and packages' files."""
 
 import re
-import time
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Protocol
@@ -33,7 +31,6 @@ class Archive:
     def __init__(self, settings: Settings, cache: Cache) -> None:
         self._settings, self._cache = settings, cache
         self._suites: dict[str, Suite] = {}
-        self._max_age = settings.debian.max_age
 
     @cached_property
     def mirror(self) -> str:
@@ -61,11 +58,6 @@ class Archive:
 
         return DirectTransport(self._cache, self._keys)
 
-    def refresh(self) -> None:
-        """Ask the mirror again for each suite that is used from now on."""
-        self._max_age = 0
-        self._suites.clear()
-
     def suites(self) -> Iterator[Suite]:
         """The supported suites, oldest first, each fetched only when it is reached."""
         for name in self._settings.debian.suites:
@@ -83,10 +75,8 @@ class Archive:
         checked = path.with_suffix(".checked")
 
         def cached() -> Suite | None:
-            with suppress(OSError):
-                if self._cache.offline or time.time() - checked.stat().st_mtime < self._max_age:
-                    return Suite.open(name, path)
-            return None
+            fresh = self._cache.is_fresh(checked, self._settings.debian.max_age)
+            return Suite.open(name, path) if fresh else None
 
         if suite := cached():
             return suite
@@ -102,7 +92,7 @@ class Archive:
         try:
             text, packages = self._transport.index(self.mirror, name, have=have)
         except XlsError as error:
-            if old is None or error.code != "network" or not self._max_age:
+            if old is None or error.code != "network" or self._cache.stale_before:
                 raise
             self._cache.report.warn(f"{error.cause}; using the index from the cache")
             return old

@@ -48,23 +48,10 @@ class Package:
     def file(self, depends: tuple[str, ...]) -> DebFile:
         try:
             file, size, sha256 = (self.fields[name] for name in ("Filename", "Size", "SHA256"))
-            return checked(DebFile(self.name, self.version, file, int(size), sha256, depends))
+            return DebFile(self.name, self.version, file, int(size), sha256, depends)
         except (KeyError, ValueError) as error:
             cause = f"the index has no file name, size or SHA-256 for {self.name}"
             raise XlsError("bad-index", cause, "use another Debian mirror") from error
-
-
-def checked(deb: DebFile) -> DebFile:
-    """Raise ValueError for fields that could not safely be part of a path, URL or index."""
-    if not (
-        re.fullmatch(r"[a-z0-9][a-z0-9+.-]*", deb.name)
-        and re.fullmatch(r"[\w+.:~-]+", deb.version)
-        and re.fullmatch(r"[0-9a-f]{64}", deb.sha256)
-        and re.fullmatch(r"[\w.][\w+.~%/:-]*", deb.file)
-        and ".." not in deb.file.split("/")
-    ):
-        raise ValueError(f"{deb.name!r} has a malformed name, version, file or checksum")
-    return deb
 
 
 def read_release(text: str, suite: str) -> Release:

@@ -11,6 +11,7 @@ from xls.archives.extract import extract_deb
 from xls.archives.tree import Tree
 from xls.fs.parallel import in_parallel
 from xls.home import Home
+from xls.model.graphs import reachable
 from xls.model.manifest import Details, Node
 from xls.model.origins import Alternative, DebFile, DebianPackage
 from xls.model.report import counted
@@ -31,16 +32,6 @@ REVISION = 1
 class _Unpacked(Value, frozen=True):
     tree: Tree
     alternatives: tuple[Alternative, ...]
-
-
-def reachable(starts: Iterable[str], edges: Mapping[str, Iterable[str]]) -> set[str]:
-    found = set(starts)
-    queue = list(found)
-    for name in queue:
-        new = set(edges.get(name, ())) - found
-        found |= new
-        queue += new
-    return found
 
 
 def alternatives_of(entry: Entry) -> tuple[Alternative, ...]:
@@ -72,7 +63,7 @@ def realise_parts(
             return deb.name, unpacked
 
         staged = dict(in_parallel(unpack, wanted))
-    drafts = _Relocation(work, by_name, sees, have, staged).drafts()
+    drafts = _Relocation(work, by_name, sees, have, staged).drafts(keys)
     made = {keys[name]: [one.manifest.id] for name, one in drafts.items()}
     work.commit(list({id(one): one for one in drafts.values()}.values()), made=made)
     return have | {name: work.store.get(one.manifest.id) for name, one in drafts.items()}
@@ -159,7 +150,7 @@ class _Relocation:
         by_file = {one.file: one for name in reversed(group) for one in self._bound[name][0]}
         return [by_file[file] for file in sorted(by_file)]
 
-    def drafts(self) -> dict[str, Draft]:
+    def drafts(self, keys: Mapping[str, str]) -> dict[str, Draft]:
         """By package name, each after those that it needs."""
         order = self._groups()
         order.prepare()
@@ -175,13 +166,13 @@ class _Relocation:
                 ]
                 relink(pending, rewriter, advance)
                 for group, tree in ready.items():
-                    one = self._draft(group, tree)
+                    one = self._draft(group, tree, keys[group[0]])
                     drafts |= dict.fromkeys(group, one)
                     self._addresses |= dict.fromkeys(group, Address(one.manifest.id))
                 order.done(*ready)
         return drafts
 
-    def _draft(self, group: tuple[str, ...], tree: Tree) -> Draft:
+    def _draft(self, group: tuple[str, ...], tree: Tree, key: str) -> Draft:
         needs = needs_of(self._linkages(group), self._locator(group))
         origin = DebianPackage(
             tuple(self._debs[name] for name in group),
@@ -193,7 +184,7 @@ class _Relocation:
             group[0],
             entry_version(self._debs[group[0]].version),
             deps=(need.entry for need in needs),
-            details=Details(origin, needs=tuple(needs), notes=notes),
+            details=Details(origin, key=key, needs=tuple(needs), notes=notes),
         )
 
 

@@ -14,6 +14,7 @@ from xls.fs.parallel import in_parallel
 from xls.home import Home
 from xls.model.candidate import Candidate
 from xls.model.errors import XlsError
+from xls.model.graphs import reachable
 from xls.model.manifest import FOLDER, Command, Details, File, Interface, Link, Note
 from xls.model.origins import DebianTool
 from xls.model.platform import host_platform
@@ -24,7 +25,7 @@ from xls.store.entry import REPAIR, Entry, absolute_target
 from xls.store.verify import Verifier
 from xls.store.workspace import Draft, Workspace, draft
 from xls.workflows import conventions
-from xls.workflows.debian.parts import REVISION, alternatives_of, reachable, realise_parts
+from xls.workflows.debian.parts import REVISION, alternatives_of, realise_parts
 from xls.workflows.debian.shaping import matcher, shape, with_probes
 from xls.workflows.ingest import warn_of_notes
 
@@ -48,7 +49,7 @@ def realise_view(
         return found[0]
     home.report.step(f"installing {candidate} from Debian {origin.suite}")
     parts = realise_parts(home, work, origin.debs, date=origin.date if pinned else "", fresh=fresh)
-    view = _View(work, candidate, recipe, parts).draft()
+    view = _View(work, candidate, recipe, parts).draft(key)
     if not origin.catalog:  # A recipe's check shows that what its tool keeps does no harm.
         warn_of_notes(work, view)
     return work.commit([view], made={key: [view.manifest.id]})[0]
@@ -226,7 +227,7 @@ class _View:
             descriptor=descriptor,
         )
 
-    def draft(self) -> Draft:
+    def draft(self, key: str) -> Draft:
         for recipe in self._recipes:
             shape(self._tree, recipe)
         notes, descriptor = self._redirect()
@@ -236,7 +237,9 @@ class _View:
             self._candidate.version,
             deps=(entry.id for entry in self._parts.values()),
             interface=self._interface(descriptor),
-            details=Details(self._origin, self._candidate.description, notes=self._notes(notes)),
+            details=Details(
+                self._origin, self._candidate.description, key, notes=self._notes(notes)
+            ),
         )
 
 

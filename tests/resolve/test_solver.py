@@ -1,0 +1,114 @@
+import itertools
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from xls.model.candidate import Candidate
+from xls.model.errors import XlsError
+from xls.model.origins import DebianTool, Ingested
+from xls.model.specs import Spec
+from xls.resolve.plan import in_order, resolve
+from xls.resolve.solver import Unsolvable, solve
+from xls.resolve.universe import Universe
+
+
+def package(identity, *requires, suite="", build=(), **more):
+    origin = DebianTool(suite, "", (), ()) if suite else Ingested()
+    needs, tools = (tuple(map(Spec.parse, texts)) for texts in (requires, build))
+    return Candidate(*identity.split("@"), origin, requires=needs, build_requires=tools, **more)
+
+
+def universe(packages, **options):
+    return Universe(lambda name, debian: (p for p in packages if p.name == name), **options)
+
+
+def plan(asked, *packages, **options):
+    return resolve([Spec.parse(text) for text in asked.split()], universe(packages, **options))
+
+
+def chosen(*arguments, **options):
+    return [str(step.candidate) for step in in_order(plan(*arguments, **options))]
+
+
+NAMES = "abcde"
+specs = st.builds(
+    "{}{}".format,
+    st.sampled_from(NAMES),
+    st.sampled_from(["", "@1", "@2", "@3", "@>=2", "@<3", "@!=2"]),
+)
+graphs = st.fixed_dictionaries(
+    {f"{name}@{v}": st.none() | st.lists(specs, max_size=3) for name in NAMES for v in (3, 2, 1)}
+)
+
+
+@settings(max_examples=600)
+@given(graphs, st.lists(specs, min_size=1, max_size=3))
+def test_the_solver_agrees_with_brute_force(graph, asked):
+    packages = [package(key, *needs) for key, needs in graph.items() if needs is not None]
+    roots = [Spec.parse(text) for text in asked]
+
+    def holds(choice):
+        needs = [*roots, *(need for one in choice.values() for need in one.requires)]
+        return all(need.name in choice and choice[need.name].fits(need) for need in needs)
+
+    options = [[None, *(one for one in packages if one.name == name)] for name in NAMES]
+    choices = ({one.name: one for one in picks if one} for picks in itertools.product(*options))
+    try:
+        solution = solve(roots, universe(packages).offers)
+    except Unsolvable:
+        assert not any(map(holds, choices))
+    else:
+        assert holds(solution)
+        needed = {need.name for one in solution.values() for need in one.requires}
+        assert solution.keys() == needed | {root.name for root in roots}
+
+
+def test_it_backtracks_to_an_older_version():
+    packages = [package("a@2", "c@2"), package("a@1", "c@1"), package("b@1", "c@1")]
+    assert chosen("a b", *packages, package("c@2"), package("c@1")) == ["c@1", "a@1", "b@1"]
+
+
+def test_a_conflict_is_told_as_chains_of_who_needs_what():
+    packages = [package("app@1", "mid"), package("mid@3", "lib@>=2"), package("old@1", "lib@<2")]
+    with pytest.raises(XlsError) as raised:
+        plan("app old", *packages, package("lib@2"), package("lib@1"))
+    assert raised.value.cause.splitlines()[1:] == [
+        "  you asked for app (1), which needs mid (3), which needs lib@>=2",
+        "  you asked for old (1), which needs lib@<2",
+    ]
+
+
+def test_a_yanked_version_is_taken_only_if_it_was_chosen_before():
+    yanked = package("a@2", yanked=True)
+    assert chosen("a", yanked, package("a@1")) == ["a@1"]
+    assert chosen("a", yanked, package("a@1"), kept={"a": [yanked]}) == ["a@2"]
+    with pytest.raises(XlsError, match="yanked"):
+        plan("a@2", yanked, package("a@1"))
+
+
+def test_a_version_that_the_host_cannot_serve_is_passed_over():
+    packages = [package("a@2", host_requires=(Spec("gtk"),)), package("a@1")]
+    assert chosen("a", *packages, host_problem=lambda spec: "no gtk") == ["a@1"]
+
+
+def test_a_build_may_use_another_version_of_a_tool_than_the_user():
+    app, cc = plan("app cc@2", package("app@1", build=["cc@1"]), package("cc@2"), package("cc@1"))
+    assert (str(app.tools[0].candidate), str(cc.candidate)) == ("cc@1", "cc@2")
+
+
+def test_a_cycle_is_avoided_if_it_can_be_and_named_if_not():
+    assert chosen("cc", package("cc@2", build=["cc"]), package("cc@1")) == ["cc@1"]
+    with pytest.raises(XlsError, match="a@1 needs b@1 needs a@1"):
+        plan("a", package("a@1", "b"), package("b@1", "a"))
+
+
+def test_libraries_follow_their_compiler_to_its_suite():
+    packages = [
+        package("z@1", suite="old", library=True),
+        package("z@2", suite="new", library=True),
+    ]
+    packages += [package("cc@15", suite="new", compiler=True), package("jq@1", suite="old")]
+    assert chosen("z cc jq", *packages) == ["z@2", "cc@15", "jq@1"]
+    with pytest.raises(XlsError, match="one Debian suite"):
+        plan("z@1 cc", *packages)
