@@ -128,6 +128,11 @@ static void open_descriptors(const choice *c) {
     open_as(10 * (request[0] - '0') + request[1] - '0', expand(&c->scope, request + 2));
 }
 
+static void push_fields(list *to, const choice *c, char op) {
+    for (size_t i = 0; i < c->record.count; i++)
+        if (c->record.items[i][0] == op) push(to, expand(&c->scope, c->record.items[i] + 1));
+}
+
 static list arguments(const choice *c, const location *at, text path, text *argv) {
     list out = {0};
     /* GCC and Python find their prefix from argv[0], so it is the real path, which ends in the
@@ -136,12 +141,9 @@ static list arguments(const choice *c, const location *at, text path, text *argv
     if (!script && !equal(base_name(argv[0]), at->called_as)) push(&out, argv[0]);
     else push(&out, script || equal(base_name(path), at->command) ? path : at->command);
     bool linking = field(c->record, OP_LINK_ARG) && will_link(c->record, argv + 1);
-    for (size_t i = 0; i < c->record.count; i++) {
-        text item = c->record.items[i];
-        if (*item == OP_ARG || (*item == OP_LINK_ARG && linking))
-            push(&out, expand(&c->scope, item + 1));
-    }
+    push_fields(&out, c, OP_ARG);
     while (*++argv) push(&out, *argv);
+    if (linking) push_fields(&out, c, OP_LINK_ARG); /* Last, so that the user's RPATH is first. */
     return out;
 }
 

@@ -30,6 +30,8 @@ COMMANDS = {
     "which": "look.which",
     "path": "look.path",
     "ingest": "making.ingest",
+    "verify": "upkeep.verify",
+    "check": "upkeep.check",
     "env": "env.group",
     "init": "env.init",
     "config": "settings.group",

@@ -36,6 +36,9 @@ def ingest(
     variables: Annotated[
         list[str] | None, typer.Option("--set", metavar="K=V", help="A variable for its commands.")
     ] = None,
+    freeze: Annotated[
+        bool, typer.Option("--freeze", help="Copy in the host libraries that it needs.")
+    ] = False,
     command: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME='PATH ARG...'", help="A command, in place of those in bin/."),
@@ -73,6 +76,7 @@ def ingest(
         prefixes=tuple(map(os.path.abspath, prefix or ())),
         host_libraries=tuple(host_lib or ()),
         leave=tuple(leave or ()),
+        freeze=freeze,
     )
     home = open_home()
     show_entry(workflow.ingest(home, source, package, parse_specs(home, dep or ())), as_json=json)

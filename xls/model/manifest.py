@@ -87,6 +87,10 @@ class Interface(Value, frozen=True):
             commands={name: command(name, given) for name, given in self.commands.items()},
             env=variables(self.env),
             fallback_env=variables(self.fallback_env),
+            host_env={
+                variable_name(name): tuple(text(file, f"the variable {name}") for file in files)
+                for name, files in self.host_env.items()
+            },
         )
 
 

@@ -16,6 +16,8 @@ class Source(Value, frozen=True):
     """Debian packages; the first gives the version."""
     series: str = ""
     """A pattern for `@series@` in their names, where a suite holds several versions."""
+    essential: bool = False
+    """Whether its scripts call the tools that every Debian system has."""
 
 
 class CommandGroup(Value, frozen=True):
@@ -34,16 +36,20 @@ class Replacement(Value, frozen=True):
     files: tuple[str, ...]
     old: str
     new: str
+    member: str = ""
+    """The file to change within each of them, if they are zip archives."""
 
 
 class ViewRules(Value, frozen=True):
     """How a view differs from its packages unpacked on top of each other."""
 
     probe: dict[str, str] = {}
-    """Further `@names@`: each is the last part of the path that a glob finds."""
+    """Further `@names@`: each is the group that a pattern finds in one of the view's paths."""
     omit: tuple[str, ...] = ()
     links: dict[str, str] = {}
     files: dict[str, str] = {}
+    beside: dict[str, str] = {}
+    """The name of an empty file to put in each folder where a glob matches."""
     replace: tuple[Replacement, ...] = ()
     keep: tuple[str, ...] = ()
     """Files in which `/usr` stays the host's."""

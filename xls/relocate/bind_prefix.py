@@ -1,11 +1,13 @@
 """Binding the ELF files of a built tree to the tree itself, its dependencies, or the host."""
 
 import posixpath
+import re
 from collections.abc import Iterable, Mapping
 from fnmatch import fnmatchcase
 
 from xls.archives import paths
 from xls.archives.tree import Tree
+from xls.fs.files import CHUNK
 from xls.model.errors import XlsError
 from xls.model.manifest import File, Node
 from xls.model.versions import version_key
@@ -23,6 +25,7 @@ from xls.relocate.linkage import (
     own_folders,
 )
 
+_LIBRARY_NAME = re.compile(rb"lib(?<![\w/.+-]lib)[\w+.-]{1,100}\.so(?:\.\d+){0,4}(?=\0)")
 _HOST_FOLDERS = ("/lib", "/usr/lib")
 
 
@@ -41,6 +44,26 @@ def inspect_all(tree: Tree, context: Context) -> dict[str, Elf]:
         if elf and not always_loaded(elf.soname):
             found[file] = elf
     return found
+
+
+def _names(elf: Elf) -> list[str]:
+    return [posixpath.basename(name) for name in elf.needed]
+
+
+def opened_by(tree: Tree, file: str, elf: Elf) -> list[str]:
+    """The libraries that a file seems to open by name, going by its strings."""
+    if elf.has_payload:  # It could not be given a search path.
+        return []
+    names: set[str] = set()
+    calls_dlopen, tail = False, b""
+    with open(tree.on_disk(file), "rb") as stream:
+        while chunk := stream.read(CHUNK):
+            window = tail + chunk
+            calls_dlopen = calls_dlopen or b"dlopen\0" in window
+            names.update(name.decode() for name in _LIBRARY_NAME.findall(window))
+            tail = window[-256:]
+    names -= {elf.soname, posixpath.basename(file), *_names(elf)}
+    return sorted(name for name in names if not is_runtime(name)) if calls_dlopen else []
 
 
 class _Shelf:
@@ -83,8 +106,10 @@ class _Shelf:
 
 
 class Binder:
-    def __init__(self, tree: Tree, context: Context) -> None:
-        self._context = context
+    """`also_wanted` names a library of the runtime that is not to be left to the host."""
+
+    def __init__(self, tree: Tree, context: Context, *, also_wanted: str = "") -> None:
+        self._context, self._also_wanted = context, also_wanted
         self._own = _Shelf("", tree.root, tree.nodes)
         self._shelves: dict[str, _Shelf] = {}
         self._providers: dict[tuple[str, ...], list[Installed]] = {}
@@ -116,22 +141,22 @@ class Binder:
     def _loader(elf: Elf, shelf: _Shelf) -> Place | None:
         return shelf.find(posixpath.basename(elf.interpreter))
 
-    def bind(self, file: str, elf: Elf) -> tuple[Linkage, list[str]]:
-        """The file's linkage, and the libraries that it needs and nothing provides."""
+    def bind(self, file: str, elf: Elf, opened: Iterable[str] = ()) -> tuple[Linkage, list[str]]:
+        """The file's linkage, and the libraries that it needs or opens and nothing provides."""
         kept = own_folders(elf, file, self._context.prefixes)
         entries = self._entries(elf)
         glibc = self._glibc(elf, entries)
         shelves = [self._own, *filter(None, [glibc]), *map(self._shelf, entries)]
-        names = [posixpath.basename(name) for name in elf.needed]
+        names = _names(elf)
         found, missing = {}, []
-        for name in [*names, *([UNWINDER] if glibc and elf.is_program else [])]:
+        for name in [*names, *opened, *([UNWINDER] if glibc and elf.is_program else [])]:
             if any(fnmatchcase(name, glob) for glob in self._context.host_libraries):
                 continue
             among = shelves if not always_loaded(name) else [glibc] if glibc else []
             finds = (shelf.find(name, [place.path for place in kept]) for shelf in among)
             if place := next(filter(None, finds), None):
                 found[name] = place
-            elif not is_runtime(name):
+            elif not is_runtime(name) or name == self._also_wanted:
                 missing.append(name)
 
         homes = [
@@ -160,8 +185,9 @@ class Binder:
 
 def bind_all(tree: Tree, context: Context, elves: Mapping[str, Elf]) -> list[Linkage]:
     binder = Binder(tree, context) if elves else None
-    bound = [binder.bind(file, elf) for file, elf in elves.items() if binder]
-    unresolved = [(linkage.file, missing) for linkage, missing in bound if missing]
+    bound = [binder.bind(f, elf, opened_by(tree, f, elf)) for f, elf in elves.items() if binder]
+    needed = ((one.file, [n for n in missing if n in _names(one.elf)]) for one, missing in bound)
+    unresolved = [(file, missing) for file, missing in needed if missing]
     if unresolved:
         listed = [f"{file} needs {', '.join(missing)}" for file, missing in unresolved[:5]]
         listed += [f"and {len(unresolved) - 5} more files"] * (len(unresolved) > 5)

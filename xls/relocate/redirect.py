@@ -17,7 +17,7 @@ _IN_TEXT = re.compile(rb"/(usr|etc|s?bin|lib|lib64)(?![\w.+-])[\w./+-]*")
 _IN_BINARY = re.compile(rb"/usr/(?:share|lib|libexec|bin|sbin|games)/[\w./+-]+")
 _STARTS_A_PATH = re.compile(rb"(\A|[\s\"'`=:;,(\[{<>|&!\0]|:-|-[ILB]|-isystem)\Z")
 _NAMES_OWN_PREFIX = re.compile(rb"\b(\w*prefix|data(root)?dir|libexecdir)=[\"']?\Z")
-_BUILD_SETTINGS = re.compile(r"\.(pc|cmake)$|/bin/[^/]+-config$")
+_BUILD_SETTINGS = re.compile(r"\.pc$|/cmake/.*\.cmake$|/bin/[^/]+-config$")
 _LINKER_SCRIPT = re.compile(rb"\b(GROUP|INPUT)\s*\(")
 _CUT = len("/dev/fd/NN/")
 
@@ -36,6 +36,8 @@ class Redirector:
         path = under_usr(posixpath.normpath(os.fsdecode(raw)))
         if any(paths.within(path, host) is not None for host in self._host_paths):
             return None
+        if path.endswith("-"):  # The script adds a version: /usr/share/aclocal-$API.
+            path = next((one for one in self._tree.nodes if one.startswith(path)), path)
         whole = path
         while path and self._tree.resolve(path) is None:
             path = posixpath.dirname(path)

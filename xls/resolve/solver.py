@@ -14,7 +14,7 @@ from xls.model.specs import Spec
 Offers = Callable[[str, bool], Iterable[Candidate]]
 """The candidates for a name, best first; the flag says whether `deb:` was asked for."""
 Demand = tuple[Spec, Candidate | None]
-MAX_ROUNDS = 200_000
+MAX_ROUNDS = 50_000
 SECOND_OPINION = 5_000
 
 
@@ -88,8 +88,8 @@ class _Provider(resolvelib.AbstractProvider[Spec, Candidate, str]):
 
 
 def _search_plainly(specs: Sequence[Spec], offers: Offers) -> dict[str, Candidate] | None:
-    """A bounded depth-first search. resolvelib's jumps can pass over a solution, in about one of
-    6,000 dense random graphs, so its "impossible" gets a second opinion."""
+    """A bounded depth-first search. On rare graphs with cycles, resolvelib jumps over a solution
+    or swaps two pins for ever, so its failure gets a second opinion."""
     stack: list[tuple[dict[str, Candidate], tuple[Spec, ...]]] = [({}, tuple(specs))]
     for _ in range(SECOND_OPINION):
         if not stack:
@@ -116,11 +116,11 @@ def solve(specs: Sequence[Spec], offers: Offers) -> dict[str, Candidate]:
         pins = resolution.resolve(specs, max_rounds=MAX_ROUNDS).mapping
         edges = {name: [spec.name for spec in pin.requires] for name, pin in pins.items()}
         return {name: pins[name] for name in ways((spec.name for spec in specs), edges)}
-    except ResolutionImpossible as failure:
+    except (ResolutionImpossible, ResolutionTooDeep) as failure:
         if (missed := _search_plainly(specs, offers)) is not None:
             return missed
+        if isinstance(failure, ResolutionTooDeep):
+            cause = f"no choice of versions was found in {MAX_ROUNDS:,} steps"
+            raise XlsError("too-complex", cause, "ask for narrower ranges of versions") from None
         demands = [(cause.requirement, cause.parent) for cause in failure.causes]
         raise Unsolvable(demands, list(provider.explored.values())) from None
-    except ResolutionTooDeep:
-        cause = f"no choice of versions was found in {MAX_ROUNDS:,} steps"
-        raise XlsError("too-complex", cause, "ask for narrower ranges of versions") from None

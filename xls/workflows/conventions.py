@@ -59,6 +59,7 @@ def library_folders(tree: Tree, prefix: str) -> dict[str, tuple[str, ...]]:
     candidates = {
         "include": [f"include/{triplet}", "include"],
         "lib": libraries,
+        "aclocal": ["share/aclocal"],
         "pkgconfig": [f"{folder}/pkgconfig" for folder in (*libraries, "share")],
     }
     found = {

@@ -69,6 +69,11 @@ def ingest_into(
     context = context_for(work, package, deps, prefixes=here, stores=[str(work.store.root)])
     tree = work.tree(watch=context.watch())
     stage(source, tree)
+    if package.freeze:
+        from xls.relocate.freeze import freeze
+
+        bundled, notes = freeze(tree, context)
+        details = msgspec.structs.replace(details, bundled=bundled, notes=notes)
     prepared = prepare(work, tree, package, context, details)
     warn_of_notes(work, prepared)
     return work.commit([prepared])[0]
@@ -124,7 +129,7 @@ def prepare(
     rebaser = Rebaser(tree, context)
     rebaser.links()
     needs: list[Need] = []
-    externals: set[str] = set()
+    externals = set(details.bundled)
     if tree.elves:
         from xls.relocate.bind_prefix import bind_all, inspect_all
 

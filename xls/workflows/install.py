@@ -13,6 +13,7 @@ from xls.model.candidate import Candidate
 from xls.model.errors import UsageError, XlsError, suggest
 from xls.model.specs import Spec
 from xls.model.versions import version_key
+from xls.store.entry import Entry
 from xls.store.workspace import Workspace
 from xls.workflows.choosing import Chooser, Wishes
 from xls.workflows.realise import obtain
@@ -113,12 +114,17 @@ def temporary(home: Home, specs: Sequence[Spec]) -> Path:
     """A `bin` folder with the commands of `specs`, which belongs to no environment."""
     home.prepare()
     with home.store.protect() as work:
-        tools = _tools(home, work, specs, [])
-        contents = Contents().activating(tools, prefer=[tool.name for tool in tools])
-        env = home.envs.run(blake3.blake3(repr(contents).encode()).hexdigest(8))
-        home.envs.change(env, lambda _: contents, reason="run")
-        env.folder.touch()  # The collector spares it until the command has had time to start.
-        return env.folder / "bin"
+        return temporary_with(home, obtain(Chooser(home), work, specs))
+
+
+def temporary_with(home: Home, entries: Sequence[Entry]) -> Path:
+    """Of entries that give one command, the first wins."""
+    tools = [Tool(entry.name, entry.id) for entry in dict.fromkeys(entries)]
+    contents = Contents().activating(tools, prefer=[tool.name for tool in tools])
+    env = home.envs.run(blake3.blake3(repr(contents).encode()).hexdigest(8))
+    home.envs.change(env, lambda _: contents, reason="run")
+    env.folder.touch()  # The collector spares it until the command has had time to start.
+    return env.folder / "bin"
 
 
 def matching(

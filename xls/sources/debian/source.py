@@ -40,26 +40,25 @@ def _from_recipe(suite: Suite, recipe: Recipe) -> Iterator[Candidate]:
             choices.append((series, [packages[0] for packages in found]))
     choices.sort(key=lambda one: version_key(upstream_version(one[1][0].version)), reverse=True)
     for series, roots in choices:
-        yield _candidate(suite, recipe, roots, [], series)
+        yield _candidate(suite, recipe, roots, series, essential=source.essential)
 
 
 def _plain(suite: Suite, package: Package) -> Candidate:
     library = package.name.endswith("-dev")
     recipe = Recipe(package.name, description=package.description, library=library)
-    # Debian's packages use its Essential set without saying so.
-    names = () if library else catalog.policy().essential
-    base = [found[0] for name in names if name != package.name and (found := suite.named(name))]
-    return _candidate(suite, recipe, [package], base, "")
+    return _candidate(suite, recipe, [package], "", essential=not library)
 
 
 def _candidate(
-    suite: Suite, recipe: Recipe, roots: list[Package], base: list[Package], series: str
+    suite: Suite, recipe: Recipe, roots: list[Package], series: str, *, essential: bool
 ) -> Candidate:
+    names = tuple(root.name for root in roots)
+    unsaid = [name for name in catalog.policy().essential if essential and name not in names]
+    base = [package for name in unsaid for package in suite.named(name)[:1]]
     try:
         debs, problem = closure(suite, [*roots, *base], ignored=catalog.policy().ignored), ""
     except Uninstallable as error:
         debs, problem = (), str(error)
-    names = tuple(root.name for root in roots)
     release = suite.release
     return Candidate(
         recipe.name,

@@ -1,9 +1,11 @@
 """Applying a recipe's `[view]` rules to a staged view."""
 
 import fnmatch
+import io
 import os
 import posixpath
 import re
+import zipfile
 from collections.abc import Callable, Iterable, Mapping
 
 from xls.archives.tree import Tree
@@ -24,11 +26,13 @@ def with_probes(recipe: Recipe, tree: Tree, words: Mapping[str, str]) -> Recipe 
     """The recipe with its `@names@` filled in; None if a probe finds nothing."""
     recipe = filled(recipe, words)
     found = {}
-    for name, glob in recipe.view.probe.items():
-        paths = [p for p in fnmatch.filter(tree.nodes, glob) if p.count("/") == glob.count("/")]
-        if not paths:
+    for name, pattern in recipe.view.probe.items():
+        values = sorted(
+            match[1] for match in map(re.compile(pattern).fullmatch, tree.nodes) if match
+        )
+        if not values:
             return None
-        found[name] = max(map(posixpath.basename, paths), key=lambda v: (version_key(v), len(v), v))
+        found[name] = max(values, key=version_key)
     return filled(recipe, found)
 
 
@@ -41,6 +45,10 @@ def shape(tree: Tree, recipe: Recipe) -> None:
     for path, text in rules.files.items():
         content = text.encode()
         tree.write(path, content, executable=content.startswith(b"#!"))
+    for glob, name in rules.beside.items():
+        for folder in {posixpath.dirname(path) for path in filter(matcher([glob]), tree.nodes)}:
+            if f"{folder}/{name}" not in tree.nodes:
+                tree.write(f"{folder}/{name}", b"")
     for rule in rules.replace:
         files = [
             p for p in filter(matcher(rule.files), tree.nodes) if isinstance(tree.nodes[p], File)
@@ -49,9 +57,23 @@ def shape(tree: Tree, recipe: Recipe) -> None:
             _replace(tree, path, rule)
 
 
+def _replace_in_zip(path: str, rule: Replacement) -> bytes:
+    output = io.BytesIO()
+    with zipfile.ZipFile(path) as source, zipfile.ZipFile(output, "w") as changed:
+        for member in source.infolist():
+            content = source.read(member)
+            if member.filename == rule.member:
+                content = content.replace(rule.old.encode(), rule.new.encode())
+            # Not compressed: the bytes, and so the hash, would depend on the host's zlib.
+            changed.writestr(member, content, zipfile.ZIP_STORED)
+    return output.getvalue()
+
+
 def _replace(tree: Tree, path: str, rule: Replacement) -> None:
     old = re.compile(re.escape(os.fsencode(rule.old)))
-    if (content := read_text(tree, path)) is not None:
+    if rule.member:
+        tree.write(path, _replace_in_zip(tree.on_disk(path), rule))
+    elif (content := read_text(tree, path)) is not None:
         tree.write(
             path,
             old.sub(lambda match: rule.new.encode(), content),
@@ -59,7 +81,8 @@ def _replace(tree: Tree, path: str, rule: Replacement) -> None:
         )
     elif len(rule.new.encode()) == len(rule.old.encode()):
         spots = [match.start() for match in old.finditer(tree.read(path))]
-        tree.overwrite(path, dict.fromkeys(spots, rule.new.encode()))
+        if spots:
+            tree.overwrite(path, dict.fromkeys(spots, rule.new.encode()))
     else:
         cause = f"the recipe would change the length of a string in the binary {path}"
         raise XlsError("bad-recipe", cause, "make `new` as long as `old`")

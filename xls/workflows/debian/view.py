@@ -98,7 +98,12 @@ class _View:
             "version": self._candidate.version,
             "triplet": platform.triplet,
             "loader": platform.loader,
+            "descriptor": str(self._descriptor),
         }
+
+    @property
+    def _descriptor(self) -> int:
+        return _DESCRIPTORS[zlib.crc32(self._candidate.name.encode()) % len(_DESCRIPTORS)]
 
     def _link(self, packages: Sequence[str]) -> None:
         tree = self._tree
@@ -158,22 +163,21 @@ class _View:
                     owners.add(self._owner[real])
         return owners
 
-    def _redirect(self) -> tuple[list[Note], int]:
+    def _redirect(self) -> list[Note]:
         tree, policy = self._tree, self._policy
         unread = matcher(
             [*policy.unread, *(glob for one in self._recipes for glob in one.view.keep)]
         )
         patched = matcher(glob for one in self._recipes for glob in one.view.patch)
-        descriptor = _DESCRIPTORS[zlib.crc32(self._candidate.name.encode()) % len(_DESCRIPTORS)]
         redirector = Redirector(tree, policy.host_paths, frozenset(policy.shared_folders))
         for path in sorted(path for path, node in tree.files() if node.size and not unread(path)):
             owner = self._owner.get(path)
             # The C library is never changed, and Essential tools are there only to be called.
             wanted = patched(path) and owner in self._declared and owner not in policy.runtime
-            redirector.redirect(path, descriptor=descriptor if wanted else 0)
+            redirector.redirect(path, descriptor=self._descriptor if wanted else 0)
         for name, target in redirector.descriptor_links.items():
             tree.add_link(f"{DESCRIPTOR_FOLDER}/{name}", f"../{target}")
-        return redirector.notes, descriptor if redirector.descriptor_links else 0
+        return redirector.notes
 
     def _notes(self, redirection: list[Note]) -> tuple[Note, ...]:
         libraries = f"usr/lib/{host_platform().triplet}"
@@ -205,7 +209,7 @@ class _View:
             for name, command in conventions.commands_at(own).items()
         }
 
-    def _interface(self, descriptor: int) -> Interface:
+    def _interface(self) -> Interface:
         tree, recipes, commands = self._tree, self._recipes, self._commands()
         pages = (
             path
@@ -214,9 +218,13 @@ class _View:
             or re.sub(r"\.\d\w*(\.gz)?$", "", posixpath.basename(path)) in commands
         )
         exports = conventions.manuals(tree, pages)
+        macros = (path for path in tree.nodes if path.startswith("usr/share/aclocal/"))
+        if any(self._owner.get(path) in self._origin.roots for path in macros):
+            exports["aclocal"] = ("usr/share/aclocal",)
         exports |= conventions.library_folders(tree, "usr") if self._recipe.library else {}
         # Helpers called by name are found in the view, but only after the user's own PATH.
-        helpers = {} if self._origin.catalog else {"PATH": "${PREFIX}/usr/bin"}
+        calls_helpers = all(source.essential for source in self._recipe.source) and commands
+        helpers = {"PATH": "${PREFIX}/usr/bin"} if calls_helpers else {}
         return Interface(
             commands,
             env={k: v for one in recipes for k, v in one.env.items()},
@@ -224,19 +232,19 @@ class _View:
             host_env={k: v for one in recipes for k, v in one.host_env.items()},
             exports=exports,
             compiler=self._recipe.compiler,
-            descriptor=descriptor,
+            descriptor=self._descriptor if DESCRIPTOR_FOLDER in tree.nodes else 0,
         )
 
     def draft(self, key: str) -> Draft:
         for recipe in self._recipes:
             shape(self._tree, recipe)
-        notes, descriptor = self._redirect()
+        notes = self._redirect()
         return draft(
             self._tree,
             self._candidate.name,
             self._candidate.version,
             deps=(entry.id for entry in self._parts.values()),
-            interface=self._interface(descriptor),
+            interface=self._interface(),
             details=Details(
                 self._origin, self._candidate.description, key, notes=self._notes(notes)
             ),

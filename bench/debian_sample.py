@@ -1,0 +1,29 @@
+"""How often `xls install deb:NAME` just works: each sample does real work in an empty root."""
+
+import sys
+import tomllib
+from pathlib import Path
+
+from xls.home import Home, default_path
+from xls.model.errors import XlsError
+from xls.model.report import Reporter
+from xls.model.specs import Spec
+from xls.workflows.checking import run_script
+
+
+def main() -> None:
+    samples = tomllib.loads(Path(__file__).with_suffix(".toml").read_text())
+    home, names, passed = Home(default_path(), Reporter()), sys.argv[1:] or list(samples), 0
+    for name in names:
+        try:
+            verdict = run_script(home, [Spec(name, debian=True)], samples[name])
+            problem = "" if verdict.passed else " | ".join(verdict.output.splitlines()[-4:])
+        except XlsError as error:
+            problem = error.cause
+        passed += not problem
+        print(f"{name:16}{f'FAILED: {problem}' if problem else 'passed'}", flush=True)
+    print(f"{passed} of {len(names)} passed")
+
+
+if __name__ == "__main__":
+    main()

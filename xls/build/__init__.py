@@ -1,0 +1,1 @@
+"""Building recipes from source, in a sandbox."""

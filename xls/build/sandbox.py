@@ -1,0 +1,57 @@
+"""A bubblewrap root that holds only what it is given."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from xls.fs.process import run
+from xls.model.errors import XlsError
+
+_ISOLATION = (
+    *("--unshare-user", "--unshare-pid", "--unshare-net", "--unshare-ipc", "--unshare-uts"),
+    # Whoever starts it, the process inside is an ordinary user, and ends when xls does.
+    *("--uid", "1000", "--gid", "1000", "--cap-drop", "ALL", "--die-with-parent"),
+    *("--hostname", "localhost", "--proc", "/proc", "--dev", "/dev"),
+)
+ETC = {
+    "passwd": "builder:x:1000:1000::/tmp:/bin/sh\n",
+    "group": "builder:x:1000:\n",
+    "hosts": "127.0.0.1 localhost\n",
+}
+
+
+class Sandbox:
+    def __init__(self, bwrap: str) -> None:
+        self._bwrap = bwrap
+        self._mounts: list[str] = []
+
+    def bind(self, source: Path | str, place: Path | str, *, writable: bool = False) -> None:
+        self._mounts += ["--bind" if writable else "--ro-bind", str(source), str(place)]
+
+    def link(self, place: Path | str, target: Path | str) -> None:
+        self._mounts += ["--symlink", str(target), str(place)]
+
+    def add_identity(self, scratch: Path) -> None:
+        """A user and a host name, which many tools look up."""
+        scratch.mkdir()
+        for name, text in ETC.items():
+            (scratch / name).write_text(text)
+            self.bind(scratch / name, f"/etc/{name}")
+
+    def command(
+        self, words: Sequence[str], *, cwd: str, env: Mapping[str, str], terminal: bool = False
+    ) -> list[str]:
+        """bubblewrap's command line. Start it with an empty environment."""
+        settings = [word for name, value in env.items() for word in ("--setenv", name, value)]
+        session = [] if terminal else ["--new-session"]
+        sealed = [*self._mounts, "--remount-ro", "/", "--chdir", cwd]
+        return [self._bwrap, *_ISOLATION, *session, *sealed, *settings, "--", *words]
+
+
+def check_usable(bwrap: str, way_out: str) -> None:
+    done = run([bwrap, *_ISOLATION, "--ro-bind", "/", "/", "--", bwrap, "--version"])
+    if done.status:
+        raise XlsError(
+            "no-sandbox",
+            f"this machine does not allow the user namespaces of a sandbox ({done.last_words})",
+            f"ask its administrator to allow them{way_out}",
+        )
