@@ -73,6 +73,17 @@ static void merge(text name, text value, bool in_front) {
     set(name, join_all(out.items + 1));
 }
 
+/* A path marked ! is where the tool looks by itself: if that exists, no variable is needed. */
+static text first_present(text choices) {
+    list paths = split(choices, ':');
+    for (size_t i = 0; i < paths.count; i++) {
+        bool usual = *paths.items[i] == '!';
+        if (CALL(faccessat, AT_FDCWD, paths.items[i] + usual, 0) == 0)
+            return usual ? NULL : paths.items[i];
+    }
+    return NULL;
+}
+
 void apply_variables(const scope *in, list record) {
     static const char ops[] = {OP_SET, OP_DEFAULT, OP_PREPEND, OP_APPEND, OP_HOST_FILE, 0};
     for (size_t i = 0; i < record.count; i++) {
@@ -83,7 +94,7 @@ void apply_variables(const scope *in, list record) {
         text name = slice(record.items[i] + 1, equals), value = expand(in, equals + 1);
         if (op == OP_PREPEND || op == OP_APPEND) merge(name, value, op == OP_PREPEND);
         else if (op == OP_SET) set(name, value);
-        else if (!variable(name) && (op == OP_DEFAULT || CALL(faccessat, AT_FDCWD, value, 4) == 0))
+        else if (!variable(name) && (op == OP_DEFAULT || (value = first_present(value))))
             set(name, value);
     }
 }

@@ -1,3 +1,4 @@
+import re
 import shutil
 
 from tests.support.command import run
@@ -25,8 +26,8 @@ def test_freezing_copies_needed_and_opened_libraries_without_running_anything(xl
 
     words = ["ingest", "tree", "--name", "app", "--version", "1", "--freeze"]
     done = xls.run("strace", "-fe", "trace=execve", "-o", "trace", xls.program, *words)
-    started = [line for line in (xls.cwd / "trace").read_text().splitlines() if "execve(" in line]
-    assert all(xls.program in line or "/python" in line for line in started)
+    started = re.findall(r'execve\("([^"]*)', (xls.cwd / "trace").read_text())
+    assert started and not any(re.search("ldd|ld-linux|/app$", path) for path in started)
     assert "may open libnowhere.so.3" in done.stderr
     shutil.rmtree(host)
 

@@ -94,7 +94,7 @@ class TableWriter:
             fields = [*self.variables(interface.env, entry)]
             fields += self.variables(interface.fallback_env, entry, "f")
             for name, files in sorted(interface.host_env.items()):
-                fields += (f"h{name}={self._expand(file, entry)[0]}" for file in files)
+                fields.append(f"h{name}={self._expand(':'.join(files), entry)[0]}")
             if interface.descriptor:
                 fields.append(f"k{interface.descriptor:02}{_prefix(entry)}/{DESCRIPTOR_FOLDER}")
             if any(not sites[0].size for sites in entry.manifest.sites.values()):

@@ -52,7 +52,10 @@ class Interface(Value, frozen=True):
     fallback_env: dict[str, str] = {}
     """Folders that go at the end of a search-path variable."""
     host_env: dict[str, tuple[str, ...]] = {}
-    """Variables that, unless the user has set them, name the first of these files that exists."""
+    """Variables that, unless the user has set them, name the first of these files that exists.
+
+    If that one is marked `!`, the tool finds it by itself and the variable stays unset.
+    """
     exports: dict[str, tuple[str, ...]] = {}
     """Paths in the entry that others use, by kind: the library kinds, and `man`."""
     compiler: bool = False
