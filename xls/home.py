@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from xls.config import Config, Setting
     from xls.sources.cache import Cache
     from xls.sources.debian.archive import Archive
+    from xls.sources.registry import Registry
 
 
 def default_path() -> Path:
@@ -101,6 +102,12 @@ class Home:
         from xls.sources.debian.archive import Archive
 
         return Archive(self.config.settings, self.cache)
+
+    @cached_property
+    def registry(self) -> "Registry":
+        from xls.sources.registry import Registry
+
+        return Registry(self.store.state)
 
     def refresh(self) -> None:
         """From now on, take no cached index for current."""

@@ -71,7 +71,6 @@ def _copy_file(source: str, path: str, tree: Tree, budget: Budget) -> None:
             path,
             lambda size: os.read(fd, min(size, status.st_size + 1)),
             executable=bool(status.st_mode & 0o111),
-            mtime=status.st_mtime,
         )
     finally:
         os.close(fd)

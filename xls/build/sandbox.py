@@ -30,6 +30,10 @@ class Sandbox:
     def link(self, place: Path | str, target: Path | str) -> None:
         self._mounts += ["--symlink", str(target), str(place)]
 
+    def scratch(self, place: str) -> None:
+        """An empty folder that is gone when the command ends."""
+        self._mounts += ["--tmpfs", place]
+
     def add_identity(self, scratch: Path) -> None:
         """A user and a host name, which many tools look up."""
         scratch.mkdir()

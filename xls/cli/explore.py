@@ -16,6 +16,7 @@ from xls.model.report import size_text
 
 if TYPE_CHECKING:
     from xls.home import Home
+    from xls.model.manifest import BuildRecord
     from xls.model.origins import Origin
     from xls.model.specs import Spec
     from xls.store.entry import Entry
@@ -56,18 +57,47 @@ def _origin(origin: "Origin") -> str:
 
 def _about_entry(entry: "Entry") -> dict[str, Any]:
     manifest, details = entry.manifest, entry.manifest.details
-    return describe_entry(entry) | {
-        "installed": True,
-        "description": details.description,
-        "origin": _origin(details.origin),
-        "size": manifest.size,
-        "commands": sorted(manifest.interface.commands),
-        "env": manifest.interface.env,
-        "dependencies": [short(dep) for dep in manifest.deps],
-        "externals": details.externals,
-        "bundled": details.bundled,
-        "references": [str(note) for note in details.notes],
+    return (
+        describe_entry(entry)
+        | {
+            "installed": True,
+            "description": details.description,
+            "origin": _origin(details.origin),
+            "size": manifest.size,
+            "commands": sorted(manifest.interface.commands),
+            "env": manifest.interface.env,
+            "dependencies": [short(dep) for dep in manifest.deps],
+            "externals": details.externals,
+            "bundled": details.bundled,
+            "references": [str(note) for note in details.notes],
+            "services": sorted(manifest.interface.services),
+        }
+        | _about_build(details.build)
+    )
+
+
+def _about_build(record: "BuildRecord | None") -> dict[str, Any]:
+    if record is None:
+        return {}
+    plain = {name: getattr(record, name) for name in ("license", "profile", "features", "sources")}
+    built_with = [short(entry_id) for entry_id in record.built_with]
+    return plain | {
+        "built_with": built_with,
+        "host_tools": record.host_tools,
+        "sandboxed": record.sandboxed,
     }
+
+
+def _package_toml(entry: "Entry") -> str:
+    import tomlkit
+
+    from xls.model.platform import host_platform
+
+    about = _about_entry(entry)
+    package = {key: about[key] for key in ("name", "version", "description", "dependencies")}
+    package |= {"arch": host_platform().machine, "build_id": entry.hash}
+    package |= {"services": about["services"]} | _about_build(entry.manifest.details.build)
+    return tomlkit.dumps({"version": 1, "package": package})
 
 
 def _about_offer(home: "Home", spec: "Spec") -> dict[str, Any]:
@@ -90,7 +120,11 @@ def _about_offer(home: "Home", spec: "Spec") -> dict[str, Any]:
     }
 
 
-def info(spec: OneSpec, json: Json = False) -> None:
+def info(
+    spec: OneSpec,
+    toml: Annotated[bool, typer.Option("--toml", help="Print an entry's package.toml.")] = False,
+    json: Json = False,
+) -> None:
     """Describe a package, installed or not.
 
     Example: xls info gcc@15
@@ -99,6 +133,9 @@ def info(spec: OneSpec, json: Json = False) -> None:
 
     home = open_home()
     (wanted,) = parse_specs(home, [spec])
+    if toml:
+        print(_package_toml(installed(home, wanted)), end="")
+        return
     try:
         about = _about_entry(installed(home, wanted))
     except XlsError as error:
@@ -171,6 +208,9 @@ def tree(
 
 def why(
     name: Annotated[str, typer.Argument(metavar="NAME", show_default=False)],
+    rebuild: Annotated[
+        bool, typer.Option("--rebuild", help="List what a change to it would build again.")
+    ] = False,
     env: Env = None,
     json: Json = False,
 ) -> None:
@@ -182,6 +222,15 @@ def why(
     from xls.workflows.finding import tools_here
 
     home = open_home()
+    if rebuild:
+        from xls.workflows.building.command import rebuilt_by
+
+        names = rebuilt_by(home, name.lower())
+        if json:
+            show_json(names)
+        for one in () if json else names:
+            print(one)
+        return
     reasons = exploring.why(home, name, [tool for _, tool in tools_here(home, env)])
     described = [
         {

@@ -30,6 +30,8 @@ COMMANDS = {
     "which": "look.which",
     "path": "look.path",
     "ingest": "making.ingest",
+    "build": "building.build",
+    "repo": "repos.group",
     "verify": "upkeep.verify",
     "check": "upkeep.check",
     "env": "env.group",

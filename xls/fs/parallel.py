@@ -41,7 +41,10 @@ def in_parallel(
             thread.join()
     except BaseException as interruption:
         # Callers clean up next, so let work in hand end; but not one that hangs on the network.
+        from xls.fs.process import end_all
+
         failures[-1] = interruption
+        end_all()
         for thread in threads:
             if thread.is_alive():
                 thread.join(timeout=2)

@@ -1,8 +1,10 @@
 """Running another program."""
 
 import os
+import signal
 import subprocess
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from xls.model.errors import XlsError
@@ -21,6 +23,29 @@ class Finished(Value, frozen=True):
         return "; ".join(line.strip() for line in lines[-3:]) or f"exit status {self.status}"
 
 
+_running: set[subprocess.Popen[bytes]] = set()
+
+
+def _end(process: subprocess.Popen[bytes]) -> None:
+    with suppress(ProcessLookupError, PermissionError):
+        os.killpg(process.pid, signal.SIGKILL)  # There is no such group unless it leads one.
+    process.kill()
+
+
+def end_all() -> None:
+    """End the programs that other threads are waiting for."""
+    for process in list(_running):
+        _end(process)
+
+
+def interact(command: Sequence[str], *, cwd: Path | None, env: Mapping[str, str]) -> None:
+    """Give the terminal to a program until it ends; Ctrl-C is then its business."""
+    with subprocess.Popen(command, cwd=cwd, env=env) as process:
+        while process.poll() is None:
+            with suppress(KeyboardInterrupt):
+                process.wait()
+
+
 def run(
     command: Sequence[str | Path],
     *,
@@ -28,16 +53,27 @@ def run(
     env: Mapping[str, str] | None = None,
     log: Path | None = None,
     tick: Callable[[], None] | None = None,
+    own_group: bool = False,
 ) -> Finished:
     """Run `command` with no input, and end it if this process is interrupted.
 
     Both of its streams are appended to `log` if that is given. `tick` is called a few times a
-    second meanwhile.
+    second meanwhile. With `own_group`, whatever the command leaves running is ended too.
     """
-    sink = subprocess.PIPE if log is None else os.open(log, os.O_WRONLY | os.O_APPEND | os.O_CREAT)
+    sink = (
+        subprocess.PIPE
+        if log is None
+        else os.open(log, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o666)
+    )
     try:
         process = subprocess.Popen(
-            command, cwd=cwd, env=env, stdin=subprocess.DEVNULL, stdout=sink, stderr=sink
+            command,
+            cwd=cwd,
+            env=env,
+            stdin=subprocess.DEVNULL,
+            stdout=sink,
+            stderr=sink,
+            process_group=0 if own_group else None,
         )
     except OSError as error:
         raise XlsError(
@@ -48,6 +84,7 @@ def run(
     finally:
         if log is not None:
             os.close(sink)
+    _running.add(process)
     with process:
         try:
             while True:
@@ -58,6 +95,10 @@ def run(
                     assert tick
                     tick()
         except BaseException:
-            process.kill()
+            _end(process)
             raise
+        finally:
+            _running.discard(process)
+            if own_group:
+                _end(process)
     return Finished(process.returncode, output or b"", (errors or b"").decode(errors="replace"))

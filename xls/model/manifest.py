@@ -7,8 +7,8 @@ from typing import Literal
 import msgspec
 
 from xls.model import placeholders
-from xls.model.errors import XlsError
-from xls.model.names import HASH_LENGTH, is_command_name, variable_name
+from xls.model.errors import XlsError, suggest
+from xls.model.names import HASH_LENGTH, is_command_name, label, variable_name
 from xls.model.origins import Ingested, Origin
 from xls.model.value import Value, escape_path
 
@@ -44,6 +44,17 @@ class Command(Value, frozen=True):
     """Gives way to another package's command of the same name."""
 
 
+class Service(Value, frozen=True):
+    command: str
+    """One of the entry's commands."""
+    args: tuple[str, ...] = ()
+    description: str = ""
+    after: tuple[str, ...] = ()
+    user: str = ""
+    restart: bool = True
+    env: dict[str, str] = {}
+
+
 class Interface(Value, frozen=True):
     """What an entry adds to an environment."""
 
@@ -62,6 +73,7 @@ class Interface(Value, frozen=True):
     """Whether it links programs against its own C library."""
     descriptor: int = 0
     """If set, its commands start with the entry's `fd` folder open under this number."""
+    services: dict[str, Service] = {}
 
     def checked(self, deps: Collection[str]) -> "Interface":
         """This interface with every name checked and every template in canonical form."""
@@ -85,8 +97,19 @@ class Interface(Value, frozen=True):
                 env=variables(given.env),
             )
 
+        def service(name: str, given: Service) -> Service:
+            where = f"the service {label(name, 'a service')}"
+            if given.command not in self.commands:
+                cause = f"{where} runs {given.command}, which is not a command of its package"
+                raise XlsError("no-command", cause, suggest(given.command, self.commands, "add it"))
+            for word in (*given.after, *filter(None, [given.user])):
+                label(word.replace("@", ""), "a service or user")
+            args = tuple(text(arg, where) for arg in given.args)
+            return msgspec.structs.replace(given, args=args, env=variables(given.env))
+
         return msgspec.structs.replace(
             self,
+            services={name: service(name, given) for name, given in self.services.items()},
             commands={name: command(name, given) for name, given in self.commands.items()},
             env=variables(self.env),
             fallback_env=variables(self.fallback_env),
@@ -119,6 +142,18 @@ class Note(Value, frozen=True):
         return f"{self.file}: {self.problem}"
 
 
+class BuildRecord(Value, frozen=True):
+    license: str
+    profile: tuple[str, ...]
+    system: str = ""
+    sources: tuple[str, ...] = ()
+    built_with: tuple[str, ...] = ()
+    """Every entry that the build could see."""
+    host_tools: bool = False
+    sandboxed: bool = True
+    features: tuple[str, ...] = ()
+
+
 class Details(Value, frozen=True):
     """What is known about an entry besides its content. The hash covers none of it."""
 
@@ -132,6 +167,7 @@ class Details(Value, frozen=True):
     """The libraries, other than the C and C++ runtime, that its files take from elsewhere."""
     bundled: tuple[str, ...] = ()
     """The host libraries that were copied in."""
+    build: BuildRecord | None = None
 
 
 class Manifest(Value, frozen=True):

@@ -69,4 +69,13 @@ class FromFolder(Value, frozen=True, tag="folder", tag_field="kind"):
     path: str = ""
 
 
-Origin = Ingested | DebianPackage | DebianTool | FromFolder
+class FromRecipe(Value, frozen=True, tag="recipe", tag_field="kind"):
+    """Built from source. The digest covers the recipe and the files beside it that it uses."""
+
+    digest: str
+    path: str = ""
+    package: str = ""
+    """Which of the file's recipes; a sub-package names the one that it is split from."""
+
+
+Origin = Ingested | DebianPackage | DebianTool | FromFolder | FromRecipe

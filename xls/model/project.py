@@ -53,6 +53,11 @@ class ProjectFile(Needs, frozen=True):
         )
 
 
+def same_machine(first: str, second: str) -> bool:
+    one, other = (_SYNONYMS.get(word, word).replace("-", "_") for word in (first, second))
+    return one == other
+
+
 def selects(selector: str, platform: Platform) -> bool:
     """Whether every word of `linux`, `x86_64` or `aarch64-linux` is true of `platform`."""
     words = [

@@ -6,12 +6,28 @@ from typing import Any, TypeVar
 
 import msgspec
 
+from xls.model.manifest import Service
 from xls.model.value import Value
 
 T = TypeVar("T")
 
 
+STEPS = ("prepare", "configure", "build", "check", "install")
+"""The steps that are shell scripts."""
+PHASES = ("fetch", "patch", *STEPS, "tidy", "validate", "split", "ingest")
+"""All that a build goes through once its platform and context are settled."""
+
+
 class Source(Value, frozen=True):
+    url: str = ""
+    sha256: str = ""
+    git: str = ""
+    rev: str = ""
+    path: str = ""
+    dest: str = ""
+    """The folder that it goes into; for a file that is not extracted, its name."""
+    extract: bool = True
+    keep_top: bool = False
     debian: tuple[str, ...] = ()
     """Debian packages; the first gives the version."""
     series: str = ""
@@ -57,11 +73,45 @@ class ViewRules(Value, frozen=True):
     """Binaries whose compiled-in paths are redirected, by way of a descriptor."""
 
 
+class Staging(Value, frozen=True):
+    """For a build that installs below `$STAGE` as if that were the root, not into `$PREFIX`."""
+
+    folder: str = ""
+    prefixes: tuple[str, ...] = ()
+    """The first of these that exists becomes the entry's top folder."""
+    parts: dict[str, str] = {}
+    """Further packages, each with its folder below `$STAGE`."""
+
+
 class Recipe(Value, frozen=True):
     name: str
     version: str = ""
     description: str = ""
+    format: int = 1
+    license: str = ""
+    arch: tuple[str, ...] = ()
+    deps: tuple[str, ...] = ()
+    linked_deps: tuple[str, ...] = ()
+    """Like `deps`, but dropped if no file refers to them."""
+    build_deps: tuple[str, ...] = ()
+    dev_deps: tuple[str, ...] = ()
+    """Needed only by the check step."""
+    host_deps: tuple[str, ...] = ()
     source: tuple[Source, ...] = ()
+    patches: tuple[str, ...] = ()
+    system: str = ""
+    configure_args: tuple[str, ...] = ()
+    steps: dict[str, str] = {}
+    hooks: dict[str, str] = {}
+    build_env: dict[str, str] = {}
+    staging: Staging | None = None
+    strip: bool = True
+    skip_checks: tuple[str, ...] = ()
+    host_libs: tuple[str, ...] = ()
+    leave: tuple[str, ...] = ()
+    split: dict[str, tuple[str, ...]] = {}
+    features: tuple[str, ...] = ()
+    services: dict[str, Service] = {}
     compiler: bool = False
     library: bool = False
     commands: tuple[CommandGroup, ...] = ()

@@ -183,18 +183,21 @@ class Binder:
         )
 
 
-def bind_all(tree: Tree, context: Context, elves: Mapping[str, Elf]) -> list[Linkage]:
+def bind_all(
+    tree: Tree, context: Context, elves: Mapping[str, Elf], *, lenient: bool = False
+) -> list[Linkage]:
     binder = Binder(tree, context) if elves else None
     bound = [binder.bind(f, elf, opened_by(tree, f, elf)) for f, elf in elves.items() if binder]
     needed = ((one.file, [n for n in missing if n in _names(one.elf)]) for one, missing in bound)
     unresolved = [(file, missing) for file, missing in needed if missing]
-    if unresolved:
+    if unresolved and not lenient:
         listed = [f"{file} needs {', '.join(missing)}" for file, missing in unresolved[:5]]
         listed += [f"and {len(unresolved) - 5} more files"] * (len(unresolved) > 5)
         raise XlsError(
             "unresolved-library",
             f"{'; '.join(listed)}: not in the package, its dependencies or the C and C++ runtime",
             "name the package that has it with --dep, copy the host's in with --freeze, "
-            f"or leave it to the host with --host-lib {unresolved[0][1][0]}",
+            f"or leave it to the host with --host-lib {unresolved[0][1][0]} "
+            "(in a recipe: deps, host-libs)",
         )
     return [linkage for linkage, _ in bound]

@@ -25,9 +25,15 @@ class Context(Value, frozen=True):
     """These entries and all that they need, nearest first; absent ones are passed over."""
     host_libraries: tuple[str, ...] = ()
     leave: tuple[str, ...] = ()
+    shared_prefixes: tuple[str, ...] = ()
+    """Prefixes like /usr, under which only the paths that the tree has are its own."""
+    tools: tuple[str, ...] = ()
+    """Entries that become dependencies only if a file turns out to need them."""
 
     def watch(self) -> tuple[bytes, ...]:
-        return tuple(os.fsencode(path) for path in (*self.prefixes, *self.stores))
+        return tuple(
+            os.fsencode(path) for path in (*self.prefixes, *self.shared_prefixes, *self.stores)
+        )
 
     def is_left(self, path: str) -> bool:
         return any(fnmatchcase(path, glob) or paths.within(path, glob) for glob in self.leave)
@@ -53,5 +59,5 @@ class Context(Value, frozen=True):
 
     def providers(self, first: Iterable[str] = ()) -> list[Installed]:
         """Where to look for a library. Views come last: a program needs libc6, not all of GCC."""
-        entries = self.closure([*first, *self.deps])
+        entries = self.closure([*first, *self.deps, *self.tools])
         return sorted(entries, key=lambda one: isinstance(one.manifest.details.origin, DebianTool))

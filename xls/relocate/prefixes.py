@@ -41,6 +41,22 @@ class Rebaser:
             ):
                 yield match.start(), match.end(), place
 
+    def _shared(self, path: str) -> Place | None:
+        """The file, or folder below the top, that a path under a shared prefix names here."""
+        for prefix in self._context.shared_prefixes:
+            rest = paths.within(posixpath.normpath(path), prefix)
+            if rest and "/" in rest and self._tree.resolve(rest):
+                return Place("", rest)
+        return None
+
+    def _shared_paths_in(self, content: bytes) -> Iterator[Cut]:
+        for prefix in map(os.fsencode, self._context.shared_prefixes):
+            pattern = rb"(?<![\w./}])(" + re.escape(prefix) + rb")(/[\w.+/-]*[\w+-]|(?=\n))"
+            for match in re.finditer(pattern, content):
+                own_prefix = not match[2] and content.endswith(b"prefix=", 0, match.start())
+                if own_prefix or self._shared(os.fsdecode(match[0])):
+                    yield Cut(match.start(), match.end(1), Place("", ""))
+
     def _use(self, file: str, place: Place) -> None:
         if place.owner:
             self.needs.append(Need(escape_path(file), escape_path(place.path or "."), place.owner))
@@ -49,7 +65,9 @@ class Rebaser:
         tree = self._tree
         for path, target in tree.links():
             folder = posixpath.dirname(path)
-            place = self._context.place(target) if target.startswith("/") else None
+            place = (
+                (self._context.place(target) or self._shared(target)) if target[0] == "/" else None
+            )
             if place:
                 self._use(path, place)
                 address = self._context.locate(place.owner) if place.owner else None
@@ -64,10 +82,12 @@ class Rebaser:
                 self.notes.append(Note.about(path, f"links to {target}, outside the package"))
 
     def _command(self, name: str) -> Place | None:
-        """The tree's own command of that name, or a declared dependency's."""
+        """The tree's own command of that name, or that of an entry that it was built with."""
         if self._tree.is_executable(f"bin/{name}"):
             return Place("", f"bin/{name}")
-        for entry in filter(None, map(self._context.entry, self._context.deps)):
+        for entry in filter(
+            None, map(self._context.entry, (*self._context.deps, *self._context.tools))
+        ):
             command = entry.manifest.interface.commands.get(name)
             if command and command.path.startswith("${PREFIX}/") and not command.args:
                 return Place(entry.id, command.path.removeprefix("${PREFIX}/"))
@@ -102,7 +122,7 @@ class Rebaser:
                 self._use(path, place)
                 address = self._context.locate(place.owner) if place.owner else None
                 cuts.append(Cut(start, end, place, address))
-            apply_cuts(tree, path, content, cuts)
+            apply_cuts(tree, path, content, [*cuts, *self._shared_paths_in(content)])
 
     def _binary(self, path: str) -> None:
         tree = self._tree

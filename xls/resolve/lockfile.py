@@ -12,7 +12,7 @@ from xls.fs.documents import convert, parse_toml
 from xls.model.candidate import Candidate
 from xls.model.errors import XlsError, check_format
 from xls.model.names import ENTRY_ID, package_name, package_version, split_id
-from xls.model.origins import DebFile, DebianTool, FromFolder, Ingested
+from xls.model.origins import DebFile, DebianTool, FromFolder, FromRecipe, Ingested
 from xls.model.value import Value
 from xls.resolve.plan import Step, in_order
 
@@ -25,7 +25,7 @@ class Locked(Value, frozen=True):
     name: str
     version: str
     platform: str
-    origin: Literal["catalog", "debian", "debian-package", "store", "folder"]
+    origin: Literal["catalog", "debian", "debian-package", "store", "folder", "recipe"]
     checksum: str
     suite: str = ""
     date: str = ""
@@ -133,9 +133,12 @@ class _Writer:
         identity = candidate.name, candidate.version, self._platform
         if isinstance(origin, DebianTool):
             self._debian(candidate, origin)
-        elif isinstance(origin, FromFolder) and origin.path:
+        elif isinstance(origin, FromFolder | FromRecipe) and not candidate.entry:
+            kind: Literal["folder", "recipe"] = (
+                "folder" if isinstance(origin, FromFolder) else "recipe"
+            )
             self._tools.append(
-                Locked(*identity, "folder", f"blake3:{origin.digest}", dependencies=needs)
+                Locked(*identity, kind, f"blake3:{origin.digest}", dependencies=needs)
             )
         else:
             self._chosen.add(candidate.entry)
@@ -186,7 +189,7 @@ def _candidate(one: Locked, parts: dict[str, Locked]) -> Candidate | None:
         if not ENTRY_ID.fullmatch(one.entry):
             raise ValueError("its checksum is malformed")
         return Candidate(name, version, Ingested(), one.entry)
-    if one.origin == "folder":
+    if one.origin in ("folder", "recipe"):
         return None
     chosen = {line.split(":")[0]: tuple(line.split()[1:]) for line in one.choices}
     debs = {

@@ -1,6 +1,9 @@
 """The resolver, set up with a home's sources."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from xls import catalog
 from xls.home import Home
@@ -13,6 +16,9 @@ from xls.resolve.plan import Step, resolve
 from xls.resolve.universe import Universe
 from xls.sources.stored import StoreSource
 
+if TYPE_CHECKING:
+    from xls.workflows.building.book import Book
+
 
 def debian_source(home: Home) -> Source:
     from xls.sources.debian.source import DebianSource
@@ -20,8 +26,17 @@ def debian_source(home: Home) -> Source:
     return DebianSource(home.debian)
 
 
-def added_sources(home: Home) -> list[Source]:
-    return []
+def recipe_folders(home: Home) -> list[Path]:
+    return [Path(remote.location) for remote in home.registry.all() if remote.recipes]
+
+
+def added_sources(home: Home, book: "Book | None" = None) -> list[Source]:
+    sources: list[Source] = []
+    if folders := recipe_folders(home):
+        from xls.workflows.building.book import Book, Options, RecipeSource
+
+        sources.append(RecipeSource(book or Book(home, Options()), folders))
+    return sources
 
 
 def _host_problem(spec: Spec) -> str:
@@ -36,20 +51,33 @@ class Wishes(Value, frozen=True):
     upgrade: Collection[str] = ()
     """The names that get the newest version that fits, and never an older one than is kept."""
     patches: Mapping[str, Candidate] = {}
+    portable: bool = False
+    """Whether a version that others can get too is preferred to the same one in the store."""
 
 
 class Chooser:
     """A name is looked up in the store, the added sources, then the catalogue or else Debian."""
 
-    def __init__(self, home: Home, wishes: Wishes = Wishes()) -> None:
-        self.home, self._wishes = home, wishes
+    def __init__(
+        self, home: Home, wishes: Wishes = Wishes(), *, book: "Book | None" = None
+    ) -> None:
+        self.home, self._wishes, self._book = home, wishes, book
         self._store = StoreSource(home.store)
         self._unreachable: XlsError | None = None
 
+    @cached_property
+    def added(self) -> list[Source]:
+        return added_sources(self.home, self._book)
+
     def _nearby(self, name: str, debian: bool) -> Iterator[Candidate]:
-        yield from self._store.offers(name, debian=debian)
-        for source in added_sources(self.home):
-            yield from source.offers(name, debian=debian)
+        def elsewhere() -> Iterator[Candidate]:
+            return (one for source in self.added for one in source.offers(name, debian=debian))
+
+        for stored in self._store.offers(name, debian=debian):
+            if self._wishes.portable and not stored.suite:
+                yield from (one for one in elsewhere() if one.version == stored.version)
+            yield stored
+        yield from elsewhere()
 
     def offers(self, name: str, debian: bool) -> Iterator[Candidate]:
         if name in self._wishes.patches:
@@ -82,7 +110,7 @@ class Chooser:
         yield from nearby
 
     def _names(self, wanted: Sequence[Spec]) -> list[str]:
-        sources = [self._store, *added_sources(self.home)]
+        sources = [self._store, *self.added]
         known = [*catalog.names(), *(row[0] for source in sources for row in source.summaries())]
         if self._unreachable or any(
             nearest(spec.name, set(known) - {spec.name}) for spec in wanted

@@ -2,7 +2,7 @@
 
 import os
 import posixpath
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import msgspec
@@ -11,7 +11,7 @@ from xls.archives.folder import copy_folder, special_file
 from xls.archives.tree import Tree
 from xls.home import Home
 from xls.model.errors import XlsError
-from xls.model.manifest import Details, Interface, Need
+from xls.model.manifest import Details, Interface, Need, Service
 from xls.model.names import package_name, package_version, split_id
 from xls.model.recipe import CommandGroup
 from xls.model.specs import Spec
@@ -39,6 +39,9 @@ class Package(Value, frozen=True):
     host_libraries: tuple[str, ...] = ()
     leave: tuple[str, ...] = ()
     freeze: bool = False
+    services: dict[str, Service] = {}
+    lenient: bool = False
+    """Whether a library that nothing provides is left to the host."""
 
 
 def ingest(home: Home, source: Path, package: Package, deps: Sequence[Spec] = ()) -> Entry:
@@ -69,12 +72,8 @@ def ingest_into(
     context = context_for(work, package, deps, prefixes=here, stores=[str(work.store.root)])
     tree = work.tree(watch=context.watch())
     stage(source, tree)
-    if package.freeze:
-        from xls.relocate.freeze import freeze
-
-        bundled, notes = freeze(tree, context)
-        details = msgspec.structs.replace(details, bundled=bundled, notes=notes)
-    prepared = prepare(work, tree, package, context, details)
+    details = relocate(tree, package, context, details)
+    prepared = finish(tree, package, context.deps, details)
     warn_of_notes(work, prepared)
     return work.commit([prepared])[0]
 
@@ -120,20 +119,24 @@ def context_for(
     )
 
 
-def prepare(
-    work: Workspace, tree: Tree, package: Package, context: Context, details: Details
-) -> Draft:
-    """Relocate a staged tree and give it its hash."""
+def relocate(tree: Tree, package: Package, context: Context, details: Details) -> Details:
+    """Make a staged tree independent of where it was built; gives what that found out."""
     # Checked first, so that a slip in a variable is not found only after the slow part.
     Interface(env=package.env).checked([split_id(dep)[0] for dep in context.deps])
+    bundled: tuple[str, ...] = ()
+    notes = details.notes
+    if package.freeze:
+        from xls.relocate.freeze import freeze
+
+        bundled, notes = freeze(tree, context)
     rebaser = Rebaser(tree, context)
     rebaser.links()
     needs: list[Need] = []
-    externals = set(details.bundled)
+    externals = set(bundled)
     if tree.elves:
         from xls.relocate.bind_prefix import bind_all, inspect_all
 
-        linkages = bind_all(tree, context, inspect_all(tree, context))
+        linkages = bind_all(tree, context, inspect_all(tree, context), lenient=package.lenient)
         with Rewriter() as rewriter:
             relink([(tree, linkage, context.locate) for linkage in linkages], rewriter)
         needs += needs_of(linkages, context.locate)
@@ -141,24 +144,34 @@ def prepare(
             own = {name for name, place in linkage.found.items() if not place.owner}
             externals |= set(map(posixpath.basename, linkage.elf.needed)) - own
     rebaser.files()
-    needs += dict.fromkeys(rebaser.needs)
+    return msgspec.structs.replace(
+        details,
+        needs=(*needs, *dict.fromkeys(rebaser.needs)),
+        notes=(*notes, *rebaser.notes),
+        externals=tuple(sorted(name for name in externals if not is_runtime(name))),
+        bundled=bundled,
+    )
 
+
+def finish(
+    tree: Tree,
+    package: Package,
+    deps: Iterable[str],
+    details: Details,
+    *,
+    fallback_env: Mapping[str, str] = {},
+) -> Draft:
+    """Give a relocated tree its interface and its hash."""
     commands = conventions.commands_in(tree, "bin")
     if package.commands:
         commands = conventions.declared_commands(tree, package.commands, "bin")
     exports = conventions.library_folders(tree, "") | conventions.manuals(tree, tree.nodes)
+    interface = Interface(
+        commands, package.env, dict(fallback_env), exports=exports, services=package.services
+    )
+    needed = [*deps, *(need.entry for need in details.needs)]
     return draft(
-        tree,
-        package.name,
-        package.version,
-        deps=[*context.deps, *(need.entry for need in needs)],
-        interface=Interface(commands, package.env, exports=exports),
-        details=msgspec.structs.replace(
-            details,
-            needs=tuple(needs),
-            notes=(*details.notes, *rebaser.notes),
-            externals=tuple(sorted(name for name in externals if not is_runtime(name))),
-        ),
+        tree, package.name, package.version, deps=needed, interface=interface, details=details
     )
 
 

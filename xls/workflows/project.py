@@ -5,6 +5,8 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import msgspec
+
 from xls import config
 from xls.envs.environments import Change
 from xls.envs.generation import Contents, Tool
@@ -23,9 +25,9 @@ from xls.model.value import Value
 from xls.resolve import lockfile
 from xls.resolve.lockfile import Lock
 from xls.resolve.plan import Step
-from xls.workflows.choosing import Chooser, Wishes
+from xls.workflows.choosing import Chooser, Wishes, added_sources
 from xls.workflows.finding import canonical, parse_specs
-from xls.workflows.realise import realise
+from xls.workflows.realise import Realiser
 
 
 def find_folder() -> Path | None:
@@ -119,11 +121,32 @@ def _patch(home: Home, project: Project, name: str, given: Patch | str) -> Candi
             f"{project.path}: the patch for {name} names no folder or recipe that exists",
             f'write {name} = {{ path = "folder" }} or {name} = {{ recipe = "file" }}',
         )
+    if patch.recipe or path.is_file():
+        from xls.workflows.building.book import Book, Options
+
+        book = Book(home, Options())
+        for loaded in book.read(path):
+            if name in loaded.packages:
+                return msgspec.structs.replace(book.candidate(loaded, name), patch=True)
+        raise XlsError("bad-patch", f"{path} does not build {name}", "give both the same name")
     origin = FromFolder(digest_folder(path), str(path))
     version = package_version(patch.version or "local")
     return Candidate(
         name, version, origin, requires=tuple(parse_specs(home, patch.deps)), patch=True
     )
+
+
+def _kept(home: Home, lock: Lock) -> dict[str, list[Candidate]]:
+    """The lock's choices. A recipe is not in the lock, and is looked up by its version."""
+    platform = host_platform().name
+    kept = lock.candidates(platform)
+    recipes = [one for one in lock.package if one.origin == "recipe" and one.platform == platform]
+    for source in added_sources(home) if recipes else ():
+        for one in recipes:
+            for offer in source.offers(one.name, debian=False):
+                if offer.version == one.version and not offer.entry:
+                    kept.setdefault(one.name, []).append(offer)
+    return kept
 
 
 def _check_host(wanted: Mapping[str, str]) -> None:
@@ -146,7 +169,7 @@ def resolve(
         raise XlsError("locked", f"{path} does not exist", "run `xls lock`, and commit the file")
     old_text = read_bytes(path) if path.exists() else b""
     old = Lock.parse(old_text, path) if path.exists() else Lock(lockfile.FORMAT)
-    kept = old.candidates(platform)
+    kept = _kept(home, old)
     tables = specs_of(project.needs.tools) + specs_of(project.needs.dev_tools)
     specs = [spec if spec.name in kept else canonical(home, spec) for spec in tables]
     known = {spec.name for spec in specs} | {one.name for one in old.package}
@@ -173,13 +196,13 @@ def resolve(
             _refuse(
                 [f"{FILE} asks for {spec}, and {LOCK} has {have[0].version if have else 'none'}"]
             )
-    steps = Chooser(home, Wishes(kept, moving, patches)).plan(specs)
+    steps = Chooser(home, Wishes(kept, moving, patches, portable=True)).plan(specs)
     new = old.with_plan(platform, steps, lambda entry_id: home.store.get(entry_id).manifest.deps)
     changes = list(lockfile.differences(old, new))
     if locked and changes:
         _refuse(changes)
     if changes:  # What is installed is what the lock says, as it will be for everyone else.
-        steps = Chooser(home, Wishes(new.candidates(platform), (), patches)).plan(specs)
+        steps = Chooser(home, Wishes(_kept(home, new), (), patches)).plan(specs)
     return Resolution(specs, steps, new.encode() if changes or not old_text else old_text, changes)
 
 
@@ -210,7 +233,7 @@ def install(home: Home, project: Project, *, locked: bool = False, dev: bool = T
     variables = project.variables([spec.name for spec in specs])
     home.prepare()
     with home.store.protect() as work:
-        entries = realise(home, work, steps, pinned=True)
+        entries = Realiser(home, work, pinned=True).entries(steps)
         tools = {
             entry.id: Tool(str(spec), entry.id) for spec, entry in zip(specs, entries, strict=True)
         }

@@ -12,10 +12,10 @@ def program(home: Home, work: Workspace, name: str, package: str) -> str:
     if found := host_program(name):
         return found
     from xls.workflows.choosing import Chooser
+    from xls.workflows.install import temporary_with
     from xls.workflows.realise import obtain
 
-    (entry,) = obtain(Chooser(home), work, [Spec(package)])
-    return str(entry.path / "bin" / name)
+    return str(temporary_with(home, obtain(Chooser(home), work, [Spec(package)])) / name)
 
 
 def bubblewrap(home: Home, work: Workspace, *, way_out: str = "") -> str:
