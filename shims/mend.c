@@ -147,6 +147,12 @@ static mended **bucket(text key) {
     return &buckets[hash % BUCKETS];
 }
 
+/* A bundle's folders are writable, so that it can be deleted like any other; they stay so. */
+static bool sealed(text entry) {
+    struct stat status;
+    return CALL(newfstatat, AT_FDCWD, JOIN(entry, "/.xls"), &status) < 0 || !(status.st_mode & 0200);
+}
+
 /* The file is replaced, never overwritten: it may be running, or be linked into a copy of the home. */
 static void replace(const site_reader *in, text entry, const sited_file *file, text path, text twin) {
     text temporary = JOIN(home, "/.xls/mend.new");
@@ -160,7 +166,7 @@ static void replace(const site_reader *in, text entry, const sited_file *file, t
         must(CALL(fsync, fd), path);
         CALL(close, fd);
     }
-    must(CALL(fchmodat, AT_FDCWD, parent(path), 0755), path);
+    if (sealed(entry)) must(CALL(fchmodat, AT_FDCWD, parent(path), 0755), path);
     must(CALL(renameat, AT_FDCWD, temporary, AT_FDCWD, path), path);
 }
 
@@ -176,7 +182,7 @@ static void mend(const site_reader *in, text entry, const sited_file *file) {
         begun = true;
         replace(in, entry, file, path, twin ? twin->path : NULL);
     }
-    CALL(fchmodat, AT_FDCWD, parent(path), 0555);
+    if (sealed(entry)) CALL(fchmodat, AT_FDCWD, parent(path), 0555);
     if (!twin && CALL(faccessat, AT_FDCWD, path, 0) == 0) {
         twin = allocate(sizeof *twin);
         *twin = (mended){JOIN(file->key), path, *bucket(file->key)};

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from xls.config import Config, Setting
     from xls.sources.cache import Cache
     from xls.sources.debian.archive import Archive
-    from xls.sources.registry import Registry
+    from xls.sources.registry import Registry, Remote
 
 
 def default_path() -> Path:
@@ -47,6 +47,7 @@ class Home:
         self.offline_flag = offline_flag
         """The flag that has turned downloads off, if one has."""
         self.project_settings: Sequence[Setting] = ()
+        self.project_remotes: Sequence[Remote] = ()
         if self.store.state.is_dir():
             self._settle()
 
@@ -108,6 +109,11 @@ class Home:
         from xls.sources.registry import Registry
 
         return Registry(self.store.state)
+
+    @property
+    def remotes(self) -> list["Remote"]:
+        """The project's vendor folder, then what the user has added."""
+        return [*self.project_remotes, *self.registry.all()]
 
     def refresh(self) -> None:
         """From now on, take no cached index for current."""

@@ -2,7 +2,9 @@ from tests.support.apt import apt_get
 from tests.support.command import Xls, write
 
 RECIPES = {
-    "zlib": 'system = "cmake"\nconfigure-args = ["-DZLIB_BUILD_EXAMPLES=OFF"]\n',
+    # Debian's copy lacks a Windows file that CMake looks for.
+    "zlib": 'system = "cmake"\nconfigure-args = ["-DZLIB_BUILD_EXAMPLES=OFF"]\n'
+    'steps.prepare = "mkdir -p win32; touch win32/zlib1.rc"\n',
     "pigz": 'deps = ["zlib"]\nsystem = "make"\nsteps.install = "install -D pigz $PREFIX/bin/pigz"\n',
     "hello": 'system = "autotools"\nconfigure-args = ["--disable-nls", "MAKEINFO=true"]\n',
 }
@@ -10,7 +12,7 @@ RECIPES = {
 
 def test_real_projects_build_alike_in_two_homes_and_run_after_a_move(with_gcc, tmp_path):
     first, recipes = with_gcc, tmp_path / "recipes"
-    apt_get(tmp_path / "debian", "deb-src", "source", "--download-only", *RECIPES)
+    apt_get(tmp_path / "debian", "deb-src", "source", "--download-only", "--tar-only", *RECIPES)
     for name, text in RECIPES.items():
         source = next(p for p in tmp_path.glob(f"debian/{name}_*.orig.tar.*") if p.suffix != ".asc")
         head = f'name = "{name}"\nversion = "99"\nbuild-deps = ["gcc@15"]\n'

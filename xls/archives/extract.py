@@ -1,12 +1,13 @@
-"""The one safe extractor: tar (plain, gz, xz, bz2, zst), zip and deb, known by content."""
+"""The one safe extractor: tar (plain, gz, xz, bz2, zst), zip, SquashFS and deb, by content."""
 
 import bz2
+import functools
 import gzip
 import io
 import lzma
 import os
 import stat
-import sys
+import struct
 import tarfile
 import time
 import zipfile
@@ -16,16 +17,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, cast
 
+from xls.archives import squashfs
+from xls.archives.compression import zstd
 from xls.archives.folder import special_file
 from xls.archives.limits import MAX_HEADER, Budget, too_large
 from xls.archives.tree import Tree, unsafe
 from xls.fs.files import CHUNK
 from xls.model.errors import XlsError
-
-if sys.version_info >= (3, 14):
-    from compression import zstd
-else:
-    from backports import zstd
 
 Rename = Callable[[str], str]
 """Gives a member's path in the tree, or "" to leave the member out."""
@@ -49,8 +47,22 @@ def extract(archive: Path, tree: Tree) -> None:
         budget = Budget(archive, packed_size=os.fstat(raw.fileno()).st_size)
         if raw.peek(4).startswith(_ZIP_MAGIC):
             _extract_zip(raw, tree, budget)
+        elif raw.peek(4).startswith(squashfs.MAGIC):
+            squashfs.Image(raw.fileno()).extract(tree, budget)
         else:
             _extract_tar(raw, tree, budget, str)
+
+
+def read_member(archive: Path, name: str, *, limit: int) -> bytes | None:
+    """One file at the top of a SquashFS image or tar, without unpacking the rest."""
+    with archive.open("rb") as raw, _reading(archive):
+        budget = Budget(archive, packed_size=os.fstat(raw.fileno()).st_size)
+        if raw.peek(4).startswith(squashfs.MAGIC):
+            return squashfs.Image(raw.fileno()).read(name, limit=limit)
+        for member, read in _tar_members(raw, budget):
+            if _clean(member.name) == name and member.isreg() and member.size <= limit:
+                return b"".join(iter(functools.partial(read, CHUNK), b""))
+    return None
 
 
 def extract_deb(archive: Path, tree: Tree, rename: Rename) -> str:
@@ -101,7 +113,7 @@ def _reading(archive: Path) -> Iterator[None]:
         yield
     except (
         *(tarfile.TarError, zipfile.BadZipFile, lzma.LZMAError, zlib.error, zstd.ZstdError),
-        *(EOFError, OSError, ValueError, OverflowError, IndexError, RuntimeError),
+        *(EOFError, OSError, ValueError, OverflowError, IndexError, RuntimeError, struct.error),
     ) as error:
         if isinstance(error, OSError) and error.errno:  # The disk's fault, not the archive's.
             raise

@@ -37,6 +37,12 @@ def digest_file(path: Path | str) -> str:
     return hasher.hexdigest()
 
 
+def reader(chunks: Iterable[bytes]) -> Read:
+    """A `Read` that gives these chunks, whatever size is asked for."""
+    remaining = filter(None, chunks)
+    return lambda size: next(remaining, b"")
+
+
 def link_or_copy(source: Path | str, destination: Path | str) -> None:
     try:
         os.link(source, destination)
@@ -170,8 +176,7 @@ class Tree:
     ) -> None:
         """Add or replace a file. `content` has nothing where its sites will be."""
         self.remove(path)
-        chunks = iter([content, b""])
-        self.add_file(path, lambda size: next(chunks), executable=executable)
+        self.add_file(path, reader([content]), executable=executable)
         self.set_sites(path, sites)
 
     def set_sites(self, path: str, sites: tuple[Site, ...]) -> None:
@@ -255,6 +260,15 @@ class Tree:
             moved = {path[start:] for path in marked & kept}
             marked.clear()
             marked |= moved
+
+    def hoisted(self, folder: str) -> "Tree":
+        """A tree with `folder`'s content at the top, beside all that lay outside it."""
+        tree = Tree(self.scratch(), for_store=self._for_store, watch=self._watch)
+        for path in sorted(self.nodes, key=lambda path: (not paths.within(path, folder), path)):
+            place = paths.within(path, folder) or path
+            if paths.within(folder, path) is None and place not in tree.nodes:
+                tree.take(self, path, place)
+        return tree
 
     def executables_in(self, folder: str) -> list[str]:
         """The names in `folder` that lead to an executable file of this tree."""

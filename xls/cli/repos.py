@@ -1,4 +1,4 @@
-"""Commands for the repositories that packages are taken from."""
+"""Commands for repositories, and for the keys that sign them."""
 
 from typing import Annotated
 
@@ -6,23 +6,35 @@ import typer
 
 from xls.cli.output import show_json, show_table
 from xls.cli.session import Json, console, open_home
+from xls.model.errors import UsageError
 
 group = typer.Typer(help="Add, list and remove repositories.\n\nExample: xls repo list")
+keys = typer.Typer(help="Make and list signing keys.\n\nExample: xls key generate team")
 Name = Annotated[str, typer.Argument(metavar="NAME", show_default=False)]
 
 
 @group.command()
 def add(
-    name: Name, location: Annotated[str, typer.Argument(metavar="DIR|URL", show_default=False)]
+    name: Name,
+    location: Annotated[str, typer.Argument(metavar="DIR|URL", show_default=False)],
+    key: Annotated[
+        list[str] | None,
+        typer.Option(metavar="PUBLIC_KEY", help="A key to trust; repeat for more."),
+    ] = None,
+    unsigned: Annotated[
+        bool, typer.Option("--allow-unsigned", help="Check no signatures.")
+    ] = False,
 ) -> None:
-    """Take packages from a folder of recipes.
+    """Take packages from a repository, or from a folder of recipes.
 
-    Example: xls repo add mine ~/recipes
+    Adding a name again replaces its address and its keys.
+
+    Example: xls repo add team https://packages.example/xls --key ed25519:...
     """
-    from xls.workflows import repositories
+    from xls.workflows.sharing import repositories
 
-    repositories.add(open_home(), name, location)
-    console.step(f"added {name}")
+    remote = repositories.add(open_home(), name, location, key or (), unsigned=unsigned)
+    console.step(f"added {name}{', a folder of recipes' * remote.recipes}")
 
 
 @group.command("list")
@@ -54,5 +66,64 @@ def remove(name: Name) -> None:
 
     Example: xls repo remove team
     """
-    open_home().registry.remove(name)
+    from xls.workflows.sharing import repositories
+
+    repositories.remove(open_home(), name)
     console.step(f"removed {name}")
+
+
+@group.command()
+def yank(
+    words: Annotated[list[str], typer.Argument(metavar="[NAME|DIR|URL] SPEC", show_default=False)],
+    key: Annotated[list[str], typer.Option(metavar="NAME", help="The key that signs the index.")],
+    to: Annotated[str | None, typer.Option(metavar="DIR|URL", help="The repository.")] = None,
+    undo: Annotated[bool, typer.Option("--undo", help="Offer it again.")] = False,
+) -> None:
+    """Stop offering a version. Lockfiles that name it still get it.
+
+    Example: xls repo yank /srv/xls hello@1.0 --key team
+    """
+    from xls.model.specs import Spec
+    from xls.share.keys import Keyring
+    from xls.workflows.sharing import repositories, sending
+
+    if len(words := [*filter(None, [to]), *words]) != 2:
+        raise UsageError(
+            "yank takes a repository and a SPEC", "try `xls repo yank DIR NAME@VERSION`"
+        )
+    home, spec = open_home(), Spec.parse(words[1])
+    publisher = sending.open_publisher(
+        home, words[0], [Keyring(home.store.state).signer(k) for k in key]
+    )
+    for version in repositories.yank(publisher, spec, undo=undo):
+        console.step(f"{'restored' if undo else 'yanked'} {spec.name}@{version}")
+
+
+@keys.command()
+def generate(name: Name, json: Json = False) -> None:
+    """Make a signing key, and print its public half.
+
+    Example: xls key generate team
+    """
+    from xls.share.keys import Keyring
+
+    home = open_home()
+    home.prepare()
+    public = Keyring(home.store.state).generate(name).public
+    show_json({"name": name, "public": public}) if json else print(public)
+
+
+@keys.command("list")
+def list_keys(json: Json = False) -> None:
+    """List the signing keys, with their public halves.
+
+    Example: xls key list
+    """
+    from xls.share.keys import Keyring
+
+    keyring = Keyring(open_home().store.state)
+    rows = [{"name": name, "public": keyring.signer(name).public} for name in keyring.names()]
+    if json:
+        show_json(rows)
+    for row in () if json else rows:
+        print(f"{row['name']}  {row['public']}")

@@ -38,12 +38,12 @@ def install(
 ) -> None:
     """Install tools into an environment; with no SPEC, those of the project here.
 
-    A SPEC is name, name@15, name@15.3.0, 'name@>=1.2,<2', name@^1.2 or deb:NAME.
+    A SPEC is name, name@15, name@15.3.0, 'name@>=1.2,<2', name@^1.2, deb:NAME or FILE.xcs.
 
     Example: xls install gcc@15 cmake
     """
     from xls.model.names import package_name
-    from xls.workflows.finding import parse_specs
+    from xls.workflows.install import specs_for
 
     in_project = save or not specs
     if in_project and (env or prefer):
@@ -55,7 +55,7 @@ def install(
     if (dev and not save) or (save and not specs):
         raise UsageError("--dev needs --save, and --save a SPEC", "try `xls install gcc@15 --save`")
     home = open_home()
-    wanted = parse_specs(home, specs or ())
+    wanted = [spec for text in specs or () for spec in specs_for(home, text)]
     if in_project:
         from xls.workflows import project as projects
 

@@ -15,7 +15,9 @@ from xls.store.store import Store
 class Environment:
     """Callers that change it hold the lock of `Environments`."""
 
-    def __init__(self, name: str, folder: Path, store: Store) -> None:
+    def __init__(self, name: str, folder: Path, store: Store, *, home: Path | None = None) -> None:
+        self._home = home or store.home
+        """Where its tools will be, if not in `store`'s home."""
         self.name, self.folder, self._store = name, folder, store
         self.current = folder / "current"
 
@@ -50,16 +52,23 @@ class Environment:
         folder = (self.current if number is None else self.path_of(number)) / "bin"
         return os.listdir(folder) if folder.is_dir() else []
 
-    def add(self, contents: Contents, reason: str, files: Mapping[str, bytes] = {}) -> int:
+    def add(
+        self,
+        contents: Contents,
+        reason: str,
+        files: Mapping[str, bytes] = {},
+        *,
+        at: float | None = None,
+    ) -> int:
         """Write the next generation, and give its number. Nothing changes until `switch`."""
         number = max(self.numbers(), default=-1) + 1
-        generation = Generation.new(number, self.current_number(), reason, contents)
+        generation = Generation.new(number, self.current_number(), reason, contents, at)
         final = self.path_of(number)
         self._claim()
         staged = final.with_name(".new")
         remove_tree(staged)
         try:
-            write_generation(staged, final, generation, self._store, files)
+            write_generation(staged, self._home, generation, self._store, files)
             staged.rename(final)
         finally:
             remove_tree(staged)

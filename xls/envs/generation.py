@@ -76,8 +76,10 @@ class Generation(Value, frozen=True):
     contents: Contents
 
     @classmethod
-    def new(cls, number: int, parent: int | None, reason: str, contents: Contents) -> "Generation":
-        now = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime())
+    def new(
+        cls, number: int, parent: int | None, reason: str, contents: Contents, at: float | None
+    ) -> "Generation":
+        now = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(at))
         return cls(FORMAT, number, parent, now, reason, contents)
 
     @classmethod
@@ -126,16 +128,16 @@ def encode_table(store: Store, contents: Contents) -> tuple[bytes, list[str]]:
 
 
 def write_generation(
-    folder: Path, final: Path, generation: Generation, store: Store, files: Mapping[str, bytes]
+    folder: Path, home: Path, generation: Generation, store: Store, files: Mapping[str, bytes]
 ) -> None:
-    """Fill `folder`, which will be renamed to `final`."""
+    """Fill `folder`, which lies within `home`."""
     table, commands = encode_table(store, generation.contents)
     (folder / "bin").mkdir(parents=True)
     for command in commands:
         os.symlink(f"../../../{LAUNCHER}", f"{folder}/bin/{command}")
     (folder / "man").mkdir()
     for tool in generation.contents.active.values():
-        _link_manuals(store.get(tool.entry), folder / "man", final / "man")
+        _link_manuals(store.get(tool.entry), folder / "man", home)
     (folder / HANDLE).symlink_to(f"generations/{generation.number}")
     for name, content in {"table": table, RECORD: encode_record(generation), **files}.items():
         (folder / name).write_bytes(content)
@@ -144,8 +146,10 @@ def write_generation(
     sync_path(folder)
 
 
-def _link_manuals(entry: Entry, folder: Path, final: Path) -> None:
-    prefix = str(entry.path) if entry.fixed else os.path.relpath(entry.path, final / "man1")
+def _link_manuals(entry: Entry, folder: Path, home: Path) -> None:
+    prefix = (
+        entry.path if entry.fixed else os.path.relpath(home / "store" / entry.id, folder / "man1")
+    )
     for page in map(unescape_path, entry.manifest.interface.exports.get("man", ())):
         section, name = page.split("/")[-2:]
         if not os.path.lexists(link := f"{folder}/{section}/{name}"):

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import Protocol
 
 from xls.model.manifest import Manifest
-from xls.model.origins import DebianTool, Origin
+from xls.model.origins import DebianTool, FromRepository, Origin
 from xls.model.specs import Spec
 from xls.model.value import Value
 
@@ -42,7 +42,7 @@ class Candidate(Value, frozen=True):
 
     @property
     def suite(self) -> str:
-        return self.origin.suite if isinstance(self.origin, DebianTool) else ""
+        return self.origin.suite if isinstance(self.origin, DebianTool | FromRepository) else ""
 
     @property
     def plain_debian(self) -> bool:

@@ -107,6 +107,9 @@ class Interface(Value, frozen=True):
             args = tuple(text(arg, where) for arg in given.args)
             return msgspec.structs.replace(given, args=args, env=variables(given.env))
 
+        folders = (path.split("/") for paths in self.exports.values() for path in paths)
+        if any(".." in parts for parts in folders) or self.descriptor not in (0, *range(10, 100)):
+            raise XlsError("bad-package", "the package's interface is malformed", "build it again")
         return msgspec.structs.replace(
             self,
             services={name: service(name, given) for name, given in self.services.items()},

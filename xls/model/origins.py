@@ -78,4 +78,11 @@ class FromRecipe(Value, frozen=True, tag="recipe", tag_field="kind"):
     """Which of the file's recipes; a sub-package names the one that it is split from."""
 
 
-Origin = Ingested | DebianPackage | DebianTool | FromFolder | FromRecipe
+class FromRepository(Value, frozen=True, tag="repository", tag_field="kind"):
+    """Offered ready-made. Once it is installed, its manifest tells how it was first made."""
+
+    name: str
+    suite: str = ""
+
+
+Origin = Ingested | DebianPackage | DebianTool | FromFolder | FromRecipe | FromRepository

@@ -24,6 +24,11 @@ class Patch(Value, frozen=True):
     deps: tuple[str, ...] = ()
 
 
+class Vendor(Value, frozen=True):
+    path: str
+    key: str
+
+
 class Needs(Value, frozen=True):
     tools: dict[str, str] = {}
     dev_tools: dict[str, str] = {}
@@ -36,6 +41,7 @@ class ProjectFile(Needs, frozen=True):
     prefer: tuple[str, ...] = ()
     platform: dict[str, Needs] = {}
     patch: dict[str, Patch | str] = {}
+    vendor: Vendor | None = None
     config: dict[str, Any] = {}
 
     def needs_on(self, platform: Platform) -> Needs:

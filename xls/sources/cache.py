@@ -69,11 +69,14 @@ class Cache:
             )
         return file.replace(self.folder("files") / sha256)
 
-    def obtain(self, sha256: str, what: str, fetch: Callable[[Path], None]) -> Path:
+    def obtain(
+        self, sha256: str, what: str, fetch: Callable[[Path], None], *, local: bool = False
+    ) -> Path:
         """The file with this checksum; `fetch` is called only if no process has got it yet."""
         if found := self.find(sha256):
             return found
-        self.require_network(what)
+        if not local:
+            self.require_network(what)
         with self.lock(sha256, f"the download of {what}"):
             if found := self.find(sha256):
                 return found

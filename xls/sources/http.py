@@ -16,25 +16,13 @@ from xls import __version__
 from xls.fs.files import CHUNK
 from xls.model.errors import XlsError
 from xls.model.report import Advance
-from xls.model.value import Value
+from xls.sources.reply import NotFound, Reply
 from xls.sources.urls import redact
 
 ATTEMPTS = 5
 FIRST_PAUSE = 0.25
 TIMEOUT = 30
 _PASSING = (408, 425, 429, 500, 502, 503, 504)
-
-
-class NotFound(XlsError):
-    def __init__(self, url: str) -> None:
-        super().__init__("not-found", f"{redact(url)} does not exist", "check the address")
-
-
-class Reply(Value, frozen=True):
-    body: bytes | None
-    """None if the content is still the one that the caller has."""
-    validators: dict[str, str] = {}
-    """The headers that ask, next time, whether it has changed."""
 
 
 class _Redirects(urllib.request.HTTPRedirectHandler):

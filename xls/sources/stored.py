@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from xls import catalog
 from xls.model.candidate import Candidate
 from xls.model.names import split_id
+from xls.model.origins import FromFolder
 from xls.model.versions import version_key
 from xls.store.store import Store
 
@@ -18,7 +19,9 @@ class StoreSource:
         for entry in sorted(entries, key=lambda entry: version_key(entry.version), reverse=True):
             candidate = Candidate.stored(entry.manifest)
             # `deb:gcc` lacks what the catalogue's recipe adds, so it does not answer for `gcc`.
-            if debian or not (candidate.plain_debian and catalog.has(name)):
+            shadowed = candidate.plain_debian and catalog.has(name) and not debian
+            # A project's patch answers only within that project.
+            if not shadowed and not isinstance(candidate.origin, FromFolder):
                 yield candidate
 
     def summaries(self) -> Iterable[tuple[str, str, str]]:

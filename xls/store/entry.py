@@ -8,9 +8,10 @@ from functools import cached_property
 from pathlib import Path
 
 import blake3
+from msgspec.structs import replace
 
 from xls.archives import paths
-from xls.fs.documents import decode_record
+from xls.fs.documents import decode_record, encode_record
 from xls.model.errors import XlsError
 from xls.model.manifest import FORMAT, META, File, Manifest, Node, Site, decode_listing
 from xls.model.names import split_id
@@ -58,6 +59,11 @@ class Entry:
 
     def resolve(self, path: str) -> str | None:
         return paths.resolve(self.nodes.get, path)
+
+    def lent(self, node: File) -> File:
+        """One of its files as a view lists it. Sites still lead here, so both share an inode."""
+        sites = (replace(site, target=absolute_target(site.target, self.id)) for site in node.sites)
+        return replace(node, sites=tuple(sites)) if node.sites else node
 
     def canonical_chunks(self, path: str, size: int = 1 << 20) -> Iterator[bytes]:
         """A file's content as it was hashed, with every site empty."""
@@ -116,6 +122,19 @@ def encode_sites(entry_id: str, nodes: Mapping[str, Node]) -> bytes:
         key = blake3.blake3(_joined([node.digest, int(node.executable), *described])).hexdigest(16)
         fields += [path, key, template_path(node), len(node.sites), *described]
     return _joined(["xls-sites 1", *fields]) if fields else b""
+
+
+def write_records(
+    root: Path, manifest: Manifest, listing: bytes, nodes: Mapping[str, Node]
+) -> None:
+    """Write all of `.xls` but its templates."""
+    records = {MANIFEST: encode_record(manifest), LISTING: listing}
+    if manifest.sites:
+        records |= {SITES: encode_sites(manifest.id, nodes), **runners(manifest.id, nodes)}
+    for name, content in records.items():
+        (root / name).parent.mkdir(exist_ok=True)
+        (root / name).write_bytes(content)
+        (root / name).chmod(0o444)
 
 
 def _joined(fields: list[object]) -> bytes:

@@ -12,7 +12,7 @@ from xls.model.errors import XlsError
 from xls.model.manifest import META, File, Link, Node, hash_input
 from xls.model.value import Value, escape_path
 from xls.store import programs
-from xls.store.entry import LISTING, MANIFEST, SITES, Entry, encode_sites, runners
+from xls.store.entry import LISTING, MANIFEST, REPAIR, SITES, Entry, encode_sites, runners
 from xls.store.store import Store
 
 _BATCH = 400
@@ -130,3 +130,8 @@ class Verifier:
 
         found.update(fault for batch in in_parallel(check, jobs) for fault in batch)
         return [Fault(entry, escape_path(path), problem) for entry, path, problem in sorted(found)]
+
+
+def require_sound(store: Store, entries: Sequence[Entry]) -> None:
+    for fault in Verifier(store).faults(entries)[:1]:
+        raise XlsError("damaged", f"{fault.entry}/{fault.path} is {fault.problem}", REPAIR)

@@ -10,7 +10,6 @@ from typing import Self
 import blake3
 
 from xls.archives.tree import MTIME, Tree, link_or_copy
-from xls.fs.documents import encode_record
 from xls.fs.files import children, remove_tree, sync_filesystem, sync_path, unique_name
 from xls.fs.locks import locked, try_lock
 from xls.model.errors import XlsError
@@ -28,7 +27,7 @@ from xls.model.names import split_id
 from xls.model.report import Reporter
 from xls.model.value import Value, escape_path
 from xls.store import programs
-from xls.store.entry import LISTING, MANIFEST, SITES, Entry, encode_sites, runners, template_path
+from xls.store.entry import Entry, template_path, write_records
 from xls.store.objects import Objects
 from xls.store.store import Store
 
@@ -41,6 +40,12 @@ class Draft(Value, frozen=True):
     tree: Tree
     manifest: Manifest
     listing: bytes
+
+    def as_entry(self) -> Entry:
+        """The draft as others that are staged with it see it."""
+        entry = Entry(self.manifest.id, self.tree.root)
+        entry.__dict__.update(manifest=self.manifest, nodes=self.tree.nodes)
+        return entry
 
 
 def draft(
@@ -142,6 +147,8 @@ class Workspace:
     def seal(self, one: Draft) -> None:
         """Make a staged tree just what it will be in the store, but for its top folder's mode."""
         tree, manifest = one.tree, one.manifest
+        if (tree.root / META).is_dir():
+            return
         (tree.root / META).mkdir()
         for path, node in tree.files():
             if template := template_path(node):
@@ -151,14 +158,8 @@ class Workspace:
                     link_or_copy(tree.on_disk(path), kept)
             elif not node.sites and path not in tree.borrowed:
                 self._objects.share(tree.on_disk(path), node)
-        sites = encode_sites(manifest.id, tree.nodes)
-        meta = {MANIFEST: encode_record(manifest), LISTING: one.listing, SITES: sites}
-        for name, content in (meta | runners(manifest.id, tree.nodes)).items():
-            if content or name != SITES:
-                (tree.root / name).parent.mkdir(exist_ok=True)
-                (tree.root / name).write_bytes(content)
-                (tree.root / name).chmod(0o444)
-        if sites:
+        write_records(tree.root, manifest, one.listing, tree.nodes)
+        if manifest.sites:
             programs.mender("fill", self.store.home, tree.root)
         folders = [tree.on_disk(path) for path, node in tree.nodes.items() if node is FOLDER]
         for folder in folders + [top for top, _, _ in os.walk(tree.root / META)]:

@@ -9,6 +9,7 @@ from xls import catalog
 from xls.home import Home
 from xls.model.candidate import Candidate, Source
 from xls.model.errors import XlsError, nearest
+from xls.model.origins import FromRepository
 from xls.model.specs import Spec
 from xls.model.value import Value
 from xls.model.versions import version_key
@@ -32,10 +33,15 @@ def recipe_folders(home: Home) -> list[Path]:
 
 def added_sources(home: Home, book: "Book | None" = None) -> list[Source]:
     sources: list[Source] = []
-    if folders := recipe_folders(home):
-        from xls.workflows.building.book import Book, Options, RecipeSource
+    for remote in home.registry.all():
+        if remote.recipes:
+            from xls.workflows.building.book import Book, Options, RecipeSource
 
-        sources.append(RecipeSource(book or Book(home, Options()), folders))
+            sources.append(RecipeSource(book or Book(home, Options()), [Path(remote.location)]))
+        else:
+            from xls.workflows.sharing.receiving import open_repository
+
+            sources.append(open_repository(home, remote))
     return sources
 
 
@@ -100,7 +106,8 @@ class Chooser:
             self._nearby(name, debian), key=lambda c: version_key(c.version), reverse=True
         )
         # A package of the user's own is not replaced by one of Debian's that shares its name.
-        if all(one.suite for one in present or nearby):
+        yield from (one for one in nearby if version_key(one.version) > floor and _is_offer(one))
+        if all(one.suite for one in present or nearby) and not any(map(_is_offer, nearby)):
             for one in debian_source(self.home).offers(name, debian=debian):
                 if version_key(one.version) >= floor:
                     yield from (other for other in present if _same_packages(other, one))
@@ -136,6 +143,11 @@ class Chooser:
                 raise gap from error
             cause = f"{error.cause} (Debian was not searched: {gap.cause})"
             raise XlsError(error.code, cause, error.remedy) from error
+
+
+def _is_offer(candidate: Candidate) -> bool:
+    """Whether a repository has taken over one of Debian's tools."""
+    return isinstance(candidate.origin, FromRepository) and bool(candidate.suite)
 
 
 def _same_packages(kept: Candidate, offered: Candidate) -> bool:

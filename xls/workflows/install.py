@@ -16,7 +16,21 @@ from xls.model.versions import version_key
 from xls.store.entry import Entry
 from xls.store.workspace import Workspace
 from xls.workflows.choosing import Chooser, Wishes
+from xls.workflows.finding import parse_specs
 from xls.workflows.realise import obtain
+
+
+def specs_for(home: Home, text: str) -> list[Spec]:
+    """A SPEC as it is; for a package's file, what that puts into the store."""
+    if not text.lower().endswith(".xcs"):
+        return parse_specs(home, [text])
+    from xls.workflows.sharing.receiving import from_file
+
+    home.prepare()
+    with home.store.protect() as work:
+        return [
+            Spec.parse(entry.id.replace("/", "@")) for entry in from_file(home, work, Path(text))
+        ]
 
 
 def install(

@@ -25,6 +25,7 @@ from xls.model.value import Value
 from xls.resolve import lockfile
 from xls.resolve.lockfile import Lock
 from xls.resolve.plan import Step
+from xls.sources.registry import Remote
 from xls.workflows.choosing import Chooser, Wishes, added_sources
 from xls.workflows.finding import canonical, parse_specs
 from xls.workflows.realise import Realiser
@@ -149,6 +150,15 @@ def _kept(home: Home, lock: Lock) -> dict[str, list[Candidate]]:
     return kept
 
 
+def _deps_of(home: Home, entry_id: str) -> tuple[str, ...]:
+    if not home.store.find(entry_id) and home.remotes:
+        from xls.workflows.sharing.receiving import offered
+
+        if found := offered(home, entry_id):
+            return found[1].references
+    return home.store.get(entry_id).manifest.deps
+
+
 def _check_host(wanted: Mapping[str, str]) -> None:
     for name, versions in wanted.items():
         from xls.sources.host import host_problem
@@ -164,6 +174,8 @@ def resolve(
 ) -> Resolution:
     """Locked versions stay while they fit, but for those in `upgrade`; None upgrades them all."""
     home.project_settings = project.settings
+    if (vendor := project.file.vendor) and (project.folder / vendor.path).is_dir():
+        home.project_remotes = [Remote("vendor", str(project.folder / vendor.path), (vendor.key,))]
     platform, path = host_platform().name, project.folder / LOCK
     if locked and not path.exists():
         raise XlsError("locked", f"{path} does not exist", "run `xls lock`, and commit the file")
@@ -197,7 +209,7 @@ def resolve(
                 [f"{FILE} asks for {spec}, and {LOCK} has {have[0].version if have else 'none'}"]
             )
     steps = Chooser(home, Wishes(kept, moving, patches, portable=True)).plan(specs)
-    new = old.with_plan(platform, steps, lambda entry_id: home.store.get(entry_id).manifest.deps)
+    new = old.with_plan(platform, steps, lambda entry_id: _deps_of(home, entry_id))
     changes = list(lockfile.differences(old, new))
     if locked and changes:
         _refuse(changes)

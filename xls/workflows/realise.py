@@ -86,6 +86,11 @@ class Realiser:
         candidate, origin = step.candidate, step.candidate.origin
         if candidate.entry and (entry := self.work.keep(candidate.entry)):
             return entry
+        if candidate.entry and self.home.remotes:
+            from xls.workflows.sharing.receiving import from_repositories
+
+            if entry := from_repositories(self.home, self.work, candidate.entry):
+                return entry
         if isinstance(origin, DebianTool):
             from xls.workflows.debian.view import realise_view
 

@@ -18,6 +18,7 @@ from xls.model.report import Advance
 from xls.sources import http
 from xls.sources.cache import Cache, key_of
 from xls.sources.debian.control import parse_stanza
+from xls.sources.reply import NotFound
 from xls.sources.urls import redact
 
 _UNPACK: dict[str, Callable[[bytes], bytes]] = {
@@ -72,7 +73,7 @@ class DirectTransport:
             for path in [*by_hash, name]:
                 try:
                     packed = http.get(f"{base}/{path}", limit=size).body or b""
-                except http.NotFound:
+                except NotFound:
                     continue
                 if hashlib.sha256(packed).hexdigest() != sha256:
                     cause = f"{redact(base)}/{name} does not have its signed checksum"
@@ -89,7 +90,7 @@ class DirectTransport:
                     deb.file,
                     lambda to: http.download(url, to, limit=deb.size, advance=advance),
                 )
-            except http.NotFound:
+            except NotFound:
                 return True
             return False
 

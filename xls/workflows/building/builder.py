@@ -4,6 +4,7 @@ import shutil
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 
 import blake3
@@ -23,6 +24,7 @@ from xls.workflows import toolbox
 from xls.workflows.building.book import Book, Options
 from xls.workflows.building.outputs import Outputs
 from xls.workflows.ingest import warn_of_notes
+from xls.workflows.sharing.receiving import made_elsewhere
 
 REVISION = 1
 """Part of every build's key. Raise it when the same inputs would give another result."""
@@ -53,7 +55,9 @@ class Build:
     ) -> None:
         self._book, self._home, self._work = book, book.home, work
         self._loaded, self._deps, self._tools = loaded, deps, tools
-        self._sources = fetch_sources(book, work, loaded)
+        # A result that is known already must not need its sources.
+        pinned = all(one.path or one.sha256 or len(one.rev) == 40 for one in loaded.recipe.source)
+        identities = [] if pinned else [one.identity for one in self._sources]
         inputs = [
             REVISION,
             loaded.digest,
@@ -61,8 +65,12 @@ class Build:
             book.uses_host(loaded),
             book.options.sandbox,
         ]
-        inputs += [[one.identity for one in self._sources], [one.id for one in (*deps, *tools)]]
+        inputs += [identities, [one.id for one in (*deps, *tools)]]
         self.key = blake3.blake3(repr(["build", *inputs]).encode()).hexdigest(16)
+
+    @cached_property
+    def _sources(self) -> list[Fetched]:
+        return fetch_sources(self._book, self._work, self._loaded)
 
     def entries(self, options: Options) -> list[Entry]:
         """What it builds. Unless the options ask for a real run, an earlier result will do."""
@@ -78,7 +86,8 @@ class Build:
         return self._work.commit(drafts, made=made)
 
     def _earlier(self) -> list[Entry]:
-        return self._work.made_from(self.key)
+        found = self._work.made_from(self.key)
+        return found or made_elsewhere(self._home, self._work, self._loaded.packages, self.key)
 
     def twice(self, options: Options) -> list[Entry]:
         """Build twice, and store the result only if both are the same."""
@@ -140,7 +149,7 @@ class Build:
 
     def _drafts(self, folder: Path, options: Options) -> list[Draft]:
         home, recipe = self._home, self._loaded.recipe
-        room = self._room(folder, options)
+        sources, room = self._sources, self._room(folder, options)
         log = (
             home.store.state / f"logs/{recipe.name}-{recipe.version}-{time.time_ns() // 10**6}.log"
         )
@@ -161,7 +170,7 @@ class Build:
         later = [f"{when}-{phase}" for phase in PHASES[-3:] for when in ("before", "after")][1:]
         hooked = any(recipe.hooks.get(name) for name in later)
         actions: dict[str, Callable[[], None]] = {
-            "fetch": lambda: engine.unpack(self._sources),
+            "fetch": lambda: engine.unpack(sources),
             "patch": engine.patch,
             "tidy": engine.tidy,
             "validate": examine,

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import msgspec
 
-from xls.archives import paths
 from xls.archives.folder import copy_folder
 from xls.archives.tree import Tree
 from xls.build import checkers, traits
@@ -25,14 +24,6 @@ from xls.store.entry import Entry
 from xls.store.workspace import Draft, Workspace
 from xls.workflows.debian.shaping import matcher
 from xls.workflows.ingest import Package, context_for, finish, relocate
-
-
-class _Pending(Entry):
-    """A draft, as the other packages of the same build see it."""
-
-    def __init__(self, draft: Draft) -> None:
-        super().__init__(draft.manifest.id, draft.tree.root)
-        self.__dict__.update(manifest=draft.manifest, nodes=draft.tree.nodes)
 
 
 def _with_pending(
@@ -89,11 +80,7 @@ class Outputs:
         tree = self._work.tree(watch=context.watch())
         copy_folder(source, tree)
         if top:
-            staged, tree = tree, self._work.tree(watch=context.watch())
-            for path in sorted(staged.nodes, key=lambda path: (not paths.within(path, top), path)):
-                place = paths.within(path, top)
-                if paths.within(top, path) is None and (place or path) not in tree.nodes:
-                    tree.take(staged, path, place or path)
+            tree = tree.hoisted(top)
         self._trees[name] = tree, context
 
     def split(self) -> None:
@@ -134,7 +121,7 @@ class Outputs:
 
     def drafts(self) -> list[Draft]:
         """Each after those that it needs."""
-        done: dict[str, _Pending] = {}
+        done: dict[str, Entry] = {}
         drafts = []
         for name in self._order():
             tree, context = self._trees[name]
@@ -145,7 +132,7 @@ class Outputs:
             )
             _link_to_siblings(tree, siblings, context)
             drafts.append(self._draft(name, tree, context))
-            done[drafts[-1].manifest.id] = _Pending(drafts[-1])
+            done[drafts[-1].manifest.id] = drafts[-1].as_entry()
         return drafts
 
     def _details(self, tree: Tree) -> Details:
@@ -228,10 +215,6 @@ def _link_to_siblings(tree: Tree, siblings: Sequence[Entry], context: Context) -
     since pkg-config and CMake look for both under one prefix."""
     for sibling in siblings:
         stored = f"{context.stores[0]}/{sibling.id}"
-        libraries = (path for path in sibling.nodes if re.fullmatch(r"lib/[^/]+\.so(\.\d+)*", path))
-        for path in libraries if "include" in tree.nodes else ():
-            if path not in tree.nodes:
-                tree.add_link(path, f"{stored}/{path}")
         for path, target in tree.links():
             place = context.place(target) if target.startswith("/") else None
             meant = (
@@ -241,3 +224,7 @@ def _link_to_siblings(tree: Tree, siblings: Sequence[Entry], context: Context) -
             )
             if not (place and place.owner) and meant not in tree.nodes and sibling.resolve(meant):
                 tree.set_link(path, f"{stored}/{meant}")
+        libraries = (path for path in sibling.nodes if re.fullmatch(r"lib/[^/]+\.so(\.\d+)*", path))
+        for path in libraries if "include" in tree.nodes else ():
+            if path not in tree.nodes:
+                tree.add_link(path, f"{stored}/{path}")

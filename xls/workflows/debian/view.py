@@ -10,7 +10,6 @@ import msgspec
 
 from xls import catalog
 from xls.envs.table import DESCRIPTOR_FOLDER
-from xls.fs.parallel import in_parallel
 from xls.home import Home
 from xls.model.candidate import Candidate
 from xls.model.errors import XlsError
@@ -21,8 +20,8 @@ from xls.model.platform import host_platform
 from xls.model.recipe import Recipe, ViewRules, filled
 from xls.relocate.bind_root import USR_LINKS, alternative_links
 from xls.relocate.redirect import Redirector
-from xls.store.entry import REPAIR, Entry, absolute_target
-from xls.store.verify import Verifier
+from xls.store.entry import Entry
+from xls.store.verify import require_sound
 from xls.store.workspace import Draft, Workspace, draft
 from xls.workflows import conventions
 from xls.workflows.debian.parts import REVISION, alternatives_of, realise_parts
@@ -47,6 +46,11 @@ def realise_view(
     key = blake3.blake3(encoded).hexdigest(16)
     if not fresh and (found := work.made_from(key)):
         return found[0]
+    if not fresh and home.remotes:
+        from xls.workflows.sharing.receiving import made_elsewhere
+
+        if found := made_elsewhere(home, work, [candidate.name], key):
+            return found[0]
     home.report.step(f"installing {candidate} from Debian {origin.suite}")
     parts = realise_parts(home, work, origin.debs, date=origin.date if pinned else "", fresh=fresh)
     view = _View(work, candidate, recipe, parts).draft(key)
@@ -115,12 +119,13 @@ class _View:
                     continue
                 self._owner[path] = name
                 if isinstance(node, File):
-                    tree.borrow(path, f"{entry.path}/{path}", _seen_from_outside(node, entry))
+                    tree.borrow(path, f"{entry.path}/{path}", entry.lent(node))
                 elif isinstance(node, Link):
                     tree.add_link(path, node.target)
                 else:
                     tree.add_folder(path)
-        self._check_borrowed({self._parts[name] for name in packages} - self._work.made)
+        # Damage to a part that was already in the store must not spread into a new entry.
+        require_sound(self._work.store, list({self._parts[n] for n in packages} - self._work.made))
         offered = [(one, name) for name in packages for one in alternatives_of(self._parts[name])]
         present = [(one, name) for one, name in offered if tree.resolve(one.target)]
         links = alternative_links(one for one, _ in present)
@@ -130,17 +135,6 @@ class _View:
             if link not in tree.nodes and tree.resolve(folder) in (folder, None):
                 tree.add_link(link, target)
                 self._owner[link] = next((name for one, name in present if one.link == link), "")
-
-    def _check_borrowed(self, entries: set[Entry]) -> None:
-        """Damage to a part that was already in the store must not spread into a new entry."""
-        verifier = Verifier(self._work.store)
-
-        def check(entry: Entry) -> None:
-            for path, node in entry.nodes.items():
-                if isinstance(node, File) and (problem := verifier.problem(entry, path, node)):
-                    raise XlsError("damaged", f"{entry.path}/{path} is {problem}", REPAIR)
-
-        in_parallel(check, list(entries))
 
     def _traits(self) -> list[Recipe]:
         """Rules for packages of the closure. Variables come only from those that the tool uses."""
@@ -249,12 +243,3 @@ class _View:
                 self._origin, self._candidate.description, key, notes=self._notes(notes)
             ),
         )
-
-
-def _seen_from_outside(node: File, entry: Entry) -> File:
-    """The file with its sites still leading to the part, so that both can share one inode."""
-    sites = tuple(
-        msgspec.structs.replace(site, target=absolute_target(site.target, entry.id))
-        for site in node.sites
-    )
-    return msgspec.structs.replace(node, sites=sites) if sites else node

@@ -1,0 +1,1 @@
+"""Packages as files, signed repositories of them, and bundles."""

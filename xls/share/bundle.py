@@ -1,0 +1,138 @@
+"""A closure as a small home of its own, in a tarball or an OCI image."""
+
+import gzip
+import hashlib
+import io
+import json
+import lzma
+import os
+import re
+import stat
+import tarfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import IO, Any
+
+from xls.archives.compression import zstd
+from xls.archives.folder import walk
+from xls.archives.tree import MTIME
+from xls.envs.environment import Environment
+from xls.envs.generation import Contents
+from xls.envs.shims import Shims
+from xls.model.manifest import META
+from xls.model.names import LAUNCHER
+from xls.model.platform import host_platform
+from xls.model.report import Reporter
+from xls.share.exporting import Exporter
+from xls.sources.cache import sha256_of
+from xls.store import programs
+from xls.store.entry import Entry
+from xls.store.store import Store
+
+OCI_HOME = "/xls"
+
+
+def assemble(
+    store: Store, closure: Sequence[Entry], contents: Contents, to: Path, *, home: str
+) -> None:
+    """With no `home`, sites stay empty and the first command that is run fills them."""
+    exporter = Exporter()
+    for entry in closure:
+        exporter.entry(entry, to / "store", home=home)
+    (to / META).mkdir()
+    (to / META / "home").write_text(f"xls-home 1\n{home}")
+    for program in (LAUNCHER, programs.MENDER):
+        programs.place(program, to / META)
+    env = Environment("default", to / "envs/default", store, home=to)
+    env.switch(env.add(contents, "bundle", at=MTIME))
+    Shims(to, Reporter()).add(env.commands())
+    (to / "bin").symlink_to("envs/default/bin")
+
+
+def write_tar(folder: Path, top: str, stream: IO[bytes]) -> None:
+    """The same bytes for the same files."""
+    first_names: dict[int, str] = {}
+    items = [
+        (top, str(folder)),
+        *sorted((f"{top}/{path}", item.path) for path, item in walk(folder)),
+    ]
+    with tarfile.open(fileobj=stream, mode="w|") as archive:
+        for name, path in items:
+            status = os.lstat(path)
+            member = tarfile.TarInfo(name)
+            member.mtime, member.mode = MTIME, 0o755
+            if stat.S_ISDIR(status.st_mode):
+                member.type = tarfile.DIRTYPE
+            elif stat.S_ISLNK(status.st_mode):
+                member.type, member.linkname = tarfile.SYMTYPE, os.readlink(path)
+            else:
+                member.mode = 0o555 if status.st_mode & 0o100 else 0o444
+                if (first := first_names.setdefault(status.st_ino, name)) == name:
+                    member.size = status.st_size
+                    with open(path, "rb") as content:
+                        archive.addfile(member, content)
+                    continue
+                member.type, member.linkname = tarfile.LNKTYPE, first
+            archive.addfile(member)
+
+
+def write_tarball(folder: Path, output: Path, name: str) -> None:
+    """`name` is the file's final name: it gives the top folder and the compression."""
+    top = re.sub(r"\.(tar(\.\w+)?|tgz)$", "", name)
+    top += ".d" * (top == name)  # Else it could not be unpacked beside itself.
+    with output.open("wb") as raw:
+        stream: Any = raw
+        if name.endswith((".gz", ".tgz")):
+            stream = gzip.GzipFile("", "wb", 6, raw, mtime=0)
+        elif name.endswith(".xz"):
+            stream = lzma.LZMAFile(raw, "wb")  # noqa: SIM115
+        elif name.endswith(".zst"):
+            stream = zstd.ZstdFile(raw, "wb", level=9)
+        with stream:
+            write_tar(folder, top or "bundle", stream)
+
+
+def write_oci(folder: Path, output: Path, scratch: Path) -> None:
+    """An archive in the OCI image layout, with one layer and the tag `latest`."""
+    with scratch.open("wb") as stream:
+        write_tar(folder, OCI_HOME.lstrip("/"), stream)
+    layer = sha256_of(scratch)
+    files: dict[str, bytes] = {"oci-layout": b'{"imageLayoutVersion":"1.0.0"}'}
+
+    def descriptor(kind: str, digest: str, size: int) -> dict[str, Any]:
+        return {
+            "mediaType": f"application/vnd.oci.image.{kind}",
+            "digest": f"sha256:{digest}",
+            "size": size,
+        }
+
+    def blob(kind: str, document: object) -> dict[str, Any]:
+        data = json.dumps(document).encode()
+        files[f"blobs/sha256/{(digest := hashlib.sha256(data).hexdigest())}"] = data
+        return descriptor(f"{kind}.v1+json", digest, len(data))
+
+    config = {
+        "architecture": host_platform().debian,
+        "os": "linux",
+        "config": {"Env": [f"PATH={OCI_HOME}/bin"]},
+        "rootfs": {"type": "layers", "diff_ids": [f"sha256:{layer}"]},
+    }
+    manifest = {
+        "schemaVersion": 2,
+        "mediaType": "application/vnd.oci.image.manifest.v1+json",
+        "config": blob("config", config),
+        "layers": [descriptor("layer.v1.tar", layer, scratch.stat().st_size)],
+    }
+    tagged = blob("manifest", manifest) | {
+        "annotations": {"org.opencontainers.image.ref.name": "latest"}
+    }
+    files["index.json"] = json.dumps({"schemaVersion": 2, "manifests": [tagged]}).encode()
+    with tarfile.open(output, "w") as archive, scratch.open("rb") as layer_content:
+        members = [(name, len(data), io.BytesIO(data)) for name, data in files.items()]
+        for name, size, content in [
+            *members,
+            (f"blobs/sha256/{layer}", scratch.stat().st_size, layer_content),
+        ]:
+            member = tarfile.TarInfo(name)
+            member.size, member.mtime = size, MTIME
+            archive.addfile(member, content)

@@ -1,0 +1,100 @@
+"""Copies of entries that are to leave the home: hard links, with every site empty."""
+
+import os
+from collections.abc import Container, Sequence
+from pathlib import Path
+
+import msgspec
+
+from xls.archives.tree import link_or_copy
+from xls.model.errors import XlsError
+from xls.model.manifest import META, File, Link, Manifest
+from xls.model.origins import FromRecipe
+from xls.store import programs
+from xls.store.entry import Entry, absolute_target, template_path, write_records
+from xls.store.store import Store
+from xls.store.verify import require_sound
+
+
+def portable_closure(store: Store, roots: Sequence[Entry]) -> list[Entry]:
+    """The closure, each entry after its dependencies, once it is known to be sound and movable."""
+    ordered: dict[str, Entry] = {}
+
+    def visit(entry: Entry) -> None:
+        for dep in entry.manifest.deps:
+            if dep not in ordered:
+                visit(store.get(dep))
+        ordered[entry.id] = entry
+
+    for root in roots:
+        visit(root)
+    for entry in ordered.values():
+        if any(ordered[dep].fixed for dep in entry.manifest.deps):
+            raise XlsError(
+                "not-portable",
+                f"{entry} is linked against the system store by its fixed path",
+                "install it in a home with XLS_SYSTEM_ROOT set to an empty folder, and share that",
+            )
+    require_sound(store, list(ordered.values()))
+    return list(ordered.values())
+
+
+def public_manifest(entry: Entry) -> Manifest:
+    """Without the path of the recipe on this machine."""
+    details, replace = entry.manifest.details, msgspec.structs.replace
+    if not isinstance(details.origin, FromRecipe):
+        return entry.manifest
+    return replace(
+        entry.manifest, details=replace(details, origin=replace(details.origin, path=""))
+    )
+
+
+def write_empty_form(entry: Entry, path: str, to: Path) -> None:
+    node = entry.nodes[path]
+    assert isinstance(node, File)
+    with to.open("wb") as output:
+        output.writelines(entry.canonical_chunks(path))
+    to.chmod(0o555 if node.executable else 0o444)
+
+
+class Exporter:
+    """Files with sites that are alike share one inode in the copies too."""
+
+    def __init__(self) -> None:
+        self._sited: dict[object, Path] = {}
+
+    def files(self, entry: Entry, to: Path, *, without: Container[str] = ()) -> None:
+        to.mkdir(parents=True)
+        to.chmod(0o755)
+        for path, node in entry.nodes.items():  # A listing has each folder before its content.
+            if path in without:
+                continue
+            if isinstance(node, Link):
+                os.symlink(node.target, to / path)
+            elif not isinstance(node, File):
+                os.mkdir(to / path)
+                os.chmod(to / path, 0o755)
+            elif not node.sites:
+                link_or_copy(entry.path / path, to / path)
+            else:
+                targets = tuple((s.offset, absolute_target(s.target, entry.id)) for s in node.sites)
+                twin = self._sited.setdefault((node.digest, node.executable, targets), to / path)
+                if twin == to / path:
+                    write_empty_form(entry, path, twin)
+                else:
+                    link_or_copy(twin, to / path)
+
+    def entry(self, entry: Entry, store: Path, *, home: str = "") -> None:
+        """A whole entry for another store. With a `home`, its sites are filled for that place."""
+        to = store / entry.id
+        self.files(entry, to)
+        write_records(to, public_manifest(entry), entry.listing, entry.nodes)
+        for template in {template_path(n) for n in entry.nodes.values() if isinstance(n, File)} - {
+            ""
+        }:
+            (to / template).parent.mkdir(exist_ok=True)
+            link_or_copy(entry.path / template, to / template)
+        for folder, _, _ in os.walk(to / META):
+            os.chmod(folder, 0o755)
+        if home and entry.manifest.sites:
+            programs.mender("fill", home, to)

@@ -1,0 +1,141 @@
+"""Changing a repository. Artifacts go first and indexes last, so no reader sees half of it."""
+
+import json
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import msgspec
+
+from xls.fs.documents import encode_record
+from xls.model.errors import XlsError
+from xls.model.versions import version_key
+from xls.share import index as layout
+from xls.share.index import Envelope, Index, Release
+from xls.share.keys import Signer
+from xls.share.storage import Writable
+from xls.sources.reply import NotFound
+
+Edit = Callable[[list[Release]], list[Release]]
+
+
+def _parse(data: bytes | None, name: str) -> tuple[Index, set[str]]:
+    """An index, and the keys that signed it. One that was altered is not signed again."""
+    if data is None:
+        return Index(name), set()
+    where = layout.index_path(name)
+    envelope = Envelope.parse(data, where)
+    keys = {signature.key for signature in envelope.signatures}
+    if not envelope.is_trusted(keys):
+        cause = f"the repository's {where} does not match its own signature"
+        raise XlsError("signature", cause, "find out who changed it, and restore or delete it")
+    return envelope.index(name, where), keys
+
+
+class Publisher:
+    def __init__(self, storage: Writable, signers: Sequence[Signer]) -> None:
+        self.storage, self.signers = storage, signers
+        self._touched: set[str] = set()
+
+    def begin(self) -> None:
+        config = encode_record(layout.Config(layout.FORMAT))
+        self.storage.update(layout.CONFIG, lambda old: None if old else config)
+
+    def releases(self, name: str) -> list[Release]:
+        try:
+            data = self.storage.read(layout.index_path(name), limit=layout.MAX_INDEX).body
+        except NotFound:
+            data = None
+        return list(_parse(data, name)[0].releases)
+
+    def edit(self, name: str, edit: Edit) -> None:
+        def change(data: bytes | None) -> bytes | None:
+            index, keys = _parse(data, name)
+            releases = edit(list(index.releases))
+            same = tuple(releases) == index.releases and keys >= {
+                one.public for one in self.signers
+            }
+            return None if same else layout.seal(index, releases, self.signers)
+
+        self.storage.update(layout.index_path(name), change)
+        self._touched.add(name)
+
+    def finish(self) -> None:
+        """Bring rLine's `index.json` up to date with the indexes that were edited."""
+
+        def change(data: bytes | None) -> bytes | None:
+            try:
+                listed = [
+                    one for one in json.loads(data or "[]") if one["pkg_name"] not in self._touched
+                ]
+            except (ValueError, TypeError, KeyError) as error:
+                cause = f"the repository's {layout.RLINE_INDEX} is damaged"
+                raise XlsError("damaged", cause, "delete it, and publish again") from error
+            listed += (
+                _listed(one)
+                for name in self._touched
+                for one in self.releases(name)
+                if not one.yanked
+            )
+            listed.sort(
+                key=lambda one: (
+                    one["pkg_name"],
+                    version_key(str(one["version"])),
+                    str(one["checksum"]),
+                )
+            )
+            content = json.dumps(listed, indent=1).encode() + b"\n"
+            return None if content == data else content
+
+        self.storage.update(layout.RLINE_INDEX, change)
+
+
+def _listed(release: Release) -> dict[str, Any]:
+    build = release.build
+    more = {"artifact": layout.artifact_path(build.sha256), "description": build.description}
+    return release.metadata | {"xls": release.metadata["xls"] | more | {"hidden": release.hidden}}
+
+
+def rivals(releases: Sequence[Release], entry_id: str, platform: str) -> list[Release]:
+    """The other builds that are on offer under the same name and version."""
+    same = (
+        one for one in releases if one.build.id.rpartition("-")[0] == entry_id.rpartition("-")[0]
+    )
+    return [
+        r for r in same if r.build.platform == platform and not r.hidden and r.build.id != entry_id
+    ]
+
+
+def clash(entry_id: str) -> XlsError:
+    name = entry_id.rpartition("-")[0].replace("/", "@")
+    cause = f"the repository has another build of {name}"
+    return XlsError("exists", cause, "give this one a new version, or pass --replace")
+
+
+def adding(new: Release, signers: Sequence[Signer], *, asked: bool, replace: bool) -> Edit:
+    """A dependency never displaces what is on offer, and an old build stays for lockfiles."""
+
+    def edit(releases: list[Release]) -> list[Release]:
+        build = new.build
+        others = rivals(releases, build.id, build.platform)
+        if others and asked and not replace:
+            raise clash(build.id)
+        old = next(
+            (r for r in releases if (r.build.id, r.build.platform) == (build.id, build.platform)),
+            None,
+        )
+        hidden = not asked and (old.hidden if old else new.hidden or bool(others))
+        # What is signed here is what was made or checked here, never another's claim.
+        kept = old if old and old.build == build else new
+        ours = msgspec.structs.replace(
+            kept, hidden=hidden, yanked=bool(old and old.yanked)
+        ).signed_by(signers)
+        return [
+            ours
+            if one is old
+            else msgspec.structs.replace(one, hidden=True)
+            if asked and one in others
+            else one
+            for one in releases
+        ] + [ours] * (old is None)
+
+    return edit

@@ -1,0 +1,1 @@
+"""Sending built packages to other machines, and taking them in."""
