@@ -4,8 +4,8 @@
 set -eu
 cd "$(dirname "$0")"
 
-packages="bubblewrap bzip2 binutils dpkg-dev fish g++ gcc git gnupg libc6-dev make man-db
-    patch nginx-light pkgconf procps squashfs-tools strace umoci tmux util-linux xz-utils zip zsh zstd"
+packages="bubblewrap bzip2 binutils dpkg-dev fish g++ gcc git gnupg kmod libc6-dev make man-db
+    patch nginx-light pkgconf procps squashfs-tools strace systemd umoci tmux util-linux xz-utils zip zsh zstd"
 missing=
 for package in $packages; do
     [ "$(dpkg-query -Wf '${db:Status-Status}' "$package" 2>/dev/null)" = installed ] ||

@@ -35,6 +35,8 @@ class Home:
 
     def __init__(self, path: Path, report: Reporter, *, offline_flag: str = "") -> None:
         self.path = Path(os.path.realpath(path))
+        system = Path(os.path.realpath(system_root()))
+        self.is_system = self.path == system
         if ":" in str(self.path) or "\n" in str(self.path):
             raise XlsError(
                 "bad-home",
@@ -42,7 +44,8 @@ class Home:
                 "set XLINGS_HOME to another folder",
             )
         self.report = report
-        self.store = Store(self.path, report)
+        below = system if not self.is_system and os.access(system / "store", os.R_OK) else None
+        self.store = Store(self.path, report, fixed=self.is_system, below=below)
         self.envs = Environments(self.store)
         self.offline_flag = offline_flag
         """The flag that has turned downloads off, if one has."""
@@ -55,16 +58,23 @@ class Home:
         with suppress(FileNotFoundError):
             if (self.store.state / "home").read_bytes() == b"xls-home 1\n" + bytes(self.path):
                 return
+        if self.is_system and os.access(self.store.state, os.W_OK):
+            os.umask(0o022)
         programs.mender("home", self.path)
 
     def prepare(self) -> None:
         """Make the home ready for a change, creating it if need be."""
         state = self.store.state
+        if self.is_system:
+            os.umask(0o022)  # Every user reads the system store, and none may write to it.
         try:
             state.mkdir(parents=True, exist_ok=True)
-            problem = "" if os.access(state, os.W_OK) else "it is read-only"
+            problem = "" if os.access(state, os.W_OK) else "it is read-only to you"
         except OSError as error:
             problem = error.strerror or str(error)
+        if problem and self.is_system:
+            cause = f"cannot write to the system store {self.path}: {problem}"
+            raise XlsError("permission", cause, "run it as root, or leave out --system")
         if problem:
             raise XlsError(
                 "read-only-home",
@@ -74,6 +84,10 @@ class Home:
         self._settle()
         programs.place(programs.MENDER, state)
         programs.place(LAUNCHER, state)
+        if self.is_system:
+            from xls.store.registration import open_register
+
+            open_register(self.store)
 
     @cached_property
     def config(self) -> "Config":

@@ -77,7 +77,8 @@ class Room:
         self.work = WORK if isolation.bwrap else str(folder)
         self.home = LONG_HOME if isolation.bwrap else str(store.home)
         self.prefix = f"{LONG_HOME}/{own}" if isolation.bwrap else str(self.out)
-        self.stores = tuple(dict.fromkeys([f"{self.home}/store", str(store.root), ALIAS_STORE]))
+        roots = (str(one.root) for one in (store, store.below) if one)
+        self.stores = tuple(dict.fromkeys([f"{self.home}/store", *roots, ALIAS_STORE]))
         self._sandbox = Sandbox(isolation.bwrap)
 
     def seen(self, entry: Entry) -> str:

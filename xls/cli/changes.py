@@ -83,6 +83,10 @@ def hint_at_use(home: "Home", change: "Change") -> None:
     """Say what stands between the user and the tools that were just installed."""
     from xls.envs.shells import init_line, users_shell
 
+    if home.is_system:
+        if not change.before.tools:
+            console.step("To put its commands on every user's PATH: xls system profile --install")
+        return
     if not change.before.tools and home.envs.shims.position_on_path() is None:
         shell = users_shell()
         file = "~/.config/fish/config.fish" if shell == "fish" else f"~/.{shell}rc"

@@ -230,4 +230,10 @@ def rollback(
     home = open_home()
     chosen = home.envs.existing(name or env)
     home.prepare()
-    show_change(home, home.envs.roll_back(chosen, to), as_json=json)
+    if home.is_system and chosen.name == "system":
+        from xls.workflows.system import roll_back
+
+        change = roll_back(home, to)
+    else:
+        change = home.envs.roll_back(chosen, to)
+    show_change(home, change, as_json=json)

@@ -39,13 +39,23 @@ COMMANDS = {
     "vendor": "share.vendor",
     "repo": "repos.group",
     "key": "repos.keys",
+    "gc": "upkeep.gc",
+    "pin": "upkeep.pin",
+    "unpin": "upkeep.unpin",
     "verify": "upkeep.verify",
+    "doctor": "upkeep.doctor",
     "check": "upkeep.check",
     "env": "env.group",
     "init": "env.init",
     "config": "settings.group",
+    "system": "system.group",
 }
-EVERYWHERE = {"--offline": "--offline", "--quiet": "--quiet", "-q": "--quiet"}
+EVERYWHERE = {
+    "--offline": "--offline",
+    "--system": "--system",
+    "--quiet": "--quiet",
+    "-q": "--quiet",
+}
 
 
 def _print_version(asked: bool) -> None:
@@ -57,6 +67,7 @@ def _print_version(asked: bool) -> None:
 def _root(
     offline: Annotated[bool, typer.Option("--offline", help="Use only what is cached.")] = False,
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print no progress.")] = False,
+    system: Annotated[bool, typer.Option("--system", help="Work on the system store.")] = False,
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,

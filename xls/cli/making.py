@@ -2,6 +2,7 @@
 
 import os
 import shlex
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -19,13 +20,16 @@ def _pairs(flag: str, texts: list[str] | None, form: str) -> dict[str, str]:
     return dict(text.split("=", 1) for text in texts or ())
 
 
-def _words(name: str, text: str) -> list[str]:
-    try:
-        if words := shlex.split(text):
-            return words
-    except ValueError:
-        pass
-    raise UsageError(f"cannot read --command {name}={text}", "give a path, and close each quote")
+def _commands(flag: str, texts: list[str] | None) -> dict[str, list[str]]:
+    def words(name: str, text: str) -> list[str]:
+        with suppress(ValueError):
+            if found := shlex.split(text):
+                return found
+        raise UsageError(
+            f"cannot read {flag} {name}={text}", "give a command, and close each quote"
+        )
+
+    return {name: words(name, text) for name, text in _pairs(flag, texts, "NAME=COMMAND").items()}
 
 
 def ingest(
@@ -42,6 +46,10 @@ def ingest(
     command: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME='PATH ARG...'", help="A command, in place of those in bin/."),
+    ] = None,
+    service: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME='COMMAND ARG...'", help="A service, for a service-x-* package."),
     ] = None,
     prefix: Annotated[
         list[str] | None,
@@ -61,11 +69,12 @@ def ingest(
 
     Example: xls ingest ./out --name hello --version 1.0 --dep libgreet
     """
+    from xls.model.manifest import Service
     from xls.model.recipe import CommandGroup
     from xls.workflows import ingest as workflow
     from xls.workflows.finding import parse_specs
 
-    declared = {k: _words(k, v) for k, v in _pairs("--command", command, "NAME=PATH").items()}
+    declared = _commands("--command", command)
     package = workflow.Package(
         name,
         version,
@@ -77,6 +86,10 @@ def ingest(
         host_libraries=tuple(host_lib or ()),
         leave=tuple(leave or ()),
         freeze=freeze,
+        services={
+            k: Service(words[0], tuple(words[1:]))
+            for k, words in _commands("--service", service).items()
+        },
     )
     home = open_home()
     show_entry(workflow.ingest(home, source, package, parse_specs(home, dep or ())), as_json=json)

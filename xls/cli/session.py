@@ -28,9 +28,13 @@ Env = Annotated[
 
 
 def open_home() -> "Home":
-    from xls.home import Home, default_path
+    from xls.home import Home, default_path, system_root
 
-    return Home(default_path(), console, offline_flag="--offline" if "--offline" in flags else "")
+    return Home(
+        system_root() if "--system" in flags else default_path(),
+        console,
+        offline_flag="--offline" if "--offline" in flags else "",
+    )
 
 
 def own_command() -> list[str]:

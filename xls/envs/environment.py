@@ -1,6 +1,7 @@
 """An environment: numbered generations, and the one link that says which is current."""
 
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -43,6 +44,16 @@ class Environment:
                 "`xls env history` lists those that it has",
             )
         return Generation.read(self.path_of(number))
+
+    def previous(self) -> int:
+        """The current generation's parent; if that has been collected, the nearest before it."""
+        current = self.current_number()
+        parent = None if current is None else self.generation(current).parent
+        earlier = [number for number in self.numbers() if parent is not None and number <= parent]
+        if not earlier:
+            cause = f"the environment {self.name} has no earlier generation"
+            raise XlsError("no-generation", cause, "`xls env history` lists those that it has")
+        return earlier[-1]
 
     def contents(self) -> Contents:
         number = self.current_number()
@@ -101,7 +112,9 @@ class Environment:
         self.current.unlink(missing_ok=True)
         # `generations` goes last: it is what marks the folder as ours.
         for path in sorted(children(self.folder), key=lambda path: path.name == "generations"):
-            if path.name in ("bin", LAUNCHER, "generations") or path.name.endswith(".xls-new"):
+            if path.name in ("bin", LAUNCHER, "generations") or re.search(
+                r"^user-\d+$|\.xls-new$", path.name
+            ):
                 remove_tree(path)
         if self.folder.is_dir() and not children(self.folder):
             self.folder.rmdir()

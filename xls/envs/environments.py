@@ -16,6 +16,7 @@ from xls.model.value import Value
 from xls.store.store import Store
 
 DEFAULT = "default"
+SYSTEM = "system"
 
 
 class Change(Value, frozen=True):
@@ -32,6 +33,8 @@ class Environments:
         self.shims = Shims(store.home, store.report)
 
     def __getitem__(self, name: str) -> Environment:
+        if self._store.fixed and name in (DEFAULT, SYSTEM):
+            return Environment(SYSTEM, self._store.home / SYSTEM, self._store)
         return Environment(label(name, "an environment"), self.root / name, self._store)
 
     def _in(self, folder: Path) -> list[Environment]:
@@ -39,7 +42,8 @@ class Environments:
         return [env for env in found if env.exists()]
 
     def named(self) -> list[Environment]:
-        return self._in(self.root)
+        system = [env for env in [self[SYSTEM]] if self._store.fixed and env.exists()]
+        return system + self._in(self.root)
 
     def with_shims(self) -> list[Environment]:
         return [*self.named(), *self.projects()]
@@ -62,7 +66,7 @@ class Environments:
         return Environment(key, self._store.state / "runs" / key, self._store)
 
     def active_name(self) -> str:
-        return os.environ.get("XLS_ENV") or DEFAULT
+        return SYSTEM if self._store.fixed else os.environ.get("XLS_ENV") or DEFAULT
 
     def target(self, name: str | None) -> Environment:
         """The environment that a command is about: the one named, else the active one."""
@@ -70,7 +74,7 @@ class Environments:
 
     def existing(self, name: str | None) -> Environment:
         env = self.target(name)
-        if not env.exists() and env.name != DEFAULT:
+        if not env.exists() and env.name != self[DEFAULT].name:
             create = f"create it with `xls env create {env.name}`"
             remedy = suggest(env.name, (other.name for other in self.named()), create)
             raise XlsError("no-env", f"there is no environment called {env.name}", remedy)
@@ -124,28 +128,26 @@ class Environments:
     def _has_shims(self, env: Environment) -> bool:
         return env.folder.parent.name != "runs"
 
-    def roll_back(self, env: Environment, number: int | None) -> Change:
-        """Make an earlier generation current: by default, the one that this one was made from."""
+    def roll_back(
+        self,
+        env: Environment,
+        number: int | None,
+        *,
+        first: Callable[[Contents], None] = lambda after: None,
+    ) -> Change:
+        """Make a generation current: by default, the one that the current one was made from.
+
+        `first` sees its contents before anything changes.
+        """
         with self.lock():
-            current, before = env.current_number(), Contents()
-            if current is not None:
-                try:
-                    generation = env.generation(current)
-                except XlsError:
-                    if number is None:  # With --to, a damaged generation can still be left.
-                        raise
-                else:
-                    before = generation.contents
-                    earlier = (
-                        n for n in env.numbers() if n <= (generation.parent or 0) and n < current
-                    )
-                    number = max(earlier, default=None) if number is None else number
-            if number is None:
-                cause = f"the environment {env.name} has no earlier generation"
-                raise XlsError("no-generation", cause, "`xls env history` lists those that it has")
+            number = env.previous() if number is None else number
             after = env.generation(number).contents
-            for tool in after.tools:
-                self._store.get(tool.entry)
+            try:
+                before = env.contents()
+            except XlsError:  # A damaged generation can still be left.
+                before = Contents()
+            first(after)
+            self._store.closure(tool.entry for tool in after.tools)
             self._switch(env, number)
             return Change(env.name, number, before, after)
 

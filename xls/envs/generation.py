@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
+import blake3
 import msgspec
 
 from xls.envs.table import TableWriter
@@ -43,6 +44,9 @@ class Contents(Value, frozen=True):
     """The packages that win a command which several give; the earlier before the later."""
     project: str = ""
     variables: dict[str, str] = {}
+    image: str = ""
+    """The sealed image that holds its tools, by hash."""
+    overlay: bool = False
 
     @property
     def active(self) -> dict[str, Tool]:
@@ -74,6 +78,8 @@ class Generation(Value, frozen=True):
     created: str
     reason: str
     contents: Contents
+    table: str = ""
+    """The BLAKE3 of its shim table."""
 
     @classmethod
     def new(
@@ -132,6 +138,7 @@ def write_generation(
 ) -> None:
     """Fill `folder`, which lies within `home`."""
     table, commands = encode_table(store, generation.contents)
+    generation = msgspec.structs.replace(generation, table=blake3.blake3(table).hexdigest())
     (folder / "bin").mkdir(parents=True)
     for command in commands:
         os.symlink(f"../../../{LAUNCHER}", f"{folder}/bin/{command}")

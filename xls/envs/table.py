@@ -102,7 +102,8 @@ class TableWriter:
             self._shared[entry.id] = fields
         return self._shared[entry.id]
 
-    def _record(self, entry: Entry, command: Command) -> list[str]:
+    def record(self, entry: Entry, command: Command) -> list[str]:
+        """A command's fields; `shims/table.h` names what each first letter means."""
         path = self._expand(command.path, entry)[0]
         fields = [f"n{entry.id}"]
         if shebang := _shebang(entry, command):
@@ -130,7 +131,7 @@ class TableWriter:
         for name in sorted(commands, key=os.fsencode):
             entry = commands[name]
             records.append(
-                joined([name, *self._record(entry, entry.manifest.interface.commands[name])])
+                joined([name, *self.record(entry, entry.manifest.interface.commands[name])])
             )
         offsets, size = [], 20 + 4 * len(commands)
         for record in records:

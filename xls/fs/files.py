@@ -35,6 +35,19 @@ def sync_filesystem(path: Path) -> None:
         os.close(fd)
 
 
+def exchange(first: Path, second: Path) -> None:
+    """Swap two folders: in one step, where the C library and the file system can."""
+    import ctypes
+
+    swap = getattr(ctypes.CDLL(None), "renameat2", None)
+    here, flag = -100, 2  # AT_FDCWD, RENAME_EXCHANGE
+    if swap is None or swap(here, bytes(first), here, bytes(second), flag):
+        aside = first.with_name(unique_name())
+        os.rename(second, aside)
+        os.rename(first, second)
+        os.rename(aside, first)
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A path beside `path` to create; it takes the place of `path` if the block succeeds."""

@@ -171,6 +171,8 @@ class Details(Value, frozen=True):
     bundled: tuple[str, ...] = ()
     """The host libraries that were copied in."""
     build: BuildRecord | None = None
+    fixed: tuple[str, ...] = ()
+    """The dependencies that it names by their fixed paths in the system store."""
 
 
 class Manifest(Value, frozen=True):

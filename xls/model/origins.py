@@ -38,7 +38,13 @@ class Alternative(Value, frozen=True):
 
 
 class Ingested(Value, frozen=True, tag="ingest", tag_field="kind"):
-    """Given to `xls ingest`."""
+    """Given to `xls ingest`; what it was told is kept for a repair, and not shared."""
+
+    source: str = ""
+    prefixes: tuple[str, ...] = ()
+    host_libraries: tuple[str, ...] = ()
+    leave: tuple[str, ...] = ()
+    freeze: bool = False
 
 
 class DebianPackage(Value, frozen=True, tag="debian-package", tag_field="kind"):

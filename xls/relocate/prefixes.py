@@ -136,6 +136,9 @@ class Rebaser:
             self.notes.append(
                 Note.about(path, "has its old folder compiled in, too short to hold a store path")
             )
+        for _, _, place in found:
+            if place.owner and (address := self._context.locate(place.owner)) and address.fixed:
+                self._use(path, place)
         patches, sites = {}, []
         for start, end, place in slots:
             self._use(path, place)

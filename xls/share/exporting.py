@@ -9,7 +9,7 @@ import msgspec
 from xls.archives.tree import link_or_copy
 from xls.model.errors import XlsError
 from xls.model.manifest import META, File, Link, Manifest
-from xls.model.origins import FromRecipe
+from xls.model.origins import FromRecipe, Ingested
 from xls.store import programs
 from xls.store.entry import Entry, absolute_target, template_path, write_records
 from xls.store.store import Store
@@ -29,7 +29,7 @@ def portable_closure(store: Store, roots: Sequence[Entry]) -> list[Entry]:
     for root in roots:
         visit(root)
     for entry in ordered.values():
-        if any(ordered[dep].fixed for dep in entry.manifest.deps):
+        if entry.manifest.details.fixed:
             raise XlsError(
                 "not-portable",
                 f"{entry} is linked against the system store by its fixed path",
@@ -40,13 +40,12 @@ def portable_closure(store: Store, roots: Sequence[Entry]) -> list[Entry]:
 
 
 def public_manifest(entry: Entry) -> Manifest:
-    """Without the path of the recipe on this machine."""
+    """Without the paths of this machine."""
     details, replace = entry.manifest.details, msgspec.structs.replace
-    if not isinstance(details.origin, FromRecipe):
-        return entry.manifest
-    return replace(
-        entry.manifest, details=replace(details, origin=replace(details.origin, path=""))
-    )
+    origin = details.origin
+    if isinstance(origin, FromRecipe | Ingested):
+        origin = replace(origin, path="") if isinstance(origin, FromRecipe) else Ingested()
+    return replace(entry.manifest, details=replace(details, origin=origin))
 
 
 def write_empty_form(entry: Entry, path: str, to: Path) -> None:

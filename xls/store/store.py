@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -20,10 +21,16 @@ if TYPE_CHECKING:
 
 
 class Store:
-    """The entries under `home`. An entry exists exactly when its folder does."""
+    """The entries under `home`. An entry exists exactly when its folder does.
 
-    def __init__(self, home: Path, report: Reporter) -> None:
-        self.home = home
+    The system store is `fixed`. A user's store sees through to it, as `below`.
+    """
+
+    def __init__(
+        self, home: Path, report: Reporter, *, fixed: bool = False, below: Path | None = None
+    ) -> None:
+        self.home, self.fixed = home, fixed
+        self.below = Store(below, report, fixed=True) if below else None
         self.root = home / "store"
         self.state = home / META
         self.report = report
@@ -32,9 +39,15 @@ class Store:
 
     def find(self, entry_id: str) -> Entry | None:
         if entry_id not in self._opened:
-            self._opened[entry_id] = Entry(entry_id, self.root / entry_id)
+            self._opened[entry_id] = Entry(entry_id, self.root / entry_id, fixed=self.fixed)
         entry = self._opened[entry_id]
-        return entry if entry.path.is_dir() else None
+        if entry.path.is_dir() and not entry.path.is_symlink():
+            return entry
+        return self.below.find(entry_id) if self.below else None
+
+    def forget(self, entry_id: str) -> None:
+        """Read the entry's manifest again when it is next needed."""
+        self._opened.pop(entry_id, None)
 
     def get(self, entry_id: str) -> Entry:
         entry = self.find(entry_id)
@@ -44,9 +57,27 @@ class Store:
 
     def named(self, name: str) -> list[Entry]:
         """The entries of this name that can be installed, the one added last first."""
-        summaries = sorted(self.index.summaries(name), key=lambda summary: -summary.added)
+        summaries = sorted(self.summaries(name), key=lambda summary: -summary.added)
         found = (self.find(summary.id) for summary in summaries if not summary.part)
-        return [entry for entry in found if entry]
+        return [entry for entry in dict.fromkeys(found) if entry]
+
+    def summaries(self, name: str = "") -> list[Summary]:
+        """The system store is read from its manifests: a user takes no lock there."""
+        return [*self.index.summaries(name), *(self.below.scan(name) if self.below else ())]
+
+    def made_from(self, key: str) -> Iterator[list[str]]:
+        """Each set of entries that the inputs with this key have given."""
+        yield self.index.made_from(key)
+        if self.below:
+            yield [summary.id for summary in self._system_summaries if summary.key == key]
+
+    @cached_property
+    def _system_summaries(self) -> list[Summary]:
+        return list(self.below.scan()) if self.below else []
+
+    def address(self, entry_id: str) -> str:
+        """The fixed path that an entry of this store will have, or "" if it has none."""
+        return str(self.root / entry_id) if self.fixed else ""
 
     def ids(self, name: str = "") -> Iterator[str]:
         """The entries on disk. Whatever else lies in `store/` is not ours."""
@@ -61,15 +92,25 @@ class Store:
             entry = Entry(entry_id, self.root / entry_id)
             try:
                 yield Summary.of(entry.manifest, (entry.path / MANIFEST).stat().st_mtime)
+            except FileNotFoundError:  # Collected meanwhile.
+                continue
             except XlsError as error:
                 if error.code != "damaged":  # `xls verify` reports those.
                     raise
+
+    def lost_below(self, entry: Entry) -> list[str]:
+        """The system entries that it needs at their fixed paths, and that are no longer there."""
+        system = self if self.fixed else self.below
+        return [dep for dep in entry.manifest.details.fixed if not (system and system.find(dep))]
 
     def closure(self, entry_ids: Iterable[str]) -> list[Entry]:
         """The entries and all that they need, nearest first."""
         found = {entry_id: self.get(entry_id) for entry_id in entry_ids}
         queue = list(found.values())
         for entry in queue:
+            if gone := self.lost_below(entry):
+                cause = f"{entry} needs {short(gone[0])}, which has gone from the system store"
+                raise XlsError("missing-entry", cause, REPAIR)
             for dep in entry.manifest.deps:
                 if dep not in found:
                     found[dep] = self.get(dep)
@@ -86,6 +127,12 @@ class Store:
         except FileExistsError:
             if not link.exists() and ENTRY_ID.fullmatch(f"{name}/{read_link(link)}"):
                 link_atomically(link, target)
+
+    @cached_property
+    def staging(self) -> Path:
+        """Where trees are made ready. It must be on the store's file system, for the rename."""
+        mounted = os.path.ismount(self.root) and os.access(self.root, os.W_OK)
+        return self.root / ".tmp" if mounted else self.state / "tmp"
 
     def collector_lock(self, *, shared: bool) -> AbstractContextManager[None]:
         """The collector holds this alone; whoever adds an entry or a root shares it."""

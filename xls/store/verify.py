@@ -65,8 +65,8 @@ class Verifier:
             right = False
         return "" if right else "changed"
 
-    def _records(self, entry: Entry) -> Iterator[tuple[str, str]]:
-        """Faults in `.xls`. If there are any, the files cannot be judged."""
+    def record_faults(self, entry: Entry, *, derived: bool = True) -> Iterator[tuple[str, str]]:
+        """Faults in `.xls`, with or without the files that follow from the manifest."""
         try:
             manifest = entry.manifest
             summed = hash_input(manifest.deps, manifest.interface, manifest.sites, entry.listing)
@@ -79,9 +79,9 @@ class Verifier:
             absent = [name for name in (MANIFEST, LISTING) if not (entry.path / name).exists()]
             yield (absent[0], "missing") if absent else (MANIFEST, "changed")
             return
-        if manifest.sites:
-            derived = {SITES: encode_sites(entry.id, entry.nodes), **runners(entry.id, entry.nodes)}
-            for name, content in derived.items():
+        if manifest.sites and derived:
+            records = {SITES: encode_sites(entry.id, entry.nodes), **runners(entry.id, entry.nodes)}
+            for name, content in records.items():
                 if not (entry.path / name).is_file():
                     yield name, "missing"
                 elif (entry.path / name).read_bytes() != content:
@@ -109,7 +109,7 @@ class Verifier:
             yield SITES, "changed"
 
     def faults(self, entries: Sequence[Entry]) -> list[Fault]:
-        found = {(entry.id, *fault) for entry in entries for fault in self._records(entry)}
+        found = {(entry.id, *fault) for entry in entries for fault in self.record_faults(entry)}
         unreadable = {entry_id for entry_id, _, _ in found}
         readable = [entry for entry in entries if entry.id not in unreadable]
         jobs: list[tuple[Entry, list[tuple[str, Node]] | None]] = [(one, None) for one in readable]
@@ -117,7 +117,10 @@ class Verifier:
             nodes = list(entry.nodes.items())
             jobs += [(entry, nodes[at : at + _BATCH]) for at in range(0, len(nodes), _BATCH)]
             found |= {
-                (dep, "", "missing") for dep in entry.manifest.deps if not self._store.find(dep)
+                (dep, "", "missing")
+                for dep in entry.manifest.deps
+                if not self._store.find(dep)
+                and (entry.fixed or dep not in entry.manifest.details.fixed)
             }
 
         def check(job: tuple[Entry, list[tuple[str, Node]] | None]) -> list[tuple[str, str, str]]:

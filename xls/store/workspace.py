@@ -8,9 +8,18 @@ from pathlib import Path
 from typing import Self
 
 import blake3
+import msgspec
 
 from xls.archives.tree import MTIME, Tree, link_or_copy
-from xls.fs.files import children, remove_tree, sync_filesystem, sync_path, unique_name
+from xls.fs.files import (
+    children,
+    exchange,
+    link_atomically,
+    remove_tree,
+    sync_filesystem,
+    sync_path,
+    unique_name,
+)
 from xls.fs.locks import locked, try_lock
 from xls.model.errors import XlsError
 from xls.model.manifest import (
@@ -29,6 +38,7 @@ from xls.model.value import Value, escape_path
 from xls.store import programs
 from xls.store.entry import Entry, template_path, write_records
 from xls.store.objects import Objects
+from xls.store.registration import register
 from xls.store.store import Store
 
 _ROOTS = "roots"
@@ -49,6 +59,7 @@ class Draft(Value, frozen=True):
 
 
 def draft(
+    store: Store,
     tree: Tree,
     name: str,
     version: str,
@@ -64,6 +75,8 @@ def draft(
             f"remove or rename {META} in a copy of the package",
         )
     needed = tuple(sorted(set(deps)))
+    fixed = (dep for dep in needed if store.fixed or ((entry := store.find(dep)) and entry.fixed))
+    details = msgspec.structs.replace(details, fixed=tuple(fixed))
     interface = interface.checked([split_id(dep)[0] for dep in needed])
     sites = {escape_path(path): node.sites for path, node in tree.files() if node.sites}
     listing = encode_listing(tree.nodes)
@@ -78,9 +91,10 @@ class Workspace:
 
     def __init__(self, store: Store) -> None:
         self.store = store
-        self.folder = store.state / "tmp" / unique_name()
+        self.folder = store.staging / unique_name()
         self.made: set[Entry] = set()
         """The entries that this workspace has written, and so knows to be sound."""
+        self._damaged: set[str] = set()
         self._objects = Objects(store.home / "objects")
 
     def __enter__(self) -> Self:
@@ -109,24 +123,40 @@ class Workspace:
         """The entry, safe from the collector until this workspace ends; None if it is absent."""
         with self.store.collector_lock(shared=True):
             self._protect([entry_id])
-            return self.store.find(entry_id)
+            entry = self.store.find(entry_id)
+        if entry and entry.fixed and self.store.below:
+            register(self.store, [entry_id])
+        return entry
 
     def require(self, entry_id: str) -> Entry:
         return self.keep(entry_id) or self.store.get(entry_id)
 
     def made_from(self, key: str) -> list[Entry]:
         """What the inputs with this key gave before, if all of it is still there."""
-        entries = [self.keep(entry_id) for entry_id in self.store.index.made_from(key)]
-        return [entry for entry in entries if entry] if all(entries) else []
+        for entry_ids in self.store.made_from(key):
+            if entry_ids and all(map(self.keep, entry_ids)):
+                with suppress(XlsError):  # A system entry that it needs may have gone.
+                    return self.store.closure(entry_ids)[: len(entry_ids)]
+        return []
 
     def commit(
         self, drafts: Sequence[Draft], *, made: Mapping[str, Iterable[str]] = {}
     ) -> list[Entry]:
-        """Put drafts in the store; each must come after those that it depends on."""
+        """Put drafts in the store; each must come after those that it depends on.
+
+        An entry that is there already stays, unless it is damaged.
+        """
         store = self.store
         with store.collector_lock(shared=True):
             self._protect(one.manifest.id for one in drafts)
-            new = [one for one in drafts if not store.find(one.manifest.id)]
+            present = [entry for one in drafts if (entry := store.find(one.manifest.id))]
+            self._damaged = self._faulty(present)
+            sound = {entry.id for entry in present} - self._damaged
+            new = [one for one in drafts if one.manifest.id not in sound]
+            if new and store.root.exists() and not os.access(store.root, os.W_OK):
+                remedy = "make it writable; mount a system image with --overlay"
+                raise XlsError("read-only-home", f"{store.root} is read-only", remedy)
+            self._reach_below([one.manifest for one in drafts])
             for one in new:
                 self.seal(one)
             if new:
@@ -134,15 +164,40 @@ class Workspace:
             for one in new:
                 self._publish(one)
             for one in drafts:  # Also those that an interrupted run renamed and no more.
-                if (path := store.root / one.manifest.id).is_dir():
-                    path.chmod(0o555)
+                if (path := store.root / one.manifest.id).is_dir() and not path.is_symlink():
+                    if path.stat().st_mode & 0o222:
+                        path.chmod(0o555)
                     store.link_version(one.manifest.id)
             for folder in {store.root / one.manifest.name for one in new}:
                 sync_path(folder)
             self.made.update(store.get(one.manifest.id) for one in new)
             entries = [store.get(one.manifest.id) for one in drafts]
-            store.index.register([entry.manifest for entry in entries], made)
+            own = [entry.manifest for entry in entries if entry.fixed == store.fixed]
+            store.index.register(own, made)
         return entries
+
+    def _faulty(self, entries: Sequence[Entry]) -> set[str]:
+        if not (
+            own := [
+                one for one in entries if one.fixed == self.store.fixed and one not in self.made
+            ]
+        ):
+            return set()
+        from xls.store.verify import Verifier
+
+        return {fault.entry for fault in Verifier(self.store).faults(own) if fault.path}
+
+    def _reach_below(self, manifests: Sequence[Manifest]) -> None:
+        """Register the system entries that are needed, and link to each from this store: a
+        package that was made elsewhere looks for its dependencies beside itself."""
+        store = self.store
+        named = (one for manifest in manifests for one in (manifest.id, *manifest.deps))
+        below = [e for e in map(store.find, set(named)) if e and e.fixed] if store.below else []
+        register(store, [entry.id for entry in below])
+        for entry in below:
+            if not (link := store.root / entry.id).is_symlink():
+                link.parent.mkdir(parents=True, exist_ok=True)
+                link_atomically(link, str(entry.path))
 
     def seal(self, one: Draft) -> None:
         """Make a staged tree just what it will be in the store, but for its top folder's mode."""
@@ -173,6 +228,13 @@ class Workspace:
         if not final.parent.is_dir():
             final.parent.mkdir(parents=True, exist_ok=True)
             sync_path(self.store.root)
+        if final.is_symlink():  # It led to a system entry, which has gone.
+            final.unlink()
+        if one.manifest.id in self._damaged:
+            final.chmod(0o755)
+            exchange(one.tree.root, final)
+            self.store.forget(one.manifest.id)
+            return
         try:
             os.rename(one.tree.root, final)
         except OSError as error:
@@ -189,7 +251,7 @@ def live_roots(store: Store) -> set[str]:
     roots: set[str] = set()
     dead = []
     with locked(store.state / "tmp.lock", Reporter(), purpose="the store"):
-        for folder in children(store.state / "tmp"):
+        for folder in children(store.staging):
             try:
                 with open(folder / _ROOTS, "r+b") as listed:
                     if try_lock(listed.fileno(), folder):

@@ -57,6 +57,8 @@ class Wishes(Value, frozen=True):
     upgrade: Collection[str] = ()
     """The names that get the newest version that fits, and never an older one than is kept."""
     patches: Mapping[str, Candidate] = {}
+    shunned: Collection[str] = ()
+    """Entries of the store that are damaged."""
     portable: bool = False
     """Whether a version that others can get too is preferred to the same one in the store."""
 
@@ -68,7 +70,7 @@ class Chooser:
         self, home: Home, wishes: Wishes = Wishes(), *, book: "Book | None" = None
     ) -> None:
         self.home, self._wishes, self._book = home, wishes, book
-        self._store = StoreSource(home.store)
+        self._store = StoreSource(home.store, wishes.shunned)
         self._unreachable: XlsError | None = None
 
     @cached_property

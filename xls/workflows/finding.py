@@ -41,7 +41,7 @@ def installed(home: Home, spec: Spec, *, env: str | None = None) -> Entry:
             return entry
     if candidate := in_store(home, spec):
         return home.store.get(candidate.entry)
-    ids = [summary.id for summary in home.store.index.summaries(spec.name)]
+    ids = [summary.id for summary in home.store.summaries(spec.name)]
     for entry in filter(None, map(home.store.find, ids)):  # A single Debian package.
         if spec.versions.allows(entry.version) and entry.id.endswith(spec.hash):
             return entry
@@ -49,7 +49,7 @@ def installed(home: Home, spec: Spec, *, env: str | None = None) -> Entry:
     if ids:
         versions = ", ".join(sorted({split_id(entry_id)[1] for entry_id in ids}))
         raise XlsError("not-installed", f"the store has {spec.name} {versions}, not {spec}", remedy)
-    names = {split_id(summary.id)[0] for summary in home.store.index.summaries()}
+    names = {split_id(summary.id)[0] for summary in home.store.summaries()}
     raise XlsError(
         "not-installed", f"{spec} is not in the store", suggest(spec.name, names, remedy)
     )

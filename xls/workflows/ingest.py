@@ -13,9 +13,10 @@ from xls.home import Home
 from xls.model.errors import XlsError
 from xls.model.manifest import Details, Interface, Need, Service
 from xls.model.names import package_name, package_version, split_id
+from xls.model.origins import Ingested
 from xls.model.recipe import CommandGroup
 from xls.model.specs import Spec
-from xls.model.value import Value
+from xls.model.value import Value, escape_path
 from xls.relocate.context import Context
 from xls.relocate.linkage import Installed, is_runtime, needs_of, relink
 from xls.relocate.prefixes import Rebaser
@@ -58,7 +59,11 @@ def ingest(home: Home, source: Path, package: Package, deps: Sequence[Spec] = ()
             from xls.workflows.realise import obtain
 
             needed = obtain(Chooser(home), work, deps)
-        return ingest_into(work, source, package, needed)
+        origin = Ingested(
+            escape_path(os.path.abspath(source)),
+            *(package.prefixes, package.host_libraries, package.leave, package.freeze),
+        )
+        return ingest_into(work, source, package, needed, Details(origin))
 
 
 def ingest_into(
@@ -68,14 +73,21 @@ def ingest_into(
     deps: Sequence[Entry],
     details: Details = Details(),
 ) -> Entry:
-    here = (os.path.abspath(source), os.path.realpath(source)) if source.is_dir() else ()
-    context = context_for(work, package, deps, prefixes=here, stores=[str(work.store.root)])
-    tree = work.tree(watch=context.watch())
-    stage(source, tree)
-    details = relocate(tree, package, context, details)
-    prepared = finish(tree, package, context.deps, details)
+    tree, details = relocated(work, source, package, deps, details)
+    prepared = finish(work, tree, package, [dep.id for dep in deps], details)
     warn_of_notes(work, prepared)
     return work.commit([prepared])[0]
+
+
+def relocated(
+    work: Workspace, source: Path, package: Package, deps: Sequence[Entry], details: Details
+) -> tuple[Tree, Details]:
+    here = (os.path.abspath(source), os.path.realpath(source)) if source.is_dir() else ()
+    stores = [str(store.root) for store in (work.store, work.store.below) if store]
+    context = context_for(work, package, deps, prefixes=here, stores=stores)
+    tree = work.tree(watch=context.watch())
+    stage(source, tree)
+    return tree, relocate(tree, package, context, details)
 
 
 def stage(source: Path, tree: Tree) -> None:
@@ -154,6 +166,7 @@ def relocate(tree: Tree, package: Package, context: Context, details: Details) -
 
 
 def finish(
+    work: Workspace,
     tree: Tree,
     package: Package,
     deps: Iterable[str],
@@ -171,7 +184,13 @@ def finish(
     )
     needed = [*deps, *(need.entry for need in details.needs)]
     return draft(
-        tree, package.name, package.version, deps=needed, interface=interface, details=details
+        work.store,
+        tree,
+        package.name,
+        package.version,
+        deps=needed,
+        interface=interface,
+        details=details,
     )
 
 

@@ -1,5 +1,6 @@
 """Changing which tools an environment has."""
 
+import os
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
@@ -137,7 +138,7 @@ def temporary_with(home: Home, entries: Sequence[Entry]) -> Path:
     contents = Contents().activating(tools, prefer=[tool.name for tool in tools])
     env = home.envs.run(blake3.blake3(repr(contents).encode()).hexdigest(8))
     home.envs.change(env, lambda _: contents, reason="run")
-    env.folder.touch()  # The collector spares it until the command has had time to start.
+    (env.folder / f"user-{os.getpid()}").touch()  # The collector spares it while that one lives.
     return env.folder / "bin"
 
 

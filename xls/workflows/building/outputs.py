@@ -11,7 +11,7 @@ import msgspec
 from xls.archives.folder import copy_folder
 from xls.archives.tree import Tree
 from xls.build import checkers, traits
-from xls.build.room import Room
+from xls.build.room import LONG_HOME, Room
 from xls.model.errors import XlsError
 from xls.model.manifest import FOLDER, BuildRecord, Details, File
 from xls.model.names import split_id
@@ -159,12 +159,9 @@ class Outputs:
         if not main:
             package = msgspec.structs.replace(package, name=name, env={}, commands=(), services={})
         details = relocate(tree, package, context, self._details(tree))
-        subject = checkers.Subject(
-            tree,
-            context,
-            (room.work, room.home, str(self._work.store.home)),
-            room.isolation.host_tools,
-        )
+        store = self._work.store
+        homes = [LONG_HOME] if store.fixed else [LONG_HOME, str(store.home)]
+        subject = checkers.Subject(tree, context, (room.work, *homes), room.isolation.host_tools)
         checkers.validate(subject, f"{name}@{recipe.version}", recipe.skip_checks)
         kept = self._kept(tree, details, context) if main else []
         needed = {*(entry.id for entry in kept), *(need.entry for need in details.needs)}
@@ -175,7 +172,12 @@ class Outputs:
         # A script finds the commands of its dependencies, if the user has none by those names.
         helpers = ":".join(f"${{dep:{e.name}}}/bin" for e in kept if e.manifest.interface.commands)
         return finish(
-            tree, package, needed, details, fallback_env={"PATH": helpers} if helpers else {}
+            self._work,
+            tree,
+            package,
+            needed,
+            details,
+            fallback_env={"PATH": helpers} if helpers else {},
         )
 
     def _kept(self, tree: Tree, details: Details, context: Context) -> list[Entry]:

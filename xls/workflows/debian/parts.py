@@ -168,7 +168,9 @@ class _Relocation:
                 for group, tree in ready.items():
                     one = self._draft(group, tree, keys[group[0]])
                     drafts |= dict.fromkeys(group, one)
-                    self._addresses |= dict.fromkeys(group, Address(one.manifest.id))
+                    self._addresses |= dict.fromkeys(
+                        group, Address(one.manifest.id, self._work.store.address(one.manifest.id))
+                    )
                 order.done(*ready)
         return drafts
 
@@ -180,6 +182,7 @@ class _Relocation:
         )
         notes = tuple(note for name in group for note in self._bound[name][1])
         return draft(
+            self._work.store,
             tree,
             group[0],
             entry_version(self._debs[group[0]].version),

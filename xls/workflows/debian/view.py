@@ -46,7 +46,7 @@ def realise_view(
     key = blake3.blake3(encoded).hexdigest(16)
     if not fresh and (found := work.made_from(key)):
         return found[0]
-    if not fresh and home.remotes:
+    if not fresh and home.remotes and not home.store.fixed:  # The system links by fixed paths.
         from xls.workflows.sharing.receiving import made_elsewhere
 
         if found := made_elsewhere(home, work, [candidate.name], key):
@@ -118,7 +118,9 @@ class _View:
                 if path in tree.nodes or (folder and tree.nodes.get(folder) is not FOLDER):
                     continue
                 self._owner[path] = name
-                if isinstance(node, File):
+                if isinstance(node, File) and self._stays_below(name, path):
+                    tree.add_link(path, f"{entry.path}/{path}")
+                elif isinstance(node, File):
                     tree.borrow(path, f"{entry.path}/{path}", entry.lent(node))
                 elif isinstance(node, Link):
                     tree.add_link(path, node.target)
@@ -135,6 +137,14 @@ class _View:
             if link not in tree.nodes and tree.resolve(folder) in (folder, None):
                 tree.add_link(link, target)
                 self._owner[link] = next((name for one, name in present if one.link == link), "")
+
+    def _stays_below(self, package: str, path: str) -> bool:
+        """A user cannot hard-link the system store's files. Those that do not care where they
+        are found get a symbolic link; the rest are copied."""
+        if not self._parts[package].fixed or self._work.store.fixed:
+            return False
+        runtime = package in self._policy.runtime and re.search(r"\.so\.\d|/gconv/", path)
+        return bool(runtime) or path.startswith(("usr/share/doc/", "usr/share/locale/"))
 
     def _traits(self) -> list[Recipe]:
         """Rules for packages of the closure. Variables come only from those that the tool uses."""
@@ -182,7 +192,7 @@ class _View:
             note
             for note in sorted({*inherited, *redirection}, key=str)
             if self._owner.get(note.file) in self._declared.difference(self._policy.runtime)
-            and not self._tree.resolve(f"{libraries}/{note.problem.removeprefix('needs ')}")
+            and f"{libraries}/{note.problem.removeprefix('needs ')}" not in self._tree.nodes
         )
 
     def _commands(self) -> dict[str, Command]:
@@ -234,6 +244,7 @@ class _View:
             shape(self._tree, recipe)
         notes = self._redirect()
         return draft(
+            self._work.store,
             self._tree,
             self._candidate.name,
             self._candidate.version,

@@ -208,7 +208,9 @@ def _from_rline(
     components = [entry for one in inner for entry in from_file(home, work, one, depth + 1)]
     tree = tree.hoisted(prefix) if tree.below(prefix) else tree
     context = msgspec.structs.replace(context, tools=tuple(entry.id for entry in components))
-    prepared = ingest.finish(tree, package, (), ingest.relocate(tree, package, context, Details()))
+    prepared = ingest.finish(
+        work, tree, package, (), ingest.relocate(tree, package, context, Details())
+    )
     ingest.warn_of_notes(work, prepared)
     return [*components, *work.commit([prepared])]
 

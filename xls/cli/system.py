@@ -1,0 +1,135 @@
+"""Commands for a whole machine. They all work on the system store."""
+
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from xls.cli import session
+from xls.cli.changes import show_change
+from xls.cli.session import Json, console
+from xls.cli.share import Output
+
+if TYPE_CHECKING:
+    from xls.home import Home
+
+group = typer.Typer(help="Seal, mount and activate the system.\n\nExample: xls system activate")
+Generation = Annotated[int | None, typer.Option(metavar="N", help="Another than the current one.")]
+Install = Annotated[bool, typer.Option("--install", help="Write it to its place under /etc.")]
+
+
+def _system() -> "Home":
+    session.flags.add("--system")
+    return session.open_home()
+
+
+def _print_or_install(text: str, place: str, *, install: bool) -> None:
+    from xls.fs.files import write_atomically
+
+    if install:
+        write_atomically(Path(place), text.encode(), mode=0o644)
+        console.step(f"wrote {place}")
+    else:
+        print(text, end="")
+
+
+@group.command()
+def image(
+    output: Output,
+    key: Annotated[
+        list[str], typer.Option(metavar="NAME", help="A key of the system's to sign with.")
+    ],
+    generation: Generation = None,
+) -> None:
+    """Write a generation and all that it needs as a signed image.
+
+    Example: xls system image -o system.sqfs --key fleet
+    """
+    from xls.workflows import system
+
+    system.seal(_system(), output, key, generation)
+    console.step(f"wrote {output}")
+
+
+@group.command()
+def mount(
+    file: Annotated[Path, typer.Argument(metavar="IMAGE", show_default=False)],
+    key: Annotated[
+        list[str] | None, typer.Option(metavar="PUBLIC_KEY", help="Its signer's; it is remembered.")
+    ] = None,
+    overlay: Annotated[
+        bool, typer.Option("--overlay", help="Allow writes, kept in memory.")
+    ] = False,
+    json: Json = False,
+) -> None:
+    """Verify an image, mount it at the store, and make it the next generation.
+
+    `xls env rollback --system` switches back.
+
+    Example: xls system mount system.sqfs --key ed25519:...
+    """
+    from xls.workflows import system
+
+    home = _system()
+    show_change(home, system.mount(home, file, key or (), overlay=overlay), as_json=json)
+
+
+@group.command()
+def activate(
+    generation: Generation = None,
+    init: Annotated[
+        Literal["systemd", "dinit"] | None, typer.Option(help="Whose files to write.")
+    ] = None,
+    unit_dir: Annotated[
+        str | None, typer.Option(metavar="DIR", help="Where to write them.")
+    ] = None,
+    kernel: Annotated[
+        str | None,
+        typer.Option(metavar="RELEASE", help="The kernel that modules are for, or `running`."),
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Bring up a generation: its image, its services' files and its kernel modules.
+
+    The options are remembered. No service is started, and no module loaded.
+
+    Example: xls system activate --init systemd
+    """
+    from xls.workflows import system
+
+    home = _system()
+    change = system.activate(
+        home, generation, init=init or "", unit_folder=unit_dir or "", kernel=kernel or ""
+    )
+    show_change(home, change, as_json=json)
+
+
+@group.command()
+def profile(install: Install = False) -> None:
+    """Print the profile.d snippet that offers the system's tools to every user.
+
+    Example: xls system profile --install
+    """
+    root = _system().path
+    text = f"""\
+# The xls system environment.
+xls_bin={shlex.quote(f"{root}/system/bin")}
+case ":$PATH:" in *":$xls_bin:"*) ;; *) export PATH="$xls_bin:$PATH" ;; esac
+export XLS_SYSTEM_ROOT={shlex.quote(str(root))}
+export MANPATH="$XLS_SYSTEM_ROOT/system/current/man:${{MANPATH-}}"
+unset xls_bin
+"""
+    _print_or_install(text, "/etc/profile.d/xls.sh", install=install)
+
+
+@group.command()
+def unit(install: Install = False) -> None:
+    """Print the systemd unit that runs `xls system activate` at boot.
+
+    Example: xls system unit --install
+    """
+    from xls.system.services import boot_unit
+
+    text = boot_unit(session.own_command(), _system().path)
+    _print_or_install(text, "/etc/systemd/system/xls-activate.service", install=install)

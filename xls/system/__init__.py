@@ -1,0 +1,1 @@
+"""A whole machine: sealed images, services and kernel modules."""

@@ -1,0 +1,96 @@
+"""A sealed image: a SquashFS of a generation's closure, with a signed trailer."""
+
+import os
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+import msgspec
+
+from xls.archives.tree import digest_file
+from xls.envs.generation import Contents
+from xls.fs.documents import decode_record
+from xls.fs.files import CHUNK
+from xls.model.errors import XlsError
+from xls.model.platform import host_platform
+from xls.model.value import Value
+from xls.share import xcs
+from xls.share.exporting import Exporter
+from xls.share.keys import Signature, Signer, is_signed
+from xls.store.entry import Entry
+from xls.store.store import Store
+
+FORMAT = 1
+_MAGIC, _PURPOSE = b"XLSIMAGE", "xls-image 1"
+_MAX_TRAILER = 16 << 20
+
+
+class Seal(Value, frozen=True):
+    """What is signed."""
+
+    hash: str
+    root: str
+    platform: str
+    contents: Contents
+
+
+class _Trailer(Value, frozen=True):
+    format: int
+    signed: msgspec.Raw
+    signatures: tuple[Signature, ...]
+
+
+def write(
+    store: Store,
+    closure: Sequence[Entry],
+    contents: Contents,
+    signers: Sequence[Signer],
+    *,
+    scratch: Path,
+    output: Path,
+    mksquashfs: str,
+) -> None:
+    exporter = Exporter()
+    scratch.mkdir()
+    for entry in sorted(closure, key=lambda one: one.id):
+        exporter.entry(entry, scratch, home=str(store.home))
+        if not (link := scratch / entry.name / entry.version).is_symlink():
+            link.symlink_to(entry.path.name)
+    xcs.squash(scratch, output, mksquashfs, level=xcs.LEVEL)
+    plain = Contents(contents.tools, contents.prefer)
+    body = msgspec.json.encode(
+        Seal(digest_file(output), str(store.home), host_platform().name, plain)
+    )
+    signatures = tuple(signer.sign(_PURPOSE, body) for signer in signers)
+    trailer = msgspec.json.encode(_Trailer(FORMAT, msgspec.Raw(body), signatures))
+    with output.open("ab") as stream:  # SquashFS reads nothing past its own end.
+        stream.write(trailer + len(trailer).to_bytes(8, "little") + _MAGIC)
+
+
+def verify(file: Path, keys: Collection[str], *, root: Path, shown_as: Path) -> Seal:
+    import blake3
+
+    def refusal(problem: str, remedy: str = "get the image again") -> XlsError:
+        return XlsError("bad-image", f"{shown_as} is refused: {problem}", remedy)
+
+    with file.open("rb") as stream:
+        size = stream.seek(0, os.SEEK_END)
+        stream.seek(max(size - 16, 0))
+        length, magic = int.from_bytes(stream.read(8), "little"), stream.read()
+        if magic != _MAGIC or length > min(_MAX_TRAILER, size - 16):
+            raise refusal("it has no seal", "make one with `xls system image`")
+        left = stream.seek(size - 16 - length)
+        trailer = decode_record(
+            stream.read(length), _Trailer, shown_as, known=FORMAT, remedy="get it again"
+        )
+        if not is_signed(_PURPOSE, bytes(trailer.signed), trailer.signatures, keys):
+            raise refusal("no trusted key has signed it", "name its signer's with --key PUBLIC_KEY")
+        seal, hasher = msgspec.json.decode(trailer.signed, type=Seal), blake3.blake3()
+        stream.seek(0)
+        while left and (chunk := stream.read(min(left, CHUNK))):
+            hasher.update(chunk)
+            left -= len(chunk)
+    if hasher.hexdigest() != seal.hash:
+        raise refusal("it was altered after it was signed")
+    if (seal.root, seal.platform) != (str(root), host_platform().name):
+        raise refusal(f"it is for {seal.root} on {seal.platform}", "make it on a machine like this")
+    return seal
