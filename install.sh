@@ -37,6 +37,8 @@ if [ -e "$bin/xls" ] && [ "$(readlink "$bin/xls")" != "$venv/bin/xls" ]; then
     fail "$bin/xls exists and is not this script's" "remove it, or run $venv/bin/xls"
 fi
 ln -sf "$venv/bin/xls" "$bin/xls"
+mkdir -p "${venv%/*}/man/man1"
+"$bin/xls" manual > "${venv%/*}/man/man1/xls.1"
 echo "installed $bin/xls" >&2
 case ":$PATH:" in *":$bin:"*) ;; *) echo "add $bin to PATH to call it as xls" >&2 ;; esac
 

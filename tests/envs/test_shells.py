@@ -1,9 +1,9 @@
 import os
-import time
 
 import pytest
 
-from tests.support.command import HOST_PATH, XLS, Xls, run, script
+from tests.support.command import HOST_PATH, XLS, Xls, script, write
+from tests.support.terminal import Terminal
 from xls.envs.shells import SHELLS, init_line
 
 
@@ -68,35 +68,30 @@ def test_a_shell_that_has_run_the_hosts_tool_finds_a_newly_installed_one(user, s
 
 @pytest.mark.parametrize("shell", SHELLS)
 def test_on_a_terminal_with_no_hook_activation_starts_a_subshell_with_a_prompt(user, shell):
-    tmux = ["tmux", "-S", "socket", "-f", "/dev/null"]
+    with Terminal(user, XLS, "env", "activate", "two", SHELL=f"/usr/bin/{shell}") as terminal:
+        terminal.wait_for("(two) ")
+        terminal.type("tool", "Enter")
+        terminal.wait_for("tool 2")
+        terminal.type("xls env activate one", "Enter")
+        terminal.wait_for("(one) ")
 
-    def wait_for(text):
-        deadline = time.monotonic() + 30
-        while text not in (screen := user.run(*tmux, "capture-pane", "-pJ").stdout):
-            assert time.monotonic() < deadline, screen
-            time.sleep(0.05)
 
-    env = {"SHELL": f"/usr/bin/{shell}", "TERM": "xterm"}
-    user.run(
-        *tmux,
-        "new-session",
-        "-d",
-        "env",
-        f"PATH={user.env['PATH']}",
-        XLS,
-        "env",
-        "activate",
-        "two",
-        env=env,
-    )
-    try:
-        wait_for("(two) ")
-        user.run(*tmux, "send-keys", "tool", "Enter")
-        wait_for("tool 2")
-        user.run(*tmux, "send-keys", "xls env activate one", "Enter")
-        wait_for("(one) ")
-    finally:
-        run([*tmux, "kill-server"], cwd=user.cwd, status=None)
+@pytest.mark.parametrize("shell", SHELLS)
+def test_tab_completes_commands_flags_packages_versions_and_environments(user, shell):
+    write(user.folder / ".zshrc", "autoload -U compinit; compinit -u\n")
+    user.tool("other", "3.14")
+    completions = {
+        "xls inst": "xls install",
+        "xls install shellch": "install shellcheck",
+        "xls install other@3": "other@3.14",
+        "xls env activate tw": "activate two",
+        "xls gc --dry": "gc --dry-run",
+    }
+    with Terminal(user, XLS, "env", "activate", "one", SHELL=f"/usr/bin/{shell}") as terminal:
+        terminal.wait_for("(one) ")
+        for typed, completed in completions.items():
+            terminal.type("C-u", typed, "Tab")
+            terminal.wait_for(completed)
 
 
 @pytest.mark.parametrize("shell", ["bash", "zsh"])

@@ -49,6 +49,8 @@ COMMANDS = {
     "init": "env.init",
     "config": "settings.group",
     "system": "system.group",
+    "manual": "about.manual",
+    "uninstall": "about.uninstall",
 }
 EVERYWHERE = {
     "--offline": "--offline",
@@ -156,5 +158,10 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if stream is not None:  # A path that is not UTF-8 is printed as the bytes that it is.
             stream.reconfigure(errors="surrogateescape")  # type: ignore[union-attr]
+    if sys.argv[1:2] == ["__complete"]:
+        from xls.cli.completion import complete
+
+        complete(sys.argv[2:])
+        sys.exit(0)
     signal.signal(signal.SIGTERM, _terminated)
     sys.exit(_run(_take_flags(sys.argv[1:])))

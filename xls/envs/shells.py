@@ -15,6 +15,31 @@ from xls.model.names import LABEL
 SHELLS = ("bash", "zsh", "fish")
 STACK = "XLS_ENV_STACK"
 _ADDED_PATH, _MADE_MANPATH = "p", "m"
+_COMPLETION = {
+    # bash breaks words at : and @, so it is given only what follows the piece that it keeps.
+    "bash": """\
+_xls_complete() {
+  local words found kept
+  read -ra words <<< "${COMP_LINE:0:COMP_POINT}."
+  words[-1]=${words[-1]%.}; kept=${words[-1]%"$2"}
+  mapfile -t found < <(command PROGRAM __complete "${words[@]:1}")
+  COMPREPLY=("${found[@]#"$kept"}")
+}
+complete -o default -F _xls_complete xls""",
+    "zsh": """\
+_xls_complete() {
+  local -a found; found=(${(f)"$(command PROGRAM __complete "${(@)words[2,CURRENT]}")"})
+  if (( $#found )); then compadd -a found; else _files; fi
+}
+if (( $+functions[compdef] )); then compdef _xls_complete xls; fi""",
+    "fish": """\
+function _xls_complete
+  set -l word (commandline -ct)
+  command PROGRAM __complete (commandline -opc)[2..] "$word" | string match -r '.+'
+  or __fish_complete_path "$word"
+end
+complete -c xls -f -a '(_xls_complete)'""",
+}
 
 
 class Posix:
@@ -81,7 +106,8 @@ xls() {{
   esac
   hash -r 2>/dev/null || true
   return $xls_status
-}}"""
+}}
+{_COMPLETION[self.name].replace("PROGRAM", program)}"""
 
 
 class Fish:
@@ -128,7 +154,8 @@ function xls
     return $pipestatus[1]
   end
   command {program} $argv
-end"""
+end
+{_COMPLETION["fish"].replace("PROGRAM", program)}"""
 
 
 Shell = Posix | Fish

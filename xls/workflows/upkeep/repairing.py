@@ -65,11 +65,8 @@ def verify(home: Home) -> Findings:
             faults += _table_faults(home, env)
             with suppress(XlsError):
                 for tool in env.contents().tools:
-                    lost = (
-                        store.lost_below(entry)
-                        if (entry := store.find(tool.entry))
-                        else [tool.entry]
-                    )
+                    found = store.find(tool.entry)
+                    lost = store.lost_below(found) if found else [tool.entry]
                     faults += (Fault(entry_id, "", "missing") for entry_id in lost)
         if writable and not store.index.is_current():
             store.index.rebuild()

@@ -1,0 +1,94 @@
+"""The public Python API, reached as `xls.open_home()`."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from xls import home as homes
+from xls.envs.dispatch import dispatch
+from xls.model.errors import XlsError
+from xls.model.report import Reporter
+from xls.store.entry import Entry
+from xls.workflows import finding, ingest, install
+
+__all__ = ["Home", "Package", "XlsError", "open_home"]
+
+
+@dataclass(frozen=True)
+class Package:
+    """An entry of the store."""
+
+    name: str
+    version: str
+    hash: str
+    path: Path
+
+
+def _package(entry: Entry) -> Package:
+    return Package(entry.name, entry.version, entry.hash, entry.path)
+
+
+class Home:
+    """Each method raises XlsError where the command of its name would fail."""
+
+    def __init__(self, path: Path, *, offline: bool) -> None:
+        self.path = Path(os.path.realpath(path))
+        self._offline = "offline" if offline else ""
+
+    def _open(self) -> homes.Home:
+        # Afresh for each call, so that a long-lived program sees changes as a command would.
+        return homes.Home(self.path, Reporter(), offline_flag=self._offline)
+
+    def install(self, *specs: str, env: str | None = None) -> list[Package]:
+        """Add tools to an environment; gives the active version of each."""
+        home = self._open()
+        wanted = [spec for text in specs for spec in install.specs_for(home, text)]
+        active = install.install(home, wanted, home.envs.target(env)).after.active
+        return [_package(home.store.get(active[spec.name].entry)) for spec in wanted]
+
+    def ingest(
+        self,
+        source: str | os.PathLike[str],
+        *,
+        name: str,
+        version: str,
+        deps: Iterable[str] = (),
+        variables: Mapping[str, str] | None = None,
+        freeze: bool = False,
+    ) -> Package:
+        """Put a built folder or archive into the store."""
+        home, package = (
+            self._open(),
+            ingest.Package(name, version, dict(variables or {}), freeze=freeze),
+        )
+        return _package(
+            ingest.ingest(home, Path(source), package, finding.parse_specs(home, list(deps)))
+        )
+
+    def find(self, spec: str, *, env: str | None = None) -> Package | None:
+        """The entry that `xls path` would name, or None if the store has none."""
+        home = self._open()
+        try:
+            return _package(finding.installed(home, finding.parse_specs(home, [spec])[0], env=env))
+        except XlsError as error:
+            if error.code != "not-installed":
+                raise
+        return None
+
+    def tools(self, env: str | None = None) -> list[Package]:
+        """The active tools of an environment."""
+        home = self._open()
+        return [
+            _package(home.store.get(t.entry))
+            for t in home.envs.existing(env).contents().active.values()
+        ]
+
+    def which(self, command: str) -> Path:
+        """The file that a command's shim would run in the working folder."""
+        return Path(dispatch(self._open().store, command).path)
+
+
+def open_home(path: str | os.PathLike[str] | None = None, *, offline: bool = False) -> Home:
+    """The home at `path`; by default, the user's. It is created when it is first changed."""
+    return Home(homes.default_path() if path is None else Path(path), offline=offline)

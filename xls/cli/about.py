@@ -1,0 +1,38 @@
+"""Commands about xls itself: its manual, and taking it away."""
+
+from typing import Annotated
+
+import typer
+
+from xls.cli.session import console, open_home
+from xls.model.errors import UsageError
+
+
+def manual(
+    markdown: Annotated[bool, typer.Option("--markdown", help="As Markdown.")] = False,
+) -> None:
+    """Print the man page.
+
+    Example: xls manual | man -l -
+    """
+    from xls.cli import reference
+
+    print(reference.markdown() if markdown else reference.roff(), end="")
+
+
+def uninstall(yes: Annotated[bool, typer.Option("--yes", help="Really do it.")] = False) -> None:
+    """Delete all that xls has put in the home: the store, environments, keys and cache.
+
+    What other tools keep in the same folder stays.
+
+    Example: xls uninstall --yes
+    """
+    from xls.workflows.upkeep.erasing import erase
+
+    home = open_home()
+    if not yes:
+        raise UsageError(
+            f"this deletes every tool and signing key in {home.path}", "add --yes to do it"
+        )
+    erase(home)
+    console.step(f"removed xls's files from {home.path}; its own program is still installed")

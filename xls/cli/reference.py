@@ -1,0 +1,78 @@
+"""The command reference and the man page, generated from the commands' own help."""
+
+import inspect
+from collections.abc import Iterator
+from typing import Any
+
+import typer
+
+from xls import __version__
+from xls.cli.main import build_app
+from xls.model.value import Value
+
+
+class Page(Value, frozen=True):
+    usage: str
+    paragraphs: list[str]
+    example: str
+    options: list[tuple[str, str]]
+
+
+def pages(command: Any = None, path: str = "xls") -> Iterator[Page]:
+    command = command or typer.main.get_command(build_app())
+    text, _, example = inspect.cleandoc(command.help or "").partition("Example: ")
+    arguments = [one.metavar for one in command.params if one.param_type_name == "argument"]
+    context = typer.Context(command)
+    options = [
+        one.get_help_record(context) for one in command.params if one.param_type_name == "option"
+    ]
+    paragraphs = [" ".join(part.split()) for part in text.strip().split("\n\n")]
+    yield Page(
+        " ".join([path, *arguments]), paragraphs, example.strip(), list(filter(None, options))
+    )
+    for name, inner in getattr(command, "commands", {}).items():
+        yield from pages(inner, f"{path} {name}")
+
+
+def markdown() -> str:
+    blocks = ["# Commands", "`xls manual --markdown` writes this page from the commands' own help."]
+    for page in pages():
+        blocks += [f"## `{page.usage}`", *page.paragraphs]
+        if page.options:
+            blocks.append(
+                "\n".join(f"- `{flag}`: {' '.join(text.split())}" for flag, text in page.options)
+            )
+        blocks.append(f"```sh\n{page.example}\n```")
+    return "\n\n".join(blocks) + "\n"
+
+
+def roff() -> str:
+    def plain(text: str) -> str:
+        return "\\&" + text.replace("\\", "\\e").replace("-", "\\-").replace("'", "\\(aq").replace(
+            "`", ""
+        )
+
+    lines = [
+        f'.TH XLS 1 "" "xls {__version__}"',
+        ".SH NAME",
+        "xls \\- install any tool, without root",
+    ]
+    for index, page in enumerate(pages()):
+        lines += [".SH COMMANDS"] * (index == 1)
+        lines += [".SS" if index else ".SH DESCRIPTION", *[plain(page.usage)] * bool(index)]
+        lines += (line for text in page.paragraphs for line in (".PP", plain(text)))
+        lines += (
+            line
+            for flag, text in page.options
+            for line in (".TP", f".B {plain(flag)}", plain(text))
+        )
+        lines += [".PP", ".EX", plain(page.example), ".EE"]
+    lines += [".SH ENVIRONMENT", ".TP", ".B XLINGS_HOME", "The home; by default ~/.xlings."]
+    lines += [
+        ".TP",
+        ".B XLS_ENV",
+        "The active environment.",
+        ".PP",
+        "xls config lists the settings.",
+    ]
+    return "\n".join(lines) + "\n"
