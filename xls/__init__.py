@@ -5,11 +5,12 @@ The names in `__all__` are the Python API; docs/python.md describes it. All else
 
 from typing import TYPE_CHECKING, Any
 
+from xls.model.release import __version__
+
 if TYPE_CHECKING:
     from xls.api import Home, Package, XlsError, open_home
 
-__version__ = "0.1.0"
-__all__ = ["Home", "Package", "XlsError", "open_home"]
+__all__ = ["Home", "Package", "XlsError", "__version__", "open_home"]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,6 +1,7 @@
 """The one safe extractor: tar (plain, gz, xz, bz2, zst), zip, SquashFS and deb, by content."""
 
 import bz2
+import errno
 import functools
 import gzip
 import io
@@ -115,8 +116,8 @@ def _reading(archive: Path) -> Iterator[None]:
         *(tarfile.TarError, zipfile.BadZipFile, lzma.LZMAError, zlib.error, zstd.ZstdError),
         *(EOFError, OSError, ValueError, OverflowError, IndexError, RuntimeError, struct.error),
     ) as error:
-        if isinstance(error, OSError) and error.errno:  # The disk's fault, not the archive's.
-            raise
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
+            raise  # The disk's fault, not the archive's.
         raise XlsError(
             "bad-archive",
             f"{archive} is cut off, damaged or not an archive ({error})",

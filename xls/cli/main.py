@@ -9,10 +9,10 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from xls import __version__
 from xls.cli import session
 from xls.cli.output import show_error
 from xls.model.errors import XlsError
+from xls.model.release import __version__
 
 # Each command's module and function. Only the one that is called gets imported and built.
 COMMANDS = {

@@ -27,18 +27,24 @@ def show_json(value: object) -> None:
 
 
 def show_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-    """Aligned columns. The last is cut to fit the terminal, or 80 columns if there is none."""
+    """Aligned columns that fit the terminal, or 80 columns. The last gives way first."""
     import shutil
 
-    lines = [[str(cell) for cell in row] for row in (header, *rows) if row]
-    widths = [min(max(map(len, column)), 36) for column in zip(*lines, strict=True)]
+    lines = [[str(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    excess = sum(widths) + 2 * (len(widths) - 1) - shutil.get_terminal_size().columns
+    for index, least in (
+        (index, least) for least in (30, 12) for index in range(len(widths))[::-1]
+    ):
+        cut = max(min(excess, widths[index] - least), 0)
+        widths[index] -= cut
+        excess -= cut
     for line in lines:
-        start = "".join(f"{cell:{width}}  " for cell, width in zip(line[:-1], widths, strict=False))
-        room = max(shutil.get_terminal_size().columns - len(start), 8)
-        text = (
-            start + (line[-1] if len(line[-1]) <= room else line[-1][: room - 3] + "...")
+        cells = zip(line, widths, strict=True)
+        text = "  ".join(
+            f"{c:{w}}" if len(c) <= w else c[: w - 3] + "..." for c, w in cells
         ).rstrip()
-        print(_paint(text, 1, sys.stdout) if header and line is lines[0] else text)
+        print(_paint(text, 1, sys.stdout) if line is lines[0] else text)
 
 
 class Console(Reporter):

@@ -6,8 +6,8 @@ from typing import Any
 
 import typer
 
-from xls import __version__
 from xls.cli.main import build_app
+from xls.model.release import __version__
 from xls.model.value import Value
 
 

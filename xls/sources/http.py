@@ -12,9 +12,9 @@ import urllib.request
 from pathlib import Path
 from typing import IO, Any
 
-from xls import __version__
 from xls.fs.files import CHUNK
 from xls.model.errors import XlsError
+from xls.model.release import __version__
 from xls.model.report import Advance
 from xls.sources.reply import NotFound, Reply
 from xls.sources.urls import redact

@@ -38,6 +38,13 @@ def available() -> bool:
     return shutil.which("apt-get") is not None and Path("/etc/apt").is_dir()
 
 
+def _is_only_user() -> bool:
+    """In a rootless container there may be no other user for apt to become."""
+    with suppress(OSError):
+        return Path("/proc/self/uid_map").read_text().split()[::2] == ["0", "1"]
+    return False
+
+
 class AptTransport:
     def __init__(self, cache: Cache, keys: bytes) -> None:
         self._cache, self._keys = cache, keys
@@ -74,6 +81,8 @@ class AptTransport:
                 "Dir::Etc::preferencesparts": folder / "none",
                 "APT::Architecture": architecture,
             }
+            if _is_only_user():
+                settings["APT::Sandbox::User"] = "root"
             command = ["apt-get", "-q", "-c", str(folder / "apt.conf")]
             command += [
                 word for key, value in settings.items() for word in ("-o", f"{key}={value}")
