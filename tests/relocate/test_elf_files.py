@@ -5,6 +5,8 @@ import pytest
 
 from tests.support.command import Xls, run, script, write
 from tests.support.elves import cc, library, program, search_path, two_packages
+from xls.relocate.edit import Edit, check
+from xls.relocate.worker import rewrite
 
 
 @pytest.mark.parametrize("flags", [[], ["-no-pie"], ["-Wl,-z,max-page-size=65536"]])
@@ -102,3 +104,15 @@ def test_the_build_folder_is_replaced_in_text_and_links_but_only_where_it_is_a_w
     assert (entry / "share/link").read_text() == "data"
     flags = run(["pkgconf", "--libs", entry / "lib/pkgconfig/a.pc"]).stdout
     assert flags.startswith(f"-L{entry}/lib")
+
+
+@pytest.mark.parametrize("flags", [["-no-pie"], ["-pie"]])
+def test_a_file_with_no_gap_between_its_segments_is_rewritten_soundly(tmp_path, flags):
+    source = "char zeros[9000]; __thread int own = 7; int main() { return zeros[8999] + own; }"
+    edit = Edit(
+        str(cc(tmp_path / "in", source, *flags)), str(tmp_path / "out"), ("/" + "x" * 400,), True
+    )
+    rewrite(edit, in_gap=False)
+    check(edit)
+    (tmp_path / "out").chmod(0o755)
+    assert run([tmp_path / "out"], status=None).returncode == 7

@@ -25,7 +25,14 @@ SEARCH_PATHS = {
 } | dict.fromkeys(
     (
         *("LD_LIBRARY_PATH", "LIBRARY_PATH", "CPATH", "C_INCLUDE_PATH", "CPLUS_INCLUDE_PATH"),
-        *("PKG_CONFIG_PATH", "CMAKE_PREFIX_PATH", "CMAKE_MODULE_PATH", "ACLOCAL_PATH", "CLASSPATH"),
+        *(
+            "PKG_CONFIG_PATH",
+            "CMAKE_PREFIX_PATH",
+            "CMAKE_LIBRARY_PATH",
+            "CMAKE_MODULE_PATH",
+            "ACLOCAL_PATH",
+            "CLASSPATH",
+        ),
         *("PYTHONPATH", "PERL5LIB", "RUBYLIB", "GEM_PATH", "NODE_PATH", "GI_TYPELIB_PATH"),
     ),
     "",

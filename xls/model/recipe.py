@@ -62,6 +62,7 @@ class ViewRules(Value, frozen=True):
     probe: dict[str, str] = {}
     """Further `@names@`: each is the group that a pattern finds in one of the view's paths."""
     omit: tuple[str, ...] = ()
+    moves: dict[str, str] = {}
     links: dict[str, str] = {}
     files: dict[str, str] = {}
     beside: dict[str, str] = {}

@@ -74,7 +74,7 @@ def _check_layout(old: Any, new: Any, *, is_program: bool) -> None:
         for section in old.iter_sections("SHT_PROGBITS")
         if section["sh_flags"] & _ALLOCATED and section["sh_size"] and section.name != ".interp"
     ]
-    _expect(all(section.name in sections for section in content), "sections")
+    _expect(all(section.name in sections for section in old.iter_sections()), "sections")
     shifts = {sections[section.name]["sh_addr"] - section["sh_addr"] for section in content}
     _expect(len(shifts) <= 1, "addresses")
     shift = shifts.pop() if shifts else new["e_entry"] - old["e_entry"]

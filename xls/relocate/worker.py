@@ -2,6 +2,7 @@
 
 import os
 import signal
+import struct
 import sys
 from pathlib import Path
 
@@ -15,11 +16,33 @@ from xls.relocate.elf import MalformedElf, inspect
 
 TAG = lief.ELF.DynamicEntry.TAG
 SECONDS_PER_FILE = 300
+_ET_EXEC = _SHF_ALLOC = 2
+_ROOM = 0x3000
+
+
+def _with_room(image: bytes) -> bytes:
+    """In a non-PIE file, lief puts new program headers after the last segment, on top of the
+    sections that are not loaded. So those are first moved out of the way."""
+    kind, _, _, _, phoff, shoff = struct.unpack_from("<HHIQQQ", image, 16)
+    phnum, _, shnum = struct.unpack_from("<3H", image, 56)
+    spans = (struct.unpack_from("<8xQ16xQ", image, phoff + 56 * index) for index in range(phnum))
+    end = max(offset + size for offset, size in spans)
+    if kind != _ET_EXEC or shoff < end:
+        return image
+    spaced = bytearray(image[:end] + bytes(_ROOM) + image[end:])
+    struct.pack_into("<Q", spaced, 40, shoff + _ROOM)
+    for header in range(shoff + _ROOM, shoff + _ROOM + 64 * shnum, 64):
+        flags, offset = struct.unpack_from("<8xQ8xQ", spaced, header)
+        if offset >= end and not flags & _SHF_ALLOC:
+            struct.pack_into("<Q", spaced, header + 24, offset + _ROOM)
+    return bytes(spaced)
 
 
 def rewrite(edit: Edit, *, in_gap: bool) -> None:
     # Python does the I/O: lief takes only UTF-8 paths, and does not report a full disk.
-    binary = lief.ELF.parse(Path(unescape_path(edit.source)).read_bytes())
+    pristine = Path(unescape_path(edit.source)).read_bytes()
+    binary = lief.ELF.parse(pristine if in_gap else _with_room(pristine))
+    del pristine
     if binary is None:
         raise MalformedElf("lief cannot read it")
     tables = filter(None, map(binary.get_section, (".dynstr", ".interp")))

@@ -35,19 +35,19 @@ def check(home: Home, spec: Spec) -> Verdict:
 
 
 def run_script(home: Home, specs: Sequence[Spec], script: str) -> Verdict:
-    """The root has the home, /proc, /dev, /tmp, and the store's sh and env where scripts look."""
+    """The root has the home, /proc, /dev, /tmp, and as /usr/bin the store's base tools."""
     home.prepare()
     with home.store.protect() as work:
         sandbox = Sandbox(toolbox.bubblewrap(home, work))
-        entries = obtain(Chooser(home), work, [*specs, Spec(toolbox.BASE)])
+        *entries, base = obtain(Chooser(home), work, [*specs, Spec(toolbox.BASE)])
         commands = temporary_with(home, entries)
         scratch, log = work.scratch(), work.scratch()
         (scratch / "check").mkdir(parents=True)
         sandbox.bind(scratch, "/tmp", writable=True)
         sandbox.bind(home.path, home.path)
-        sandbox.link("/bin/sh", entries[-1].path / "bin/sh")
-        sandbox.link("/usr/bin/env", entries[-1].path / "bin/env")
-        env = {"PATH": str(commands), "HOME": "/tmp"}
+        sandbox.link("/usr/bin", temporary_with(home, [base]))
+        sandbox.link("/bin", "usr/bin")
+        env = {"PATH": f"{commands}:/usr/bin", "HOME": "/tmp"}
         words = ["timeout", str(SECONDS), "/bin/sh", "-exc", script]
         started = time.monotonic()
         done = run(sandbox.command(words, cwd="/tmp/check", env=env), env={}, log=log)

@@ -40,6 +40,9 @@ def shape(tree: Tree, recipe: Recipe) -> None:
     rules = recipe.view
     for path in list(filter(matcher(rules.omit), tree.nodes)):
         tree.remove(path)
+    for path, place in rules.moves.items():
+        if path in tree.nodes:
+            tree.take(tree, path, place)
     for path, target in rules.links.items():
         tree.set_link(path, target)
     for path, text in rules.files.items():
