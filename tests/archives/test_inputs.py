@@ -13,7 +13,8 @@ from xls.archives.extract import extract
 from xls.archives.tree import Tree
 from xls.envs.shells import SHELLS, init_line
 from xls.model.errors import XlsError
-from xls.relocate.elf import MalformedElf, inspect
+from xls.relocate.elf import inspect
+from xls.relocate.layout import MalformedElf
 
 CAPPED = ["prlimit", "--as=1000000000", "--cpu=30"]
 

@@ -8,7 +8,7 @@ from tests.support.command import AS_ORDINARY_USER, CHECKOUT, Xls, run, write
 from tests.support.elves import cc, interpreter
 from xls.model.platform import host_platform
 from xls.relocate.edit import Edit, check
-from xls.relocate.worker import rewrite
+from xls.relocate.rewriting import rewrite
 
 HELLO = CHECKOUT / "examples/hello.cpp"
 

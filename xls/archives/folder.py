@@ -46,10 +46,11 @@ def copy_folder(source: Path, tree: Tree, *, skip: Collection[str] = ()) -> None
         raise XlsError(
             "bad-source", f"{source} contains the xls home", "name the package's own folder"
         )
-    budget = Budget(source)
+    budget, files = Budget(source), []
     for path, item in walk(source, skip):
         if item.is_file(follow_symlinks=False):
-            _copy_file(item.path, path, tree, budget)
+            budget.spend(item.stat(follow_symlinks=False).st_size)
+            files.append(path)
             continue
         budget.spend(0)
         if item.is_symlink():
@@ -58,15 +59,15 @@ def copy_folder(source: Path, tree: Tree, *, skip: Collection[str] = ()) -> None
             tree.add_folder(path)
         else:
             raise special_file(item.path)
+    tree.add_files(lambda path: _copy_file(f"{source}/{path}", path, tree), files)
 
 
-def _copy_file(source: str, path: str, tree: Tree, budget: Budget) -> None:
+def _copy_file(source: str, path: str, tree: Tree) -> None:
     fd = os.open(source, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
     try:
         status = os.fstat(fd)
         if not stat.S_ISREG(status.st_mode):
             raise special_file(source)
-        budget.spend(status.st_size)
         tree.add_file(
             path,
             lambda size: os.read(fd, min(size, status.st_size + 1)),

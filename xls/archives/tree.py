@@ -5,10 +5,11 @@ itself has made.
 """
 
 import errno
+import itertools
 import os
 import posixpath
 import shutil
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import blake3
@@ -17,6 +18,7 @@ import msgspec
 from xls.archives import paths
 from xls.archives.limits import MAX_DEPTH, too_large
 from xls.fs.files import CHUNK, unique_name
+from xls.fs.forks import in_forks
 from xls.model.errors import XlsError
 from xls.model.manifest import FOLDER, File, Folder, Link, Node, Site
 
@@ -26,11 +28,12 @@ MTIME = 315619200
 ELF_MAGIC = b"\x7fELF"
 
 
-def digest_file(path: Path | str) -> str:
+def digest_file(path: Path | str, *, size: int = CHUNK) -> str:
+    """`size` is how long it is likely to be: a buffer that fits is much cheaper."""
     hasher = blake3.blake3()
     fd = os.open(path, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
     try:
-        while chunk := os.read(fd, CHUNK):
+        while chunk := os.read(fd, min(size + 4096, CHUNK)):
             hasher.update(chunk)
     finally:
         os.close(fd)
@@ -146,6 +149,22 @@ class Tree:
         finally:
             os.close(fd)
         self.nodes[path] = File(hasher.hexdigest(), size, executable)
+
+    def add_files(self, add: Callable[[str], None], files: Sequence[str]) -> None:
+        """On all cores, have `add` add each of `files`. Their folders must be there already."""
+
+        def added(path: str) -> tuple[str, int, bool, list[bool]]:
+            add(path)
+            node = self.file(path)
+            return node.digest, node.size, node.executable, [path in one for one in marks]
+
+        marks = self._marks()
+        for path, (digest, size, executable, marked) in zip(
+            files, in_forks(added, files), strict=True
+        ):
+            self.nodes[path] = File(digest, size, executable)
+            for one in itertools.compress(marks, marked):
+                one.add(path)
 
     def _finish(self, file: int | str, executable: bool, mtime: float = MTIME) -> None:
         os.chmod(file, (0o555 if executable else 0o444) | (0 if self._for_store else 0o200))

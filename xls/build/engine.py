@@ -103,7 +103,8 @@ def _strip_option(file: Path) -> str:
     from elftools.elf.elffile import ELFFile
 
     from xls.model.platform import host_platform
-    from xls.relocate.elf import MalformedElf, inspect
+    from xls.relocate.elf import inspect
+    from xls.relocate.layout import MalformedElf
 
     with file.open("rb") as stream:
         head = stream.read(8)

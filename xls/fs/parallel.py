@@ -7,6 +7,7 @@ from typing import TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+MAX_JOBS = 8
 
 
 def cores() -> int:
@@ -17,7 +18,7 @@ def in_parallel(
     work: Callable[[Item], Result], items: Sequence[Item], *, jobs: int | None = None
 ) -> list[Result]:
     """`work` on each item, with results in order. After a failure no further item is begun."""
-    jobs = min(jobs or min(cores(), 8), len(items))
+    jobs = min(jobs or min(cores(), MAX_JOBS), len(items))
     if jobs <= 1:
         return [work(item) for item in items]
     results: dict[int, Result] = {}

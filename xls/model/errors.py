@@ -14,6 +14,9 @@ class XlsError(Exception):
         self.cause = cause
         self.remedy = remedy
 
+    def __reduce__(self) -> tuple[type["XlsError"], tuple[str, str, str]]:
+        return XlsError, (self.code, self.cause, self.remedy)
+
 
 class UsageError(XlsError):
     """The command line itself is wrong."""

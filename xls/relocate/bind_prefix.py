@@ -12,7 +12,8 @@ from xls.model.errors import XlsError
 from xls.model.manifest import File, Node
 from xls.model.versions import version_key
 from xls.relocate.context import Context
-from xls.relocate.elf import Elf, MalformedElf, inspect
+from xls.relocate.elf import Elf, inspect
+from xls.relocate.layout import MalformedElf
 from xls.relocate.linkage import (
     LIBC,
     UNWINDER,

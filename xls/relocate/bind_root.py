@@ -8,7 +8,8 @@ from xls.archives.tree import Tree
 from xls.model.manifest import File, Link, Node, Note
 from xls.model.origins import Alternative
 from xls.model.platform import host_platform
-from xls.relocate.elf import Elf, MalformedElf, inspect
+from xls.relocate.elf import Elf, inspect
+from xls.relocate.layout import MalformedElf
 from xls.relocate.linkage import (
     LIBC,
     UNWINDER,

@@ -14,7 +14,8 @@ from xls.model.manifest import Note
 from xls.model.platform import host_platform
 from xls.relocate.bind_prefix import Binder, inspect_all, opened_by
 from xls.relocate.context import Context
-from xls.relocate.elf import Elf, MalformedElf, inspect
+from xls.relocate.elf import Elf, inspect
+from xls.relocate.layout import MalformedElf
 
 _CXX_RUNTIME = "libstdc++.so.6"
 """Unlike the C runtime, a newer one can be brought along, and older hosts need that."""

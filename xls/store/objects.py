@@ -2,10 +2,12 @@
 
 import errno
 import os
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
 from xls.archives.tree import digest_file
+from xls.fs.forks import in_forks
 from xls.model.manifest import File
 
 _NO_MORE_LINKS = (errno.EMLINK, errno.EPERM, errno.EOPNOTSUPP, errno.EXDEV)
@@ -20,24 +22,28 @@ class Objects:
         # The mode belongs to the inode, so an executable is an object of its own.
         return f"{self.root}/{node.digest[:2]}/{node.digest}{'.x' if node.executable else ''}"
 
-    def share(self, staged: str, node: File) -> None:
-        """Make the staged file and the object of its content one inode."""
+    def share(self, files: Iterable[tuple[str, File]]) -> None:
+        """Make each staged file and the object of its content one inode."""
+        # In this order each process has folders of its own, and meets twins one after another.
+        in_forks(lambda file: self._share(*file), sorted(files, key=lambda file: file[1].digest))
+
+    def _share(self, staged: str, node: File) -> None:
         stored = self.path_of(node)
         try:
-            self._share(staged, stored, node)
+            self._link(staged, stored, node)
         except OSError as error:
             # Where there are no hard links, entries hold copies: larger, and just as right.
             if error.errno not in _NO_MORE_LINKS:
                 raise
         self._sound.add(stored)
 
-    def _share(self, staged: str, stored: str, node: File) -> None:
+    def _link(self, staged: str, stored: str, node: File) -> None:
         try:
             os.link(staged, stored)
             return None
         except FileNotFoundError:
             os.makedirs(os.path.dirname(stored), exist_ok=True)
-            return self._share(staged, stored, node)
+            return self._link(staged, stored, node)
         except FileExistsError:
             pass
         spare = f"{self.root}/{node.digest[:2]}/{os.urandom(8).hex()}.xls-new"

@@ -7,15 +7,13 @@ from collections.abc import Iterator, Sequence
 import blake3
 
 from xls.archives.tree import digest_file
-from xls.fs.parallel import in_parallel
+from xls.fs.forks import in_forks
 from xls.model.errors import XlsError
 from xls.model.manifest import META, File, Link, Node, hash_input
 from xls.model.value import Value, escape_path
 from xls.store import programs
 from xls.store.entry import LISTING, MANIFEST, REPAIR, SITES, Entry, encode_sites, runners
 from xls.store.store import Store
-
-_BATCH = 400
 
 
 class Fault(Value, frozen=True):
@@ -40,7 +38,7 @@ class Verifier:
                 hasher.update(chunk)
             return hasher.hexdigest()
         if (inode := (status.st_dev, status.st_ino)) not in self._digests:
-            self._digests[inode] = digest_file(f"{entry.path}/{path}")
+            self._digests[inode] = digest_file(f"{entry.path}/{path}", size=status.st_size)
         return self._digests[inode]
 
     def problem(self, entry: Entry, path: str, node: Node) -> str:
@@ -112,26 +110,30 @@ class Verifier:
         found = {(entry.id, *fault) for entry in entries for fault in self.record_faults(entry)}
         unreadable = {entry_id for entry_id, _, _ in found}
         readable = [entry for entry in entries if entry.id not in unreadable]
-        jobs: list[tuple[Entry, list[tuple[str, Node]] | None]] = [(one, None) for one in readable]
         for entry in readable:
-            nodes = list(entry.nodes.items())
-            jobs += [(entry, nodes[at : at + _BATCH]) for at in range(0, len(nodes), _BATCH)]
             found |= {
                 (dep, "", "missing")
                 for dep in entry.manifest.deps
                 if not self._store.find(dep)
                 and (entry.fixed or dep not in entry.manifest.details.fixed)
             }
+        # Paths with one content make one job, since they mostly share an inode.
+        alike: dict[str, list[tuple[Entry, str]]] = {}
+        for entry in readable:
+            for path, node in entry.nodes.items():
+                alike.setdefault(getattr(node, "digest", path), []).append((entry, path))
 
-        def check(job: tuple[Entry, list[tuple[str, Node]] | None]) -> list[tuple[str, str, str]]:
-            entry, nodes = job
-            if nodes is None:
-                return [(entry.id, *fault) for fault in self._whole(entry)]
+        def check(job: Entry | list[tuple[Entry, str]]) -> list[tuple[str, str, str]]:
+            if isinstance(job, Entry):
+                return [(job.id, *fault) for fault in self._whole(job)]
             return [
-                (entry.id, p, bad) for p, node in nodes if (bad := self.problem(entry, p, node))
+                (entry.id, path, problem)
+                for entry, path in job
+                if (problem := self.problem(entry, path, entry.nodes[path]))
             ]
 
-        found.update(fault for batch in in_parallel(check, jobs) for fault in batch)
+        jobs: list[Entry | list[tuple[Entry, str]]] = [*readable, *alike.values()]
+        found.update(*in_forks(check, jobs))
         return [Fault(entry, escape_path(path), problem) for entry, path, problem in sorted(found)]
 
 

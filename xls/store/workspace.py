@@ -205,6 +205,7 @@ class Workspace:
         if (tree.root / META).is_dir():
             return
         (tree.root / META).mkdir()
+        plain = []
         for path, node in tree.files():
             if template := template_path(node):
                 kept = tree.root / template
@@ -212,7 +213,8 @@ class Workspace:
                 if not kept.exists():
                     link_or_copy(tree.on_disk(path), kept)
             elif not node.sites and path not in tree.borrowed:
-                self._objects.share(tree.on_disk(path), node)
+                plain.append((tree.on_disk(path), node))
+        self._objects.share(plain)
         write_records(tree.root, manifest, one.listing, tree.nodes)
         if manifest.sites:
             programs.mender("fill", self.store.home, tree.root)

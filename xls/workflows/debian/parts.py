@@ -54,16 +54,10 @@ def realise_parts(
     if not wanted:
         return have
     files = home.debian.fetch(wanted, date=date)
-    label = f"unpacking {counted(len(wanted), 'package')}"
-    with home.report.progress(label, sum(deb.size for deb in wanted), in_bytes=True) as advance:
-
-        def unpack(deb: DebFile) -> tuple[str, _Unpacked]:
-            unpacked = _unpack(files[deb.name], work.tree())
-            advance(deb.size)
-            return deb.name, unpacked
-
-        staged = dict(in_parallel(unpack, wanted))
-    drafts = _Relocation(work, by_name, sees, have, staged).drafts(keys)
+    with Rewriter() as rewriter:
+        rewriter.start()
+        staged = _unpack_all(work, wanted, files)
+        drafts = _Relocation(work, by_name, sees, have, staged).drafts(keys, rewriter)
     made = {keys[name]: [one.manifest.id] for name, one in drafts.items()}
     work.commit(list({id(one): one for one in drafts.values()}.values()), made=made)
     return have | {name: work.store.get(one.manifest.id) for name, one in drafts.items()}
@@ -72,6 +66,20 @@ def realise_parts(
 def _key(deb: DebFile, closure: Iterable[DebFile]) -> str:
     inputs = ["part", str(REVISION), deb.sha256, *sorted(other.sha256 for other in closure)]
     return blake3.blake3(" ".join(inputs).encode()).hexdigest(16)
+
+
+def _unpack_all(
+    work: Workspace, debs: Sequence[DebFile], files: Mapping[str, Path]
+) -> dict[str, _Unpacked]:
+    label, size = f"unpacking {counted(len(debs), 'package')}", sum(deb.size for deb in debs)
+    with work.store.report.progress(label, size, in_bytes=True) as advance:
+
+        def unpack(deb: DebFile) -> tuple[str, _Unpacked]:
+            unpacked = _unpack(files[deb.name], work.tree())
+            advance(deb.size)
+            return deb.name, unpacked
+
+        return dict(in_parallel(unpack, debs))
 
 
 def _unpack(file: Path, tree: Tree) -> _Unpacked:
@@ -150,14 +158,14 @@ class _Relocation:
         by_file = {one.file: one for name in reversed(group) for one in self._bound[name][0]}
         return [by_file[file] for file in sorted(by_file)]
 
-    def drafts(self, keys: Mapping[str, str]) -> dict[str, Draft]:
+    def drafts(self, keys: Mapping[str, str], rewriter: Rewriter) -> dict[str, Draft]:
         """By package name, each after those that it needs."""
         order = self._groups()
         order.prepare()
         drafts: dict[str, Draft] = {}
         total = sum(is_changed(one) for linkages, _ in self._bound.values() for one in linkages)
         progress = self._work.store.report.progress(f"relocating {counted(total, 'file')}", total)
-        with Rewriter() as rewriter, progress as advance:
+        with progress as advance:
             while ready := {group: self._merged(group) for group in sorted(order.get_ready())}:
                 pending = [
                     (tree, linkage, self._locator(group))

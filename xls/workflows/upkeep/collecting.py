@@ -116,7 +116,8 @@ def _warn_of_runtimes(home: Home, dead: list[str]) -> None:
 
 
 def _linked_entries(home: Home, file: Path) -> list[str]:
-    from xls.relocate.elf import MalformedElf, inspect
+    from xls.relocate.elf import inspect
+    from xls.relocate.layout import MalformedElf
 
     try:
         elf = inspect(file)

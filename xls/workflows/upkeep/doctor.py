@@ -14,7 +14,8 @@ from xls.model.errors import XlsError
 from xls.model.names import LAUNCHER
 from xls.model.report import size_text
 from xls.model.value import Value
-from xls.relocate.elf import MalformedElf, inspect
+from xls.relocate.elf import inspect
+from xls.relocate.layout import MalformedElf
 from xls.relocate.text import Shebang
 from xls.store.entry import REPAIR
 

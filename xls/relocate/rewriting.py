@@ -1,0 +1,125 @@
+"""Making one edit with lief. Only worker processes import this."""
+
+import mmap
+import os
+import struct
+from pathlib import Path
+
+import lief
+
+from xls.model.manifest import INTERPRETER_SLOT
+from xls.model.value import unescape_path
+from xls.relocate.edit import DT_X86_64_PLT, Edit, Outcome, check
+from xls.relocate.elf import inspect
+from xls.relocate.layout import MalformedElf
+
+TAG = lief.ELF.DynamicEntry.TAG
+_ET_EXEC = _SHF_ALLOC = 2
+_ROOM = 0x3000
+
+
+def _with_room(image: bytes) -> bytes:
+    """In a non-PIE file, lief puts new program headers after the last segment, on top of the
+    sections that are not loaded. So those are first moved out of the way."""
+    kind, _, _, _, phoff, shoff = struct.unpack_from("<HHIQQQ", image, 16)
+    phnum, _, shnum = struct.unpack_from("<3H", image, 56)
+    spans = (struct.unpack_from("<8xQ16xQ", image, phoff + 56 * index) for index in range(phnum))
+    end = max(offset + size for offset, size in spans)
+    if kind != _ET_EXEC or shoff < end:
+        return image
+    spaced = bytearray(image[:end] + bytes(_ROOM) + image[end:])
+    struct.pack_into("<Q", spaced, 40, shoff + _ROOM)
+    for header in range(shoff + _ROOM, shoff + _ROOM + 64 * shnum, 64):
+        flags, offset = struct.unpack_from("<8xQ8xQ", spaced, header)
+        if offset >= end and not flags & _SHF_ALLOC:
+            struct.pack_into("<Q", spaced, header + 24, offset + _ROOM)
+    return bytes(spaced)
+
+
+def rewrite(edit: Edit, *, in_gap: bool) -> None:
+    # Python does the I/O: lief takes only UTF-8 paths, and does not report a full disk.
+    with open(unescape_path(edit.source), "rb") as pristine:
+        opened = f"/proc/self/fd/{pristine.fileno()}"
+        binary = lief.ELF.parse(opened if in_gap else _with_room(pristine.read()))
+    if binary is None:
+        raise MalformedElf("lief cannot read it")
+    tables = filter(None, map(binary.get_section, (".dynstr", ".interp")))
+    old_tables = [(table.offset, bytes(table.content)) for table in tables]
+    anchor = binary.get(TAG.PLTGOT) or binary.get(TAG.INIT)
+    before = anchor.value if anchor else 0
+    if in_gap and not binary.relocate_phdr_table(lief.ELF.Binary.PHDR_RELOC.SEGMENT_GAP):
+        raise MalformedElf("it has no room between its segments")
+    _change(binary, edit)
+    output = Path(unescape_path(edit.output))
+    output.write_bytes(binary.write_to_bytes())
+    shift = anchor.value - before if anchor else 0
+    with output.open("r+b") as stream, mmap.mmap(stream.fileno(), 0) as image:
+        if shift and (plt := binary.get(TAG.X86_64_PLT)):
+            _shift_plt(image, binary, plt.value, shift)
+        _erase_old_paths(image, old_tables, shift, edit)
+
+
+def _change(binary: lief.ELF.Binary, edit: Edit) -> None:
+    binary.remove(TAG.RPATH)
+    binary.remove(TAG.RUNPATH)
+    if edit.search:
+        # Only a program's DT_RPATH reaches the libraries that its libraries open with dlopen.
+        kind = lief.ELF.DynamicEntryRpath if edit.is_program else lief.ELF.DynamicEntryRunPath
+        binary.add(kind(":".join(edit.search)))
+    if edit.interpreter is not None:
+        binary.interpreter = edit.interpreter or "/" * (INTERPRETER_SLOT - 1)
+    for old, new in edit.renames.items():
+        if library := binary.get_library(old):
+            library.name = new
+        for requirement in binary.symbols_version_requirement:
+            if requirement.name == old:
+                requirement.name = new
+
+
+def _shift_plt(image: mmap.mmap, binary: lief.ELF.Binary, address: int, shift: int) -> None:
+    """lief moves the PLT and leaves DT_X86_64_PLT behind; the loader may write through that tag."""
+    dynamic = binary.get(lief.ELF.Segment.TYPE.DYNAMIC)
+    assert dynamic
+    stale = DT_X86_64_PLT.to_bytes(8, "little") + address.to_bytes(8, "little")
+    at = image.find(stale, dynamic.file_offset, dynamic.file_offset + dynamic.physical_size)
+    if at < 0:
+        raise MalformedElf("the result has lost its DT_X86_64_PLT")
+    image[at + 8 : at + 16] = (address + shift).to_bytes(8, "little")
+
+
+def _erase_old_paths(
+    image: mmap.mmap, tables: list[tuple[int, bytes]], shift: int, edit: Edit
+) -> None:
+    """lief leaves behind what it moves or shortens of a table, and in that the build's paths."""
+    before = inspect(unescape_path(edit.source))
+    assert before
+    replaced = [":".join(before.search), *edit.renames]
+    replaced += [before.interpreter] * (edit.interpreter is not None)
+    live = [os.fsencode(text) for text in (":".join(edit.search), edit.interpreter or "")]
+    for offset, content in tables:
+        for old in map(os.fsencode, replaced):
+            if old and (at := content.find(old + b"\0")) >= 0:
+                end = offset + shift + at + len(old)
+                left = image[end - len(old) : end].rpartition(b"\0")[2]
+                if b"/" in left and old.endswith(left) and not any(left in one for one in live):
+                    image[end - len(left) : end] = bytes(len(left))
+
+
+def apply(edit: Edit) -> Outcome:
+    """New program headers go in a gap between segments if one is large enough, as then no address
+    changes and debugging information stays true. Each attempt starts from the pristine file."""
+    problem = ""
+    for in_gap in (True, False):
+        try:
+            rewrite(edit, in_gap=in_gap)
+            slot = check(edit)
+            if edit.interpreter == "":
+                with open(unescape_path(edit.output), "r+b") as output:
+                    output.seek(slot)
+                    output.write(bytes(INTERPRETER_SLOT))
+            return Outcome(slot)
+        except OSError as error:
+            return Outcome(error_number=error.errno or 0, problem=str(error))
+        except Exception as error:  # lief and pyelftools raise all kinds on a malformed file.
+            problem = str(error) or type(error).__name__
+    return Outcome(problem=problem)
