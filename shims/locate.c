@@ -59,7 +59,7 @@ static void mend(text home, text *envp) {
     }
     if (child < 0) fail(126, "moved-home", JOIN("cannot fork: ", reason(child)), "try again");
     int status = 1;
-    while (CALL(wait4, child, &status, 0x40000000 /* any kind of child */) == -EINTR) {}
+    while (CALL(wait4, child, &status, ANY_CHILD) == -EINTR) {}
     if (status || between) CALL(exit_group, status ? 126 : 0);
 }
 
@@ -134,8 +134,8 @@ text next_on_path(text command, text shims) {
         if (CALL(newfstatat, AT_FDCWD, folders.items[i], &status) == 0 &&
             status.st_ino == own.st_ino && status.st_dev == own.st_dev)
             start = i + 1;
-    for (size_t i = 0; i < folders.count; i++) {
-        text folder = folders.items[(start + i) % folders.count];
+    for (size_t i = start; i < folders.count; i++) {
+        text folder = folders.items[i];
         text path = JOIN(*folder ? folder : ".", "/", command);
         if (CALL(newfstatat, AT_FDCWD, path, &status) < 0 || KIND(status.st_mode) != REGULAR ||
             CALL(faccessat, AT_FDCWD, path, 1) < 0)

@@ -198,6 +198,31 @@ static void each_file(text entry, void action(const site_reader *, text, const s
     unmap(in.whole);
 }
 
+static bool ignores(void *context, size_t offset, bytes content) {
+    (void)context, (void)offset, (void)content;
+    return true;
+}
+
+static void rehearse(const site_reader *in, text entry, const sited_file *file) {
+    size_t size;
+    each_piece(in, entry, file, ignores, NULL, &size);
+}
+
+/* One damaged entry must not keep the rest, and its own repair, from working. Reading it would end
+ * this process, so a child reads it first. */
+static bool is_damaged(text entry) {
+    int status = 0;
+    if (CALL(faccessat, AT_FDCWD, JOIN(entry, "/.xls/sites"), 0) < 0) return false;
+    long child = CALL(clone, 0);
+    if (child == 0) {
+        CALL(close, 2);
+        each_file(entry, rehearse);
+        CALL(exit_group, 0);
+    }
+    while (child > 0 && CALL(wait4, child, &status, ANY_CHILD) == -EINTR) {}
+    return status == DAMAGED_SITES << 8;
+}
+
 static list folders_in(text path) {
     list found = {0};
     _Alignas(8) char buffer[8192];
@@ -228,7 +253,11 @@ static void mend_home(void) {
     list names = folders_in(JOIN(home, "/store"));
     for (size_t i = 0; i < names.count; i++) {
         list entries = folders_in(names.items[i]);
-        for (size_t j = 0; j < entries.count; j++) each_file(entries.items[j], mend);
+        for (size_t j = 0; j < entries.count; j++) {
+            text entry = entries.items[j];
+            if (!is_damaged(entry)) each_file(entry, mend);
+            else say(2, JOIN("warning: ", entry, " is damaged; run `xls verify --repair`\n"));
+        }
     }
     if (!locked) return;
     must(CALL(syncfs, lock), home);

@@ -4,7 +4,7 @@
 #include "home.h"
 
 void damaged_sites(const site_reader *in) {
-    fail(1, "damaged-entry", JOIN(in->name, " is damaged"), "run `xls verify --repair`");
+    fail(DAMAGED_SITES, "damaged-entry", JOIN(in->name, " is damaged"), "run `xls verify --repair`");
 }
 
 static text next_field(site_reader *from) {

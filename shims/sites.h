@@ -4,6 +4,9 @@
 
 #include "runtime.h"
 
+/* The exit status for a list of sites that cannot be read. */
+#define DAMAGED_SITES 3
+
 typedef struct {
     char kind;
     size_t offset, size;

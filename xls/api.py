@@ -43,8 +43,8 @@ class Home:
     def install(self, *specs: str, env: str | None = None) -> list[Package]:
         """Add tools to an environment; gives the active version of each."""
         home = self._open()
-        wanted = [spec for text in specs for spec in install.specs_for(home, text)]
-        active = install.install(home, wanted, home.envs.target(env)).after.active
+        with install.specs_for(home, specs) as wanted:
+            active = install.install(home, wanted, home.envs.target(env)).after.active
         return [_package(home.store.get(active[spec.name].entry)) for spec in wanted]
 
     def ingest(

@@ -11,7 +11,7 @@ import msgspec
 from xls.fs.documents import convert, edit_toml, parse_toml, read_bytes
 from xls.fs.files import write_atomically
 from xls.model.errors import XlsError, check_format, suggest
-from xls.model.value import Value
+from xls.model.value import Value, is_text
 
 FORMAT = 1
 FILE = "config.toml"
@@ -46,7 +46,7 @@ def _defaults(value: msgspec.Struct, prefix: str = "") -> Iterator[tuple[str, An
 DEFAULTS = dict(_defaults(Settings()))
 _PATHS = ("cache-dir", "debian.keyring")
 _NOT_FOR_PROJECTS = ("debian.keyring", "cache-dir")
-"""The store and the cache serve every project, so no project may choose whom they trust."""
+"""The cache of signed indexes serves every project, so none may choose it or its keys."""
 
 
 class Setting(Value, frozen=True):
@@ -71,6 +71,8 @@ def known_key(key: str) -> str:
 def parse_value(key: str, text: str, place: str) -> Any:
     """A value as it is typed in a variable or on the command line."""
     default = DEFAULTS[key]
+    if not is_text(text) and place == key:  # A variable may hold any path; a TOML file may not.
+        raise XlsError("bad-setting", f"{text!r} is not valid text", "write it in UTF-8")
     if isinstance(default, bool):
         if text.lower() in ("1", "true", "yes", "on", "0", "false", "no", "off"):
             return text.lower() in ("1", "true", "yes", "on")
@@ -111,8 +113,8 @@ def from_file(path: Path, source: str) -> list[Setting]:
     return from_table(parse_toml(read_bytes(path), path), source, path) if path.exists() else []
 
 
-def store_value(path: Path, key: str, value: object) -> None:
-    """Set a key in a settings file; None removes it."""
+def store_value(path: Path, key: str, value: object, *, private: bool) -> None:
+    """Set a key in a settings file; None removes it. A mirror's address may hold a password."""
     *sections, name = key.split(".")
 
     def edit(table: Any) -> None:
@@ -128,7 +130,8 @@ def store_value(path: Path, key: str, value: object) -> None:
         value = _anchored(key, value, Path())
         Config([Setting(key, value, "flag", "the command")])
     old = read_bytes(path) if path.exists() else b""
-    write_atomically(path, edit_toml(old, path, edit))
+    mode = 0o600 if private and not path.exists() else None
+    write_atomically(path, edit_toml(old, path, edit), mode=mode)
 
 
 def from_variables() -> list[Setting]:

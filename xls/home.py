@@ -56,7 +56,7 @@ class Home:
 
     def _settle(self) -> None:
         with suppress(FileNotFoundError):
-            if (self.store.state / "home").read_bytes() == b"xls-home 1\n" + bytes(self.path):
+            if (self.store.state / "home").read_bytes() == programs.stamp(self.path):
                 return
         if self.is_system and os.access(self.store.state, os.W_OK):
             os.umask(0o022)

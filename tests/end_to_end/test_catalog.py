@@ -24,7 +24,7 @@ def test_every_recipe_loads_and_has_a_check():
 
 def test_tools_do_real_work_in_an_empty_root_before_and_after_a_move(user):
     user("check", "automake", "cmake", "git", "python")
-    user.home.rename(moved := user.folder / "a longer path, with spaces")
+    user.home.rename(moved := user.folder / "a longer path with spaces@work")
     user.live_in(moved)
     assert [one["passed"] for one in user.json("check", "automake", "cmake", "git", "python")] == [
         True

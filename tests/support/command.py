@@ -23,7 +23,7 @@ def run(command, *, status=0, **options):
         timeout=options.pop("timeout", 600),
         **options,
     )
-    assert "Traceback" not in done.stderr, done.stderr
+    assert "Traceback" not in done.stderr and "error[internal]" not in done.stderr, done.stderr
     assert status is None or done.returncode == status, (done.returncode, done.stdout, done.stderr)
     return done
 
@@ -52,6 +52,7 @@ class Xls:
         self.env = {
             "HOME": str(folder),
             "LANG": "C.UTF-8",
+            "XLS_DEBUG": "1",
             "XLS_SYSTEM_ROOT": str(folder / "no-system"),
             "XLS_DEBIAN_SNAPSHOT": "off",
             "XLS_DEBIAN_MIRROR": (folder / "no-mirror").as_uri(),

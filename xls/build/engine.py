@@ -91,11 +91,10 @@ class Engine:
                 elif item.is_file() and self._recipe.strip and (how := _strip_option(file)):
                     commands.append(f"strip {how} {shlex.quote(f'{seen}/{path}')}")
         if commands:
-            (room.folder / "tmp/strip.sh").write_text("\n".join(commands), errors="surrogateescape")
+            remove_tree(script := room.folder / "inputs/.strip")  # Where the build cannot write.
+            script.write_text("\n".join(commands), errors="surrogateescape")
             absent = "echo 'there is no strip among the build tools'"
-            self.script(
-                "tidy", f'if command -v strip; then . "$TMPDIR/strip.sh"; else {absent}; fi'
-            )
+            self.script("tidy", f'if command -v strip; then . "$INPUTS/.strip"; else {absent}; fi')
 
 
 def _strip_option(file: Path) -> str:

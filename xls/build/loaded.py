@@ -1,7 +1,9 @@
 """A recipe as it was read, whatever its format: checked, and tied to its folder."""
 
+import os
 import posixpath
 import re
+import urllib.parse
 from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
@@ -110,6 +112,10 @@ class Loaded:
             raise XlsError(
                 "bad-recipe", f"the source {source.git} has no rev", "add a commit or tag"
             )
+        try:
+            urllib.parse.urlsplit(source.url)
+        except ValueError as error:
+            raise XlsError("bad-recipe", f"{source.url} is not a URL", "correct it") from error
         if source.sha256 and not re.fullmatch("[0-9a-f]{64}", source.sha256):
             raise XlsError(
                 "bad-recipe", f"{source.sha256!r} is not a SHA-256", "give 64 hex digits"
@@ -117,7 +123,7 @@ class Loaded:
         return msgspec.structs.replace(source, dest=inside(source.dest))
 
     def local(self, path: str) -> Path:
-        found = self.folder / Path(path).expanduser()
+        found = self.folder / os.path.expanduser(path)
         if not found.exists():
             raise XlsError("no-source", f"{self.path}: {found} does not exist", "correct the path")
         return found

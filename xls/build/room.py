@@ -19,6 +19,7 @@ from xls.fs.files import children, read_link, remove_tree
 from xls.model.manifest import FOLDER, META
 from xls.model.names import HASH_LENGTH, LAUNCHER
 from xls.model.value import Value
+from xls.store import programs
 from xls.store.entry import Entry
 from xls.store.store import Store
 
@@ -128,7 +129,7 @@ class Room:
     def _mount(self, home: Path) -> None:
         sandbox, real = self._sandbox, self._store.home
         (home / META).mkdir()
-        (home / META / "home").write_text(f"xls-home 1\n{LONG_HOME}")
+        (home / META / "home").write_bytes(programs.stamp(LONG_HOME))
         for place in (
             self.prefix,
             *(self.seen(entry) for entry in self.closure if not entry.fixed),

@@ -147,6 +147,12 @@ def _run(words: list[str]) -> int:
         )
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
+    except UnicodeEncodeError as error:
+        show_error("bad-text", f"{error.object[:200]!r} is not valid text", "write it in UTF-8")
+    except Exception as error:
+        if os.environ.get("XLS_DEBUG"):
+            raise
+        show_error("internal", repr(error), "this is a fault in xls; XLS_DEBUG=1 shows where")
     return 1
 
 

@@ -16,8 +16,11 @@ def _paint(text: str, code: int, stream: TextIO) -> str:
 
 
 def show_error(code: str, cause: str, remedy: str) -> None:
+    from xls.sources.urls import redact
+
     sys.stdout.flush()
-    print(f"{_paint(f'error[{code}]', 31, sys.stderr)}: {cause}\nhelp: {remedy}", file=sys.stderr)
+    head = _paint(f"error[{code}]", 31, sys.stderr)
+    print(f"{head}: {redact(cause)}\nhelp: {remedy}", file=sys.stderr)
 
 
 def show_json(value: object) -> None:
@@ -57,7 +60,9 @@ class Console(Reporter):
             sys.stderr.write(f"{message}\n")
 
     def warn(self, message: str) -> None:
-        self.step(f"{_paint('warning', 33, sys.stderr)}: {message}")
+        from xls.sources.urls import redact
+
+        sys.stderr.write(f"{_paint('warning', 33, sys.stderr)}: {redact(message)}\n")
 
     @contextmanager
     def progress(self, label: str, total: int, *, in_bytes: bool = False) -> Iterator[Advance]:

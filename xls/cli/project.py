@@ -23,6 +23,7 @@ def lock(
 
     Example: xls lock --upgrade-package cmake
     """
+    from xls.model.project import LOCK
     from xls.workflows import project
     from xls.workflows.finding import parse_specs
 
@@ -30,7 +31,7 @@ def lock(
     names = [spec.name for spec in parse_specs(home, upgrade_package or ())]
     changes = project.lock(home, here, upgrade=None if upgrade else names)
     if json:
-        show_json({"path": here.folder / "xls.lock", "changes": changes})
+        show_json({"path": here.folder / LOCK, "changes": changes})
         return
     tools = [line for line in changes if "deb:" not in line]
     for line in tools:

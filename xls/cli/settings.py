@@ -78,7 +78,7 @@ def _store(key: str, text: str | None) -> None:
     value = None if text is None else config.parse_value(config.known_key(key), text, key)
     home = open_home()
     home.prepare()
-    config.store_value(home.path / config.FILE, key, value)
+    config.store_value(home.path / config.FILE, key, value, private=not home.is_system)
 
 
 @group.command("set")

@@ -43,7 +43,7 @@ def install(
     Example: xls install gcc@15 cmake
     """
     from xls.model.names import package_name
-    from xls.workflows.install import specs_for
+    from xls.workflows import install as workflow
 
     in_project = save or not specs
     if in_project and (env or prefer):
@@ -55,19 +55,17 @@ def install(
     if (dev and not save) or (save and not specs):
         raise UsageError("--dev needs --save, and --save a SPEC", "try `xls install gcc@15 --save`")
     home = open_home()
-    wanted = [spec for text in specs or () for spec in specs_for(home, text)]
-    if in_project:
-        from xls.workflows import project as projects
+    with workflow.specs_for(home, specs or ()) as wanted:
+        if in_project:
+            from xls.workflows import project as projects
 
-        home.offline_flag = "--frozen" if frozen else home.offline_flag
-        project = projects.Project.nearest(create=save)
-        project = project.edited(add=wanted, dev=dev) if save else project
-        change = projects.install(home, project, locked=locked or frozen, dev=not no_dev)
-    else:
-        from xls.workflows import install as workflow
-
-        preferred = [package_name(name) for name in prefer or ()]
-        change = workflow.install(home, wanted, home.envs.target(env), prefer=preferred)
+            home.offline_flag = "--frozen" if frozen else home.offline_flag
+            project = projects.Project.nearest(create=save)
+            project = project.edited(add=wanted, dev=dev) if save else project
+            change = projects.install(home, project, locked=locked or frozen, dev=not no_dev)
+        else:
+            preferred = [package_name(name) for name in prefer or ()]
+            change = workflow.install(home, wanted, home.envs.target(env), prefer=preferred)
     show_change(home, change, as_json=json)
     hint_at_use(home, change)
 

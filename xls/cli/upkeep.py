@@ -30,7 +30,7 @@ def gc(
     """
     from xls.workflows.upkeep.collecting import collect
 
-    age = re.fullmatch(r"(\d+)([smhdw]?)", older_than or "0")
+    age = re.fullmatch(r"(\d{1,12})([smhdw]?)", older_than or "0")
     if age is None:
         raise UsageError(f"{older_than!r} is not an age", "write one like 12h, 30d or 4w")
     seconds = None if older_than is None else int(age[1]) * _SECONDS[age[2]]

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from xls.envs.generation import HANDLE, Contents, Generation, write_generation
@@ -10,6 +11,7 @@ from xls.fs.files import children, link_atomically, read_link, remove_tree, repl
 from xls.model.errors import XlsError
 from xls.model.names import LAUNCHER
 from xls.store import programs
+from xls.store.entry import REPAIR
 from xls.store.store import Store
 
 
@@ -21,9 +23,18 @@ class Environment:
         """Where its tools will be, if not in `store`'s home."""
         self.name, self.folder, self._store = name, folder, store
         self.current = folder / "current"
+        self._deleted = folder / "generations/.deleted"
 
     def exists(self) -> bool:
         return (read_link(self.current) or "").startswith("generations/")
+
+    def is_lost(self) -> bool:
+        """Whether it has lost its `current` link, and not by being deleted."""
+        return not self.exists() and any(self.numbers()) and not self._deleted.is_symlink()
+
+    def require_not_lost(self) -> None:
+        if self.is_lost():
+            raise XlsError("damaged", f"{self.current} is missing", REPAIR)
 
     def current_number(self) -> int | None:
         number = (read_link(self.current) or "").removeprefix("generations/")
@@ -109,7 +120,10 @@ class Environment:
             link_atomically(self.current, f"generations/{number}")
 
     def delete(self) -> None:
-        self.current.unlink(missing_ok=True)
+        with suppress(FileNotFoundError):
+            self.current.rename(self._deleted)
+        for number in self.numbers():
+            remove_tree(self.path_of(number))
         # `generations` goes last: it is what marks the folder as ours.
         for path in sorted(children(self.folder), key=lambda path: path.name == "generations"):
             if path.name in ("bin", LAUNCHER, "generations") or re.search(

@@ -45,6 +45,12 @@ class Environments:
         system = [env for env in [self[SYSTEM]] if self._store.fixed and env.exists()]
         return system + self._in(self.root)
 
+    def lost(self) -> list[Environment]:
+        folders = [*children(self.root), *children(self._store.state / "projects")]
+        folders += [self._store.home / SYSTEM] * self._store.fixed
+        found = (Environment(path.name, path, self._store) for path in folders)
+        return [env for env in found if env.is_lost()]
+
     def with_shims(self) -> list[Environment]:
         return [*self.named(), *self.projects()]
 
@@ -74,6 +80,7 @@ class Environments:
 
     def existing(self, name: str | None) -> Environment:
         env = self.target(name)
+        env.require_not_lost()
         if not env.exists() and env.name != self[DEFAULT].name:
             create = f"create it with `xls env create {env.name}`"
             remedy = suggest(env.name, (other.name for other in self.named()), create)
@@ -91,7 +98,8 @@ class Environments:
     def _create(self, env: Environment) -> bool:
         if env.exists():
             return False
-        if env.numbers():  # What an interrupted removal left.
+        env.require_not_lost()
+        if (env.folder / "generations").is_dir():  # What an interrupted removal left.
             env.delete()
         self._switch(env, env.add(Contents(), "create"))
         return True

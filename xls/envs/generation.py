@@ -90,7 +90,7 @@ class Generation(Value, frozen=True):
 
     @classmethod
     def read(cls, folder: Path) -> "Generation":
-        remedy = "go to another generation with `xls env rollback --to N`"
+        remedy = "leave it with `xls env rollback --to N`; drop it with `xls gc --older-than 0`"
         path = folder / RECORD
         return decode_record(read_bytes(path), cls, path, known=FORMAT, remedy=remedy)
 
@@ -128,7 +128,7 @@ def encode_table(store: Store, contents: Contents) -> tuple[bytes, list[str]]:
     entries = [store.get(tool.entry) for tool in contents.active.values()]
     commands = choose_commands(entries, contents)
     writer = TableWriter(store, entries)
-    common = [f"j{contents.project}"] * bool(contents.project)
+    common = [f"j{unescape_path(contents.project)}"] * bool(contents.project)
     common += writer.variables(contents.variables, None)
     return writer.encode(commands, common), sorted(commands)
 

@@ -28,6 +28,12 @@ def try_lock(fd: int, path: Path, *, shared: bool = False) -> bool:
     return True
 
 
+def is_held(path: Path) -> bool:
+    with suppress(FileNotFoundError), path.open("rb") as lock:
+        return not try_lock(lock.fileno(), path, shared=True)
+    return False
+
+
 @contextmanager
 def locked(path: Path, report: Reporter, *, purpose: str, shared: bool = False) -> Iterator[None]:
     """Hold the lock at `path`; a wait is reported, with the process that causes it."""

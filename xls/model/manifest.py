@@ -10,7 +10,7 @@ from xls.model import placeholders
 from xls.model.errors import XlsError, suggest
 from xls.model.names import HASH_LENGTH, is_command_name, label, variable_name
 from xls.model.origins import Ingested, Origin
-from xls.model.value import Value, escape_path
+from xls.model.value import Value, escape_path, unescape_path
 
 FORMAT = 1
 META = ".xls"
@@ -107,8 +107,12 @@ class Interface(Value, frozen=True):
             args = tuple(text(arg, where) for arg in given.args)
             return msgspec.structs.replace(given, args=args, env=variables(given.env))
 
-        folders = (path.split("/") for paths in self.exports.values() for path in paths)
-        if any(".." in parts for parts in folders) or self.descriptor not in (0, *range(10, 100)):
+        exported = [unescape_path(path) for paths in self.exports.values() for path in paths]
+        if (
+            any(".." in path.split("/") or "\0" in path for path in exported)
+            or not all("/" in page for page in self.exports.get("man", ()))
+            or self.descriptor not in (0, *range(10, 100))
+        ):
             raise XlsError("bad-package", "the package's interface is malformed", "build it again")
         return msgspec.structs.replace(
             self,

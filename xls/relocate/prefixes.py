@@ -132,13 +132,17 @@ class Rebaser:
         ):
             found = list(self._paths_in(image))
         slots = [one for one in found if one[1] - one[0] >= ROOMY_PREFIX]
-        if any(not place.owner and end - start < ROOMY_PREFIX for start, end, place in found):
+        short = {place for start, end, place in found if end - start < ROOMY_PREFIX}
+        if any(not place.owner for place in short):
             self.notes.append(
                 Note.about(path, "has its old folder compiled in, too short to hold a store path")
             )
-        for _, _, place in found:
-            if place.owner and (address := self._context.locate(place.owner)) and address.fixed:
-                self._use(path, place)
+        for place in sorted((one for one in short if one.owner), key=lambda one: one.owner):
+            self._use(path, place)
+            if not ((address := self._context.locate(place.owner)) and address.fixed):
+                self.notes.append(
+                    Note.about(path, f"has this home's path to {place.owner} compiled in")
+                )
         patches, sites = {}, []
         for start, end, place in slots:
             self._use(path, place)

@@ -61,6 +61,8 @@ class _Planner:
         self._universe = universe
         self._struck: dict[int, XlsError] = {}
         self._steps: dict[int, Step] = {}
+        self._building: Candidate | None = None
+        """The candidate whose tools are being chosen: make is built with another make."""
 
     def strike(self, stuck: _Unbuildable) -> None:
         self._struck[id(stuck.candidate)] = stuck.error
@@ -76,7 +78,8 @@ class _Planner:
             ):
                 for candidate in source:
                     elsewhere = suite and _linked_suite(candidate) not in ("", suite)
-                    if id(candidate) not in self._struck and not elsewhere:
+                    itself = candidate is self._building
+                    if id(candidate) not in self._struck and not (elsewhere or itself):
                         yield candidate
 
         return solve(specs, offers)
@@ -119,6 +122,8 @@ class _Planner:
         if candidate.build_requires:
             try:
                 needs = [*candidate.build_requires, *candidate.requires]
+                if any(spec.name == candidate.name for spec in candidate.build_requires):
+                    self._building = candidate
                 chosen = self.choose(needs, f"building {candidate} needs", chosen)
             except XlsError as error:
                 if error.code not in (
@@ -130,6 +135,8 @@ class _Planner:
                 ):
                     raise
                 raise _Unbuildable(candidate, error) from None
+            finally:
+                self._building = None
         deps, tools = (
             [self.step(chosen[spec.name], chosen, (*above, candidate)) for spec in specs]
             for specs in (candidate.requires, candidate.build_requires)

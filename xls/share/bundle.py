@@ -40,7 +40,7 @@ def assemble(
     for entry in closure:
         exporter.entry(entry, to / "store", home=home)
     (to / META).mkdir()
-    (to / META / "home").write_text(f"xls-home 1\n{home}")
+    (to / META / "home").write_bytes(programs.stamp(home))
     for program in (LAUNCHER, programs.MENDER):
         programs.place(program, to / META)
     env = Environment("default", to / "envs/default", store, home=to)

@@ -68,13 +68,9 @@ class Release(Value, frozen=True):
         return is_signed("xls-release 1", self.build.message(), self.signatures, keys)
 
     def signed_by(self, signers: Sequence[Signer]) -> "Release":
-        have = {signature.key for signature in self.signatures}
-        new = (
-            one.sign("xls-release 1", self.build.message())
-            for one in signers
-            if one.public not in have
-        )
-        return msgspec.structs.replace(self, signatures=(*self.signatures, *new))
+        new = (one.sign("xls-release 1", self.build.message()) for one in signers)
+        by_key = {signature.key: signature for signature in (*self.signatures, *new)}
+        return msgspec.structs.replace(self, signatures=tuple(by_key.values()))
 
 
 class Index(Value, frozen=True):

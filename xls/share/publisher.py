@@ -1,13 +1,14 @@
 """Changing a repository. Artifacts go first and indexes last, so no reader sees half of it."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import msgspec
 
 from xls.fs.documents import encode_record
 from xls.model.errors import XlsError
+from xls.model.report import Reporter
 from xls.model.versions import version_key
 from xls.share import index as layout
 from xls.share.index import Envelope, Index, Release
@@ -32,8 +33,17 @@ def _parse(data: bytes | None, name: str) -> tuple[Index, set[str]]:
 
 
 class Publisher:
-    def __init__(self, storage: Writable, signers: Sequence[Signer]) -> None:
-        self.storage, self.signers = storage, signers
+    """`trusted` are the keys whose word this user takes for what a repository holds."""
+
+    def __init__(
+        self,
+        storage: Writable,
+        signers: Sequence[Signer],
+        trusted: Collection[str],
+        report: Reporter,
+    ) -> None:
+        self.storage, self.signers, self.trusted = storage, signers, trusted
+        self._report = report
         self._touched: set[str] = set()
 
     def begin(self) -> None:
@@ -50,6 +60,11 @@ class Publisher:
     def edit(self, name: str, edit: Edit) -> None:
         def change(data: bytes | None) -> bytes | None:
             index, keys = _parse(data, name)
+            if keys and keys.isdisjoint(self.trusted):
+                self._report.warn(
+                    f"the index of {name} was last signed by {min(keys)}, which is not a key of "
+                    "yours; check what it offers and what it has yanked"
+                )
             releases = edit(list(index.releases))
             same = tuple(releases) == index.releases and keys >= {
                 one.public for one in self.signers
@@ -124,10 +139,9 @@ def adding(new: Release, signers: Sequence[Signer], *, asked: bool, replace: boo
             None,
         )
         hidden = not asked and (old.hidden if old else new.hidden or bool(others))
-        # What is signed here is what was made or checked here, never another's claim.
-        kept = old if old and old.build == build else new
+        signatures = old.signatures if old and old.build == build else ()
         ours = msgspec.structs.replace(
-            kept, hidden=hidden, yanked=bool(old and old.yanked)
+            new, signatures=signatures, hidden=hidden, yanked=bool(old and old.yanked)
         ).signed_by(signers)
         return [
             ours

@@ -133,6 +133,9 @@ class Repository:
         build = release.build
         if not (self.remote.unsigned or release.is_trusted(self.remote.keys)):
             raise self._untrusted(f"{build.name}@{build.version}")
+        return self._well_formed(build)
+
+    def _well_formed(self, build: Build) -> Build:
         if not re.fullmatch("[0-9a-f]{64}", build.sha256) or not all(
             map(ENTRY_ID.fullmatch, (build.id, *build.references))
         ):
@@ -144,7 +147,8 @@ class Repository:
         for release in sorted(
             visible, key=lambda one: version_key(one.build.version), reverse=True
         ):
-            build = self.vouched(release)
+            # The index is signed. A release's own signature matters only if it is chosen.
+            build = self._well_formed(release.build)
             yield Candidate(
                 *(name, build.version, FromRepository(self.remote.name, build.suite), build.id),
                 description=build.description,

@@ -183,6 +183,11 @@ def receive(file: Path, tree: Tree, spare: Tree, what: object) -> Arrival:
         nodes = decode_listing(listing, manifest.sites)
     except ValueError as error:
         raise refusal(what, "its list of files is damaged") from error
+    for path, node in nodes.items():
+        if isinstance(node, File) and not all(
+            0 <= site.offset <= site.offset + site.size <= node.size for site in node.sites
+        ):
+            raise refusal(what, f"a site lies outside {path}")
     for path, node in tree.nodes.items():
         listed = nodes.get(path)
         if node != (

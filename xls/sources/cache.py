@@ -7,9 +7,15 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from pathlib import Path
 
+from xls.fs.files import children
 from xls.fs.locks import locked
 from xls.model.errors import XlsError
 from xls.model.report import Reporter
+
+_TAG = "CACHEDIR.TAG"
+"""Also tells backup programs to leave the folder out."""
+_FOLDERS = (_TAG, "bytecode", "repositories")
+"""What may be there before the tag is."""
 
 
 def sha256_of(path: Path) -> str:
@@ -38,13 +44,25 @@ class Cache:
             return False
         return self.offline or checked >= max(self.stale_before, time.time() - max_age)
 
+    def contents(self) -> list[Path]:
+        """All that may be deleted. The folder is ours if it has our tag, or nothing but ours."""
+        found = children(self.root)
+        if not (self.root / _TAG).exists() and any(path.name not in _FOLDERS for path in found):
+            cause = f"{self.root} would hold the cache, but has files that xls did not make"
+            raise XlsError("not-ours", cause, "set XLS_CACHE_DIR to another folder")
+        return [path for path in found if path.name not in (_TAG, "locks")]
+
     def folder(self, name: str) -> Path:
+        if not (self.root / _TAG).exists():
+            self.contents()
+            self.root.mkdir(parents=True, exist_ok=True)
+            (self.root / _TAG).write_text("Signature: 8a477f597d28d172789f06886806bc55\n")
         path = self.root / name
         path.mkdir(parents=True, exist_ok=True)
         return path
 
     def lock(self, name: str, purpose: str) -> AbstractContextManager[None]:
-        return locked(self.root / "locks" / name, self.report, purpose=purpose)
+        return locked(self.folder("locks") / name, self.report, purpose=purpose)
 
     def require_network(self, what: str) -> None:
         if self.offline:

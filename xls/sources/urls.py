@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 def redact(text: str) -> str:
     """`text` without the credentials and queries of the URLs in it."""
-    text = re.sub(r"(?<=://)[^/\s\"]*@", "", text)
+    text = re.sub(r"(?<=://)([^/\s\"]*|[^/\s\":]+:(?!\d+/)[^\s\"@]*)@", "", text)
     return re.sub(r"(://[^\s?\"]*)\?[^\s'\"]*", r"\1", text)
 
 

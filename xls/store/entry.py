@@ -138,4 +138,7 @@ def write_records(
 
 
 def _joined(fields: list[object]) -> bytes:
-    return os.fsencode("".join(f"{field}\0" for field in fields))
+    joined = os.fsencode("".join(f"{field}\0" for field in fields))
+    if joined.count(0) != len(fields):  # The mender would take what follows for another file.
+        raise XlsError("bad-package", "a site of the package holds a NUL byte", "build it again")
+    return joined

@@ -112,10 +112,7 @@ class Index:
         items |= {f"m{key}".encode(): " ".join(ids).encode() for key, ids in made.items()}
         self._change(items)
 
-    def forget(self, summaries: Iterable[Summary]) -> None:
-        self._change(dict.fromkeys(_items(summaries)))
-
-    def _change(self, items: Mapping[bytes, bytes | None]) -> None:
+    def _change(self, items: Mapping[bytes, bytes]) -> None:
         with locked(self._lock, Reporter(), purpose="the index"):
             try:
                 with self._open(write=True) as env:
@@ -133,12 +130,12 @@ class Index:
 
     def rebuild(self) -> None:
         with locked(self._lock, self._report, purpose="the index"):
-            kept: dict[bytes, bytes | None] = {}
+            kept: dict[bytes, bytes] = {}
             with suppress(*_DAMAGE), self._open(write=False) as env, env.begin() as reading:
-                kept = {bytes(k): bytes(v) for k, v in reading.cursor() if k[:1] == b"m"}
+                kept = {bytes(k): bytes(v) for k, v in reading.cursor() if k[:1] in b"me"}
             self._rebuild(kept)
 
-    def _rebuild(self, also: Mapping[bytes, bytes | None]) -> None:
+    def _rebuild(self, also: Mapping[bytes, bytes]) -> None:
         self._folder.mkdir(exist_ok=True)
         for name in _FILES:
             (self._folder / name).unlink(missing_ok=True)
@@ -148,7 +145,9 @@ class Index:
             if summary.key:
                 key = f"m{summary.key}".encode()
                 made[key] = made.get(key, b"") + f" {summary.id}".encode()
-        items = {**made, **_items(summaries), **also, b"format": b"%d" % FORMAT}
+        items = {**made, **_items(summaries), b"format": b"%d" % FORMAT}
+        # An entry keeps the time at which it was last added, which decides between two builds.
+        items |= {k: v for k, v in also.items() if k in items or not k.startswith(b"e")}
         try:
             with lmdb.open(str(self._folder), lock=False, map_size=_FIRST_MAP, mode=0o755) as env:
                 _apply(env, items)
@@ -167,15 +166,12 @@ def _items(summaries: Iterable[Summary]) -> dict[bytes, bytes]:
     return items
 
 
-def _apply(env: lmdb.Environment, items: Mapping[bytes, bytes | None]) -> None:
+def _apply(env: lmdb.Environment, items: Mapping[bytes, bytes]) -> None:
     while True:
         try:
             with env.begin(write=True) as writing:
                 for key, value in items.items():
-                    if value is None:
-                        writing.delete(key)
-                    else:
-                        writing.put(key, value)
+                    writing.put(key, value)
             return
         except lmdb.MapFullError:
             env.set_mapsize(2 * env.info()["map_size"])  # Only between transactions.

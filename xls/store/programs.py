@@ -11,6 +11,11 @@ MENDER = "xls-mend"
 _SHIPPED = Path(__file__).parent.parent / "bin"
 
 
+def stamp(home: Path | str) -> bytes:
+    """What `.xls/home` holds once the sites name this place."""
+    return b"xls-home 1\n" + os.fsencode(home)
+
+
 def shipped(name: str) -> Path:
     path = _SHIPPED / name
     if not path.is_file():

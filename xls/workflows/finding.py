@@ -11,6 +11,7 @@ from xls.home import Home
 from xls.model.candidate import Candidate
 from xls.model.errors import XlsError, suggest
 from xls.model.names import split_id
+from xls.model.project import FILE
 from xls.model.specs import Spec
 from xls.sources.stored import StoreSource
 from xls.store.entry import Entry
@@ -60,6 +61,6 @@ def tools_here(home: Home, env: str | None) -> list[tuple[str, Tool]]:
     chosen = [home.envs.existing(env) if env else home.envs.target(None)]
     if env is None:
         folders = [Path.cwd(), *Path.cwd().parents]
-        projects = (home.envs.project(at) for at in folders if (at / "xls.toml").exists())
+        projects = (home.envs.project(at) for at in folders if (at / FILE).exists())
         chosen[:0] = [project for project in projects if project.exists()][:1]
     return [(one.name, tool) for one in chosen for tool in one.contents().tools]

@@ -59,10 +59,12 @@ def ingest(home: Home, source: Path, package: Package, deps: Sequence[Spec] = ()
             from xls.workflows.realise import obtain
 
             needed = obtain(Chooser(home), work, deps)
-        origin = Ingested(
-            escape_path(os.path.abspath(source)),
-            *(package.prefixes, package.host_libraries, package.leave, package.freeze),
+        prefixes, libraries, leave = (
+            tuple(map(escape_path, paths))
+            for paths in (package.prefixes, package.host_libraries, package.leave)
         )
+        where = escape_path(os.path.abspath(source))
+        origin = Ingested(where, prefixes, libraries, leave, package.freeze)
         return ingest_into(work, source, package, needed, Details(origin))
 
 

@@ -1,7 +1,8 @@
 """Changing which tools an environment has."""
 
 import os
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import blake3
@@ -21,17 +22,21 @@ from xls.workflows.finding import parse_specs
 from xls.workflows.realise import obtain
 
 
-def specs_for(home: Home, text: str) -> list[Spec]:
-    """A SPEC as it is; for a package's file, what that puts into the store."""
-    if not text.lower().endswith(".xcs"):
-        return parse_specs(home, [text])
-    from xls.workflows.sharing.receiving import from_file
+@contextmanager
+def specs_for(home: Home, texts: Sequence[str]) -> Iterator[list[Spec]]:
+    """Each SPEC as it is; for a package's file, what that puts into the store and keeps there."""
+    with ExitStack() as stack:
 
-    home.prepare()
-    with home.store.protect() as work:
-        return [
-            Spec.parse(entry.id.replace("/", "@")) for entry in from_file(home, work, Path(text))
-        ]
+        def specs(text: str) -> list[Spec]:
+            if not text.lower().endswith(".xcs"):
+                return parse_specs(home, [text])
+            from xls.workflows.sharing.receiving import from_file
+
+            home.prepare()
+            entries = from_file(home, stack.enter_context(home.store.protect()), Path(text))
+            return [Spec.parse(entry.id.replace("/", "@")) for entry in entries]
+
+        yield [spec for text in texts for spec in specs(text)]
 
 
 def install(
@@ -137,8 +142,9 @@ def temporary_with(home: Home, entries: Sequence[Entry]) -> Path:
     tools = [Tool(entry.name, entry.id) for entry in dict.fromkeys(entries)]
     contents = Contents().activating(tools, prefer=[tool.name for tool in tools])
     env = home.envs.run(blake3.blake3(repr(contents).encode()).hexdigest(8))
-    home.envs.change(env, lambda _: contents, reason="run")
-    (env.folder / f"user-{os.getpid()}").touch()  # The collector spares it while that one lives.
+    with home.store.collector_lock(shared=True):
+        home.envs.change(env, lambda _: contents, reason="run")
+        (env.folder / f"user-{os.getpid()}").touch()  # The collector spares it while that lives.
     return env.folder / "bin"
 
 

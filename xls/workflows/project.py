@@ -1,7 +1,7 @@
 """Projects: `xls.toml` says what is wanted, `xls.lock` what was chosen."""
 
 import os
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,9 +19,9 @@ from xls.model.errors import XlsError, check_format, suggest
 from xls.model.names import package_name, package_version, variable_name
 from xls.model.origins import FromFolder
 from xls.model.platform import host_platform
-from xls.model.project import FILE, FORMAT, LOCK, Patch, ProjectFile, host_spec, specs_of
+from xls.model.project import FILE, FORMAT, LOCK, Patch, ProjectFile, host_spec, selects, specs_of
 from xls.model.specs import Spec
-from xls.model.value import Value
+from xls.model.value import Value, escape_path
 from xls.resolve import lockfile
 from xls.resolve.lockfile import Lock
 from xls.resolve.plan import Step
@@ -37,10 +37,11 @@ def find_folder() -> Path | None:
 
 
 class Project:
-    """`text` is the file's content, which an edit may not have saved yet."""
+    """`text` is the file's content; after an edit, `saved` is what was read from the disk."""
 
-    def __init__(self, folder: Path, text: bytes) -> None:
+    def __init__(self, folder: Path, text: bytes, *, saved: bytes | None = None) -> None:
         self.folder, self.text, self.path = folder, text, folder / FILE
+        self.saved = text if saved is None else saved
         document = parse_toml(text, self.path)
         if isinstance(document.get("format"), int):
             check_format(self.path, document["format"], FORMAT)
@@ -60,11 +61,18 @@ class Project:
             "name what to install, as in `xls install gcc@15`; add --save to start a project",
         )
 
+    def changed_by(self, edit: Callable[[Any], None]) -> "Project":
+        return Project(self.folder, edit_toml(self.text, self.path, edit), saved=self.saved)
+
     def edited(
         self, *, add: Sequence[Spec] = (), drop: Sequence[Spec] = (), dev: bool = False
     ) -> "Project":
         def edit(document: Any) -> None:
-            tables = [document[name] for name in ("tools", "dev-tools") if name in document]
+            platforms = document.get("platform", {})
+            layers = [document, *(platforms[k] for k in platforms if selects(k, host_platform()))]
+            # The table that has the last word comes first.
+            tables = [one[n] for one in layers[::-1] for n in ("tools", "dev-tools") if n in one]
+            general = [document.get(name) for name in ("tools", "dev-tools")]
             for spec in (*drop, *add):
                 listed = [
                     (t, key) for t in tables for key in t if Spec.parse(key).name == spec.name
@@ -78,10 +86,10 @@ class Project:
                     )
                 # A tool that is listed already keeps its line, and the comment on it.
                 stays = [(t, key) for t, key in listed if spec in add and key.lower() == spec.key]
-                stays = [(t, key) for t, key in stays if not dev or t is document.get("dev-tools")][
-                    :1
-                ]
-                for table, key in listed:
+                stays = [(t, key) for t, key in stays if not dev or t is general[1]][:1]
+                # A line that one platform overrides still serves the others.
+                overridden = stays and not any(stays[0][0] is table for table in general)
+                for table, key in () if overridden else listed:
                     if not any(table is kept and key == name for kept, name in stays):
                         del table[key]
                 if spec in add:
@@ -89,7 +97,7 @@ class Project:
                     table, key = stays[0] if stays else (document.setdefault(section, {}), spec.key)
                     table[key] = spec.wanted
 
-        return Project(self.folder, edit_toml(self.text, self.path, edit))
+        return self.changed_by(edit)
 
     def variables(self, tools: Collection[str]) -> dict[str, str]:
         def value_of(name: str) -> str:
@@ -107,6 +115,7 @@ class Project:
 class Resolution(Value, frozen=True):
     specs: list[Spec]
     steps: list[Step]
+    old_lock_text: bytes
     lock_text: bytes
     changes: list[str]
 
@@ -215,7 +224,8 @@ def resolve(
         _refuse(changes)
     if changes:  # What is installed is what the lock says, as it will be for everyone else.
         steps = Chooser(home, Wishes(_kept(home, new), (), patches)).plan(specs)
-    return Resolution(specs, steps, new.encode() if changes or not old_text else old_text, changes)
+    text = new.encode() if changes or not old_text else old_text
+    return Resolution(specs, steps, old_text, text, changes)
 
 
 def _refuse(changes: Sequence[str]) -> None:
@@ -224,15 +234,24 @@ def _refuse(changes: Sequence[str]) -> None:
     raise XlsError("locked", cause, "run `xls lock`, and commit the file")
 
 
-def _save(path: Path, content: bytes) -> None:
-    if not path.exists() or path.read_bytes() != content:
-        write_atomically(path, content)
+def _save(project: Project, resolution: Resolution) -> None:
+    """Write what this command has changed, unless that would undo another's change."""
+    versions = {
+        project.path: (project.saved, project.text),
+        project.folder / LOCK: (resolution.old_lock_text, resolution.lock_text),
+    }
+    changed = {path: (old, new) for path, (old, new) in versions.items() if old != new}
+    for path, known in changed.items():
+        if (path.read_bytes() if path.exists() else b"") not in known:
+            raise XlsError("changed", f"{path} was changed meanwhile", "run the command again")
+    for path, (_, new) in changed.items():
+        write_atomically(path, new)
 
 
 def lock(home: Home, project: Project, *, upgrade: Collection[str] | None = ()) -> list[str]:
     """Write the lockfile and install nothing. Returns what has changed in it."""
     resolution = resolve(home, project, upgrade=upgrade)
-    _save(project.folder / LOCK, resolution.lock_text)
+    _save(project, resolution)
     return resolution.changes
 
 
@@ -249,12 +268,14 @@ def install(home: Home, project: Project, *, locked: bool = False, dev: bool = T
         tools = {
             entry.id: Tool(str(spec), entry.id) for spec, entry in zip(specs, entries, strict=True)
         }
-        contents = Contents(project=str(project.folder), variables=variables).activating(
+        contents = Contents(
+            project=escape_path(str(project.folder)), variables=variables
+        ).activating(
             list(tools.values()), prefer=[package_name(name) for name in project.file.prefer]
         )
         home.envs.check(contents)
         files = {FILE: project.text, LOCK: resolution.lock_text}
-        for name, content in files.items():
-            _save(project.folder / name, content)
+        with home.envs.lock():
+            _save(project, resolution)
         env = home.envs.project(project.folder)
         return home.envs.change(env, lambda _: contents, reason="install", files=files)

@@ -3,6 +3,7 @@
 import os
 import shutil
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import msgspec
@@ -120,7 +121,9 @@ def _switch(
     again: bool = False,
 ) -> Change:
     """Mount, check, switch, then write units and modules. A refusal leaves things as they were."""
-    before = home.envs[SYSTEM].contents()
+    before = None
+    with suppress(XlsError):  # A damaged generation can still be left.
+        before = home.envs[SYSTEM].contents()
     steps: list[Callable[[], None]] = []
 
     def first(contents: Contents) -> None:
@@ -130,7 +133,8 @@ def _switch(
     try:
         changed = change(first)
     except XlsError:
-        _mount_for(home, before, machine)
+        if before:
+            _mount_for(home, before, machine)
         raise
     for step in steps:
         step()

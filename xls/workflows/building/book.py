@@ -17,7 +17,7 @@ from xls.model.origins import FromRecipe
 from xls.model.platform import host_platform
 from xls.model.project import host_spec
 from xls.model.specs import Spec
-from xls.model.value import Value
+from xls.model.value import Value, escape_path, unescape_path
 from xls.model.versions import version_key
 from xls.workflows import toolbox
 from xls.workflows.finding import parse_specs
@@ -77,7 +77,7 @@ class Book:
         origin = candidate.origin
         assert isinstance(origin, FromRecipe)
         wanted = f"{origin.package}@{candidate.version}"
-        for loaded in self.read(Path(origin.path)):
+        for loaded in self.read(Path(unescape_path(origin.path))):
             if str(loaded) == wanted:
                 return loaded
         raise XlsError("no-source", f"{origin.path} no longer builds {wanted}", "build it again")
@@ -94,7 +94,7 @@ class Book:
         return Candidate(
             name or recipe.name,
             recipe.version,
-            FromRecipe(loaded.digest, str(loaded.path), recipe.name),
+            FromRecipe(loaded.digest, escape_path(str(loaded.path)), recipe.name),
             description=recipe.description,
             requires=tuple(parse_specs(home, recipe.deps + recipe.linked_deps)),
             build_requires=tuple(tools),

@@ -57,6 +57,14 @@ def build(
     for candidate in (candidate for group in at_hand.values() for candidate in group):
         kept.setdefault(candidate.name, []).append(candidate)
     chooser = Chooser(home, Wishes(kept), book=book)
+
+    def plan(loaded: Loaded) -> Step:
+        own, specs = book.candidate(loaded), [Spec.parse(str(loaded).replace("@", "@="))]
+        if (step := chooser.plan(specs)[0]).candidate != own:
+            # Something else has its name and version. With that out of the way, the cause is told.
+            step = Chooser(home, Wishes(kept, patches={own.name: own}), book=book).plan(specs)[0]
+        return step
+
     home.prepare()
     with home.store.protect() as work:
         realiser = Realiser(home, work, book=book, asked=set(at_hand), twice=twice)
@@ -64,7 +72,7 @@ def build(
         in_turn = Path(target).suffix == ".json" and not fetch_only
         entries: list[Entry] = []
         for batch in [[one] for one in recipes] if in_turn else [recipes]:
-            roots = [chooser.plan([Spec.parse(str(one).replace("@", "@="))])[0] for one in batch]
+            roots = [plan(one) for one in batch]
             try:
                 entries += _fetch(realiser, book, roots) if fetch_only else realiser.entries(roots)
             except Stopped:

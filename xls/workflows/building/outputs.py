@@ -17,6 +17,7 @@ from xls.model.manifest import FOLDER, BuildRecord, Details, File
 from xls.model.names import split_id
 from xls.model.origins import FromRecipe
 from xls.model.specs import Spec
+from xls.model.value import escape_path
 from xls.relocate.context import Context
 from xls.relocate.linkage import Installed, is_runtime
 from xls.sources.urls import redact
@@ -149,7 +150,7 @@ class Outputs:
             bool(room.isolation.bwrap),
             recipe.features,
         )
-        origin = FromRecipe(room.loaded.digest, str(room.loaded.path), recipe.name)
+        origin = FromRecipe(room.loaded.digest, escape_path(str(room.loaded.path)), recipe.name)
         return Details(origin, recipe.description, self._key, build=record)
 
     def _draft(self, name: str, tree: Tree, context: Context) -> Draft:

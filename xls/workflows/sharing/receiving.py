@@ -10,6 +10,7 @@ from xls.fs.files import children
 from xls.fs.parallel import in_parallel
 from xls.home import Home
 from xls.model.errors import XlsError, check_format
+from xls.model.graphs import reachable
 from xls.model.manifest import FORMAT, File
 from xls.model.names import package_name, package_version, short, split_id
 from xls.model.platform import host_platform
@@ -181,6 +182,9 @@ def from_file(home: Home, work: Workspace, file: Path, depth: int = 0) -> list[E
     inner = in_parallel(
         lambda one: xcs.receive(one, work.tree(), work.tree(), one.name), arrival.components
     )
+    edges = {one.manifest.id: one.manifest.deps for one in (*inner, arrival)}
+    if unneeded := edges.keys() - reachable([arrival.manifest.id], edges):
+        raise xcs.refusal(file, f"it carries {short(min(unneeded))}, which it does not need")
     _commit(work, [*inner, arrival])
     return [work.require(arrival.manifest.id)]
 

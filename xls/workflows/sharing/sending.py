@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from xls.envs.generation import Contents, Tool
-from xls.fs.documents import edit_toml
 from xls.fs.files import remove_tree, replacing
 from xls.home import Home
 from xls.model.candidate import Candidate
@@ -24,7 +23,7 @@ from xls.share.index import Build, Release
 from xls.share.keys import Keyring, Signer
 from xls.share.publisher import Publisher, adding, clash, rivals
 from xls.share.repository import read_config
-from xls.share.storage import open_writable
+from xls.share.storage import Writable, open_writable
 from xls.sources.cache import sha256_of
 from xls.store.entry import Entry
 from xls.store.workspace import Workspace
@@ -86,6 +85,18 @@ def _describe(entry: Entry, sha256: str, size: int) -> Build:
     )
 
 
+def _is_there(storage: Writable, build: Build, work: Workspace, *, reread: bool) -> bool:
+    """Whether a build's artifact is whole. One in a bucket is fetched only with `reread`."""
+    path = layout.artifact_path(build.sha256)
+    if not (present := storage.has(path)) or not (storage.local or reread):
+        return present
+    try:
+        storage.download(path, copy := work.scratch(), size=build.size, advance=lambda done: None)
+        return sha256_of(copy) == build.sha256
+    finally:
+        remove_tree(copy)
+
+
 def _publish(
     home: Home,
     work: Workspace,
@@ -107,8 +118,10 @@ def _publish(
         if entry in roots and not replace and rivals(present, entry.id, platform):
             raise clash(entry.id)
         same = (r for r in present if r.build == _describe(entry, r.build.sha256, r.build.size))
+        # Another's claim is never signed: such an entry is packed again from what is here.
+        ours = (one for one in same if one.is_trusted(publisher.trusted))
         releases[entry] = next(
-            (r for r in same if storage.has(layout.artifact_path(r.build.sha256))), None
+            (one for one in ours if _is_there(storage, one.build, work, reread=replace)), None
         )
     new = [entry for entry in closure if releases[entry] is None]
     if dry_run:
@@ -141,7 +154,10 @@ def open_publisher(home: Home, location: str, signers: Sequence[Signer]) -> Publ
     if not storage.local:
         home.cache.require_network("a bucket")
     read_config(storage, location)
-    return Publisher(storage, signers)
+    keyring = Keyring(home.store.state)
+    trusted = {one.public for one in (*signers, *map(keyring.signer, keyring.names()))}
+    trusted.update(*(remote.keys for remote in home.registry.all() if remote.location == location))
+    return Publisher(storage, signers, trusted, home.report)
 
 
 def publish(
@@ -186,8 +202,7 @@ def vendor(home: Home, project: projects.Project, folder: Path) -> str:
             {"path": os.path.relpath(folder.resolve(), project.folder), "key": signer.public}
         )
 
-    noted = projects.Project(project.folder, edit_toml(project.text, project.path, note))
-    projects.install(home, noted)
+    projects.install(home, project.changed_by(note))
     return signer.public
 
 

@@ -8,10 +8,12 @@ from pathlib import Path
 
 from xls.envs.environment import Environment
 from xls.fs.files import children, remove_tree
+from xls.fs.locks import is_held
 from xls.home import Home
 from xls.model.errors import XlsError
 from xls.model.names import ENTRY_ID, short
-from xls.model.value import Value, escape_path
+from xls.model.project import FILE
+from xls.model.value import Value, escape_path, unescape_path
 from xls.store.collector import Collector, in_use, process_texts
 from xls.store.pins import editing_pins, read_pins
 from xls.store.registration import register, registered
@@ -29,7 +31,7 @@ def _is_gone(env: Environment) -> bool:
     """Whether a project's file is known not to exist; an unreadable folder may still hold it."""
     project = env.contents().project
     try:
-        os.stat(f"{project}/xls.toml")
+        os.stat(f"{unescape_path(project)}/{FILE}")
     except OSError as error:
         return isinstance(error, FileNotFoundError | NotADirectoryError)
     return not project
@@ -42,6 +44,13 @@ def _is_running(env: Environment, texts: list[bytes]) -> bool:
     )
 
 
+def _made(env: Environment, number: int) -> float:
+    try:
+        return calendar.timegm(time.strptime(env.generation(number).created, "%Y-%m-%dT%H:%M:%SZ"))
+    except (XlsError, ValueError):  # A damaged one can still be dropped.
+        return env.path_of(number).stat().st_mtime
+
+
 def collect(home: Home, *, older_than: float | None, cache: bool, dry_run: bool) -> Collected:
     """`older_than` is an age in seconds, past which generations other than current ones go too."""
     store, envs = home.store, home.envs
@@ -49,6 +58,8 @@ def collect(home: Home, *, older_than: float | None, cache: bool, dry_run: bool)
         return Collected([], 0, 0)
     home.prepare()
     with store.collector_lock(shared=False), envs.lock():
+        for env in envs.lost():
+            env.require_not_lost()
         texts = list(process_texts())
         roots = (
             live_roots(store) | in_use(store, texts) | (registered(store) if store.fixed else set())
@@ -60,27 +71,26 @@ def collect(home: Home, *, older_than: float | None, cache: bool, dry_run: bool)
         old, images = [], set()
         for env in (*envs.named(), *envs.projects(), *envs.runs()):
             for number in env.numbers() if all(env.folder != one.folder for one in ended) else ():
-                generation = env.generation(number)
-                made = calendar.timegm(time.strptime(generation.created, "%Y-%m-%dT%H:%M:%SZ"))
                 # A project's history is its lockfile's, so only its present counts.
-                past = made <= cutoff or env.folder.parent.parent == store.state
+                past = env.folder.parent.parent == store.state or _made(env, number) <= cutoff
                 if past and number != env.current_number():
                     old.append(env.path_of(number))
                 else:
+                    generation = env.generation(number)
                     roots.update(tool.entry for tool in generation.contents.tools)
                     images.add(generation.contents.image)
         litter = [
             p
             for name in ("logs", "builds")
             for p in children(store.state / name)
-            if p.stat().st_mtime <= cutoff
+            if p.stat().st_mtime <= cutoff and not is_held(store.state / "build-locks" / p.name)
         ]
         litter += [
             path
             for path in children(home.path / "images")
             if store.fixed and path.stem not in images
         ]
-        litter += [home.cache.root] if cache and home.cache.root.exists() else []
+        litter += home.cache.contents() if cache else []
         collector = Collector(store, roots)
         if store.root.exists() and not os.access(store.root, os.W_OK):  # A sealed image.
             collector.dead.clear()

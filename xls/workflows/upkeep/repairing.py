@@ -20,6 +20,8 @@ from xls.model.errors import XlsError
 from xls.model.manifest import Details, File, Link
 from xls.model.names import ENTRY_ID, LAUNCHER, short
 from xls.model.origins import DebianTool, FromRecipe, Ingested
+from xls.model.platform import host_platform
+from xls.model.project import FILE, LOCK
 from xls.model.specs import Spec
 from xls.model.value import Value, unescape_path
 from xls.store import programs
@@ -61,13 +63,15 @@ def verify(home: Home) -> Findings:
         for entry in entries:
             store.forget(entry.id)
         faults = Verifier(store).faults([store.get(entry.id) for entry in entries])
+        lost = (str(env.folder.relative_to(home.path)) for env in home.envs.lost())
+        faults += (Fault(where, "current", "missing") for where in lost)
         for env in home.envs.with_shims():
             faults += _table_faults(home, env)
             with suppress(XlsError):
                 for tool in env.contents().tools:
                     found = store.find(tool.entry)
-                    lost = store.lost_below(found) if found else [tool.entry]
-                    faults += (Fault(entry_id, "", "missing") for entry_id in lost)
+                    gone = store.lost_below(found) if found else [tool.entry]
+                    faults += (Fault(entry_id, "", "missing") for entry_id in gone)
         if writable and not store.index.is_current():
             store.index.rebuild()
     return Findings(len(entries), list(dict.fromkeys(faults)))
@@ -150,7 +154,7 @@ class _Repair:
         origin, record = entry.manifest.details.origin, entry.manifest.details.build
         if isinstance(origin, FromRecipe) and origin.path and record:
             options = Options(sandbox=record.sandboxed, host_tools=record.host_tools, force=True)
-            command.build(self._home, origin.path, options)
+            command.build(self._home, unescape_path(origin.path), options)
         elif (
             isinstance(origin, Ingested)
             and origin.source
@@ -159,9 +163,9 @@ class _Repair:
             package = ingest.Package(
                 entry.name,
                 entry.version,
-                prefixes=origin.prefixes,
-                host_libraries=origin.host_libraries,
-                leave=origin.leave,
+                prefixes=tuple(map(unescape_path, origin.prefixes)),
+                host_libraries=tuple(map(unescape_path, origin.host_libraries)),
+                leave=tuple(map(unescape_path, origin.leave)),
                 freeze=origin.freeze,
             )
             deps = [self._work.require(dep) for dep in entry.manifest.deps]
@@ -195,21 +199,30 @@ class _Repair:
         return False
 
     def tools(self, env: Environment, broken: set[str]) -> None:
-        """Install again, by name and version, the tools that could not be restored."""
+        """Install again the tools that could not be restored: as locked, or by their versions."""
+        from xls.resolve.lockfile import Lock
         from xls.workflows.choosing import Chooser, Wishes
         from xls.workflows.realise import obtain
 
-        swaps = {}
+        names = (FILE, LOCK) if env.contents().project else ()
+        files = {name: (env.current / name).read_bytes() for name in names}
+        lock = Lock.parse(files[LOCK], env.current / LOCK) if files else None
+        kept = lock.candidates(host_platform().name) if lock else {}
+        swaps, warn = {}, self._home.report.warn
         for tool in env.contents().tools if broken else ():
-            if not self._is_whole(tool):
-                exact = Spec.parse(f"{Spec.parse(tool.spec).key}@={tool.version}")
-                try:
-                    chooser = Chooser(self._home, Wishes(shunned={*broken, tool.entry}))
-                    swaps[tool.entry] = obtain(chooser, self._work, [exact])[0].id
-                except XlsError as error:
-                    self._home.report.warn(
-                        f"cannot restore {exact.key}@{tool.version}: {error.cause}"
-                    )
+            if self._is_whole(tool):
+                continue
+            exact = Spec.parse(f"{Spec.parse(tool.spec).key}@={tool.version}")
+            if lock and tool.name not in kept:
+                warn(f"cannot restore {short(tool.entry)} for {env.contents().project}")
+                continue
+            try:
+                chooser = Chooser(self._home, Wishes(kept, shunned={*broken, tool.entry}))
+                if (made := obtain(chooser, self._work, [exact])[0].id) != tool.entry:
+                    swaps[tool.entry] = made
+                    warn(f"{tool.entry} cannot be restored; {made} takes its place")
+            except XlsError as error:
+                warn(f"cannot restore {short(tool.entry)}: {error.cause}")
 
         def edit(contents: Contents) -> Contents:
             replace = msgspec.structs.replace
@@ -218,8 +231,6 @@ class _Repair:
             )
 
         if swaps:
-            names = ("xls.toml", "xls.lock") if env.contents().project else ()
-            files = {name: (env.current / name).read_bytes() for name in names}
             self._home.envs.change(env, edit, reason="repair", files=files)
 
 
@@ -244,6 +255,10 @@ def _mend_tables(home: Home, env: Environment) -> None:
 def repair(home: Home, faults: Iterable[Fault]) -> None:
     """`verify` afterwards tells what is left."""
     home.prepare()
+    with home.envs.lock():
+        for env in home.envs.lost():
+            env.switch(env.numbers()[-1])
+            home.report.warn(f"{env.name} is now at its newest generation, {env.current_number()}")
     broken = {fault.entry for fault in faults if ENTRY_ID.fullmatch(fault.entry)}
     with home.store.protect() as work:
         mender = _Repair(home, work)
