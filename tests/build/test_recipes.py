@@ -77,6 +77,20 @@ def test_an_unchanged_build_is_a_cache_hit(xls):
     assert (build(xls, path) / "file").read_text() == "two"
 
 
+def test_a_recipe_is_built_with_another_version_of_itself(xls):
+    xls.tool("maker", "1")
+    path = recipe(xls, "maker", "maker > $PREFIX/by", version="2", head='build-deps = ["maker"]')
+    assert (build(xls, path) / "by").read_text() == "maker 1\n"
+
+
+def test_a_recipe_that_cannot_be_planned_fails_though_its_version_is_in_the_store(xls):
+    xls.tool("a")
+    xls.tool("needed")
+    assert "needed" in fails(
+        xls, recipe(xls, "a", "touch $PREFIX/x", head='deps = ["needed@9"]'), "--offline"
+    )
+
+
 def test_a_build_can_be_stopped_resumed_and_entered(xls):
     path = recipe(xls, "a", "test -e mended; cp made $PREFIX", build="echo once >> made")
     assert xls("build", path, "--host-tools", "--until", "build") == "" and xls.entries() == []

@@ -98,7 +98,8 @@ def test_a_build_may_use_another_version_of_a_tool_than_the_user():
 
 
 def test_a_cycle_is_avoided_if_it_can_be_and_named_if_not():
-    assert chosen("cc", package("cc@2", build=["cc"]), package("cc@1")) == ["cc@1"]
+    assert chosen("a", package("a@2", "b"), package("a@1"), package("b@1", "a")) == ["a@1"]
+    assert chosen("cc", package("cc@2", build=["cc"]), package("cc@1")) == ["cc@1", "cc@2"]
     with pytest.raises(XlsError, match="a@1 needs b@1 needs a@1"):
         plan("a", package("a@1", "b"), package("b@1", "a"))
 

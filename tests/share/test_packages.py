@@ -3,6 +3,7 @@ import json
 import shutil
 
 import pytest
+from blake3 import blake3
 
 from tests.support.command import AS_ORDINARY_USER, CHECKOUT, Xls, run, script, write
 from tests.support.elves import two_packages
@@ -65,6 +66,46 @@ def test_an_altered_package_is_refused_with_all_of_its_components(maker, change)
     other = Xls(maker.folder, home="other")
     other.fails("install", "altered.xcs", code="bad-package")
     assert other.entries() == []
+
+
+def test_a_package_may_carry_only_what_it_needs(maker):
+    maker.tool("stowaway")
+    maker("pack", "app", "-o", "app.xcs")
+    maker("unpack", "app.xcs", "tree")
+    maker("pack", "stowaway", "-o", "tree/.xls/components/stowaway.xcs")
+    maker.run("mksquashfs", "tree", "altered.xcs")
+    other = Xls(maker.folder, home="other")
+    assert "does not need" in other.fails("install", "altered.xcs", code="bad-package")
+    assert other.entries() == []
+
+
+@pytest.mark.parametrize(
+    ("change", "said"), [({"argument": "a\0b"}, "NUL"), ({"offset": 10**6}, "outside")]
+)
+def test_a_malformed_site_is_refused_even_under_its_true_hash(maker, change, said):
+    maker("pack", "app", "-o", "app.xcs")
+    maker("unpack", "app.xcs", "tree")
+    manifest = json.loads((path := maker.cwd / "tree/.xls/manifest.json").read_text())
+
+    def hashed():
+        """As store_layout.md gives it."""
+        covered = {
+            "deps": manifest["deps"],
+            "interface": manifest["interface"],
+            "sites": manifest["sites"],
+        }
+        text = json.dumps(covered, sort_keys=True, separators=(",", ":")).encode()
+        return blake3(
+            b"xls-entry 1\0" + text + b"\0" + path.with_name("files").read_bytes()
+        ).hexdigest()
+
+    assert hashed() == manifest["hash"]
+    manifest["sites"]["bin/where"][0] |= change
+    path.write_text(json.dumps(manifest | {"hash": hashed()}))
+    maker.run("mksquashfs", "tree", "altered.xcs")
+    assert said in Xls(maker.folder, home="other").fails(
+        "install", "altered.xcs", code="bad-package"
+    )
 
 
 @pytest.mark.parametrize("packer", ["mksquashfs $0 $1 -comp zstd", "tar --zstd -C $0 -cf $1 ."])

@@ -155,6 +155,25 @@ def test_an_unknown_key_is_refused_until_it_is_trusted_too_or_checks_are_waived(
     team.reader("install", "app@2")
 
 
+def test_publishing_never_signs_a_strangers_release(team):
+    stranger = Xls(team.owner.folder, home="stranger")
+    stranger("key", "generate", "theirs")
+    stranger.tool("app", "9")
+    stranger("publish", "app", "--to", team.root, "--key", "theirs")
+    team.owner.tool("app", "2")
+    done = team.owner.run(team.owner.program, "publish", "app", "--to", team.root, "--key", "team")
+    assert "not a key of yours" in done.stderr
+    team.refused("signature", "app@9")
+    team.reader("install", "app@2")
+
+
+def test_publishing_again_replaces_a_damaged_artifact(team):
+    team.artifact("app").write_text("junk")
+    team.publish("1")
+    team.reader("install", "app")
+    assert team.reader.shim("app") == "app 1"
+
+
 def test_a_replayed_index_is_refused_even_with_the_cache_gone(team):
     old = (team.root / "index/app.json").read_bytes()
     team.publish("2")

@@ -79,7 +79,8 @@ def test_gc_spares_the_inputs_of_a_running_build_and_does_not_wait_for_it(xls):
     recipe += f'steps.install = "cat {gate}; input > $PREFIX/x"'
     build = xls.start("build", write(xls.cwd / "a.toml", recipe), "--host-tools", "--no-sandbox")
     with gate.open("w"):
-        assert xls.json("gc", timeout=60)["entries"] == []
+        assert xls.json("gc", "--older-than", "0", timeout=60)["entries"] == []
+        assert list(xls.home.glob(".xls/logs/*"))
     assert (build.communicate(), build.returncode)[1] == 0
 
 
@@ -192,3 +193,53 @@ def test_doctor_finds_each_kind_of_problem_and_gives_a_remedy(user):
     ]
     assert [one["check"] for one in problems] == ["PATH", "shims", "interpreters", "permissions"]
     assert all(one["remedy"] for one in problems)
+
+
+def test_a_damaged_entry_in_a_moved_home_stops_neither_the_others_nor_its_repair(user):
+    for name in ("broken", "sound"):
+        script(user.cwd / name / "bin" / name, f"echo {user.cwd / name}")
+        user.ingest(name, name)
+    user("install", "broken", "sound")
+    tamper(user.home / "store/broken/1", "rm .xls/sites; echo junk > .xls/sites")
+    user.live_in(user.home.rename(user.folder / "moved"))
+    assert user.shim("sound") == user("path", "sound")
+    user("verify", "--repair")
+    assert user.shim("broken") == user("path", "broken")
+
+
+def test_an_environment_that_lost_its_link_is_restored_and_not_collected(user):
+    user.tool("tool")
+    user("install", "tool")
+    (user.home / "envs/default/current").unlink()
+    for words in (["gc"], ["install", "tool"], ["verify"]):
+        user.fails(*words, code="damaged")
+    user("verify", "--repair")
+    assert user.shim("tool") == "tool 1"
+
+
+def test_gc_can_drop_a_damaged_generation(user):
+    user.tool("tool")
+    user("install", "tool")
+    user("remove", "tool")
+    user.sh(
+        "rm -f 1/generation.json; echo { > 1/generation.json",
+        cwd=user.home / "envs/default/generations",
+    )
+    assert "--older-than" in user.fails("gc")
+    user("gc", "--older-than", "0")
+    assert user.entries() == []
+
+
+def test_gc_never_empties_a_cache_folder_that_xls_did_not_make(user):
+    user.tool("tool")
+    thesis = write(user.cwd / "xls/thesis.txt", "mine")
+    user.fails("gc", "--cache", env={"XLS_CACHE_DIR": str(user.cwd)}, code="not-ours")
+    assert thesis.read_text() == "mine"
+
+
+def test_the_newest_build_of_a_version_still_wins_after_gc(user):
+    for word in ("first", "second", "third", "first"):
+        user("pin", user.tool("tool", body=f"echo {word}") / "bin/tool")
+    user.tool("loose")
+    user("gc")
+    assert user("run", "tool", "--", "tool") == "first"

@@ -1,3 +1,4 @@
+import os
 import shutil
 import tomllib
 
@@ -63,6 +64,31 @@ def test_save_edits_the_file_and_keeps_its_comments_and_encoding(user):
     assert (user.cwd / "xls.toml").read_bytes() == expected.encode("utf-16")
     user("remove", "lint", "--save")
     assert locked(user) == {"tool": "1.0"}
+
+
+def test_save_changes_the_platform_table_that_would_override_it(user):
+    project(user, '[platform.linux.tools]\ntool = "1"\n')
+    user("install", "tool@2", "--save")
+    assert user.shim("tool") == "tool 2.0"
+
+
+def test_an_edit_made_during_an_install_is_not_overwritten(user):
+    os.mkfifo(gate := user.cwd / "gate")
+    script(user.cwd / "bin/pkg-config", f"[ -p {gate} ] && cat {gate} && rm {gate}; echo 1")
+    user.env["PATH"] = f"{user.cwd}/bin:{user.env['PATH']}"
+    project(user, '[host]\nThing = "*"\n')
+    install = user.start("install", "tool", "--save")
+    with gate.open("w"):
+        project(user, "# mine\n")
+    assert "error[changed]" in install.communicate()[1]
+    assert (user.cwd / "xls.toml").read_text() == "# mine\n"
+
+
+def test_a_project_may_lie_in_a_folder_whose_name_is_not_text(user):
+    folder = project(user, '[tools]\ntool = "1"\n', "caf\udce9 100%")
+    user("install", cwd=folder)
+    user("gc")
+    assert user.shim("tool", cwd=folder) == "tool 1.0"
 
 
 def test_dev_tools_and_platform_tables_decide_what_is_installed(user):
@@ -179,6 +205,14 @@ class TestLocksOfDebianPackages:
             assert "base 1.0-1" in error and "snapshot" in error and "lock --upgrade" in error
             other("install", "--locked", env={"XLS_DEBIAN_SNAPSHOT": service.url})
         assert other.entries() == team.entries()
+
+    def test_repair_restores_what_the_lock_names_and_not_a_newer_build(self, team, archive):
+        before = team.entries()
+        archive.add("base", "2.0-1")
+        archive.publish()
+        team.sh("chmod -R u+w app; rm -r app", cwd=team.home / "store")
+        team("verify", "--repair", env={"XLS_DEBIAN_MAX_AGE": "0"})
+        assert team.entries() == before
 
     def test_a_newer_lock_is_refused_and_left_alone(self, team):
         write(team.cwd / "xls.lock", "version = 2\n")

@@ -51,6 +51,13 @@ def _made(env: Environment, number: int) -> float:
         return env.path_of(number).stat().st_mtime
 
 
+def _left_by_builds(state: Path) -> list[Path]:
+    """The folders and logs of builds that are not running."""
+    builds = {path: path.name for path in children(state / "builds")}
+    builds |= {path: path.name.rpartition("-")[0] for path in children(state / "logs")}
+    return [path for path, name in builds.items() if not is_held(state / "build-locks" / name)]
+
+
 def collect(home: Home, *, older_than: float | None, cache: bool, dry_run: bool) -> Collected:
     """`older_than` is an age in seconds, past which generations other than current ones go too."""
     store, envs = home.store, home.envs
@@ -79,12 +86,7 @@ def collect(home: Home, *, older_than: float | None, cache: bool, dry_run: bool)
                     generation = env.generation(number)
                     roots.update(tool.entry for tool in generation.contents.tools)
                     images.add(generation.contents.image)
-        litter = [
-            p
-            for name in ("logs", "builds")
-            for p in children(store.state / name)
-            if p.stat().st_mtime <= cutoff and not is_held(store.state / "build-locks" / p.name)
-        ]
+        litter = [path for path in _left_by_builds(store.state) if path.stat().st_mtime <= cutoff]
         litter += [
             path
             for path in children(home.path / "images")
@@ -139,7 +141,7 @@ def _linked_entries(home: Home, file: Path) -> list[str]:
             if elf
             else [os.fsdecode(stream.readline(4096))]
         )
-    found = re.finditer(f"/store/({ENTRY_ID.pattern})", "\n".join(named))
+    found = re.finditer(f"/store/({ENTRY_ID.pattern})", "\n".join([str(file.resolve()), *named]))
     if entries := sorted({match[1] for match in found}):
         return entries
     raise XlsError(
