@@ -149,9 +149,9 @@ def test_damaged_elf_files_give_only_our_own_error(tmp_path):
     assert 0 < read < 1500
 
 
-@pytest.mark.parametrize("language", ["C.UTF-8", "C"])
-def test_ordinary_oddities_give_one_entry_from_a_folder_and_an_archive(tmp_path, language):
-    user = Xls(tmp_path, home="hömé", LANG=language)
+@pytest.mark.parametrize("locale", [{}, {"LANG": "C"}, {"LC_ALL": "C", "PYTHONUTF8": "0"}])
+def test_ordinary_oddities_give_one_entry_from_a_folder_and_an_archive(tmp_path, locale):
+    user = Xls(tmp_path, home="hömé", **locale)
     tree, odd = user.cwd / "tree", "a b\n%41\udcff"
     script(tree / "bin/tööl", "echo ran")
     write(tree / odd / odd, "text")

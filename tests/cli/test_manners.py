@@ -23,6 +23,14 @@ def test_wrong_usage_exits_with_2(xls, words):
     xls.fails(*words, code="usage", status=2)
 
 
+def test_what_was_meant_for_another_command_or_form_is_pointed_there(xls):
+    xls.run("tar", "-czf", "tool.tgz", write(xls.cwd / "tool", "").name)
+    assert "xls ingest tool.tgz" in xls.fails("install", "tool.tgz", status=2)
+    assert "DIR/bin" in xls.fails("ingest", "/bin/true", "--name", "a", "--version", "1")
+    done = xls.run(xls.program, "ingest", "tool.tgz", "--name", "a", "--version", "1")
+    assert "--command" in done.stderr
+
+
 def test_help_and_tables_fit_80_columns(xls):
     xls.tool("a-rather-long-name-for-a-tool", "1.0.0-beta.20260101")
     xls("install", "a-rather-long-name-for-a-tool", "--env", "an-environment")
@@ -38,6 +46,7 @@ def test_help_and_tables_fit_80_columns(xls):
         "search e",
     ):
         assert max(map(len, xls(*words.split()).splitlines())) <= 80, words
+    assert "..." not in xls("env", "--help").partition("Commands:")[2]
 
 
 @pytest.mark.parametrize("plain", ["", "1"])

@@ -187,11 +187,20 @@ def test_doctor_finds_each_kind_of_problem_and_gives_a_remedy(user):
     user.ingest("tree", "odd")
     user("install", "odd")
     (user.home / "shims/odd").unlink()
+    write(user.cwd / "recipes/a.toml", 'name = "a"\nversion = "1"\nsteps.install = "true"\n')
+    user("repo", "add", "mine", "recipes")
+    shutil.rmtree(user.cwd / "recipes")
     (user.home / "store").chmod(0o777)
     problems = user.json("doctor", env={"PATH": f"/usr/bin:{user.home}/shims"}, status=1)[
         "problems"
     ]
-    assert [one["check"] for one in problems] == ["PATH", "shims", "interpreters", "permissions"]
+    assert [one["check"] for one in problems] == [
+        "PATH",
+        "shims",
+        "interpreters",
+        "permissions",
+        "repositories",
+    ]
     assert all(one["remedy"] for one in problems)
 
 

@@ -66,6 +66,18 @@ def test_save_edits_the_file_and_keeps_its_comments_and_encoding(user):
     assert locked(user) == {"tool": "1.0"}
 
 
+def test_commands_for_environments_tell_of_the_project_around_them(user):
+    def said(*words):
+        return user.run(user.program, *words).stderr
+
+    project(user, '[tools]\ntool = "1"\n')
+    assert "is not installed" in said("list")
+    assert "is installed" in said("install")
+    assert "--save" in user.fails("remove", "tool")
+    assert "keeps its own tool" in said("install", "tool@2")
+    assert "project here is unchanged" in said("env", "rollback")
+
+
 def test_save_changes_the_platform_table_that_would_override_it(user):
     project(user, '[platform.linux.tools]\ntool = "1"\n')
     user("install", "tool@2", "--save")
@@ -128,9 +140,10 @@ def test_host_requirements_are_probed_with_pkg_config(user):
     [
         ("[tool]\n", "did you mean tools"),
         ("[tools]\ntool = 1.0.0\n", "straight quotes"),
-        ("[tools]\ntool = ['1']\n", "Expected `str`"),
+        ("[tools]\ntool = { version = '1' }\n", 'write tool = "..."'),
+        ('[tools]\ndeb:jo = "*"\n', "needs quotes"),
         ("[platform.linx.tools]\n", "did you mean linux"),
-        ('[env]\nA = "${NOPE}"\n', "unknown placeholder"),
+        ('[env]\nA = "${NOPE}"\n', "PROJECT or dep:NAME"),
         ('[config.debian]\nkeyring = "mine.gpg"\n', "may not set"),
         ("format = 2\nlater = true\n", "upgrade xls"),
     ],

@@ -22,7 +22,7 @@ from xls.archives import squashfs
 from xls.archives.compression import zstd
 from xls.archives.folder import special_file
 from xls.archives.limits import MAX_HEADER, Budget, too_large
-from xls.archives.tree import Tree, unsafe
+from xls.archives.tree import ELF_MAGIC, Tree, unsafe
 from xls.fs.files import CHUNK
 from xls.model.errors import XlsError
 
@@ -50,6 +50,9 @@ def extract(archive: Path, tree: Tree) -> None:
             _extract_zip(raw, tree, budget)
         elif raw.peek(4).startswith(squashfs.MAGIC):
             squashfs.Image(raw.fileno()).extract(tree, budget)
+        elif raw.peek(4).startswith(ELF_MAGIC):
+            remedy = "put it in DIR/bin, and ingest DIR"
+            raise XlsError("bad-archive", f"{archive} is a program, not an archive", remedy)
         else:
             _extract_tar(raw, tree, budget, str)
 
@@ -121,7 +124,7 @@ def _reading(archive: Path) -> Iterator[None]:
         raise XlsError(
             "bad-archive",
             f"{archive} is cut off, damaged or not an archive ({error})",
-            "get it again; xls reads tar (plain, gz, xz, bz2, zst) and zip",
+            "get it again; xls reads tar (plain, gz, xz, bz2, zst), zip and SquashFS",
         ) from error
 
 

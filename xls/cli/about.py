@@ -23,7 +23,7 @@ def manual(
 def uninstall(yes: Annotated[bool, typer.Option("--yes", help="Really do it.")] = False) -> None:
     """Delete all that xls has put in the home: the store, environments, keys and cache.
 
-    What other tools keep in the same folder stays.
+    To take out one tool, use `xls remove`. What other programs keep in the home stays.
 
     Example: xls uninstall --yes
     """

@@ -52,8 +52,10 @@ def difference_lines(before: "Contents", after: "Contents") -> list[str]:
     found = [
         (tool, signs[kind]) for kind, tools in differences(before, after).items() for tool in tools
     ]
+    versions = [(tool.name, tool.version) for tool, _ in found]
     lines = [
         f"{sign} {tool.name}@{tool.version}"
+        + f"-{tool.entry.rpartition('-')[2][:8]}" * (versions.count((tool.name, tool.version)) > 1)
         for tool, sign in sorted(found, key=lambda f: f[0].name)
     ]
     return lines + [
@@ -77,6 +79,22 @@ def show_change(home: "Home", change: "Change", *, as_json: bool) -> None:
         console.step(f"{change.env} is up to date")
     elif not change.after.project:
         console.step(f"{change.env} is now at generation {change.generation}")
+        _hint_at_project(home, change)
+    else:
+        console.step(f"the project in {change.after.project} is installed")
+
+
+def _hint_at_project(home: "Home", change: "Change") -> None:
+    from xls.workflows.finding import project_here
+
+    if project := project_here(home):
+        changed = differences(change.before, change.after).values()
+        names = {tool.name for tools in changed for tool in tools}
+        own = ", ".join(sorted(names & project.contents().active.keys()))
+        console.step(
+            f"The project here is unchanged{f', and keeps its own {own}' * bool(own)}; "
+            "it follows xls.toml and xls.lock."
+        )
 
 
 def hint_at_use(home: "Home", change: "Change") -> None:

@@ -21,7 +21,7 @@ def list_tools(
     Example: xls list --env dev
     """
     from xls.model.report import size_text
-    from xls.workflows.finding import tools_here
+    from xls.workflows.finding import project_folders, tools_here
 
     home = open_home()
     if store:
@@ -33,6 +33,9 @@ def list_tools(
             show_table(("name", "version", "hash", "size"), rows)
         return
     tools = tools_here(home, env)
+    for folder in () if env or json else project_folders()[:1]:
+        if not home.envs.project(folder).exists():
+            console.step(f"the project in {folder} is not installed; run `xls install`")
     if json:
         show_json([describe_tool(home, tool) | {"env": source} for source, tool in tools])
     elif tools:

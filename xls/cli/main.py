@@ -97,6 +97,9 @@ def build_app(only: str | None = None) -> typer.Typer:
             app.add_typer(target, name=name)
         else:
             app.command(name)(target)
+    for group in (app, *(info.typer_instance for info in app.registered_groups)):
+        for info in group.registered_commands if group else ():  # So that it is wrapped, not cut.
+            info.short_help = (info.callback.__doc__ or "").partition("\n")[0]
     return app
 
 
@@ -161,6 +164,8 @@ def _terminated(number: int, frame: object) -> NoReturn:
 
 
 def main() -> NoReturn:
+    if sys.getfilesystemencoding() != "utf-8":  # Names, and so hashes, must not follow the locale.
+        os.execv(sys.executable, [sys.executable, "-Xutf8", *sys.orig_argv[1:]])
     for stream in (sys.stdout, sys.stderr):
         if stream is not None:  # A path that is not UTF-8 is printed as the bytes that it is.
             stream.reconfigure(errors="surrogateescape")  # type: ignore[union-attr]

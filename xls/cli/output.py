@@ -36,9 +36,8 @@ def show_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
     lines = [[str(cell) for cell in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     excess = sum(widths) + 2 * (len(widths) - 1) - shutil.get_terminal_size().columns
-    for index, least in (
-        (index, least) for least in (30, 12) for index in range(len(widths))[::-1]
-    ):
+    rest = range(1, len(widths))[::-1]  # The first column is what the user would copy.
+    for index, least in [*((index, least) for least in (30, 12) for index in rest), (0, 12)]:
         cut = max(min(excess, widths[index] - least), 0)
         widths[index] -= cut
         excess -= cut

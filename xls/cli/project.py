@@ -10,7 +10,7 @@ from xls.cli.session import Json, console, open_home
 
 def lock(
     upgrade: Annotated[
-        bool, typer.Option("--upgrade", help="Take the newest of everything.")
+        bool, typer.Option("--upgrade", help="Choose every version afresh.")
     ] = False,
     upgrade_package: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Take the newest of this package.")

@@ -15,10 +15,11 @@ Key = Annotated[str, typer.Argument(metavar="KEY", show_default=False)]
 
 
 def _settings() -> dict[str, "Setting"]:
-    from xls.workflows.project import Project, find_folder
+    from xls.workflows.finding import project_folders
+    from xls.workflows.project import Project
 
     home = open_home()
-    if find_folder():
+    if project_folders():
         home.project_settings = Project.nearest().settings
     return home.config.each
 

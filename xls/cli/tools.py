@@ -65,7 +65,10 @@ def install(
             change = projects.install(home, project, locked=locked or frozen, dev=not no_dev)
         else:
             preferred = [package_name(name) for name in prefer or ()]
+            is_new = env and not home.envs.target(env).exists()
             change = workflow.install(home, wanted, home.envs.target(env), prefer=preferred)
+            if is_new:
+                console.step(f"created the environment {change.env}")
     show_change(home, change, as_json=json)
     hint_at_use(home, change)
 
@@ -121,7 +124,8 @@ def upgrade(
 ) -> None:
     """Move tools to the newest versions that fit what was asked for.
 
-    A tool installed as gcc@15 stays a 15.x. For a project, see `xls lock --upgrade`.
+    A tool installed as gcc@15 stays a 15.x. One from Debian's stable suite moves to testing only
+    if you name a version, which `xls info` lists. For a project, see `xls lock --upgrade`.
 
     Example: xls upgrade gcc
     """
@@ -148,7 +152,8 @@ def run(
     from xls.workflows.finding import parse_specs
 
     if not session.trailing:
-        raise UsageError("no command follows --", "try `xls run gcc@14 -- gcc --version`")
+        cause = "`xls run` needs -- and a command after the tools"
+        raise UsageError(cause, "try `xls run gcc@14 -- gcc --version`")
     home = open_home()
     folder = workflow.temporary(home, parse_specs(home, specs))
     path = os.pathsep.join([str(folder), *os.get_exec_path()])

@@ -49,6 +49,7 @@ def gc(
         print(entry_id)
     entries = counted(len(done.entries), "entry", "entries")
     gone = f"{entries} and {counted(done.generations, 'generation')}"
+    gone += " of projects and `xls run`" * (older_than is None and done.generations > 0)
     console.step(
         f"{'would remove' if dry_run else 'removed'} {gone}, freeing {size_text(done.freed)}"
     )

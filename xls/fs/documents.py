@@ -71,6 +71,8 @@ def parse_toml(data: bytes, path: Path) -> dict[str, Any]:
         remedy = f"correct the line `{line}`" if line and "@" not in line else "correct the TOML"
         if re.search(r"=\s*[^\s\"'\[{]", line):
             remedy += '; versions and other text need straight quotes, as in gcc = "15.3.0"'
+        if re.match(r"[\w-]+[:+@][^\s=]*\s*=", line):
+            remedy += '; a name with : or + needs quotes, as in "deb:jo" = "*"'
         raise XlsError("bad-file", f"{path} is not valid TOML: {error}", remedy) from error
 
 
@@ -118,6 +120,11 @@ def _fit(value: object, kind: msgspec.inspect.Type, path: Path, where: str) -> o
     if isinstance(kind, types.CollectionType) and isinstance(value, list | str):
         items = value if isinstance(value, list) else [value]
         return [_fit(item, kind.item_type, path, where) for item in items]
+    if isinstance(kind, types.StrType) and isinstance(value, dict | list):
+        remedy = f'write {where.rpartition(".")[2]} = "..."'
+        raise XlsError("bad-file", f"{path}: {where} must be text", remedy)
+    if isinstance(kind, types.CollectionType) and isinstance(value, dict):
+        return [_fit(value, kind.item_type, path, where)]  # [source], where [[source]] is usual.
     if not isinstance(value, dict):
         return value
     inside = f"{where}." if where else ""

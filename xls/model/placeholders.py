@@ -35,15 +35,15 @@ def substitute(template: str, value_of: Callable[[str], str]) -> str:
     return "".join([*parts, quote(template[used:])])
 
 
-def canonical(template: str, *, deps: Collection[str], where: str) -> str:
+def canonical(template: str, *, deps: Collection[str], where: str, own: str = "PREFIX") -> str:
     """`template` in canonical form, after checking that each placeholder will have a value."""
-    known = [*AT_DISPATCH, "PREFIX"]
+    known = [*AT_DISPATCH, own]
     known += [f"dep:{name}" for name in deps] + [f"libs:{kind}" for kind in LIBRARY_KINDS]
 
     def keep(name: str) -> str:
         if name in known:
             return f"${{{name}}}"
-        usual = "use XLINGS_HOME, XLINGS_DATA, PREFIX or dep:NAME; write $$ for a dollar sign"
+        usual = f"use XLINGS_HOME, XLINGS_DATA, {own} or dep:NAME; write $$ for a dollar sign"
         raise XlsError(
             "unknown-placeholder",
             f"{where} uses the unknown placeholder ${{{name}}}",

@@ -48,8 +48,9 @@ class Rewriter:
                 theirs = [given.enter_context(pair[1]).fileno() for pair in pairs]
                 package = str(Path(__file__).parents[2])
                 code = f"import sys; sys.path.append({package!r}); import xls.relocate.worker as w"
+                python = [sys.executable, "-P", "-Xutf8"]
                 self._workers = subprocess.Popen(
-                    [sys.executable, "-P", "-c", f"{code}; w.main()", *map(str, theirs)],
+                    [*python, "-c", f"{code}; w.main()", *map(str, theirs)],
                     stdin=subprocess.DEVNULL,
                     stdout=subprocess.DEVNULL,
                     stderr=subprocess.PIPE,

@@ -73,7 +73,8 @@ class Repository:
         except XlsError as error:
             # Without a copy this must fail: the name would else be taken from a later source.
             if cached is None or error.code != "network":
-                raise XlsError("repository", error.cause, error.remedy) from error
+                remedy = f"{error.remedy}; to do without it, `xls repo remove {self.remote.name}`"
+                raise self._refuse("repository", error.cause, remedy) from error
             self._cache.report.warn(f"{error.cause}; using the index from the cache")
             return cached, None
         if reply.body is None or self._storage.local:

@@ -1,11 +1,13 @@
 """Where a name is looked up, and in what order."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
 
 import msgspec
 
 from xls import catalog
+from xls.envs.environment import Environment
 from xls.envs.generation import Tool
 from xls.home import Home
 from xls.model.candidate import Candidate
@@ -51,16 +53,27 @@ def installed(home: Home, spec: Spec, *, env: str | None = None) -> Entry:
         versions = ", ".join(sorted({split_id(entry_id)[1] for entry_id in ids}))
         raise XlsError("not-installed", f"the store has {spec.name} {versions}, not {spec}", remedy)
     names = {split_id(summary.id)[0] for summary in home.store.summaries()}
-    raise XlsError(
-        "not-installed", f"{spec} is not in the store", suggest(spec.name, names, remedy)
-    )
+    remedy = remedy if catalog.has(spec.name) else suggest(spec.name, names, remedy)
+    raise XlsError("not-installed", f"{spec} is not in the store", remedy)
 
 
 def tools_here(home: Home, env: str | None) -> list[tuple[str, Tool]]:
     """The tools of an environment, after those of the project that the shims would use here."""
     chosen = [home.envs.existing(env) if env else home.envs.target(None)]
-    if env is None:
-        folders = [Path.cwd(), *Path.cwd().parents]
-        projects = (home.envs.project(at) for at in folders if (at / FILE).exists())
-        chosen[:0] = [project for project in projects if project.exists()][:1]
+    if env is None and (project := project_here(home)):
+        chosen.insert(0, project)
     return [(one.name, tool) for one in chosen for tool in one.contents().tools]
+
+
+def project_folders() -> list[Path]:
+    """Those around the working folder, nearest first."""
+    try:
+        here = Path.cwd()
+    except FileNotFoundError:
+        return []
+    return [folder for folder in (here, *here.parents) if os.path.exists(folder / FILE)]
+
+
+def project_here(home: Home) -> Environment | None:
+    """The nearest project that is installed."""
+    return next((env for env in map(home.envs.project, project_folders()) if env.exists()), None)

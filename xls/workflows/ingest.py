@@ -65,7 +65,11 @@ def ingest(home: Home, source: Path, package: Package, deps: Sequence[Spec] = ()
         )
         where = escape_path(os.path.abspath(source))
         origin = Ingested(where, prefixes, libraries, leave, package.freeze)
-        return ingest_into(work, source, package, needed, Details(origin))
+        entry = ingest_into(work, source, package, needed, Details(origin))
+    interface = entry.manifest.interface
+    if not (interface.commands or interface.services or "lib" in interface.exports):
+        home.report.step(f"{entry} has no commands: put them in bin/, or name them with --command")
+    return entry
 
 
 def ingest_into(

@@ -1,6 +1,7 @@
 """Changing which tools an environment has."""
 
 import os
+import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -18,8 +19,10 @@ from xls.model.versions import version_key
 from xls.store.entry import Entry
 from xls.store.workspace import Workspace
 from xls.workflows.choosing import Chooser, Wishes
-from xls.workflows.finding import parse_specs
+from xls.workflows.finding import parse_specs, project_here
 from xls.workflows.realise import obtain
+
+_ARCHIVE = re.compile(r"\.(zip|tgz|tar(\.\w+)?)$")
 
 
 @contextmanager
@@ -28,8 +31,13 @@ def specs_for(home: Home, texts: Sequence[str]) -> Iterator[list[Spec]]:
     with ExitStack() as stack:
 
         def specs(text: str) -> list[Spec]:
+            if _ARCHIVE.search(text) and os.path.isfile(text):
+                remedy = f"store it with `xls ingest {text} --name N --version V`, then install N"
+                raise UsageError(f"{text} is an archive, not a package", remedy)
             if not text.lower().endswith(".xcs"):
                 return parse_specs(home, [text])
+            if not os.path.exists(text):
+                raise XlsError("no-source", f"{text} does not exist", "check the path")
             from xls.workflows.sharing.receiving import from_file
 
             home.prepare()
@@ -177,6 +185,11 @@ def remove(home: Home, specs: Sequence[Spec], env: Environment) -> Change:
             contents = contents.activating([Tool(heir.spec, heir.entry)])
         return contents
 
-    edit(env.contents())  # A slip is reported before a home is created for it.
+    ours = project.contents().active if (project := project_here(home)) else {}
+    for spec in specs:  # A slip is reported before a home is created for it.
+        if spec.name in ours:
+            saving = f"the project here has it; run `xls remove {spec.name} --save`"
+            matching(env.contents(), spec, env, otherwise=saving)
+    edit(env.contents())
     home.prepare()
     return home.envs.change(env, edit, reason=f"remove {' '.join(map(str, specs))}")

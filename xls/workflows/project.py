@@ -27,13 +27,8 @@ from xls.resolve.lockfile import Lock
 from xls.resolve.plan import Step
 from xls.sources.registry import Remote
 from xls.workflows.choosing import Chooser, Wishes, added_sources
-from xls.workflows.finding import canonical, parse_specs
+from xls.workflows.finding import canonical, parse_specs, project_folders
 from xls.workflows.realise import Realiser
-
-
-def find_folder() -> Path | None:
-    here = Path.cwd()
-    return next((folder for folder in (here, *here.parents) if (folder / FILE).exists()), None)
 
 
 class Project:
@@ -51,7 +46,7 @@ class Project:
 
     @classmethod
     def nearest(cls, *, create: bool = False) -> "Project":
-        if folder := find_folder():
+        for folder in project_folders():
             return cls(folder, read_bytes(folder / FILE))
         if create:
             return cls(Path.cwd(), b"")
@@ -106,7 +101,10 @@ class Project:
 
         return {
             variable_name(name): placeholders.canonical(
-                placeholders.substitute(text, value_of), deps=tools, where=f"{name} in {self.path}"
+                placeholders.substitute(text, value_of),
+                deps=tools,
+                where=f"{name} in {self.path}",
+                own="PROJECT",
             )
             for name, text in self.needs.env.items()
         }

@@ -120,12 +120,20 @@ def _filesystem(home: Home) -> Iterator[Finding]:
             yield "the file system has no hard links, so entries share no space", elsewhere
 
 
+def _repositories(home: Home) -> Iterator[Finding]:
+    for remote in home.registry.all():
+        if os.path.isabs(remote.location) and not os.path.isdir(remote.location):
+            remedy = f"mount it, or run `xls repo remove {remote.name}`"
+            yield f"the repository {remote.location} is not there", remedy
+
+
 CHECKS: dict[str, Callable[[Home], Iterator[Finding]]] = {
     "PATH": _path,
     "shims": _shims,
     "interpreters": _interpreters,
     "permissions": _permissions,
     "filesystem": _filesystem,
+    "repositories": _repositories,
 }
 
 
