@@ -28,13 +28,12 @@ def shim(bench: Bench) -> Iterator[Row]:
     place = bench.fresh("mise")
     call("npm", "install", "--prefix", place, "--no-audit", "--no-fund", "@jdxcode/mise-linux-x64")
     mise = next(path for path in place.rglob("mise") if path.is_file() and not path.is_symlink())
-    (deep.parents[7] / "mise.toml").write_text('[tools]\nnop = "1"\n')
+    # As one of mise's built-in tools, so that no plugin's scripts are timed.
+    (deep.parents[7] / "mise.toml").write_text('[tools]\nnode = "1.0.0"\n')
     env = {"HOME": str(place), "MISE_DATA_DIR": f"{place}/data", "MISE_OFFLINE": "1"}
     env |= {"MISE_TRUSTED_CONFIG_PATHS": str(bench.folder), "PATH": f"{mise.parent}:/usr/bin:/bin"}
-    (place / "data/plugins/nop/bin").mkdir(parents=True)
-    call("mkdir", "-p", place / "data/installs/nop")
-    call("cp", "-a", tool, place / "data/installs/nop/1")
     isolated = ["unshare", "--user", "--map-current-user", "--net"]
+    call(*isolated, mise, "link", "node@1.0.0", tool, env=env, cwd=deep)
     call(*isolated, mise, "reshim", env=env, cwd=deep)
     commands: list[list[Word]] = [[home / "shims/nop"], [place / "data/shims/nop"]]
     ours, theirs = quick_medians(commands, cwd=deep, env=env, runs=200, within=isolated)
