@@ -2,10 +2,11 @@
 
 import sys
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 from bench import inputs
-from bench.timing import XLS, Bench, Row, Word, call, quick_medians
+from bench.timing import Bench, Contender, Row, Word, call, medians, quick_medians
 
 
 def project_with(bench: Bench, home: Path, tool: Path) -> Path:
@@ -43,11 +44,16 @@ def shim(bench: Bench) -> Iterator[Row]:
 def commands(bench: Bench) -> Iterator[Row]:
     home = bench.fresh("home")
     bench.xls(home, "install", "gcc@14", "gcc@15", "--env", "dev")
-    env = bench.env(home) | {"XLS_ENV": "dev"}
-    timed = ["list", "which g++", "use gcc@15", "env activate dev", "install gcc@15"]
-    lines: list[list[Word]] = [[XLS, *words.split()] for words in timed]
-    *ours, typer = quick_medians(
-        [*lines, [sys.executable, "-c", "import typer"]], cwd=bench.folder, env=env, runs=30
-    )
+    xls = partial(bench.xls, home, XLS_ENV="dev")
+    timed = {
+        "list": Contender(partial(xls, "list")),
+        "which g++": Contender(partial(xls, "which", "g++")),
+        "use gcc@15": Contender(partial(xls, "use", "gcc@15"), partial(xls, "use", "gcc@14")),
+        "env activate dev": Contender(partial(xls, "env", "activate", "dev")),
+        "install gcc@15": Contender(partial(xls, "install", "gcc@15")),
+    }
+    peer = Contender(partial(call, sys.executable, "-c", "import typer"))
+    *ours, typer = medians([*timed.values(), peer], 20 * bench.rounds)
     for words, seconds in zip(timed, ours, strict=True):
-        yield Row(f"`xls {words}`", seconds, "`import typer`", typer, 1.5)
+        work = f"`xls {words}`{', with nothing to do' * words.startswith('install')}"
+        yield Row(work, seconds, "`import typer`", typer, 1.5)

@@ -1,6 +1,7 @@
 """The entry point: finds the command, and turns every failure into one message and a status."""
 
 import errno
+import gc
 import importlib
 import os
 import signal
@@ -175,4 +176,8 @@ def main() -> NoReturn:
         complete(sys.argv[2:])
         sys.exit(0)
     signal.signal(signal.SIGTERM, _terminated)
-    sys.exit(_run(_take_flags(sys.argv[1:])))
+    # Imports and listings make many objects and few cycles; at the exit, none needs collecting.
+    gc.set_threshold(100_000)
+    status = _run(_take_flags(sys.argv[1:]))
+    gc.freeze()
+    sys.exit(status)

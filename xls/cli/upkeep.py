@@ -168,7 +168,9 @@ def check(
             console.step("\n".join(verdict.output.splitlines()[-20:]))
         if not json:
             result = "passed" if verdict.passed else "FAILED"
-            print(f"{verdict.name:15} {verdict.version:11} {result}  {verdict.seconds} s", flush=True)
+            print(
+                f"{verdict.name:15} {verdict.version:11} {result}  {verdict.seconds} s", flush=True
+            )
     if json:
         show_json(msgspec.to_builtins(verdicts))
     if failed := [verdict.name for verdict in verdicts if not verdict.passed]:

@@ -4,7 +4,6 @@ Threads that make one short system call after another spend their time passing t
 """
 
 import os
-import pickle
 import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -73,6 +72,8 @@ def _serve(
     run: Callable[[int], list[Result]], tickets: IO[bytes], out: IO[bytes], parent: int
 ) -> NoReturn:
     try:
+        import pickle
+
         try:
             outcome: object = {n: run(n) for n in _taken(tickets) if os.getppid() == parent}
         except BaseException as error:
@@ -85,6 +86,8 @@ def _serve(
 
 
 def _received(answer: IO[bytes]) -> dict[int, list[Result]]:
+    import pickle
+
     try:
         outcome: dict[int, list[Result]] | BaseException = pickle.load(answer)
     except (EOFError, pickle.UnpicklingError):
