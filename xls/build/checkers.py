@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 
 from xls.archives.tree import Tree
+from xls.fs.scanning import matches
 from xls.model.errors import XlsError
 from xls.model.value import Value
 from xls.relocate.context import Context
@@ -60,7 +61,7 @@ def build_paths(subject: Subject) -> Iterator[str]:
             open(tree.on_disk(path), "rb") as stream,
             mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as image,
         ):
-            found = [(match.start(), match[0]) for match in pattern.finditer(image)]
+            found = [(match.start(), match[0]) for match in matches(pattern, image)]
         if found and path in tree.elves:
             found = [
                 one for one in _loaded(tree.on_disk(path), found) if not _SOURCE_FILE.search(one[1])

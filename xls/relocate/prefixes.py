@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 from xls.archives import paths
 from xls.archives.tree import Tree
+from xls.fs.scanning import matches
 from xls.model.manifest import Need, Note, Site
 from xls.model.names import ENTRY_ID
 from xls.model.value import escape_path
@@ -32,7 +33,7 @@ class Rebaser:
         self._pattern = re.compile(os.fsencode(rf"(?:{'|'.join(own + stored)})(?![\w+-]|\.\w)"))
 
     def _paths_in(self, content: bytes | mmap.mmap) -> Iterator[tuple[int, int, Place]]:
-        for match in self._pattern.finditer(content):
+        for match in matches(self._pattern, content):
             before = content[max(match.start() - 3, 0) : match.start()]
             inside_a_path = re.search(rb"[\w.]\Z", before) and not re.search(rb"-[A-Z]\Z", before)
             long = len(match[0]) >= ROOMY_PREFIX

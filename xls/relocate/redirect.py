@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterator, Sequence
 
 from xls.archives import paths
 from xls.archives.tree import ELF_MAGIC, Tree
+from xls.fs.scanning import matches
 from xls.model.manifest import Note
 from xls.relocate.bind_root import under_usr
 from xls.relocate.linkage import Place
@@ -88,7 +89,7 @@ class Redirector:
             if image[:4] != ELF_MAGIC:
                 return
             spots, left = [], set()
-            for match in _IN_BINARY.finditer(image):
+            for match in matches(_IN_BINARY, image):
                 start = match.start()
                 if not _STARTS_A_PATH.search(image[max(start - 8, 0) : start]):
                     continue
