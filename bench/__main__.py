@@ -1,12 +1,14 @@
 """Runs xls beside its peers, and prints medians and ratios as a Markdown table."""
 
 import argparse
+import compileall
 import html
 import shutil
 import sys
 import tempfile
 from pathlib import Path
 
+import xls
 from bench import dispatch, growth, storing, toolchain
 from bench.timing import Bench, Row
 from xls.fs.files import remove_tree
@@ -65,6 +67,8 @@ def main() -> None:
         parser.error(f"there is no part called {min(unknown)}")
     if missing := [package for program, package in PEERS.items() if not shutil.which(program)]:
         sys.exit(f"the benchmarks need: apt-get install {' '.join(missing)}")
+    # pip compiles what it installs, but a checkout under PYTHONDONTWRITEBYTECODE has no bytecode.
+    compileall.compile_dir(Path(xls.__file__).parent, quiet=1)
     folder, rows = Path(tempfile.mkdtemp(prefix="xls-bench-")), []
     print("| work | xls | peer | its figure | ratio | target |\n|---|---|---|---|---|---|")
     try:
