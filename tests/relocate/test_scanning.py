@@ -1,9 +1,8 @@
-import mmap
 import re
 
 import pytest
 
-from xls.fs.scanning import WINDOW, matches
+from xls.fs.scanning import WINDOW, mapped, matches
 
 
 @pytest.mark.parametrize("filler", [b"\0", b" "])
@@ -12,6 +11,6 @@ def test_a_path_at_the_edge_of_a_window_is_found_whole(tmp_path, filler, before_
     path = b"/usr/lib/gcc"
     first = filler * (WINDOW - before_the_edge) + path + filler
     (file := tmp_path / "binary").write_bytes(first + filler * WINDOW + path)
-    with file.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as image:
+    with mapped(file) as image:
         found = [(one.start(), one[0]) for one in matches(re.compile(rb"/usr/[\w/]+"), image)]
     assert found == [(WINDOW - before_the_edge, path), (len(first) + WINDOW, path)]

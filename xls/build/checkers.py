@@ -1,13 +1,12 @@
 """Checks of a built, relocated tree. Each names the files that would not work once installed."""
 
-import mmap
 import os
 import posixpath
 import re
 from collections.abc import Callable, Iterator, Sequence
 
 from xls.archives.tree import Tree
-from xls.fs.scanning import matches
+from xls.fs.scanning import mapped, matches
 from xls.model.errors import XlsError
 from xls.model.value import Value
 from xls.relocate.context import Context
@@ -57,10 +56,7 @@ def build_paths(subject: Subject) -> Iterator[str]:
     for path, node in sorted(tree.files()):
         if not node.size or path.endswith((".a", ".o", ".pyc")):
             continue
-        with (
-            open(tree.on_disk(path), "rb") as stream,
-            mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as image,
-        ):
+        with mapped(tree.on_disk(path)) as image:
             found = [(match.start(), match[0]) for match in matches(pattern, image)]
         if found and path in tree.elves:
             found = [

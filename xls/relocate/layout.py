@@ -15,6 +15,7 @@ from elftools.common.exceptions import ELFError
 from elftools.construct.core import ConstructError
 from elftools.elf.structs import ELFStructs
 
+from xls.fs.scanning import mapped
 from xls.model.platform import host_platform
 
 _MAX_TAGS = 4096
@@ -39,10 +40,7 @@ class Layout:
     @classmethod
     @contextmanager
     def of(cls, path: Path | str) -> Iterator["Layout"]:
-        with (
-            open(path, "rb") as stream,
-            mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as image,
-        ):
+        with mapped(path) as image:
             try:
                 yield cls(image)
             except (ELFError, ConstructError) as error:

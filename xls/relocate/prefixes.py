@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from xls.archives import paths
 from xls.archives.tree import Tree
-from xls.fs.scanning import matches
+from xls.fs.scanning import mapped, matches
 from xls.model.manifest import Need, Note, Site
 from xls.model.names import ENTRY_ID
 from xls.model.value import escape_path
@@ -127,10 +127,7 @@ class Rebaser:
 
     def _binary(self, path: str) -> None:
         tree = self._tree
-        with (
-            open(tree.on_disk(path), "rb") as stream,
-            mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as image,
-        ):
+        with mapped(tree.on_disk(path)) as image:
             found = list(self._paths_in(image))
         slots = [one for one in found if one[1] - one[0] >= ROOMY_PREFIX]
         short = {place for start, end, place in found if end - start < ROOMY_PREFIX}

@@ -1,6 +1,5 @@
 """Pointing a view's files at the view where they name `/usr`, and listing what still does."""
 
-import mmap
 import os
 import posixpath
 import re
@@ -8,7 +7,7 @@ from collections.abc import Collection, Iterator, Sequence
 
 from xls.archives import paths
 from xls.archives.tree import ELF_MAGIC, Tree
-from xls.fs.scanning import matches
+from xls.fs.scanning import mapped, matches
 from xls.model.manifest import Note
 from xls.relocate.bind_root import under_usr
 from xls.relocate.linkage import Place
@@ -82,10 +81,7 @@ class Redirector:
         if (content := read_text(self._tree, file)) is not None:
             apply_cuts(self._tree, file, content, self._cuts(file, content))
             return
-        with (
-            open(self._tree.on_disk(file), "rb") as stream,
-            mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as image,
-        ):
+        with mapped(self._tree.on_disk(file)) as image:
             if image[:4] != ELF_MAGIC:
                 return
             spots, left = [], set()
