@@ -7,6 +7,7 @@ from hypothesis import settings
 
 from tests.support.archive import Archive, SigningKey
 from tests.support.command import Xls
+from tests.support.release import FORMAT_1, install_release
 from tests.support.server import Server
 from xls.fs.files import remove_tree
 from xls.sources.debian.mirror import host_mirror
@@ -25,6 +26,12 @@ def shared(tmp_path_factory):
     """A folder that all of the run's worker processes see."""
     base = tmp_path_factory.getbasetemp()
     return base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+
+
+@pytest.fixture(scope="session")
+def release(shared):
+    """The command of the release that fixed version 1 of every format."""
+    return install_release(FORMAT_1, shared / "release")
 
 
 @pytest.fixture(scope="session")

@@ -55,6 +55,7 @@ class Xls:
             "XLS_DEBUG": "1",
             "XLS_SYSTEM_ROOT": str(folder / "no-system"),
             "XLS_DEBIAN_SNAPSHOT": "off",
+            "XLS_SOURCES": "debian,pypi,npm",
             "XLS_DEBIAN_MIRROR": (folder / "no-mirror").as_uri(),
             "XLS_DEBIAN_TRANSPORT": "apt",
             **{name: str(value) for name, value in variables.items()},

@@ -26,13 +26,13 @@ echo ready; read -r line
 
 
 class Machine:
-    def __init__(self, folder, real_debian):
+    def __init__(self, folder, real_debian, *also_shown):
         assert os.geteuid() == 0, "system mode is tested as root"
         self.disk, self._settings = folder / "disk", real_debian
         for name in ("disk/xls", "disk/home", "root"):
             (folder / name).mkdir(parents=True)
         Path(real_debian["XLS_CACHE_DIR"]).mkdir(exist_ok=True)
-        needed = [CHECKOUT, sys.prefix, sys.base_prefix, real_debian["XLS_CACHE_DIR"]]
+        needed = [CHECKOUT, sys.prefix, sys.base_prefix, real_debian["XLS_CACHE_DIR"], *also_shown]
         shown = [path for path in map(str, needed) if not path.startswith("/usr")]
         self._boot = [
             "unshare",
