@@ -22,6 +22,16 @@ from xls.model.versions import version_key
         ("x@=1.2", "1.2 1.2.0", "1.2.1"),
         ("x@15.x", "15.1", "16"),
         ("x>=2", "2 3", "1"),
+        ("x@==1.*", "1 1.0rc1 1.5", "0.9 2.0 10"),
+        ("x@=1.2.x", "1.2 1.2.7", "1.3"),
+        ("x@!=1.*", "0.9 2.0 10", "1 1.5"),
+        ("x@>1.*", "2.0", "1.5 0.9"),
+        ("x@>=1.*", "1.0 1.5 2", "0.9"),
+        ("x@<=1.*", "0.9 1.5", "2.0 2.0rc1"),
+        ("x@<1.*", "0.9", "1.0rc1 1.0"),
+        ("x@<2", "1.9 1.9rc1", "2.0rc1 2~beta 2.0.0-alpha.1 2.0.dev3 2.0.0a1"),
+        ("x@<2.0rc2", "1.9 2.0rc1", "2.0rc2 2.0"),
+        ("x@<=2", "2.0rc1 2", "2.1"),
     ],
 )
 def test_a_spec_allows_just_the_versions_that_it_describes(spec, fitting, others):
@@ -33,7 +43,8 @@ def test_a_spec_allows_just_the_versions_that_it_describes(spec, fitting, others
 
 
 def test_versions_sort_as_their_authors_mean():
-    ordered = ["0.9", "1.0~git1", "1.0-beta2", "1.0-rc1", "1.0", "1.0a", "1.0.1", "v1.9", "1.10"]
+    ordered = ["0.9", "1.0~git1", "1.0a1", "1.0-beta2", "1.0b3", "1.0-rc1", "1.0", "1.0a"]
+    ordered += ["1.0.1", "v1.9", "1.10"]
     assert sorted(set(ordered), key=version_key) == ordered
 
 

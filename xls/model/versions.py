@@ -15,17 +15,21 @@ _EARLY, _END, _WORD, _NUMBER = range(4)
 _ZERO: Token = (_NUMBER, 0, "")
 
 
+def _token(word: str) -> Token:
+    if word.isdigit():
+        return _NUMBER, int(word), ""
+    if word in _BEFORE_RELEASE:
+        return _EARLY, _BEFORE_RELEASE[word], ""
+    return _WORD, 0, word
+
+
 @functools.cache
 def _tokens(version: str) -> tuple[Token, ...]:
-    words = re.findall(r"\d+|[a-z]+|~", re.sub(r"^v(?=\d)", "", version.lower()))
-    return tuple(
-        (_NUMBER, int(word), "")
-        if word.isdigit()
-        else (_EARLY, _BEFORE_RELEASE[word], "")
-        if word in _BEFORE_RELEASE
-        else (_WORD, 0, word)
-        for word in words
-    )
+    text = re.sub(r"^v(?=\d)", "", version.lower())
+    # 3.15.0a1 is an alpha, while 1.1.1a, with no number, follows 1.1.1.
+    text = re.sub(r"(?<=\d)a(?=\d+$)", "alpha", text)
+    text = re.sub(r"(?<=\d)b(?=\d+$)", "beta", text)
+    return tuple(map(_token, re.findall(r"\d+|[a-z]+|~", text)))
 
 
 @functools.cache
@@ -54,14 +58,25 @@ def _starts_with(version: str, prefix: tuple[Token, ...]) -> bool:
     return (_tokens(version) + (_ZERO,) * len(prefix))[: len(prefix)] == prefix
 
 
+def _is_prerelease_of(version: str, release: str) -> bool:
+    key, final = version_key(version), version_key(release)[:-1]
+    return key[: len(final)] == final and key[len(final)][0] == _EARLY
+
+
 class Clause(Value, frozen=True):
     operator: str
     version: str
+    wildcard: bool = False
+    """It ends in `.*`, and so stands for every version that starts like it."""
 
     def allows(self, version: str) -> bool:
         own = _tokens(self.version)
         if not self.operator:
             return _starts_with(version, own)
+        if self.wildcard and _starts_with(version, own):
+            return self.operator not in ("!=", "<", ">")
+        if self.operator == "<" and _is_prerelease_of(version, self.version):
+            return False  # Whoever asks for less than 2 does not want 2.0rc1.
         if self.operator in _COMPARE:
             return _COMPARE[self.operator](version_key(version), version_key(self.version))
         if self.operator == "^":
@@ -70,6 +85,9 @@ class Clause(Value, frozen=True):
             fixed = 2
         at_least = version_key(version) >= version_key(self.version)
         return at_least and _starts_with(version, own[:fixed])
+
+    def __str__(self) -> str:
+        return self.operator + self.version + (".*" if self.wildcard else "")
 
 
 class Range(Value, frozen=True):
@@ -84,7 +102,7 @@ class Range(Value, frozen=True):
         clauses = []
         for part in re.split(r"\s*,\s*|(?<=\w)\s+(?=[<>=!^~])", text.strip()):
             match = re.fullmatch(
-                rf"(>=|<=|==|!=|[<>=^~]|)\s*(?:\d+:)?({VERSION.pattern}?)(?:\.[*xX])*", part
+                rf"(>=|<=|==|!=|[<>=^~]|)\s*(?:\d+:)?({VERSION.pattern}?)((?:\.[*xX])*)", part
             )
             if match is None:
                 raise XlsError(
@@ -92,7 +110,8 @@ class Range(Value, frozen=True):
                     f"{text!r} is not a version or a range",
                     "write one like 15, 15.3.0, >=1.2,<2 or ^1.2",
                 )
-            clauses.append(Clause(match[1], match[2]))
+            comparison, version, wildcard = match.groups()
+            clauses.append(Clause(comparison, version, bool(wildcard) and comparison in _COMPARE))
         return cls(tuple(clauses))
 
     def allows(self, version: str) -> bool:
@@ -106,4 +125,4 @@ class Range(Value, frozen=True):
         )
 
     def __str__(self) -> str:
-        return ",".join(clause.operator + clause.version for clause in self.clauses) or "*"
+        return ",".join(map(str, self.clauses)) or "*"
