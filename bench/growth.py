@@ -10,12 +10,13 @@ from bench import inputs
 from bench.dispatch import project_with
 from bench.timing import Bench, Contender, Row, medians, quick_medians
 from xls.envs.generation import Contents, Tool
+from xls.fs.host import host_platform
 from xls.home import Home
-from xls.model.platform import host_platform
+from xls.model.details import Details
 from xls.model.report import Reporter
-from xls.share import index
-from xls.share.keys import Keyring
-from xls.store.workspace import draft
+from xls.share.keyring import Keyring
+from xls.sources.repository import index
+from xls.store.transaction import Transaction, draft
 
 
 def _generated_graph(count: int) -> dict[int, list[int]]:
@@ -74,14 +75,13 @@ def _replaced_by(new: Contents, old: Contents) -> Contents:
 
 
 def _filled(path: Path, entries: int, generations: int) -> None:
-    home = Home(path, Reporter())
-    home.prepare()
-    with home.store.protect() as work:
+    home = Home(path, Reporter(), host_platform())
+    with Transaction(home.store) as transaction:
         drafts = []
         for number in range(entries):
-            (tree := work.tree()).write("data", str(number).encode())
-            drafts.append(draft(home.store, tree, f"filler{number}", "1"))
-        stored = work.commit(drafts)
+            (tree := transaction.tree()).write("data", str(number).encode())
+            drafts.append(draft(home.store, tree, f"filler{number}", "1", Details()))
+        stored = transaction.commit(drafts)
         for entry in stored[:generations]:
             contents = Contents((Tool(entry.name, entry.id),))
             home.envs.change(home.envs["default"], partial(_replaced_by, contents), reason="bench")

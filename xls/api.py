@@ -7,10 +7,17 @@ from pathlib import Path
 
 from xls import home as homes
 from xls.envs.dispatch import dispatch
+from xls.fs.host import host_platform
 from xls.model.errors import XlsError
 from xls.model.report import Reporter
+from xls.operations.finding import installed
+from xls.operations.ingest import ingest
+from xls.operations.install import install
+from xls.operations.requests import read_requests
+from xls.prefix import ingest as prefixes
+from xls.sources.names import parse_specs
 from xls.store.entry import Entry
-from xls.workflows import finding, ingest, install
+from xls.store.transaction import Transaction
 
 __all__ = ["Home", "Package", "XlsError", "open_home"]
 
@@ -38,14 +45,16 @@ class Home:
 
     def _open(self) -> homes.Home:
         # Afresh for each call, so that a long-lived program sees changes as a command would.
-        return homes.Home(self.path, Reporter(), offline_flag=self._offline)
+        return homes.Home(self.path, Reporter(), host_platform(), offline_flag=self._offline)
 
     def install(self, *specs: str, env: str | None = None) -> list[Package]:
         """Add tools to an environment; gives the active version of each."""
         home = self._open()
-        with install.specs_for(home, specs) as wanted:
-            active = install.install(home, wanted, home.envs.target(env)).after.active
-        return [_package(home.store.get(active[spec.name].entry)) for spec in wanted]
+        chosen, sources = home.envs.target(env), home.sources
+        with Transaction(home.store) as transaction:
+            wanted = read_requests(specs, sources, transaction)
+            install(wanted, chosen, envs=home.envs, sources=sources, transaction=transaction)
+            return [_package(installed(spec.package, [chosen], sources)) for spec in wanted]
 
     def ingest(
         self,
@@ -58,19 +67,16 @@ class Home:
         freeze: bool = False,
     ) -> Package:
         """Put a built folder or archive into the store."""
-        home, package = (
-            self._open(),
-            ingest.Package(name, version, dict(variables or {}), freeze=freeze),
-        )
-        return _package(
-            ingest.ingest(home, Path(source), package, finding.parse_specs(home, list(deps)))
-        )
+        home = self._open()
+        package = prefixes.Package(name, version, home.target, dict(variables or {}), freeze=freeze)
+        return _package(ingest(Path(source), package, parse_specs(home.store, deps), home.sources))
 
     def find(self, spec: str, *, env: str | None = None) -> Package | None:
         """The entry that `xls path` would name, or None if the store has none."""
         home = self._open()
+        (wanted,) = parse_specs(home.store, [spec])
         try:
-            return _package(finding.installed(home, finding.parse_specs(home, [spec])[0], env=env))
+            return _package(installed(wanted, home.envs.here(env), home.sources))
         except XlsError as error:
             if error.code != "not-installed":
                 raise
@@ -79,10 +85,8 @@ class Home:
     def tools(self, env: str | None = None) -> list[Package]:
         """The active tools of an environment."""
         home = self._open()
-        return [
-            _package(home.store.get(t.entry))
-            for t in home.envs.existing(env).contents().active.values()
-        ]
+        active = home.envs.existing(env).contents().active
+        return [_package(home.store.get(tool.entry)) for tool in active.values()]
 
     def which(self, command: str) -> Path:
         """The file that a command's shim would run in the working folder."""

@@ -12,6 +12,7 @@ from xls.fs.documents import convert, edit_toml, parse_toml, read_bytes
 from xls.fs.files import write_atomically
 from xls.model.errors import XlsError, check_format, suggest
 from xls.model.value import Value, is_text
+from xls.net.urls import Mirrors
 
 FORMAT = 1
 FILE = "config.toml"
@@ -168,3 +169,14 @@ class Config:
                 f"debian.transport is {transport.value!r} in {transport.place}",
                 "set it to auto, apt or http",
             )
+
+    def set_by_project(self, prefix: str) -> bool:
+        """Whether the project gave a setting whose key starts so."""
+        return any(
+            setting.source == "project" and key.startswith(prefix)
+            for key, setting in self.each.items()
+        )
+
+    @property
+    def mirrors(self) -> Mirrors:
+        return Mirrors(self.settings.mirrors, by_project=self.set_by_project("mirrors"))

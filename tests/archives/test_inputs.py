@@ -12,6 +12,7 @@ from tests.support.elves import cc
 from xls.archives.extract import extract
 from xls.archives.tree import Tree
 from xls.envs.shells import SHELLS, init_line
+from xls.fs.host import host_platform
 from xls.model.errors import XlsError
 from xls.relocate.elf import inspect
 from xls.relocate.layout import MalformedElf
@@ -145,7 +146,7 @@ def test_damaged_elf_files_give_only_our_own_error(tmp_path):
     for mutant in mutants(data, 1500, within=800):
         (tmp_path / "mutant").write_bytes(mutant)
         with contextlib.suppress(MalformedElf):
-            read += inspect(tmp_path / "mutant") is not None
+            read += inspect(tmp_path / "mutant", host_platform()) is not None
     assert 0 < read < 1500
 
 

@@ -3,14 +3,20 @@ import pty
 import subprocess
 
 import pytest
+import typer
 
 import xls as library
 from tests.support.command import AS_ORDINARY_USER, CHECKOUT, Xls, script, write
+from xls.cli.app import build_app
 from xls.cli.reference import pages
 
 
 def test_every_command_has_help_with_an_example_and_the_reference_is_current(xls):
-    assert [page.usage for page in pages() if "xls " not in page.example] == []
+    assert [
+        page.usage
+        for page in pages(typer.main.get_command(build_app()))
+        if "xls " not in page.example
+    ] == []
     assert xls("manual", "--markdown") == (CHECKOUT / "docs/commands.md").read_text().strip()
     shown = xls.run("man", "--warnings", "-l", "-", input=xls("manual"))
     assert "xls env rollback" in shown.stdout and shown.stderr == ""

@@ -6,7 +6,7 @@ import pytest
 
 from tests.support.command import AS_ORDINARY_USER, CHECKOUT, Xls, run, write
 from tests.support.elves import cc, interpreter
-from xls.model.platform import host_platform
+from xls.fs.host import host_platform
 from xls.relocate.edit import Edit, check
 from xls.relocate.rewriting import rewrite
 

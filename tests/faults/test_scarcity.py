@@ -8,9 +8,11 @@ import pytest
 
 from tests.support.command import AS_ORDINARY_USER, run, script, write
 from tests.support.elves import cc
+from xls.fs.host import host_platform
 from xls.home import Home
+from xls.model.details import Details
 from xls.model.report import Reporter
-from xls.store.workspace import draft
+from xls.store.transaction import Transaction, draft
 
 
 @contextmanager
@@ -89,12 +91,13 @@ def test_an_object_with_all_the_links_that_it_can_take_is_succeeded(xls):
 
 
 def test_the_index_grows_when_its_map_fills(xls):
-    home = Home(xls.home, Reporter())
-    home.prepare()
-    with home.store.protect() as work:
+    home = Home(xls.home, Reporter(), host_platform())
+    with Transaction(home.store) as transaction:
         made = {f"{number:032}": ["x" * 3000] for number in range(1000)}
-        work.commit([draft(home.store, work.tree(), "empty", "1")], made=made)
-        work.commit([], made={f"again{key}": ids for key, ids in made.items()})
+        transaction.commit(
+            [draft(home.store, transaction.tree(), "empty", "1", Details())], made=made
+        )
+        transaction.commit([], made={f"again{key}": ids for key, ids in made.items()})
     assert (xls.home / "db/data.mdb").stat().st_size > 4 << 20
     assert home.store.index.made_from(f"again{999:032}") == ["x" * 3000]
 

@@ -6,8 +6,8 @@ import nacl.signing
 import pytest
 
 from tests.support.command import script, write
-from xls.share.index import Build, Release
-from xls.share.keys import Signer
+from xls.sources.repository.index import Build, Release
+from xls.sources.repository.keys import Signer
 
 HASH = "57d40adb15cbcac0c399cc2a81787c91e02e55305a031e16b19b52b374139b81"
 TABLE = (

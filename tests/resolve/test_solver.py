@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from xls.model.candidate import Candidate
 from xls.model.errors import XlsError
-from xls.model.origins import DebianTool, Ingested
+from xls.model.pins import ReadyMade
 from xls.model.specs import Spec
 from xls.resolve.plan import in_order, resolve
 from xls.resolve.solver import Unsolvable, solve
@@ -14,13 +14,14 @@ from xls.resolve.universe import Universe
 
 
 def package(identity, *requires, suite="", build=(), **more):
-    origin = DebianTool(suite, "", (), ()) if suite else Ingested()
     needs, tools = (tuple(map(Spec.parse, texts)) for texts in (requires, build))
-    return Candidate(*identity.split("@"), origin, requires=needs, build_requires=tools, **more)
+    return Candidate(
+        *identity.split("@"), ReadyMade(suite), requires=needs, build_requires=tools, **more
+    )
 
 
 def universe(packages, **options):
-    return Universe(lambda name, debian: (p for p in packages if p.name == name), **options)
+    return Universe(lambda spec: (p for p in packages if p.name == spec.name), **options)
 
 
 def plan(asked, *packages, **options):
@@ -82,7 +83,7 @@ def test_a_conflict_is_told_as_chains_of_who_needs_what():
 def test_a_yanked_version_is_taken_only_if_it_was_chosen_before():
     yanked = package("a@2", yanked=True)
     assert chosen("a", yanked, package("a@1")) == ["a@1"]
-    assert chosen("a", yanked, package("a@1"), kept={"a": [yanked]}) == ["a@2"]
+    assert chosen("a", yanked, package("a@1"), kept=lambda spec: [yanked]) == ["a@2"]
     with pytest.raises(XlsError, match="yanked"):
         plan("a@2", yanked, package("a@1"))
 

@@ -8,7 +8,7 @@ from email.utils import formatdate
 from pathlib import Path
 
 from tests.support.command import run, script, write
-from xls.model.platform import host_platform
+from xls.fs.host import host_platform
 
 CODENAMES = {"stable": "alpha", "testing": "beta"}
 

@@ -6,7 +6,7 @@ from tests.support.apt import apt_get
 from tests.support.command import CHECKOUT, run, script, write
 from tests.support.machine import Machine
 from xls.fs.files import remove_tree
-from xls.model.platform import host_platform
+from xls.fs.host import host_platform
 
 
 @pytest.fixture

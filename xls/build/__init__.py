@@ -1,1 +1,1 @@
-"""Building recipes from source, in a sandbox."""
+"""Derivations, the executors that run them, and the checks of what they install."""

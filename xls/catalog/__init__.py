@@ -9,6 +9,8 @@ from xls.model.recipe import Recipe
 from xls.model.value import Value
 
 T = TypeVar("T")
+BASE_TOOLS = "base-tools"
+"""The tool that gives a sandbox its shell and utilities."""
 _FOLDER = Path(__file__).parent
 
 

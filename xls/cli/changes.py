@@ -1,9 +1,11 @@
 """Showing entries and tools, and how an environment has changed."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from xls.cli.output import show_json
 from xls.cli.session import console
+from xls.model.report import size_text
 
 if TYPE_CHECKING:
     from xls.envs.environments import Change
@@ -21,6 +23,10 @@ def show_entry(entry: "Entry", *, as_json: bool) -> None:
         show_json(describe_entry(entry))
     else:
         print(entry.path)
+
+
+def show_written(output: Path) -> None:
+    console.step(f"wrote {output} ({size_text(output.stat().st_size)})")
 
 
 def describe_tool(home: "Home", tool: "Tool") -> dict[str, object]:
@@ -85,11 +91,9 @@ def show_change(home: "Home", change: "Change", *, as_json: bool) -> None:
 
 
 def _hint_at_project(home: "Home", change: "Change") -> None:
-    from xls.workflows.finding import project_here
-
-    if project := project_here(home):
+    if project := home.envs.project_here():
         changed = differences(change.before, change.after).values()
-        names = {tool.name for tools in changed for tool in tools}
+        names = {tool.key for tools in changed for tool in tools}
         own = ", ".join(sorted(names & project.contents().active.keys()))
         console.step(
             f"The project here is unchanged{f', and keeps its own {own}' * bool(own)}; "
@@ -101,7 +105,7 @@ def hint_at_use(home: "Home", change: "Change") -> None:
     """Say what stands between the user and the tools that were just installed."""
     from xls.envs.shells import init_line, users_shell
 
-    if home.is_system:
+    if home.store.fixed:
         if not change.before.tools:
             console.step("To put its commands on every user's PATH: xls system profile --install")
         return

@@ -8,24 +8,27 @@ from typing import Any
 import typer
 
 from xls import catalog
-from xls.cli.main import COMMANDS, EVERYWHERE, build_app
+from xls.cli import session
+from xls.cli.app import COMMANDS, EVERYWHERE, build_app
 from xls.cli.session import open_home
 from xls.envs.shells import SHELLS
 from xls.model.errors import XlsError
+from xls.model.specs import Spec
+from xls.sources.remotes import Remotes
 
 _INSTALLED = ("use", "remove", "upgrade", "why", "tree")
 
 
 def _packages(command: str, word: str) -> Iterable[str]:
-    from xls.workflows.choosing import debian_source
-    from xls.workflows.finding import tools_here
-
+    session.flags.add("--offline")
     home = open_home()
-    home.offline_flag = "completion"
-    if word.startswith("deb:"):
-        return (name for name, _, _ in debian_source(home).summaries())
+    if ":" in word:
+        scheme = Spec("", scheme=word.partition(":")[0])
+        return (
+            one.key for source in home.sources.registries_for(scheme) for one in source.search(())
+        )
     if command in _INSTALLED:
-        known = [tool.entry for _, tool in tools_here(home, None)]
+        known = [tool.entry for env in home.envs.here(None) for tool in env.contents().tools]
     else:
         known = [summary.id for summary in home.store.summaries() if not summary.part]
     if "@" in word:
@@ -49,7 +52,7 @@ def _values(path: list[str], parameter: Any, word: str) -> Iterable[str]:
     if form == "CMD":
         return open_home().envs.shims.names()
     if path == ["repo", "remove"]:
-        return (remote.name for remote in open_home().registry.all())
+        return (remote.name for remote in Remotes(open_home().store.state).all())
     return SHELLS if "fish" in form else getattr(parameter.type, "choices", ())
 
 

@@ -1,4 +1,4 @@
-"""Commands for environments, and for the shell that activates them."""
+"""`xls env`: environments, and the shell that activates them."""
 
 import os
 import sys
@@ -8,8 +8,10 @@ import typer
 
 from xls.cli.changes import describe_differences, describe_tool, difference_lines, show_change
 from xls.cli.output import show_json, show_table
-from xls.cli.session import Env, Json, become, console, open_home, own_command
+from xls.cli.parameters import Env, Json, Name
+from xls.cli.session import become, console, open_home, own_command
 from xls.model.errors import UsageError, XlsError
+from xls.store.setup import prepare
 
 if TYPE_CHECKING:
     from xls.envs.shells import Shell
@@ -17,25 +19,12 @@ if TYPE_CHECKING:
 group = typer.Typer(
     help="Create, activate and inspect environments.\n\nExample: xls env create dev"
 )
-Name = Annotated[str, typer.Argument(metavar="NAME", show_default=False)]
 OptionalName = Annotated[str | None, typer.Argument(metavar="[NAME]", show_default=False)]
 ShellName = Annotated[
     str | None, typer.Option("--shell", metavar="bash|zsh|fish", help="Print code for this shell.")
 ]
 _HOOKED = "_XLS_EVAL"
 """Set by the function that `xls init` defines; it evaluates what is written to descriptor 3."""
-
-
-def init(
-    shell: Annotated[str, typer.Argument(metavar="bash|zsh|fish", show_default=False)],
-) -> None:
-    """Print code that puts the shims on PATH and lets `env activate` change this shell.
-
-    Example: eval "$(xls init bash)"
-    """
-    from xls.envs.shells import shell_named
-
-    print(shell_named(shell).init(str(open_home().envs.shims.folder), own_command()))
 
 
 @group.command()
@@ -46,7 +35,7 @@ def create(name: Name) -> None:
     """
     home = open_home()
     env = home.envs[name]
-    home.prepare()
+    prepare(home.store)
     console.step(f"created {name}" if home.envs.create(env) else f"{name} exists already")
 
 
@@ -84,7 +73,7 @@ def activate(name: Name, shell: ShellName = None) -> None:
     if not _hand_over(code, asked_for_code=shell is not None):
         from xls.envs.subshell import subshell
 
-        home.prepare()
+        prepare(home.store)
         console.step(f"starting {language.name} with {name} active; `exit` leaves it")
         start = language.init(str(home.envs.shims.folder), own_command())
         become(*subshell(language, f"{code}\n{start}", home.store.state))
@@ -146,7 +135,7 @@ def remove(name: Name) -> None:
     """
     home = open_home()
     env = home.envs.existing(name)
-    home.prepare()
+    prepare(home.store)
     home.envs.delete(env)
     console.step(f"removed {name}")
     if name == os.environ.get("XLS_ENV"):
@@ -198,7 +187,8 @@ def diff(
     """
     home = open_home()
     chosen = home.envs.existing(env)
-    if len(sides := sides or []) > 2:
+    sides = sides or []
+    if len(sides) > 2:
         raise UsageError("diff compares two things", "name at most two")
     current = chosen.current_number()
     if not sides and current is not None:
@@ -229,11 +219,11 @@ def rollback(
     """
     home = open_home()
     chosen = home.envs.existing(name or env)
-    home.prepare()
-    if home.is_system and chosen.name == "system":
-        from xls.workflows.system import roll_back
+    prepare(home.store)
+    if home.store.fixed and chosen.name == "system":
+        from xls.operations.system import System
 
-        change = roll_back(home, to)
+        change = System(home.store, home.envs, home.target, home.find_program).roll_back(to)
     else:
         change = home.envs.roll_back(chosen, to)
     show_change(home, change, as_json=json)

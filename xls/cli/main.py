@@ -2,106 +2,17 @@
 
 import errno
 import gc
-import importlib
 import os
 import signal
 import sys
-from typing import Annotated, NoReturn
+from typing import NoReturn
 
 import typer
 
 from xls.cli import session
+from xls.cli.app import EVERYWHERE, build_app
 from xls.cli.output import show_error
 from xls.model.errors import XlsError
-from xls.model.release import __version__
-
-# Each command's module and function. Only the one that is called gets imported and built.
-COMMANDS = {
-    "install": "tools.install",
-    "use": "tools.use",
-    "remove": "tools.remove",
-    "upgrade": "tools.upgrade",
-    "run": "tools.run",
-    "lock": "project.lock",
-    "search": "explore.search",
-    "info": "explore.info",
-    "tree": "explore.tree",
-    "why": "explore.why",
-    "list": "look.list_tools",
-    "which": "look.which",
-    "path": "look.path",
-    "ingest": "making.ingest",
-    "build": "building.build",
-    "pack": "share.pack",
-    "inspect": "share.inspect",
-    "unpack": "share.unpack",
-    "bundle": "share.bundle",
-    "publish": "share.publish",
-    "vendor": "share.vendor",
-    "repo": "repos.group",
-    "key": "repos.keys",
-    "gc": "upkeep.gc",
-    "pin": "upkeep.pin",
-    "unpin": "upkeep.unpin",
-    "verify": "upkeep.verify",
-    "doctor": "upkeep.doctor",
-    "check": "upkeep.check",
-    "env": "env.group",
-    "init": "env.init",
-    "config": "settings.group",
-    "system": "system.group",
-    "manual": "about.manual",
-    "uninstall": "about.uninstall",
-}
-EVERYWHERE = {
-    "--offline": "--offline",
-    "--system": "--system",
-    "--quiet": "--quiet",
-    "-q": "--quiet",
-}
-
-
-def _print_version(asked: bool) -> None:
-    if asked:
-        print(f"xls {__version__}")
-        raise typer.Exit
-
-
-def _root(
-    offline: Annotated[bool, typer.Option("--offline", help="Use only what is cached.")] = False,
-    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print no progress.")] = False,
-    system: Annotated[bool, typer.Option("--system", help="Work on the system store.")] = False,
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
-    ] = False,
-) -> None:
-    """Install any tool at any version, without root, into an immutable store.
-
-    The options below work with every command.
-
-    Example: xls install gcc@15
-    """
-
-
-def build_app(only: str | None = None) -> typer.Typer:
-    app = typer.Typer(
-        add_completion=False,
-        rich_markup_mode=None,
-        pretty_exceptions_enable=False,
-        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 80},
-        callback=_root,
-    )
-    for name in [only] if only in COMMANDS else COMMANDS:
-        module, function = COMMANDS[name].split(".")
-        target = getattr(importlib.import_module(f"xls.cli.{module}"), function)
-        if isinstance(target, typer.Typer):
-            app.add_typer(target, name=name)
-        else:
-            app.command(name)(target)
-    for group in (app, *(info.typer_instance for info in app.registered_groups)):
-        for info in group.registered_commands if group else ():  # So that it is wrapped, not cut.
-            info.short_help = (info.callback.__doc__ or "").partition("\n")[0]
-    return app
 
 
 def _take_flags(words: list[str]) -> list[str]:

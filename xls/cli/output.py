@@ -16,7 +16,7 @@ def _paint(text: str, code: int, stream: TextIO) -> str:
 
 
 def show_error(code: str, cause: str, remedy: str) -> None:
-    from xls.sources.urls import redact
+    from xls.net.urls import redact
 
     sys.stdout.flush()
     head = _paint(f"error[{code}]", 31, sys.stderr)
@@ -59,7 +59,7 @@ class Console(Reporter):
             sys.stderr.write(f"{message}\n")
 
     def warn(self, message: str) -> None:
-        from xls.sources.urls import redact
+        from xls.net.urls import redact
 
         sys.stderr.write(f"{_paint('warning', 33, sys.stderr)}: {redact(message)}\n")
 

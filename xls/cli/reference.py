@@ -6,7 +6,6 @@ from typing import Any
 
 import typer
 
-from xls.cli.main import build_app
 from xls.model.release import __version__
 from xls.model.value import Value
 
@@ -18,8 +17,7 @@ class Page(Value, frozen=True):
     options: list[tuple[str, str]]
 
 
-def pages(command: Any = None, path: str = "xls") -> Iterator[Page]:
-    command = command or typer.main.get_command(build_app())
+def pages(command: Any, path: str = "xls") -> Iterator[Page]:
     text, _, example = inspect.cleandoc(command.help or "").partition("Example: ")
     arguments = [one.metavar for one in command.params if one.param_type_name == "argument"]
     context = typer.Context(command)
@@ -34,9 +32,9 @@ def pages(command: Any = None, path: str = "xls") -> Iterator[Page]:
         yield from pages(inner, f"{path} {name}")
 
 
-def markdown() -> str:
+def markdown(root: Any) -> str:
     blocks = ["# Commands", "`xls manual --markdown` writes this page from the commands' own help."]
-    for page in pages():
+    for page in pages(root):
         blocks += [f"## `{page.usage}`", *page.paragraphs]
         if page.options:
             blocks.append(
@@ -46,7 +44,7 @@ def markdown() -> str:
     return "\n\n".join(blocks) + "\n"
 
 
-def roff() -> str:
+def roff(root: Any) -> str:
     def plain(text: str) -> str:
         return "\\&" + text.replace("\\", "\\e").replace("-", "\\-").replace("'", "\\(aq").replace(
             "`", ""
@@ -57,7 +55,7 @@ def roff() -> str:
         ".SH NAME",
         "xls \\- install any tool, without root",
     ]
-    for index, page in enumerate(pages()):
+    for index, page in enumerate(pages(root)):
         lines += [".SH COMMANDS"] * (index == 1)
         lines += [".SS" if index else ".SH DESCRIPTION", *[plain(page.usage)] * bool(index)]
         lines += (line for text in page.paragraphs for line in (".PP", plain(text)))

@@ -4,15 +4,16 @@ import os
 import signal
 import sys
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, NoReturn
-
-import typer
+from typing import TYPE_CHECKING, NoReturn
 
 from xls.cli.output import Console
 from xls.model.errors import XlsError
 
 if TYPE_CHECKING:
+    from xls.build.options import BuildOptions
     from xls.home import Home
+    from xls.project import Project
+    from xls.store.entry import Entry
 
 console = Console()
 flags: set[str] = set()
@@ -20,21 +21,36 @@ flags: set[str] = set()
 trailing: list[str] = []
 """The command after the `--` of `xls run`."""
 
-Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
-Env = Annotated[
-    str | None,
-    typer.Option("--env", "-e", metavar="NAME", help="The environment, if not the active one."),
-]
 
-
-def open_home() -> "Home":
+def open_home(*, project: "Project | None" = None, build: "BuildOptions | None" = None) -> "Home":
+    from xls.build.options import BuildOptions
+    from xls.fs.host import host_platform
     from xls.home import Home, default_path, system_root
 
     return Home(
         system_root() if "--system" in flags else default_path(),
         console,
-        offline_flag="--offline" if "--offline" in flags else "",
+        host_platform(),
+        offline_flag=next((flag for flag in ("--frozen", "--offline") if flag in flags), ""),
+        project=project,
+        build=build or BuildOptions(),
     )
+
+
+def open_project(*, create: bool = False) -> "Project":
+    from xls.fs.host import host_platform
+    from xls.project import Project
+
+    return Project.nearest(host_platform(), create=create)
+
+
+def find_entry(home: "Home", text: str, env: str | None = None) -> "Entry":
+    """The installed entry that a SPEC means here."""
+    from xls.operations.finding import installed
+    from xls.sources.names import parse_specs
+
+    (spec,) = parse_specs(home.store, [text])
+    return installed(spec, home.envs.here(env), home.sources)
 
 
 def own_command() -> list[str]:

@@ -1,4 +1,4 @@
-"""Commands for a whole machine. They all work on the system store."""
+"""`xls system`: a whole machine. These all work on the system store."""
 
 import shlex
 from pathlib import Path
@@ -8,11 +8,12 @@ import typer
 
 from xls.cli import session
 from xls.cli.changes import show_change
-from xls.cli.session import Json, console
-from xls.cli.share import Output
+from xls.cli.parameters import Json, Output
+from xls.cli.session import console
 
 if TYPE_CHECKING:
     from xls.home import Home
+    from xls.operations.system import System
 
 group = typer.Typer(help="Seal, mount and activate the system.\n\nExample: xls system activate")
 Generation = Annotated[int | None, typer.Option(metavar="N", help="Another than the current one.")]
@@ -22,6 +23,12 @@ Install = Annotated[bool, typer.Option("--install", help="Write it to its place 
 def _system() -> "Home":
     session.flags.add("--system")
     return session.open_home()
+
+
+def _operations(home: "Home") -> "System":
+    from xls.operations.system import System
+
+    return System(home.store, home.envs, home.target, home.find_program)
 
 
 def _print_or_install(text: str, place: str, *, install: bool) -> None:
@@ -46,9 +53,7 @@ def image(
 
     Example: xls system image -o system.sqfs --key fleet
     """
-    from xls.workflows import system
-
-    system.seal(_system(), output, key, generation)
+    _operations(_system()).seal(output, key, generation)
     console.step(f"wrote {output}")
 
 
@@ -69,10 +74,8 @@ def mount(
 
     Example: xls system mount system.sqfs --key ed25519:...
     """
-    from xls.workflows import system
-
     home = _system()
-    show_change(home, system.mount(home, file, key or (), overlay=overlay), as_json=json)
+    show_change(home, _operations(home).mount(file, key or (), overlay=overlay), as_json=json)
 
 
 @group.command()
@@ -96,11 +99,9 @@ def activate(
 
     Example: xls system activate --init systemd
     """
-    from xls.workflows import system
-
     home = _system()
-    change = system.activate(
-        home, generation, init=init or "", unit_folder=unit_dir or "", kernel=kernel or ""
+    change = _operations(home).activate(
+        generation, init=init or "", unit_folder=unit_dir or "", kernel=kernel or ""
     )
     show_change(home, change, as_json=json)
 

@@ -11,12 +11,21 @@ from xls.envs.shims import Shims
 from xls.fs.files import children
 from xls.fs.locks import locked
 from xls.model.errors import XlsError, suggest
-from xls.model.names import label
+from xls.model.names import PROJECT_FILE, label
 from xls.model.value import Value
 from xls.store.store import Store
 
 DEFAULT = "default"
 SYSTEM = "system"
+
+
+def project_folders() -> list[Path]:
+    """The folders around the working folder that have an `xls.toml`, nearest first."""
+    try:
+        here = Path.cwd()
+    except FileNotFoundError:
+        return []
+    return [folder for folder in (here, *here.parents) if os.path.exists(folder / PROJECT_FILE)]
 
 
 class Change(Value, frozen=True):
@@ -63,6 +72,16 @@ class Environments:
         for byte in bytes(folder):
             key = (key ^ byte) * 0x100000001B3 % 2**64
         return Environment(str(folder), self._store.state / f"projects/{key:016x}", self._store)
+
+    def project_here(self) -> Environment | None:
+        """That of the nearest project that is installed."""
+        return next((env for env in map(self.project, project_folders()) if env.exists()), None)
+
+    def here(self, name: str | None) -> list[Environment]:
+        """The one named; else the active one, after the project that the shims would use here."""
+        if name:
+            return [self.existing(name)]
+        return [*filter(None, [self.project_here()]), self.target(None)]
 
     def runs(self) -> list[Environment]:
         return self._in(self._store.state / "runs")

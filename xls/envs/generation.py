@@ -27,7 +27,12 @@ class Tool(Value, frozen=True):
     """What the user asked for; an upgrade stays within it."""
     entry: str
     active: bool = True
-    """Of the installed versions of a name, only the active one has commands."""
+    """Of the installed versions of a package, only the active one has commands."""
+
+    @property
+    def key(self) -> str:
+        """Its scheme and name, as it was asked for."""
+        return self.spec.partition("@")[0]
 
     @property
     def name(self) -> str:
@@ -50,24 +55,34 @@ class Contents(Value, frozen=True):
 
     @property
     def active(self) -> dict[str, Tool]:
-        return {tool.name: tool for tool in self.tools if tool.active}
+        """By key."""
+        return {tool.key: tool for tool in self.tools if tool.active}
 
     def with_tools(self, tools: Iterable[Tool]) -> "Contents":
         ordered = tuple(sorted(tools, key=lambda tool: tool.entry))
-        prefer = tuple(name for name in self.prefer if any(name == tool.name for tool in ordered))
+        known = {word for tool in ordered for word in (tool.key, tool.name)}
+        prefer = tuple(word for word in self.prefer if word in known)
         return msgspec.structs.replace(self, tools=ordered, prefer=prefer)
 
     def activating(self, added: Sequence[Tool], *, prefer: Sequence[str] = ()) -> "Contents":
         """Other versions of the added tools stay installed; other builds of a version do not."""
-        names = {tool.name for tool in added}
-        versions = {(tool.name, tool.version) for tool in added}
+        by_entry = {tool.entry: tool for tool in added}
+        keys = {tool.key for tool in added}
+        versions = {(tool.key, tool.version) for tool in added}
         others = [
-            msgspec.structs.replace(tool, active=tool.active and tool.name not in names)
+            msgspec.structs.replace(tool, active=tool.active and tool.key not in keys)
             for tool in self.tools
-            if (tool.name, tool.version) not in versions
+            if (tool.key, tool.version) not in versions and tool.entry not in by_entry
         ]
         preferring = tuple(dict.fromkeys([*prefer, *self.prefer]))
-        return msgspec.structs.replace(self, prefer=preferring).with_tools([*others, *added])
+        contents = msgspec.structs.replace(self, prefer=preferring)
+        return contents.with_tools([*others, *by_entry.values()])
+
+    def preferred(self) -> list[str]:
+        """The keys that `prefer` means. A bare name serves for `deb:NAME` if it is alone."""
+        active = self.active
+        by_name = {tool.name: key for key, tool in active.items()}
+        return [word if word in active else by_name.get(word, word) for word in self.prefer]
 
 
 class Generation(Value, frozen=True):
@@ -95,39 +110,39 @@ class Generation(Value, frozen=True):
         return decode_record(read_bytes(path), cls, path, known=FORMAT, remedy=remedy)
 
 
-def choose_commands(entries: Sequence[Entry], contents: Contents) -> dict[str, Entry]:
-    """Which entry gives each command."""
-    givers: dict[str, list[Entry]] = {}
-    for entry in entries:
+def choose_commands(entries: Mapping[str, Entry], contents: Contents) -> dict[str, Entry]:
+    """Which of `entries`, given by their tools' keys, gives each command."""
+    givers: dict[str, list[str]] = {}
+    for key, entry in entries.items():
         for name in entry.manifest.interface.commands:
-            givers.setdefault(name, []).append(entry)
+            givers.setdefault(name, []).append(key)
+    ranking = contents.preferred()
     chosen, clashes = {}, {}
-    for name, giving in givers.items():
-        preferred = [
-            entry for wanted in contents.prefer for entry in giving if entry.name == wanted
-        ]
-        firm = [entry for entry in giving if not entry.manifest.interface.commands[name].weak]
-        chosen[name] = (preferred or firm or giving)[0]
+    for name, keys in givers.items():
+        preferred = [key for key in ranking if key in keys]
+        firm = [key for key in keys if not entries[key].manifest.interface.commands[name].weak]
+        chosen[name] = entries[(preferred or firm or keys)[0]]
         if len(firm) > 1 and not preferred:
             clashes[name] = firm[:2]
     if clashes:
         first, second = pair = next(iter(clashes.values()))
         names = [name for name in sorted(clashes) if clashes[name] == pair]
-        listed = ", ".join(names[:5] + ["..."] * (len(names) > 5))
+        listed = ", ".join(names[:5]) + (", ..." if len(names) > 5 else "")
+        both = " and ".join(f"{key}@{entries[key].version}" for key in pair)
         how = 'prefer = ["{}"] at the top of xls.toml' if contents.project else "--prefer {}"
         raise XlsError(
             "command-clash",
-            f"{first} and {second} both give the command {listed}",
-            f"choose with {how.format(first.name)} or {how.format(second.name)}, or remove one",
+            f"{both} both give the command {listed}",
+            f"choose with {how.format(first)} or {how.format(second)}, or remove one",
         )
     return chosen
 
 
 def encode_table(store: Store, contents: Contents) -> tuple[bytes, list[str]]:
     """The launcher's table, and the commands in it."""
-    entries = [store.get(tool.entry) for tool in contents.active.values()]
+    entries = {key: store.get(tool.entry) for key, tool in contents.active.items()}
     commands = choose_commands(entries, contents)
-    writer = TableWriter(store, entries)
+    writer = TableWriter(store, list(entries.values()))
     common = [f"j{unescape_path(contents.project)}"] * bool(contents.project)
     common += writer.variables(contents.variables, None)
     return writer.encode(commands, common), sorted(commands)

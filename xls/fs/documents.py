@@ -1,6 +1,7 @@
 """Reading files that people write, however they were saved, and the records that xls writes."""
 
 import codecs
+import functools
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -95,10 +96,13 @@ def parse_json(data: bytes, path: Path) -> Any:
         raise XlsError("bad-file", f"{path} is not valid JSON: {error}", "correct it") from error
 
 
+_type_info: Callable[[Any], msgspec.inspect.Type] = functools.cache(msgspec.inspect.type_info)
+
+
 def convert(document: object, kind: type[T], path: Path) -> T:
     """A parsed document as a typed value. Numbers serve as text; an unknown key is an error."""
     try:
-        return msgspec.convert(_fit(document, msgspec.inspect.type_info(kind), path, ""), kind)
+        return msgspec.convert(_fit(document, _type_info(kind), path, ""), kind)
     except msgspec.ValidationError as error:
         cause = str(error).replace("`$.", "`").replace("Object missing", "missing")
         raise XlsError("bad-file", f"{path}: {cause}", f"correct {path.name}") from error

@@ -6,97 +6,58 @@ Threads that make one short system call after another spend their time passing t
 import os
 import signal
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
-from typing import IO, NoReturn, TypeVar
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
 
 from xls.fs.parallel import MAX_JOBS, cores, in_parallel
 from xls.model.errors import XlsError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-_RUNS = 256
-"""The items are cut into this many runs. A process takes the next by reading its byte."""
+_FEW = 1000
+"""Fewer items than this do not repay the start of a pool."""
+_RUNS_PER_PROCESS = 16
+_PR_SET_PDEATHSIG = 1
+_job: tuple[Callable[[Any], Any], Sequence[Any]]
+"""Set in each worker. It is inherited through the fork, so neither part is ever pickled."""
 
 
 def in_forks(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """`work` on each item, with results in order. What it changes in memory may be lost."""
-    # A fork is not safe beside other threads, and is not worth its cost for a few items.
-    if len(items) < _RUNS or threading.active_count() > 1:
+    jobs = min(cores(), MAX_JOBS)
+    if len(items) < _FEW or jobs == 1 or threading.active_count() > 1:  # Threads do not fork.
         return in_parallel(work, items)
+    import multiprocessing
+    from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 
-    def run(number: int) -> list[Result]:
-        start, end = (len(items) * at // _RUNS for at in (number, number + 1))
-        return [work(item) for item in items[start:end]]
-
-    with ExitStack() as stack:
-        tickets, issued = _pipe(stack)
-        with issued:
-            issued.write(bytes(range(_RUNS)))
-        answers = [_start(stack, run, tickets) for _ in range(min(cores(), MAX_JOBS) - 1)]
-        runs = {number: run(number) for number in _taken(tickets)}
-        for answer in filter(None, answers):
-            runs |= _received(answer)
-    return [result for number in range(_RUNS) for result in runs[number]]
-
-
-def _pipe(stack: ExitStack) -> tuple[IO[bytes], IO[bytes]]:
-    reading, writing = os.pipe()
-    return stack.enter_context(open(reading, "rb")), stack.enter_context(open(writing, "wb"))
-
-
-def _taken(tickets: IO[bytes]) -> Iterator[int]:
-    while ticket := os.read(tickets.fileno(), 1):
-        yield ticket[0]
-
-
-def _start(
-    stack: ExitStack, run: Callable[[int], list[Result]], tickets: IO[bytes]
-) -> IO[bytes] | None:
-    """Where a new process will answer; None if there can be no more processes."""
-    parent = os.getpid()
-    answer, out = _pipe(stack)
-    with out:
-        try:
-            child = os.fork()
-        except OSError:
-            return None
-        if not child:
-            answer.close()
-            _serve(run, tickets, out, parent)
-    stack.callback(_end, child)
-    return answer
-
-
-def _serve(
-    run: Callable[[int], list[Result]], tickets: IO[bytes], out: IO[bytes], parent: int
-) -> NoReturn:
+    fork = multiprocessing.get_context("fork")
     try:
-        import pickle
-
-        try:
-            outcome: object = {n: run(n) for n in _taken(tickets) if os.getppid() == parent}
-        except BaseException as error:
-            os.read(tickets.fileno(), _RUNS)  # So that the others begin nothing more.
-            outcome = error
-        pickle.dump(outcome, out)
-        out.flush()
-    finally:
-        os._exit(0)  # The clean-up further up the stack is the parent's.
-
-
-def _received(answer: IO[bytes]) -> dict[int, list[Result]]:
-    import pickle
-
+        pool = ProcessPoolExecutor(jobs, fork, _start_worker, (work, items, os.getpid()))
+    except (OSError, NotImplementedError):  # Its semaphores need a writable /dev/shm.
+        return in_parallel(work, items)
+    size = len(items) // (jobs * _RUNS_PER_PROCESS) + 1
+    runs = [slice(start, start + size) for start in range(0, len(items), size)]
     try:
-        outcome: dict[int, list[Result]] | BaseException = pickle.load(answer)
-    except (EOFError, pickle.UnpicklingError):
+        return [result for results in pool.map(_run, runs) for result in results]
+    except BrokenProcessPool:
         raise XlsError("killed", "a process of xls was killed", "run the command again") from None
-    if isinstance(outcome, BaseException):
-        raise outcome
-    return outcome
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
-def _end(child: int) -> None:
-    os.kill(child, signal.SIGKILL)
-    os.waitpid(child, 0)
+def _start_worker(work: Callable[[Any], Any], items: Sequence[Any], parent: int) -> None:
+    import ctypes
+
+    global _job
+    _job = work, items
+    # A worker that outlived a killed xls would wait for ever, and hold the locks it inherited.
+    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    if os.getppid() != parent:
+        os._exit(1)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+def _run(run: slice) -> list[Any]:
+    work, items = _job
+    return [work(item) for item in items[run]]

@@ -1,18 +1,15 @@
-"""A version of a package that could be installed, and where such versions are found."""
+"""A version of a package that could be installed."""
 
-from collections.abc import Iterable, Iterator
-from typing import Protocol
-
-from xls.model.manifest import Manifest
-from xls.model.origins import DebianTool, FromRepository, Origin
+from xls.model.pins import Pin
 from xls.model.specs import Spec
 from xls.model.value import Value
+from xls.model.vouchers import Voucher
 
 
 class Candidate(Value, frozen=True):
     name: str
     version: str
-    origin: Origin
+    pin: Pin
     entry: str = ""
     """The store entry that it is, if that is known without making it."""
     description: str = ""
@@ -27,46 +24,32 @@ class Candidate(Value, frozen=True):
     """It stands in for every version of its name."""
     problem: str = ""
     """Why it cannot be installed, if it cannot."""
-
-    @classmethod
-    def stored(cls, manifest: Manifest) -> "Candidate":
-        return cls(
-            manifest.name,
-            manifest.version,
-            manifest.details.origin,
-            manifest.id,
-            manifest.details.description,
-            compiler=manifest.interface.compiler,
-            library="lib" in manifest.interface.exports,
-        )
+    partial: bool = False
+    """Its source has yet to complete its pin, which is done only if it is chosen."""
+    voucher: Voucher | None = None
+    """Set if it is the store that offers it."""
+    by_hash_only: bool = False
+    """It fits only a SPEC that spells out its hash."""
+    asked_scheme: str = ""
+    """The scheme under which the resolver met it."""
 
     @property
-    def suite(self) -> str:
-        return self.origin.suite if isinstance(self.origin, DebianTool | FromRepository) else ""
+    def key(self) -> str:
+        return Spec(self.name, scheme=self.asked_scheme).key
 
     @property
-    def plain_debian(self) -> bool:
-        """Whether `deb:NAME` means it."""
-        return isinstance(self.origin, DebianTool) and not self.origin.catalog
+    def runtime(self) -> str:
+        return self.pin.runtime()
 
     def fits(self, spec: Spec) -> bool:
         if self.patch:
             return True
-        if (spec.debian and not self.plain_debian) or not self.entry.endswith(spec.hash):
+        if spec.scheme and spec.scheme != self.pin.scheme():
             return False
-        versions = [self.version]
-        if isinstance(self.origin, DebianTool) and self.plain_debian:
-            whole = (deb.version for deb in self.origin.debs if deb.name == self.name)
-            versions += [v for w in whole if spec.versions.is_exact(v := w.split(":")[-1])]
-        return any(spec.versions.allows(version) for version in versions)
+        if not self.entry.endswith(spec.hash) or (self.by_hash_only and not spec.hash):
+            return False
+        spelled_out = filter(spec.versions.is_exact, self.pin.other_versions())
+        return any(map(spec.versions.allows, [self.version, *spelled_out]))
 
     def __str__(self) -> str:
         return f"{self.name}@{self.version}"
-
-
-class Source(Protocol):
-    def offers(self, name: str, *, debian: bool) -> Iterator[Candidate]:
-        """Each version of `name`, best first. Work is done only as the next is asked for."""
-
-    def summaries(self) -> Iterable[tuple[str, str, str]]:
-        """The name, version and description of each package, for searching."""

@@ -7,9 +7,9 @@ from typing import Literal
 import msgspec
 
 from xls.model import placeholders
+from xls.model.details import Details
 from xls.model.errors import XlsError, suggest
 from xls.model.names import HASH_LENGTH, is_command_name, label, variable_name
-from xls.model.origins import Ingested, Origin
 from xls.model.value import Value, escape_path, unescape_path
 
 FORMAT = 1
@@ -125,58 +125,6 @@ class Interface(Value, frozen=True):
                 for name, files in self.host_env.items()
             },
         )
-
-
-class Need(Value, frozen=True):
-    """Why an entry depends on another."""
-
-    file: str
-    what: str
-    entry: str
-
-
-class Note(Value, frozen=True):
-    """A reference that leads out of the store."""
-
-    file: str
-    problem: str
-
-    @classmethod
-    def about(cls, file: str, problem: str) -> "Note":
-        return cls(escape_path(file), escape_path(problem))
-
-    def __str__(self) -> str:
-        return f"{self.file}: {self.problem}"
-
-
-class BuildRecord(Value, frozen=True):
-    license: str
-    profile: tuple[str, ...]
-    system: str = ""
-    sources: tuple[str, ...] = ()
-    built_with: tuple[str, ...] = ()
-    """Every entry that the build could see."""
-    host_tools: bool = False
-    sandboxed: bool = True
-    features: tuple[str, ...] = ()
-
-
-class Details(Value, frozen=True):
-    """What is known about an entry besides its content. The hash covers none of it."""
-
-    origin: Origin = Ingested()
-    description: str = ""
-    key: str = ""
-    """Stands for all the inputs that it was made from."""
-    needs: tuple[Need, ...] = ()
-    notes: tuple[Note, ...] = ()
-    externals: tuple[str, ...] = ()
-    """The libraries, other than the C and C++ runtime, that its files take from elsewhere."""
-    bundled: tuple[str, ...] = ()
-    """The host libraries that were copied in."""
-    build: BuildRecord | None = None
-    fixed: tuple[str, ...] = ()
-    """The dependencies that it names by their fixed paths in the system store."""
 
 
 class Manifest(Value, frozen=True):

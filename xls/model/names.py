@@ -6,6 +6,8 @@ from xls.model.errors import XlsError
 from xls.model.value import is_text
 
 LAUNCHER = "xls-launcher"
+PROJECT_FILE = "xls.toml"
+LOCK_FILE = "xls.lock"
 HASH_LENGTH = 32
 LABEL = re.compile(r"[A-Za-z0-9][A-Za-z0-9+._-]{0,99}")
 NAME = re.compile(r"[a-z0-9][a-z0-9+._-]{0,99}")

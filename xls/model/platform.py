@@ -1,7 +1,5 @@
 """The processors that xls runs on, under the names that Debian and ELF give them."""
 
-import os
-
 from xls.model.errors import XlsError
 from xls.model.value import Value
 
@@ -28,8 +26,15 @@ PLATFORMS = (
 )
 
 
-def host_platform() -> Platform:
-    machine = os.uname().machine
+_SYNONYMS = {"amd64": "x86_64", "x64": "x86_64", "x86-64": "x86_64", "arm64": "aarch64"}
+
+
+def machine_name(word: str) -> str:
+    """A processor under the name that the kernel gives it."""
+    return _SYNONYMS.get(word.lower(), word.lower())
+
+
+def platform_of(machine: str) -> Platform:
     for platform in PLATFORMS:
         if platform.machine == machine:
             return platform

@@ -5,15 +5,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from xls.model.errors import XlsError, suggest
-from xls.model.platform import Platform
+from xls.model.platform import Platform, machine_name
 from xls.model.specs import Spec
 from xls.model.value import Value
 from xls.model.versions import Range
 
-FILE = "xls.toml"
-LOCK = "xls.lock"
 FORMAT = 1
-_SYNONYMS = {"amd64": "x86_64", "x64": "x86_64", "arm64": "aarch64", "gnu": "linux"}
 _WORDS = ("linux", "x86_64", "aarch64", "riscv64", "i686", "macos", "darwin", "windows", "freebsd")
 
 
@@ -59,16 +56,10 @@ class ProjectFile(Needs, frozen=True):
         )
 
 
-def same_machine(first: str, second: str) -> bool:
-    one, other = (_SYNONYMS.get(word, word).replace("-", "_") for word in (first, second))
-    return one == other
-
-
 def selects(selector: str, platform: Platform) -> bool:
     """Whether every word of `linux`, `x86_64` or `aarch64-linux` is true of `platform`."""
-    words = [
-        _SYNONYMS.get(word, word) for word in selector.lower().replace("x86-64", "x64").split("-")
-    ]
+    typed = selector.lower().replace("x86-64", "x86_64").split("-")
+    words = ["linux" if word == "gnu" else machine_name(word) for word in typed]
     for word in words:
         if word not in _WORDS:
             remedy = suggest(word, _WORDS, "use words like linux, x86_64 and aarch64, joined by -")

@@ -16,9 +16,13 @@ STEPS = ("prepare", "configure", "build", "check", "install")
 """The steps that are shell scripts."""
 PHASES = ("fetch", "patch", *STEPS, "tidy", "validate", "split", "ingest")
 """All that a build goes through once its platform and context are settled."""
+NOT_SOURCE = (".git", ".hg", ".svn", "xls.lock")
+"""What a source folder may hold that changes without changing the build."""
 
 
-class Source(Value, frozen=True):
+class Upstream(Value, frozen=True):
+    """One `[[source]]` of a recipe."""
+
     url: str = ""
     sha256: str = ""
     git: str = ""
@@ -98,7 +102,7 @@ class Recipe(Value, frozen=True):
     dev_deps: tuple[str, ...] = ()
     """Needed only by the check step."""
     host_deps: tuple[str, ...] = ()
-    source: tuple[Source, ...] = ()
+    source: tuple[Upstream, ...] = ()
     patches: tuple[str, ...] = ()
     system: str = ""
     configure_args: tuple[str, ...] = ()

@@ -10,6 +10,7 @@ from xls.archives.tree import Tree
 from xls.fs.files import CHUNK
 from xls.model.errors import XlsError
 from xls.model.manifest import File, Node
+from xls.model.platform import Platform
 from xls.model.versions import version_key
 from xls.relocate.context import Context
 from xls.relocate.elf import Elf, inspect
@@ -35,7 +36,7 @@ def inspect_all(tree: Tree, context: Context) -> dict[str, Elf]:
     found = {}
     for file in sorted(tree.elves):
         try:
-            elf = None if context.is_left(file) else inspect(tree.on_disk(file))
+            elf = None if context.is_left(file) else inspect(tree.on_disk(file), context.platform)
         except MalformedElf as error:
             raise XlsError(
                 "bad-elf",
@@ -70,7 +71,10 @@ def opened_by(tree: Tree, file: str, elf: Elf) -> list[str]:
 class _Shelf:
     """The libraries in one tree or entry, by name."""
 
-    def __init__(self, owner: str, root: object, nodes: Mapping[str, Node]) -> None:
+    def __init__(
+        self, owner: str, root: object, nodes: Mapping[str, Node], platform: Platform
+    ) -> None:
+        self._platform = platform
         self.owner, self._root, self._nodes = owner, root, nodes
         self._paths: dict[str, list[str]] = {}
         self._loadable: dict[str, bool] = {}
@@ -78,13 +82,13 @@ class _Shelf:
             self._paths.setdefault(path.rpartition("/")[2], []).append(path)
 
     def real(self, path: str) -> str | None:
-        """The file behind `path`, if it is one that this machine's loader could load."""
+        """The file behind `path`, if it is one that the platform's loader could load."""
         real = paths.resolve(self._nodes.get, path)
         if real is None or not isinstance(self._nodes.get(real), File):
             return None
         if real not in self._loadable:
             try:
-                self._loadable[real] = inspect(f"{self._root}/{real}") is not None
+                self._loadable[real] = inspect(f"{self._root}/{real}", self._platform) is not None
             except MalformedElf:
                 self._loadable[real] = False
         return real if self._loadable[real] else None
@@ -111,13 +115,15 @@ class Binder:
 
     def __init__(self, tree: Tree, context: Context, *, also_wanted: str = "") -> None:
         self._context, self._also_wanted = context, also_wanted
-        self._own = _Shelf("", tree.root, tree.nodes)
+        self._own = _Shelf("", tree.root, tree.nodes, context.platform)
         self._shelves: dict[str, _Shelf] = {}
         self._providers: dict[tuple[str, ...], list[Installed]] = {}
 
     def _shelf(self, entry: Installed) -> _Shelf:
         if entry.id not in self._shelves:
-            self._shelves[entry.id] = _Shelf(entry.id, entry.path, entry.nodes)
+            self._shelves[entry.id] = _Shelf(
+                entry.id, entry.path, entry.nodes, self._context.platform
+            )
         return self._shelves[entry.id]
 
     def _entries(self, elf: Elf) -> list[Installed]:

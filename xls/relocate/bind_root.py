@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable, Mapping
 
 from xls.archives import paths
 from xls.archives.tree import Tree
-from xls.model.manifest import File, Link, Node, Note
-from xls.model.origins import Alternative
-from xls.model.platform import host_platform
+from xls.model.details import Note
+from xls.model.manifest import File, Link, Node
+from xls.model.platform import Platform
 from xls.relocate.elf import Elf, inspect
 from xls.relocate.layout import MalformedElf
 from xls.relocate.linkage import (
@@ -29,12 +29,6 @@ def under_usr(path: str) -> str:
     return f"usr/{path}" if path.partition("/")[0] in USR_LINKS else path
 
 
-def alternative_links(offered: Iterable[Alternative]) -> dict[str, str]:
-    """For each link, the relative target of the alternative with the highest priority."""
-    ranked = sorted(offered, key=lambda one: (one.priority, one.target))
-    return {one.link: paths.relative(one.target, posixpath.dirname(one.link)) for one in ranked}
-
-
 class Root:
     """What one package would see: its own files, and those of all that it depends on."""
 
@@ -44,10 +38,12 @@ class Root:
         owners_of: Callable[[str], Iterable[str]],
         listings: Mapping[str, Mapping[str, Node]],
         alternatives: Mapping[str, str],
+        platform: Platform,
     ) -> None:
         self._own, self._owners_of, self._listings = own, owners_of, listings
         self._alternatives = alternatives
-        self._libraries = f"usr/lib/{host_platform().triplet}"
+        self._platform = platform
+        self._libraries = f"usr/lib/{platform.triplet}"
 
     def _owner(self, path: str) -> str | None:
         return "" if path in self._own.nodes else next(iter(self._owners_of(path)), None)
@@ -80,7 +76,7 @@ class Root:
         aliases = self._linked_from()
         for file in sorted(self._own.elves):
             try:
-                elf = inspect(self._own.on_disk(file))
+                elf = inspect(self._own.on_disk(file), self._platform)
             except MalformedElf:
                 continue  # Test data: a signed package holds no program that is cut off.
             if elf is None or always_loaded(elf.soname):

@@ -8,7 +8,7 @@ from fnmatch import fnmatchcase
 
 from xls.archives import paths
 from xls.model.names import ENTRY_ID
-from xls.model.origins import DebianTool
+from xls.model.platform import Platform
 from xls.model.value import Value
 from xls.relocate.linkage import Address, Installed, Place
 
@@ -16,6 +16,7 @@ _IN_A_STORE = re.compile(rf"/store/({ENTRY_ID.pattern})(?:/|$)")
 
 
 class Context(Value, frozen=True):
+    platform: Platform
     prefixes: tuple[str, ...]
     """The absolute paths at which the tree stood, or believes that it stands."""
     stores: tuple[str, ...]
@@ -60,4 +61,4 @@ class Context(Value, frozen=True):
     def providers(self, first: Iterable[str] = ()) -> list[Installed]:
         """Where to look for a library. Views come last: a program needs libc6, not all of GCC."""
         entries = self.closure([*first, *self.deps, *self.tools])
-        return sorted(entries, key=lambda one: isinstance(one.manifest.details.origin, DebianTool))
+        return sorted(entries, key=lambda one: one.manifest.details.is_view)

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from xls.model.platform import host_platform
+from xls.model.platform import Platform
 from xls.model.value import Value
 from xls.relocate.layout import Layout, MalformedElf
 
@@ -24,21 +24,18 @@ class Elf(Value, frozen=True):
     """Whether data follows the ELF image, as in a self-extracting program."""
 
 
-def inspect(path: Path | str) -> Elf | None:
+def inspect(path: Path | str, platform: Platform) -> Elf | None:
     """None for what the loader has no part in: objects, static programs, foreign files."""
     with open(path, "rb") as stream:
         if stream.read(len(_HEADER)) != _HEADER:
             return None
     with Layout.of(path) as layout:
-        return describe(layout)
+        return describe(layout) if layout.header.e_machine == platform.elf_machine else None
 
 
 def describe(layout: Layout) -> Elf | None:
     header = layout.header
-    if (
-        header.e_type not in ("ET_EXEC", "ET_DYN")
-        or header.e_machine != host_platform().elf_machine
-    ):
+    if header.e_type not in ("ET_EXEC", "ET_DYN"):
         return None
     filled = [segment for segment in layout.segments if segment.p_filesz]
     by_type = {segment.p_type: segment for segment in filled}

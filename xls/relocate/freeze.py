@@ -9,9 +9,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from xls.archives.tree import Tree
+from xls.model.details import Note
 from xls.model.errors import XlsError
-from xls.model.manifest import Note
-from xls.model.platform import host_platform
+from xls.model.platform import Platform
 from xls.relocate.bind_prefix import Binder, inspect_all, opened_by
 from xls.relocate.context import Context
 from xls.relocate.elf import Elf, inspect
@@ -35,8 +35,8 @@ def _configured(path: str = "/etc/ld.so.conf", depth: int = 0) -> Iterator[str]:
                         yield from _configured(included, depth + 1)
 
 
-def _system_folders() -> list[str]:
-    usual = [f"lib/{host_platform().triplet}", "lib64", "lib"]
+def _system_folders(platform: Platform) -> list[str]:
+    usual = [f"lib/{platform.triplet}", "lib64", "lib"]
     given = os.environ.get("LD_LIBRARY_PATH", "").split(":")
     return [
         *given,
@@ -45,10 +45,10 @@ def _system_folders() -> list[str]:
     ]
 
 
-def _find(name: str, folders: Iterable[str]) -> str | None:
+def _find(name: str, folders: Iterable[str], platform: Platform) -> str | None:
     for folder in folders:
         with suppress(OSError, MalformedElf):
-            if folder.startswith("/") and inspect(path := f"{folder}/{name}"):
+            if folder.startswith("/") and inspect(path := f"{folder}/{name}", platform):
                 return path
     return None
 
@@ -60,7 +60,7 @@ def _own_folders(elf: Elf, stood_in: str) -> list[str]:
 
 def freeze(tree: Tree, context: Context) -> tuple[tuple[str, ...], tuple[Note, ...]]:
     """Returns the libraries that were copied in, and notes of `dlopen` names not found."""
-    system = _system_folders()
+    system = _system_folders(context.platform)
     top = context.prefixes[0] if context.prefixes else "archive"
     # Each file, with the folders in which the host's loader would have looked for its libraries.
     pending = [
@@ -75,7 +75,7 @@ def freeze(tree: Tree, context: Context) -> tuple[tuple[str, ...], tuple[Note, .
         for name in binder.bind(file, elf, opened)[1]:
             if name in bundled:
                 continue
-            if (source := _find(name, [*folders, *system])) is None:
+            if (source := _find(name, [*folders, *system], context.platform)) is None:
                 if name in opened:
                     notes.append(Note.about(file, f"may open {name}, which the host does not have"))
                     continue
@@ -88,7 +88,7 @@ def freeze(tree: Tree, context: Context) -> tuple[tuple[str, ...], tuple[Note, .
             tree.remove(copy)  # A link to the host's file, if anything.
             tree.add_copy(copy, source, executable=False)
             bundled.add(name)
-            library = inspect(source)
+            library = inspect(source, context.platform)
             assert library
             pending.append(
                 (copy, library, [*_own_folders(library, posixpath.dirname(source)), *folders])

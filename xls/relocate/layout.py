@@ -16,7 +16,6 @@ from elftools.construct.core import ConstructError
 from elftools.elf.structs import ELFStructs
 
 from xls.fs.scanning import mapped
-from xls.model.platform import host_platform
 
 _MAX_TAGS = 4096
 
@@ -29,7 +28,7 @@ class MalformedElf(Exception):
 def _structs() -> ELFStructs:
     structs = ELFStructs(little_endian=True, elfclass=64)
     structs.create_basic_structs()
-    structs.create_advanced_structs(None, host_platform().elf_machine, None)
+    structs.create_advanced_structs()
     return structs
 
 

@@ -9,8 +9,9 @@ from typing import Protocol
 from xls.archives import paths
 from xls.archives.tree import Tree
 from xls.fs.parallel import in_parallel
+from xls.model.details import Need
 from xls.model.errors import XlsError
-from xls.model.manifest import INTERPRETER_SLOT, Manifest, Need, Node, Site
+from xls.model.manifest import INTERPRETER_SLOT, Manifest, Node, Site
 from xls.model.value import Value, escape_path, is_text
 from xls.relocate.edit import Edit
 from xls.relocate.elf import Elf

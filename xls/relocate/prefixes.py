@@ -9,7 +9,8 @@ from collections.abc import Iterator
 from xls.archives import paths
 from xls.archives.tree import Tree
 from xls.fs.scanning import mapped, matches
-from xls.model.manifest import Need, Note, Site
+from xls.model.details import Need, Note
+from xls.model.manifest import Site
 from xls.model.names import ENTRY_ID
 from xls.model.value import escape_path
 from xls.relocate.context import Context

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator, Sequence
 from xls.archives import paths
 from xls.archives.tree import ELF_MAGIC, Tree
 from xls.fs.scanning import mapped, matches
-from xls.model.manifest import Note
+from xls.model.details import Note
 from xls.relocate.bind_root import under_usr
 from xls.relocate.linkage import Place
 from xls.relocate.text import Cut, Shebang, apply_cuts, read_text

@@ -10,8 +10,8 @@ import lief
 from xls.model.manifest import INTERPRETER_SLOT
 from xls.model.value import unescape_path
 from xls.relocate.edit import DT_X86_64_PLT, Edit, Outcome, check
-from xls.relocate.elf import inspect
-from xls.relocate.layout import MalformedElf
+from xls.relocate.elf import describe
+from xls.relocate.layout import Layout, MalformedElf
 
 TAG = lief.ELF.DynamicEntry.TAG
 _ET_EXEC = _SHF_ALLOC = 2
@@ -91,7 +91,8 @@ def _erase_old_paths(
     image: mmap.mmap, tables: list[tuple[int, bytes]], shift: int, edit: Edit
 ) -> None:
     """lief leaves behind what it moves or shortens of a table, and in that the build's paths."""
-    before = inspect(unescape_path(edit.source))
+    with Layout.of(unescape_path(edit.source)) as layout:
+        before = describe(layout)
     assert before
     replaced = [":".join(before.search), *edit.renames]
     replaced += [before.interpreter] * (edit.interpreter is not None)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from xls.model.candidate import Candidate
-from xls.model.errors import XlsError, suggest
+from xls.model.errors import XlsError, nearest
 from xls.model.specs import Spec
 from xls.model.versions import version_key
 from xls.resolve.solver import Unsolvable
@@ -11,6 +11,14 @@ from xls.resolve.universe import Universe
 
 ASKED = "you asked for"
 _MOST = 12
+
+
+class UnknownPackage(XlsError):
+    def __init__(self, spec: Spec, near: Sequence[str]) -> None:
+        searching = f"look for it with `xls search {spec.name}`"
+        remedy = f"did you mean {' or '.join(near)}?" if near else searching
+        super().__init__("no-package", f"there is no package called {spec.name}", remedy)
+        self.near = near
 
 
 def explain(failure: Unsolvable, asked: Sequence[Spec], universe: Universe, who: str) -> XlsError:
@@ -22,15 +30,14 @@ def explain(failure: Unsolvable, asked: Sequence[Spec], universe: Universe, who:
     for chain, spec in chains.items():
         error = _nothing_fits(spec, universe)
         if error and len(chains) == 1:
-            direct = spec in asked and who == ASKED
-            return (
-                error if direct else XlsError(error.code, f"{error.cause}\n  {chain}", error.remedy)
-            )
-    lines = [
-        chain + (f" ({error.cause})" if (error := _nothing_fits(spec, universe)) else "")
-        for chain, spec in sorted(chains.items())[:_MOST]
-    ]
-    names = " and ".join(sorted({spec.name for spec in chains.values()}))
+            if spec not in asked or who != ASKED:
+                error.cause += f"\n  {chain}"
+            return error
+    lines = []
+    for chain in sorted(chains)[:_MOST]:
+        error = _nothing_fits(chains[chain], universe)
+        lines.append(f"{chain} ({error.cause})" if error else chain)
+    names = " and ".join(sorted({spec.key for spec in chains.values()}))
     return XlsError(
         "conflict",
         "\n  ".join([f"no version of {names} meets all that is needed of it:", *lines]),
@@ -40,13 +47,13 @@ def explain(failure: Unsolvable, asked: Sequence[Spec], universe: Universe, who:
 
 def _ways(asked: Sequence[Spec], explored: list[Candidate], who: str) -> dict[int, str]:
     """For each candidate, the shortest chain of needs that leads to it."""
-    by_name: dict[str, list[Candidate]] = {}
+    by_key: dict[str, list[Candidate]] = {}
     for candidate in explored:
-        by_name.setdefault(candidate.name, []).append(candidate)
+        by_key.setdefault(candidate.key, []).append(candidate)
     ways: dict[int, str] = {}
     queue = [(spec, who) for spec in asked]
     for spec, lead in queue:
-        for candidate in by_name.get(spec.name, ()):
+        for candidate in by_key.get(spec.key, ()):
             if id(candidate) not in ways and candidate.fits(spec):
                 way = ways[id(candidate)] = f"{lead} {spec} ({candidate.version})"
                 queue += [(need, f"{way}, which needs") for need in candidate.requires]
@@ -54,7 +61,7 @@ def _ways(asked: Sequence[Spec], explored: list[Candidate], who: str) -> dict[in
 
 
 def _nothing_fits(spec: Spec, universe: Universe) -> XlsError | None:
-    offered = list(universe.offers(spec.name, spec.debian))
+    offered = [one for one in universe.offers(spec) if spec.hash or not one.by_hash_only]
     fitting = [candidate for candidate in offered if candidate.fits(spec)]
     if any(not candidate.problem for candidate in fitting):
         return None
@@ -62,10 +69,11 @@ def _nothing_fits(spec: Spec, universe: Universe) -> XlsError | None:
         cause = f"{fitting[0]} cannot be installed: {fitting[0].problem}"
         return XlsError("uninstallable", cause, "remove that cause, or ask for another version")
     if versions := sorted({one.version for one in offered if not one.problem}, key=version_key):
-        listed = ", ".join(["..."] * (len(versions) > 2 * _MOST) + versions[-2 * _MOST :])
+        listed = ", ".join(versions[-2 * _MOST :])
+        if len(versions) > 2 * _MOST:
+            listed = f"..., {listed}"
         cause = f"no version of {spec.key} fits {spec.wanted}; there are {listed}"
         return XlsError(
             "no-version", cause, f"ask for one of those, like {spec.key}@{versions[-1]}"
         )
-    remedy = suggest(spec.name, universe.names(), f"look for it with `xls search {spec.name}`")
-    return XlsError("no-package", f"there is no package called {spec.name}", remedy)
+    return UnknownPackage(spec, nearest(spec.name, universe.names()))

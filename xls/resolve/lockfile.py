@@ -1,242 +1,144 @@
-"""`xls.lock`: a plan, written down so that it can be made again on any machine."""
+"""`xls.lock` as a file: sorted records, each of a type that its source defines."""
 
 import json
-import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Literal
+from typing import Any, ClassVar
 
 import msgspec
 
 from xls.fs.documents import convert, parse_toml
-from xls.model.candidate import Candidate
 from xls.model.errors import XlsError, check_format
-from xls.model.names import ENTRY_ID, package_name, package_version, split_id
-from xls.model.origins import DebFile, DebianTool, FromFolder, FromRecipe, Ingested
 from xls.model.value import Value
-from xls.resolve.plan import Step, in_order
 
 FORMAT = 1
+RELOCK = "restore it from version control, or delete it and run `xls lock`"
 _HEADER = "# Written by xls. Commit this file; change it with `xls lock`.\n"
-_RELOCK = "restore it from version control, or delete it and run `xls lock`"
 
 
 class Locked(Value, frozen=True):
+    """What every `[[package]]` has."""
+
     name: str
     version: str
     platform: str
-    origin: Literal["catalog", "debian", "debian-package", "store", "folder", "recipe"]
+    origin: str
     checksum: str
-    suite: str = ""
-    date: str = ""
-    series: str = ""
-    file: str = ""
-    size: int = 0
-    indirect: bool = False
-    """An entry that another refers to by hash; it was no choice of the resolver's."""
-    compiler: bool = False
-    library: bool = False
-    roots: tuple[str, ...] = ()
-    dependencies: tuple[str, ...] = ()
-    choices: tuple[str, ...] = ()
-    """`package: dependency...`, where this tool's closure took other alternatives than usual."""
+    """`ALGORITHM:DIGEST`."""
+
+    part_of: ClassVar[str] = ""
+    """Set to a scheme in records of single packages, which only tools' records refer to."""
 
     @property
-    def entry(self) -> str:
-        return f"{self.name}/{self.version}-{self.checksum.removeprefix('xls:')}"
+    def label(self) -> str:
+        return f"{self.part_of}:{self.name}" if self.part_of else self.name
 
     @property
     def order(self) -> tuple[str, bool, str, str, str, str]:
-        is_part = self.origin == "debian-package"
-        return self.platform, is_part, self.name, self.version, self.suite, self.checksum
+        is_part = bool(self.part_of)
+        return self.platform, is_part, self.name, self.version, self.origin, self.checksum
+
+
+class _Document(Value, frozen=True):
+    version: int
+    package: tuple[dict[str, Any], ...] = ()
 
 
 class Lock(Value, frozen=True):
-    version: int
     package: tuple[Locked, ...] = ()
 
     @classmethod
-    def parse(cls, data: bytes, path: Path) -> "Lock":
+    def of(cls, records: Iterable[Locked]) -> "Lock":
+        distinct = _by_content(records).values()
+        return cls(tuple(sorted(distinct, key=lambda record: record.order)))
+
+    @classmethod
+    def parse(cls, data: bytes, path: Path, types: Mapping[str, type[Locked]]) -> "Lock":
+        """`types` gives the type of record for each origin."""
         try:
             document = parse_toml(data, path)
         except XlsError as error:
-            raise XlsError(error.code, error.cause, _RELOCK) from error
+            raise XlsError(error.code, error.cause, RELOCK) from error
         if isinstance(document.get("version"), int):
             check_format(path, document["version"], FORMAT)
-        lock = convert(document, cls, path)
-        return cls(lock.version, tuple(sorted(lock.package, key=lambda one: one.order)))
+        records = []
+        for table in convert(document, _Document, path).package:
+            origin = str(table.get("origin"))
+            if origin not in types:
+                cause = f"{path}: {table.get('name')} has the unknown origin {origin!r}"
+                raise XlsError("bad-file", cause, f"upgrade xls; or {RELOCK}")
+            records.append(convert(table, types[origin], path))
+        return cls.of(records)
+
+    def on(self, platform: str) -> list[Locked]:
+        return [record for record in self.package if record.platform == platform]
+
+    def replacing(self, platform: str, records: Iterable[Locked]) -> "Lock":
+        others = [record for record in self.package if record.platform != platform]
+        return Lock.of([*others, *records])
 
     def encode(self) -> bytes:
-        blocks = [f"{_HEADER}version = {self.version}\n"]
-        for package in self.package:
+        blocks = [f"{_HEADER}version = {FORMAT}\n"]
+        for record in self.package:
             lines = ["[[package]]"]
-            for key, value in msgspec.to_builtins(package).items():
+            for key, value in msgspec.to_builtins(record).items():
                 if isinstance(value, tuple | list) and len(value) > 1:
-                    lines += [f"{key} = [", *(f"    {json.dumps(item)}," for item in value), "]"]
+                    lines += [f"{key} = [", *(f"    {_toml(item)}," for item in value), "]"]
                 else:
-                    lines.append(f"{key} = {json.dumps(value, ensure_ascii=False)}")
+                    lines.append(f"{key} = {_toml(value)}")
             blocks.append("\n".join(lines) + "\n")
         return "\n".join(blocks).encode()
 
-    def with_plan(
-        self, platform: str, roots: Sequence[Step], deps_of: Callable[[str], tuple[str, ...]]
-    ) -> "Lock":
-        """This lock with one platform's packages replaced. `deps_of` tells of stored entries."""
-        stored = (one for one in self.package if one.origin == "store")
-        known = {one.entry: one.dependencies for one in stored}
-        writer = _Writer(platform, lambda entry: known[entry] if entry in known else deps_of(entry))
-        for step in sorted(in_order(roots), key=lambda step: str(step.candidate)):
-            writer.add(step)
-        others = [one for one in self.package if one.platform != platform]
-        return Lock(FORMAT, tuple(sorted({*others, *writer.records()}, key=lambda one: one.order)))
 
-    def candidates(self, platform: str) -> dict[str, list[Candidate]]:
-        """The locked choices that can be made again from the lock alone, by name."""
-        ours = [one for one in self.package if one.platform == platform]
-        parts = {f"{one.name} {one.version}": one for one in ours if one.origin == "debian-package"}
-        found: dict[str, list[Candidate]] = {}
-        for one in ours:
-            try:
-                if not one.indirect and (candidate := _candidate(one, parts)):
-                    found.setdefault(one.name, []).append(candidate)
-            except (KeyError, ValueError) as error:
-                cause = f"xls.lock is damaged at {one.name} {one.version}: {error}"
-                raise XlsError("bad-lock", cause, _RELOCK) from error
-        return found
+def _toml(value: object) -> str:
+    if isinstance(value, dict):
+        pairs = (f"{_toml(key)} = {_toml(item)}" for key, item in value.items())
+        return f"{{ {', '.join(pairs)} }}"
+    if isinstance(value, tuple | list):
+        return f"[{', '.join(map(_toml, value))}]"
+    return json.dumps(value, ensure_ascii=False)
 
 
-class _Writer:
-    def __init__(self, platform: str, deps_of: Callable[[str], tuple[str, ...]]) -> None:
-        self._platform, self._deps_of = platform, deps_of
-        self._tools: list[Locked] = []
-        self._parts: dict[str, Locked] = {}
-        self._stored: dict[str, tuple[str, ...]] = {}
-        self._chosen: set[str] = set()
-
-    def records(self) -> list[Locked]:
-        entries = (
-            Locked(
-                *(name, version, self._platform, "store", f"xls:{digest}"),
-                indirect=entry_id not in self._chosen,
-                dependencies=deps,
-            )
-            for entry_id, deps in self._stored.items()
-            for name, version, digest in [split_id(entry_id)]
-        )
-        return [*self._tools, *self._parts.values(), *entries]
-
-    def add(self, step: Step) -> None:
-        candidate, origin = step.candidate, step.candidate.origin
-        needs = tuple(
-            sorted({f"{s.candidate.name} {s.candidate.version}" for s in (*step.deps, *step.tools)})
-        )
-        identity = candidate.name, candidate.version, self._platform
-        if isinstance(origin, DebianTool):
-            self._debian(candidate, origin)
-        elif isinstance(origin, FromFolder | FromRecipe) and not candidate.entry:
-            kind: Literal["folder", "recipe"] = (
-                "folder" if isinstance(origin, FromFolder) else "recipe"
-            )
-            self._tools.append(
-                Locked(*identity, kind, f"blake3:{origin.digest}", dependencies=needs)
-            )
-        else:
-            self._chosen.add(candidate.entry)
-            self._entry(candidate.entry)
-
-    def _entry(self, entry_id: str) -> None:
-        if entry_id not in self._stored:
-            self._stored[entry_id] = self._deps_of(entry_id)
-            for dep in self._stored[entry_id]:
-                self._entry(dep)
-
-    def _debian(self, candidate: Candidate, origin: DebianTool) -> None:
-        choices = []
-        for deb in origin.debs:
-            record = Locked(
-                *(deb.name, deb.version, self._platform, "debian-package", f"sha256:{deb.sha256}"),
-                file=deb.file,
-                size=deb.size,
-                dependencies=deb.depends,
-            )
-            if (
-                self._parts.setdefault(f"{deb.name} {deb.version}", record).dependencies
-                != deb.depends
-            ):
-                choices.append(" ".join([f"{deb.name}:", *deb.depends]))
-        main = next(deb for deb in origin.debs if deb.name == origin.roots[0])
-        self._tools.append(
-            Locked(
-                *(candidate.name, candidate.version, self._platform),
-                "catalog" if origin.catalog else "debian",
-                f"sha256:{main.sha256}",
-                *(origin.suite, origin.date, origin.series),
-                compiler=candidate.compiler,
-                library=candidate.library,
-                roots=origin.roots,
-                dependencies=tuple(f"{deb.name} {deb.version}" for deb in origin.debs),
-                choices=tuple(choices),
-            )
-        )
+def _by_content(records: Iterable[Locked]) -> dict[bytes, Locked]:
+    return {msgspec.json.encode(record, order="sorted"): record for record in records}
 
 
-def _candidate(one: Locked, parts: dict[str, Locked]) -> Candidate | None:
-    if one.origin == "debian-package":
-        return None
-    name, version = package_name(one.name), package_version(one.version)
-    digest = one.checksum.partition(":")[2]
-    if one.origin == "store":
-        if not ENTRY_ID.fullmatch(one.entry):
-            raise ValueError("its checksum is malformed")
-        return Candidate(name, version, Ingested(), one.entry)
-    if one.origin in ("folder", "recipe"):
-        return None
-    chosen = {line.split(":")[0]: tuple(line.split()[1:]) for line in one.choices}
-    debs = {
-        part.name: DebFile(
-            *(part.name, part.version, part.file, part.size, part.checksum.removeprefix("sha256:")),
-            chosen.get(part.name, part.dependencies),
-        )
-        for part in (parts[needed] for needed in one.dependencies)
-    }
-    if (
-        absent := {*one.roots, *(name for deb in debs.values() for name in deb.depends)}
-        - debs.keys()
-    ):
-        raise ValueError(f"it lacks {min(absent)}")
-    if not one.roots or not re.fullmatch(r"[\w.]* \w*", f"{one.series} {one.date}"):
-        raise ValueError("its roots, series or date are malformed")
-    if debs[one.roots[0]].sha256 != digest:
-        raise ValueError(f"its checksum differs from that of its package {one.roots[0]}")
-    ordered = tuple(debs[name] for name in sorted(debs))
-    origin = DebianTool(
-        one.suite, one.date, one.roots, ordered, one.origin == "catalog", one.series
-    )
-    return Candidate(name, version, origin, compiler=one.compiler, library=one.library)
+def damaged(record: Locked, problem: object) -> XlsError:
+    cause = f"xls.lock is damaged at {record.name} {record.version}: {problem}"
+    return XlsError("bad-lock", cause, RELOCK)
 
 
-def differences(old: Lock, new: Lock) -> Iterator[str]:
-    """What has changed, a line for each package; tools come before Debian's single packages."""
+class Difference(Value, frozen=True):
+    text: str
+    is_part: bool
 
-    def by_name(records: Iterable[Locked]) -> dict[tuple[bool, str], list[Locked]]:
+
+def differences(old: Lock, new: Lock) -> Iterator[Difference]:
+    """What has changed, a line for each package; tools come before their parts."""
+
+    def only_in(lock: Lock, other: Lock) -> dict[tuple[bool, str], list[Locked]]:
+        shared = _by_content(other.package)
         grouped: dict[tuple[bool, str], list[Locked]] = {}
-        for one in sorted(records, key=lambda one: one.order):
-            grouped.setdefault((one.origin == "debian-package", one.name), []).append(one)
+        for content, record in _by_content(lock.package).items():
+            if content not in shared:
+                grouped.setdefault((bool(record.part_of), record.label), []).append(record)
         return grouped
 
-    gone, come = by_name({*old.package} - {*new.package}), by_name({*new.package} - {*old.package})
+    gone, come = only_in(old, new), only_in(new, old)
     for key in sorted(gone.keys() | come.keys()):
-        name = f"deb:{key[1]}" if key[0] else key[1]
-        before, after = (
-            ", ".join(one.version for one in side.get(key, ())) for side in (gone, come)
-        )
-        if not (before and after):
-            yield f"add {name} {after}" if after else f"remove {name} {before}"
-        elif before != after:
-            yield f"change {name} {before} to {after}"
-        else:
-            pairs = zip(*map(msgspec.structs.astuple, (gone[key][0], come[key][0])), strict=True)
-            fields = [
-                f for f, (a, b) in zip(Locked.__struct_fields__, pairs, strict=True) if a != b
-            ]
-            yield f"change the {' and '.join(fields)} of {name} {before}"
+        is_part, label = key
+        yield Difference(_change(label, gone.get(key, []), come.get(key, [])), is_part)
+
+
+def _change(label: str, old: list[Locked], new: list[Locked]) -> str:
+    before = ", ".join(record.version for record in old)
+    after = ", ".join(record.version for record in new)
+    if not old:
+        return f"add {label} {after}"
+    if not new:
+        return f"remove {label} {before}"
+    if before != after:
+        return f"change {label} {before} to {after}"
+    first, second = msgspec.to_builtins(old[0]), msgspec.to_builtins(new[0])
+    fields = [name for name in first | second if first.get(name) != second.get(name)]
+    return f"change the {' and '.join(fields)} of {label} {before}"

@@ -1,5 +1,6 @@
 """From SPECs to a plan: which candidates to make, and from which others."""
 
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 
 from xls.model.candidate import Candidate
@@ -8,6 +9,9 @@ from xls.model.specs import Spec
 from xls.resolve.explain import ASKED, explain
 from xls.resolve.solver import Unsolvable, solve
 from xls.resolve.universe import Universe
+
+_NO_SOLUTION = ("conflict", "cycle", "no-version", "no-package", "uninstallable")
+"""Errors after which another version may still do."""
 
 
 class Step:
@@ -43,7 +47,7 @@ def resolve(specs: Sequence[Spec], universe: Universe) -> list[Step]:
     while True:
         chosen = planner.choose(specs, ASKED, {})
         try:
-            return [planner.step(chosen[spec.name], chosen, ()) for spec in specs]
+            return [planner.step(chosen[spec.key], chosen, ()) for spec in specs]
         except _Unbuildable as stuck:
             planner.strike(stuck)
 
@@ -71,16 +75,13 @@ class _Planner:
     def _solve(
         self, specs: Sequence[Spec], outer: Mapping[str, Candidate], suite: str = ""
     ) -> dict[str, Candidate]:
-        def offers(name: str, debian: bool) -> Iterator[Candidate]:
-            for source in (
-                [outer[name]] if name in outer else (),
-                self._universe.offers(name, debian),
-            ):
-                for candidate in source:
-                    elsewhere = suite and _linked_suite(candidate) not in ("", suite)
-                    itself = candidate is self._building
-                    if id(candidate) not in self._struck and not (elsewhere or itself):
-                        yield candidate
+        def offers(package: Spec) -> Iterator[Candidate]:
+            settled = [outer[package.key]] if package.key in outer else []
+            for candidate in itertools.chain(settled, self._universe.offers(package)):
+                elsewhere = suite and _linked_suite(candidate) not in ("", suite)
+                itself = candidate is self._building
+                if id(candidate) not in self._struck and not (elsewhere or itself):
+                    yield candidate
 
         return solve(specs, offers)
 
@@ -93,9 +94,9 @@ class _Planner:
             if self._struck:
                 raise next(iter(self._struck.values())) from None
             raise explain(failure, specs, self._universe, who) from None
-        compilers = [one for one in chosen.values() if one.compiler and one.suite]
-        libraries = [one for one in chosen.values() if one.library and one.suite]
-        suites = dict.fromkeys(one.suite for one in (*compilers, *libraries))
+        compilers = [one for one in chosen.values() if one.compiler and one.runtime]
+        libraries = [one for one in chosen.values() if one.library and one.runtime]
+        suites = dict.fromkeys(one.runtime for one in (*compilers, *libraries))
         if not (compilers and libraries) or len(suites) == 1:
             return chosen
         for suite in suites:
@@ -103,7 +104,7 @@ class _Planner:
                 return self._solve(specs, outer, suite)
             except Unsolvable:
                 continue
-        listed = ", ".join(f"{one} is from {one.suite}" for one in (*compilers, *libraries))
+        listed = ", ".join(f"{one} is from {one.runtime}" for one in (*compilers, *libraries))
         raise XlsError(
             "conflict",
             f"compilers and the libraries that they link must come from one Debian suite: {listed}",
@@ -115,36 +116,39 @@ class _Planner:
     ) -> Step:
         if id(candidate) in self._steps:
             return self._steps[id(candidate)]
-        if start := next((i + 1 for i, one in enumerate(above) if one is candidate), 0):
-            cycle = " needs ".join(map(str, (*above[start - 1 :], candidate)))
-            remedy = "an entry's hash covers its dependencies, so make these one package"
-            raise _Unbuildable(above[-1], XlsError("cycle", f"there is a cycle: {cycle}", remedy))
-        if candidate.build_requires:
-            try:
-                needs = [*candidate.build_requires, *candidate.requires]
-                if any(spec.name == candidate.name for spec in candidate.build_requires):
-                    self._building = candidate
-                chosen = self.choose(needs, f"building {candidate} needs", chosen)
-            except XlsError as error:
-                if error.code not in (
-                    "conflict",
-                    "cycle",
-                    "no-version",
-                    "no-package",
-                    "uninstallable",
-                ):
-                    raise
-                raise _Unbuildable(candidate, error) from None
-            finally:
-                self._building = None
-        deps, tools = (
-            [self.step(chosen[spec.name], chosen, (*above, candidate)) for spec in specs]
-            for specs in (candidate.requires, candidate.build_requires)
-        )
-        self._steps[id(candidate)] = Step(candidate, deps, tools)
+        for index, user in enumerate(above):
+            if user is candidate:
+                cycle = " needs ".join(map(str, (*above[index:], candidate)))
+                remedy = "an entry's hash covers its dependencies, so make these one package"
+                raise _Unbuildable(
+                    above[-1], XlsError("cycle", f"there is a cycle: {cycle}", remedy)
+                )
+        try:
+            pinned = self._universe.pin(candidate)
+            if candidate.build_requires:
+                chosen = self._choose_tools(candidate, chosen)
+        except XlsError as error:
+            if error.code not in _NO_SOLUTION:
+                raise
+            raise _Unbuildable(candidate, error) from None
+        above = (*above, candidate)
+        deps = [self.step(chosen[spec.key], chosen, above) for spec in candidate.requires]
+        tools = [self.step(chosen[spec.key], chosen, above) for spec in candidate.build_requires]
+        self._steps[id(candidate)] = Step(pinned, deps, tools)
         return self._steps[id(candidate)]
+
+    def _choose_tools(
+        self, candidate: Candidate, outer: Mapping[str, Candidate]
+    ) -> dict[str, Candidate]:
+        if any(spec.key == candidate.key for spec in candidate.build_requires):
+            self._building = candidate
+        try:
+            needs = [*candidate.build_requires, *candidate.requires]
+            return self.choose(needs, f"building {candidate} needs", outer)
+        finally:
+            self._building = None
 
 
 def _linked_suite(candidate: Candidate) -> str:
     """One process holds one C library, so compilers and libraries are bound to their suite."""
-    return candidate.suite if candidate.compiler or candidate.library else ""
+    return candidate.runtime if candidate.compiler or candidate.library else ""

@@ -10,9 +10,8 @@ from xls.model.candidate import Candidate
 from xls.model.errors import XlsError
 from xls.model.graphs import ways
 from xls.model.specs import Spec
+from xls.resolve.universe import Offers
 
-Offers = Callable[[str, bool], Iterable[Candidate]]
-"""The candidates for a name, best first; the flag says whether `deb:` was asked for."""
 Demand = tuple[Spec, Candidate | None]
 MAX_ROUNDS = 50_000
 SECOND_OPINION = 5_000
@@ -33,12 +32,12 @@ def usable(candidate: Candidate, specs: Sequence[Spec]) -> bool:
 class _Provider(resolvelib.AbstractProvider[Spec, Candidate, str]):
     def __init__(self, offers: Offers, asked: Sequence[Spec]) -> None:
         self._offers = offers
-        self._order = {spec.name: index for index, spec in reversed(list(enumerate(asked)))}
+        self._order = {spec.key: index for index, spec in reversed(list(enumerate(asked)))}
         self._fits: dict[tuple[int, int], bool] = {}
         self.explored: dict[int, Candidate] = {}
 
     def identify(self, requirement_or_candidate: Spec | Candidate) -> str:
-        return requirement_or_candidate.name
+        return requirement_or_candidate.key
 
     def narrow_requirement_selection(
         self,
@@ -50,8 +49,8 @@ class _Provider(resolvelib.AbstractProvider[Spec, Candidate, str]):
     ) -> Iterable[str]:
         """What caused the last conflict; else what was asked for or met first."""
         names = list(identifiers)
-        blamed = {cause.requirement.name for cause in backtrack_causes}
-        blamed |= {cause.parent.name for cause in backtrack_causes if cause.parent}
+        blamed = {cause.requirement.key for cause in backtrack_causes}
+        blamed |= {cause.parent.key for cause in backtrack_causes if cause.parent}
         return [
             min([name for name in names if name in blamed] or names, key=self._order.__getitem__)
         ]
@@ -66,11 +65,11 @@ class _Provider(resolvelib.AbstractProvider[Spec, Candidate, str]):
         incompatibilities: Mapping[str, Iterator[Candidate]],
     ) -> Callable[[], Iterator[Candidate]]:
         specs = list(requirements[identifier])
+        package = Spec.parse(identifier)
         excluded = {id(candidate) for candidate in incompatibilities[identifier]}
-        debian = any(spec.debian for spec in specs)
         return lambda: (
             candidate
-            for candidate in self._offers(identifier, debian)
+            for candidate in self._offers(package)
             if id(candidate) not in excluded and usable(candidate, specs)
         )
 
@@ -83,7 +82,7 @@ class _Provider(resolvelib.AbstractProvider[Spec, Candidate, str]):
     def get_dependencies(self, candidate: Candidate) -> Iterable[Spec]:
         self.explored[id(candidate)] = candidate
         for spec in candidate.requires:
-            self._order.setdefault(spec.name, len(self._order))
+            self._order.setdefault(spec.key, len(self._order))
         return candidate.requires
 
 
@@ -95,27 +94,27 @@ def _search_plainly(specs: Sequence[Spec], offers: Offers) -> dict[str, Candidat
         if not stack:
             break
         pins, needs = stack.pop()
-        name = next((spec.name for spec in needs if spec.name not in pins), None)
+        name = next((spec.key for spec in needs if spec.key not in pins), None)
         if name is None:
             return pins
-        own = [spec for spec in needs if spec.name == name]
-        for candidate in reversed(list(offers(name, any(spec.debian for spec in own)))):
+        own = [spec for spec in needs if spec.key == name]
+        for candidate in reversed(list(offers(own[0]))):
             tried = pins | {name: candidate}
-            settled = (spec for spec in candidate.requires if spec.name in tried)
-            if usable(candidate, own) and all(tried[spec.name].fits(spec) for spec in settled):
+            settled = (spec for spec in candidate.requires if spec.key in tried)
+            if usable(candidate, own) and all(tried[spec.key].fits(spec) for spec in settled):
                 stack.append((tried, needs + candidate.requires))
     return None
 
 
 def solve(specs: Sequence[Spec], offers: Offers) -> dict[str, Candidate]:
-    """The chosen candidates by name. `offers` must give the same objects each time."""
+    """The chosen candidates by key. `offers` must give the same objects each time."""
     provider = _Provider(offers, specs)
     # Not resolvelib's Resolver: the step in which it drops unneeded pins never ends on a cycle.
     resolution = Resolution(provider, resolvelib.BaseReporter[Spec, Candidate, str]())
     try:
         pins = resolution.resolve(specs, max_rounds=MAX_ROUNDS).mapping
-        edges = {name: [spec.name for spec in pin.requires] for name, pin in pins.items()}
-        return {name: pins[name] for name in ways((spec.name for spec in specs), edges)}
+        edges = {name: [spec.key for spec in pin.requires] for name, pin in pins.items()}
+        return {name: pins[name] for name in ways((spec.key for spec in specs), edges)}
     except (ResolutionImpossible, ResolutionTooDeep) as failure:
         if (missed := _search_plainly(specs, offers)) is not None:
             return missed

@@ -1,1 +1,1 @@
-"""Packages as files, signed repositories of them, and bundles."""
+"""Sending entries elsewhere: as packages, into repositories, and as bundles."""

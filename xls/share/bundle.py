@@ -21,10 +21,10 @@ from xls.envs.generation import Contents
 from xls.envs.shims import Shims
 from xls.model.manifest import META
 from xls.model.names import LAUNCHER
-from xls.model.platform import host_platform
+from xls.model.platform import Platform
 from xls.model.report import Reporter
+from xls.net.cache import checksum_of
 from xls.share.exporting import Exporter
-from xls.sources.cache import sha256_of
 from xls.store import programs
 from xls.store.entry import Entry
 from xls.store.store import Store
@@ -92,11 +92,11 @@ def write_tarball(folder: Path, output: Path, name: str) -> None:
             write_tar(folder, top or "bundle", stream)
 
 
-def write_oci(folder: Path, output: Path, scratch: Path) -> None:
+def write_oci(folder: Path, output: Path, scratch: Path, target: Platform) -> None:
     """An archive in the OCI image layout, with one layer and the tag `latest`."""
     with scratch.open("wb") as stream:
         write_tar(folder, OCI_HOME.lstrip("/"), stream)
-    layer = sha256_of(scratch)
+    layer = checksum_of(scratch).digest
     files: dict[str, bytes] = {"oci-layout": b'{"imageLayoutVersion":"1.0.0"}'}
 
     def descriptor(kind: str, digest: str, size: int) -> dict[str, Any]:
@@ -112,7 +112,7 @@ def write_oci(folder: Path, output: Path, scratch: Path) -> None:
         return descriptor(f"{kind}.v1+json", digest, len(data))
 
     config = {
-        "architecture": host_platform().debian,
+        "architecture": target.debian,
         "os": "linux",
         "config": {"Env": [f"PATH={OCI_HOME}/bin"]},
         "rootfs": {"type": "layers", "diff_ids": [f"sha256:{layer}"]},

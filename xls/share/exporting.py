@@ -4,19 +4,21 @@ import os
 from collections.abc import Container, Sequence
 from pathlib import Path
 
-import msgspec
+from msgspec.structs import replace
 
 from xls.archives.tree import link_or_copy
 from xls.model.errors import XlsError
 from xls.model.manifest import META, File, Link, Manifest
-from xls.model.origins import FromRecipe, Ingested
+from xls.model.platform import Platform
+from xls.model.vouchers import NOBODY
+from xls.sources.registry import pin_of
 from xls.store import programs
 from xls.store.entry import Entry, absolute_target, template_path, write_records
 from xls.store.store import Store
 from xls.store.verify import require_sound
 
 
-def portable_closure(store: Store, roots: Sequence[Entry]) -> list[Entry]:
+def portable_closure(store: Store, roots: Sequence[Entry], target: Platform) -> list[Entry]:
     """The closure, each entry after its dependencies, once it is known to be sound and movable."""
     ordered: dict[str, Entry] = {}
 
@@ -24,6 +26,7 @@ def portable_closure(store: Store, roots: Sequence[Entry]) -> list[Entry]:
         for dep in entry.manifest.deps:
             if dep not in ordered:
                 visit(store.get(dep))
+            _require_same_platform(entry, ordered[dep], target)
         ordered[entry.id] = entry
 
     for root in roots:
@@ -39,13 +42,26 @@ def portable_closure(store: Store, roots: Sequence[Entry]) -> list[Entry]:
     return list(ordered.values())
 
 
+def _require_same_platform(entry: Entry, dep: Entry, target: Platform) -> None:
+    own, other = (one.manifest.details.platform or target.name for one in (entry, dep))
+    if own != other:
+        cause = f"{entry} is for {own}, but needs {dep}, which is for {other}"
+        raise XlsError("platform", cause, f"build it on {own}, or without that dependency")
+
+
 def public_manifest(entry: Entry) -> Manifest:
-    """Without the paths of this machine."""
-    details, replace = entry.manifest.details, msgspec.structs.replace
-    origin = details.origin
-    if isinstance(origin, FromRecipe | Ingested):
-        origin = replace(origin, path="") if isinstance(origin, FromRecipe) else Ingested()
-    return replace(entry.manifest, details=replace(details, origin=origin))
+    """Without the paths of this machine, and so without a project's voucher."""
+    details = entry.manifest.details
+    voucher = details.vouched_by if details.vouched_by.is_home_wide else NOBODY
+    origin = pin_of(details.origin).public().as_origin()
+    return replace(entry.manifest, details=replace(details, origin=origin, voucher=voucher))
+
+
+def packed_manifest(entry: Entry) -> Manifest:
+    """Also without what the store that receives it will decide for itself."""
+    manifest = public_manifest(entry)
+    details = replace(manifest.details, key="", voucher=None, received=False)
+    return replace(manifest, details=details)
 
 
 def write_empty_form(entry: Entry, path: str, to: Path) -> None:
@@ -88,9 +104,8 @@ class Exporter:
         to = store / entry.id
         self.files(entry, to)
         write_records(to, public_manifest(entry), entry.listing, entry.nodes)
-        for template in {template_path(n) for n in entry.nodes.values() if isinstance(n, File)} - {
-            ""
-        }:
+        templates = {template_path(one) for one in entry.nodes.values() if isinstance(one, File)}
+        for template in filter(None, templates):
             (to / template).parent.mkdir(exist_ok=True)
             link_or_copy(entry.path / template, to / template)
         for folder, _, _ in os.walk(to / META):

@@ -10,11 +10,11 @@ from xls.fs.documents import encode_record
 from xls.model.errors import XlsError
 from xls.model.report import Reporter
 from xls.model.versions import version_key
-from xls.share import index as layout
-from xls.share.index import Envelope, Index, Release
-from xls.share.keys import Signer
-from xls.share.storage import Writable
-from xls.sources.reply import NotFound
+from xls.net.reply import NotFound
+from xls.sources.repository import index as layout
+from xls.sources.repository.index import Envelope, Index, Release
+from xls.sources.repository.keys import Signer
+from xls.sources.repository.storage import Writable
 
 Edit = Callable[[list[Release]], list[Release]]
 
@@ -143,13 +143,11 @@ def adding(new: Release, signers: Sequence[Signer], *, asked: bool, replace: boo
         ours = msgspec.structs.replace(
             new, signatures=signatures, hidden=hidden, yanked=bool(old and old.yanked)
         ).signed_by(signers)
-        return [
-            ours
-            if one is old
-            else msgspec.structs.replace(one, hidden=True)
-            if asked and one in others
-            else one
-            for one in releases
-        ] + [ours] * (old is None)
+        edited = []
+        for one in releases:
+            if asked and one in others:
+                one = msgspec.structs.replace(one, hidden=True)
+            edited.append(ours if one is old else one)
+        return edited if old else [*edited, ours]
 
     return edit

@@ -1,1 +1,1 @@
-"""Where packages are found, and how their files are fetched."""
+"""Where packages come from. Each source is one package here, behind `base.Source`."""

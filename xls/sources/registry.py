@@ -1,63 +1,114 @@
-"""The repositories and recipe folders that the user has added."""
+"""The list of sources, and all of them opened for one command."""
 
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from typing import TypeVar
 
-from xls.fs.documents import decode_record, encode_record
-from xls.fs.files import write_atomically
-from xls.fs.locks import locked
+from msgspec.structs import replace
+
+from xls import catalog
+from xls.model.candidate import Candidate
 from xls.model.errors import XlsError, suggest
-from xls.model.report import Reporter
-from xls.model.value import Value
+from xls.model.manifest import Manifest
+from xls.model.pins import Origin, Pin, ReadyMade
+from xls.model.specs import Spec
+from xls.resolve.lockfile import Locked
+from xls.resolve.plan import Step, in_order
+from xls.sources.base import Context, Source, decode_pin
+from xls.sources.debian.source import DebianSource
+from xls.sources.folder.source import FolderSource
+from xls.sources.recipes.source import RecipeSource
+from xls.sources.repository.source import RepositorySource
+from xls.sources.store.source import StoreSource
 
-FORMAT = 1
+S = TypeVar("S", bound=Source)
 
-
-class Remote(Value, frozen=True):
-    name: str
-    location: str
-    keys: tuple[str, ...] = ()
-    unsigned: bool = False
-    """The user has chosen to take its content without signatures."""
-    recipes: bool = False
-    """It is a folder of recipes, and holds no built packages."""
-
-
-class _Record(Value, frozen=True):
-    format: int
-    repositories: tuple[Remote, ...] = ()
+SOURCES: list[type[Source]] = [FolderSource, RecipeSource, DebianSource]
+"""Registries are asked in this order. The store and the repositories are always there besides."""
 
 
-class Registry:
-    def __init__(self, state: Path) -> None:
-        self._path = state / "repositories.json"
+def pin_of(origin: Origin) -> Pin:
+    """The pin in a manifest. One that cannot be read says nothing of how to make the entry."""
+    sources: list[type[Source]] = [StoreSource, RepositorySource, *SOURCES]
+    try:
+        return decode_pin(origin or {"kind": "ingest"}, (k for one in sources for k in one.pins))
+    except ValueError:
+        return ReadyMade()
 
-    def all(self) -> tuple[Remote, ...]:
-        try:
-            data = self._path.read_bytes()
-        except (FileNotFoundError, PermissionError):
-            return ()
-        remedy = "delete it, and add the repositories again"
-        return decode_record(data, _Record, self._path, known=FORMAT, remedy=remedy).repositories
 
-    def named(self, name: str) -> Remote:
-        for remote in self.all():
-            if remote.name == name:
-                return remote
-        remedy = suggest(name, (one.name for one in self.all()), "`xls repo list` shows them")
-        raise XlsError("no-repository", f"there is no repository called {name}", remedy)
+class Sources:
+    """They are opened for one platform, since each index and each pin is for one."""
 
-    def _change(self, edit: Callable[[dict[str, Remote]], object]) -> None:
-        with locked(self._path.with_suffix(".lock"), Reporter(), purpose="the repositories"):
-            remotes = {remote.name: remote for remote in self.all()}
-            edit(remotes)
-            # A location may hold a password.
-            record = encode_record(_Record(FORMAT, tuple(remotes.values())))
-            write_atomically(self._path, record, mode=0o600)
+    def __init__(self, context: Context) -> None:
+        self.context, self.target = context, context.target
+        self.substituter = RepositorySource(context, pin_of)
+        self.stored = StoreSource(context, pin_of, self.substituter)
+        self._all: list[Source] = [self.stored, self.substituter]
+        self._all += [source(context) for source in SOURCES]
 
-    def put(self, remote: Remote) -> None:
-        self._change(lambda remotes: remotes.update({remote.name: remote}))
+    def refreshed(self) -> "Sources":
+        """The same sources, taking no cached index for current."""
+        return Sources(replace(self.context, cache=self.context.cache.refreshed()))
 
-    def remove(self, name: str) -> None:
-        self.named(name)
-        self._change(lambda remotes: remotes.pop(name, None))
+    def __getitem__(self, kind: type[S]) -> S:
+        return next(source for source in self._all if isinstance(source, kind))
+
+    def of(self, pin: Pin) -> Source:
+        return next(source for source in self._all if isinstance(pin, source.pins))
+
+    @cached_property
+    def added(self) -> list[Source]:
+        """One for each repository or folder of recipes, in the order in which they were added."""
+        serving = (one.serving(remote) for remote in self.context.remotes for one in self._all)
+        return [source for source in serving if source]
+
+    @property
+    def registries(self) -> list[Source]:
+        return [source for source in self._all if source.scheme]
+
+    def registries_for(self, package: Spec) -> list[Source]:
+        if not package.scheme:
+            return [source for source in self.registries if source.answers_bare_names]
+        by_scheme = {source.scheme: source for source in self.registries}
+        if package.scheme not in by_scheme:
+            remedy = suggest(package.scheme, by_scheme, f"use one of {', '.join(by_scheme)}")
+            raise XlsError(
+                "bad-name", f"{package.key}: no source is called {package.scheme}", remedy
+            )
+        return [by_scheme[package.scheme]]
+
+    def falls_to(self, name: str, scheme: str) -> bool:
+        """Whether the bare `name` can mean `scheme:name`. Not so if the catalogue has the name:
+        `deb:gcc` lacks what the recipe for `gcc` adds."""
+        asked = self.registries_for(Spec(name))
+        return not catalog.has(name) and any(source.scheme == scheme for source in asked)
+
+    def in_store(self, package: Spec) -> Iterator[Candidate]:
+        for candidate in self.stored.candidates(package):
+            scheme = candidate.pin.scheme()
+            if scheme == package.scheme or candidate.by_hash_only:
+                yield candidate
+            elif not package.scheme:
+                yield replace(candidate, by_hash_only=not self.falls_to(package.name, scheme))
+
+    def remake(self, manifest: Manifest) -> Candidate | None:
+        pin = pin_of(manifest.details.origin)
+        return self.of(pin).remake(manifest, pin)
+
+    def record_types(self) -> dict[str, type[Locked]]:
+        return {origin: kind for one in self._all for origin, kind in one.records().items()}
+
+    def lock(self, roots: Sequence[Step]) -> Iterator[Locked]:
+        """The records of a plan. An entry that is ready-made is locked by its hash."""
+        by_source: dict[Source, list[Step]] = {}
+        for step in sorted(in_order(roots), key=lambda step: str(step.candidate)):
+            source = self.stored if step.candidate.entry else self.of(step.candidate.pin)
+            by_source.setdefault(source, []).append(step)
+        for source, steps in by_source.items():
+            yield from source.lock(steps)
+
+    def unlock(self, records: Iterable[Locked]) -> Iterator[Candidate]:
+        listed = list(records)
+        for source in self._all:
+            if own := [record for record in listed if record.origin in source.records()]:
+                yield from source.unlock(own)

@@ -12,7 +12,6 @@ import msgspec
 from xls.fs.locks import locked
 from xls.model.errors import XlsError, check_format
 from xls.model.manifest import Manifest
-from xls.model.origins import DebianPackage
 from xls.model.report import Reporter
 from xls.model.value import Value
 
@@ -26,13 +25,12 @@ class Summary(Value, frozen=True):
     added: float
     deps: tuple[str, ...] = ()
     part: bool = False
-    """A single Debian package: of use only within a view."""
     key: str = ""
 
     @classmethod
     def of(cls, manifest: Manifest, added: float) -> "Summary":
-        part = isinstance(manifest.details.origin, DebianPackage)
-        return cls(manifest.id, added, manifest.deps, part, manifest.details.key)
+        details = manifest.details
+        return cls(manifest.id, added, manifest.deps, details.is_part, details.believed_key)
 
 
 class _Unusable(Exception):

@@ -9,22 +9,19 @@ import stat
 from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from xls.fs.files import children, unique_name, write_atomically
 from xls.fs.locks import locked
 from xls.model.names import ENTRY_ID
 from xls.model.report import Reporter
-
-if TYPE_CHECKING:
-    from xls.store.store import Store
+from xls.store.store import Store
 
 FOLDER = "roots"
 HEADER = "xls-roots 1"
 MAX_SIZE = 4 << 20
 
 
-def open_register(system: "Store") -> None:
+def open_register(system: Store) -> None:
     folder = system.home / FOLDER
     if not folder.is_dir():
         folder.mkdir()
@@ -43,7 +40,7 @@ def _read(path: Path) -> set[str]:
     return set()
 
 
-def registered(system: "Store") -> set[str]:
+def registered(system: Store) -> set[str]:
     found: set[str] = set()
     present = set(system.ids())
     for path in children(system.home / FOLDER):
@@ -51,7 +48,7 @@ def registered(system: "Store") -> set[str]:
     return found
 
 
-def register(store: "Store", entry_ids: Collection[str], *, only: bool = False) -> None:
+def register(store: Store, entry_ids: Collection[str], *, only: bool = False) -> None:
     """Add to what this home has registered; with `only`, replace it."""
     if store.below is None or not (entry_ids or only):
         return

@@ -1,11 +1,10 @@
-"""Finding entries. `workspace` adds them."""
+"""Finding entries. `transaction` adds them."""
 
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from xls.fs.files import children, link_atomically, read_link
 from xls.fs.locks import locked
@@ -15,9 +14,6 @@ from xls.model.names import ENTRY_ID, short, split_id
 from xls.model.report import Reporter
 from xls.store.entry import MANIFEST, REPAIR, Entry
 from xls.store.index import Index, Summary
-
-if TYPE_CHECKING:
-    from xls.store.workspace import Workspace
 
 
 class Store:
@@ -137,9 +133,3 @@ class Store:
     def collector_lock(self, *, shared: bool) -> AbstractContextManager[None]:
         """The collector holds this alone; whoever adds an entry or a root shares it."""
         return locked(self.state / "gc.lock", self.report, purpose="the store", shared=shared)
-
-    def protect(self) -> "Workspace":
-        """A place to stage entries, which also keeps the entries in use from the collector."""
-        from xls.store.workspace import Workspace
-
-        return Workspace(self)

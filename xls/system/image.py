@@ -4,6 +4,7 @@ import os
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
+import blake3
 import msgspec
 
 from xls.archives.tree import digest_file
@@ -11,11 +12,11 @@ from xls.envs.generation import Contents
 from xls.fs.documents import decode_record
 from xls.fs.files import CHUNK
 from xls.model.errors import XlsError
-from xls.model.platform import host_platform
+from xls.model.platform import Platform
 from xls.model.value import Value
-from xls.share import xcs
+from xls.share import packing
 from xls.share.exporting import Exporter
-from xls.share.keys import Signature, Signer, is_signed
+from xls.sources.repository.keys import Signature, Signer, is_signed
 from xls.store.entry import Entry
 from xls.store.store import Store
 
@@ -48,6 +49,7 @@ def write(
     scratch: Path,
     output: Path,
     mksquashfs: str,
+    target: Platform,
 ) -> None:
     exporter = Exporter()
     scratch.mkdir()
@@ -55,20 +57,18 @@ def write(
         exporter.entry(entry, scratch, home=str(store.home))
         if not (link := scratch / entry.name / entry.version).is_symlink():
             link.symlink_to(entry.path.name)
-    xcs.squash(scratch, output, mksquashfs, level=xcs.LEVEL)
+    packing.squash(scratch, output, mksquashfs, level=packing.LEVEL)
     plain = Contents(contents.tools, contents.prefer)
-    body = msgspec.json.encode(
-        Seal(digest_file(output), str(store.home), host_platform().name, plain)
-    )
+    body = msgspec.json.encode(Seal(digest_file(output), str(store.home), target.name, plain))
     signatures = tuple(signer.sign(_PURPOSE, body) for signer in signers)
     trailer = msgspec.json.encode(_Trailer(FORMAT, msgspec.Raw(body), signatures))
     with output.open("ab") as stream:  # SquashFS reads nothing past its own end.
         stream.write(trailer + len(trailer).to_bytes(8, "little") + _MAGIC)
 
 
-def verify(file: Path, keys: Collection[str], *, root: Path, shown_as: Path) -> Seal:
-    import blake3
-
+def verify(
+    file: Path, keys: Collection[str], *, root: Path, shown_as: Path, target: Platform
+) -> Seal:
     def refusal(problem: str, remedy: str = "get the image again") -> XlsError:
         return XlsError("bad-image", f"{shown_as} is refused: {problem}", remedy)
 
@@ -91,6 +91,6 @@ def verify(file: Path, keys: Collection[str], *, root: Path, shown_as: Path) -> 
             left -= len(chunk)
     if hasher.hexdigest() != seal.hash:
         raise refusal("it was altered after it was signed")
-    if (seal.root, seal.platform) != (str(root), host_platform().name):
+    if (seal.root, seal.platform) != (str(root), target.name):
         raise refusal(f"it is for {seal.root} on {seal.platform}", "make it on a machine like this")
     return seal

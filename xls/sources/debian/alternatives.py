@@ -1,8 +1,12 @@
 """The links that a package's `postinst` asks of update-alternatives, read without running it."""
 
+import posixpath
 import re
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+
+from xls.archives import paths
+from xls.sources.debian.pins import Alternative
 
 
 def _values(script: str) -> dict[str, list[str]]:
@@ -40,8 +44,13 @@ def declared(script: str) -> Iterator[tuple[str, str, int]]:
             except (ValueError, IndexError):
                 continue
             for at, word in enumerate(words[:-3]):
-                paths = words[at + 1], words[at + 3]
-                if word in ("--install", "--slave") and all(
-                    re.fullmatch(r"/[^$`*]+", p) for p in paths
-                ):
-                    yield *paths, priority
+                link, target = words[at + 1], words[at + 3]
+                is_plain = all(re.fullmatch(r"/[^$`*]+", path) for path in (link, target))
+                if word in ("--install", "--slave") and is_plain:
+                    yield link, target, priority
+
+
+def chosen_links(offered: Iterable[Alternative]) -> dict[str, str]:
+    """For each link, the relative target of the alternative with the highest priority."""
+    ranked = sorted(offered, key=lambda one: (one.priority, one.target))
+    return {one.link: paths.relative(one.target, posixpath.dirname(one.link)) for one in ranked}

@@ -11,11 +11,11 @@ from pathlib import Path
 from xls.fs.files import children, remove_tree
 from xls.fs.process import Finished, run
 from xls.model.errors import XlsError
-from xls.model.origins import DebFile
-from xls.model.platform import host_platform
+from xls.model.platform import Platform
 from xls.model.report import Advance
-from xls.sources.cache import Cache, key_of
-from xls.sources.urls import redact
+from xls.net.cache import Cache, key_of
+from xls.net.urls import redact
+from xls.sources.debian.pins import DebFile
 
 # The host's hooks act on the host's own state: some delete its downloads or rebuild its caches.
 _PRIVATE = """
@@ -46,8 +46,8 @@ def _is_only_user() -> bool:
 
 
 class AptTransport:
-    def __init__(self, cache: Cache, keys: bytes) -> None:
-        self._cache, self._keys = cache, keys
+    def __init__(self, cache: Cache, keys: bytes, target: Platform) -> None:
+        self._cache, self._keys, self._architecture = cache, keys, target.debian
 
     @contextmanager
     def _apt(
@@ -67,8 +67,7 @@ class AptTransport:
             (folder / "status").touch()
             (folder / "apt.conf").write_text(_PRIVATE)
             (folder / "sources.list").touch(0o600)
-            architecture = host_platform().debian
-            options = f"arch={architecture} target=Packages signed-by={keys} {trust}"
+            options = f"arch={self._architecture} target=Packages signed-by={keys} {trust}"
             (folder / "sources.list").write_text(f"deb [{options}] {mirror} {suite} main\n")
             settings = {
                 "Dir::State::lists": state / "lists",
@@ -79,7 +78,7 @@ class AptTransport:
                 "Dir::Etc::sourceparts": folder / "none",
                 "Dir::Etc::preferences": folder / "none/preferences",
                 "Dir::Etc::preferencesparts": folder / "none",
-                "APT::Architecture": architecture,
+                "APT::Architecture": self._architecture,
             }
             if _is_only_user():
                 settings["APT::Sandbox::User"] = "root"
@@ -101,7 +100,7 @@ class AptTransport:
                 "update", "--allow-releaseinfo-change", "-o", "pkgCacheFile::Generate=false"
             )
         releases = [*state.glob("lists/*_InRelease"), *state.glob("lists/*_Release")]
-        lists = list(state.glob(f"lists/*_binary-{host_platform().debian}_Packages"))
+        lists = list(state.glob(f"lists/*_binary-{self._architecture}_Packages"))
         if done.status or "Failed to fetch" in done.errors or not (releases and lists):
             remove_tree(state)  # apt would take up what it has refused, and refuse it again.
             raise _failure(done, f"apt-get cannot get a signed index of {suite} from {mirror}")
@@ -112,7 +111,7 @@ class AptTransport:
         """apt is shown a list of just these files. Their checksums are from a signed index or a
         lockfile, so it need not load a whole suite, and can fetch what a suite no longer lists."""
         with self._cache.lock("debian-apt", "its Debian downloads"):
-            if not (wanted := [deb for deb in debs if not self._cache.find(deb.sha256)]):
+            if not (wanted := [deb for deb in debs if not self._cache.find(deb.checksum)]):
                 return []
             state = self._cache.root / "debian/apt-download"
             remove_tree(state)
@@ -122,7 +121,7 @@ class AptTransport:
                 left = []
                 for deb in wanted:
                     if deb.name in got and got[deb.name].stat().st_size == deb.size:
-                        self._cache.adopt(got[deb.name], deb.sha256, deb.file)
+                        self._cache.adopt(got[deb.name], deb.checksum, deb.file)
                     else:
                         left.append(deb)
             finally:

@@ -6,17 +6,17 @@ from functools import cached_property
 from pathlib import Path
 from typing import Protocol
 
-from xls.config import Settings
+from xls.config import Config
 from xls.fs.files import write_atomically
 from xls.fs.parallel import in_parallel
 from xls.model.errors import XlsError
-from xls.model.origins import DebFile
-from xls.model.platform import host_platform
+from xls.model.platform import Platform
 from xls.model.report import Advance, counted
-from xls.sources.cache import Cache, key_of
+from xls.net.cache import Cache, key_of
+from xls.net.urls import redact
 from xls.sources.debian import mirror
+from xls.sources.debian.pins import DebFile
 from xls.sources.debian.suite import Suite, read_release, write_suite
-from xls.sources.urls import mirrored, redact
 
 
 class Transport(Protocol):
@@ -28,15 +28,16 @@ class Transport(Protocol):
 
 
 class Archive:
-    def __init__(self, settings: Settings, cache: Cache) -> None:
-        self._settings, self._cache = settings, cache
+    def __init__(self, config: Config, cache: Cache, target: Platform) -> None:
+        self._settings, self._mirrors = config.settings, config.mirrors
+        self._cache, self._target = cache, target
         self._suites: dict[str, Suite] = {}
 
     @cached_property
     def mirror(self) -> str:
-        mirrors = self._settings.mirrors
-        url = self._settings.debian.mirror or mirrors.get("debian") or mirror.host_mirror()
-        url = mirrored((url or mirror.OFFICIAL_MIRROR).rstrip("/"), mirrors)
+        chosen = self._settings.debian.mirror or self._mirrors.table.get("debian")
+        url = chosen or mirror.host_mirror() or mirror.OFFICIAL_MIRROR
+        url = self._mirrors.apply(url.rstrip("/"))
         url = Path(url).as_uri() if url.startswith("/") else url
         if not re.fullmatch(r"[a-z0-9+]+:[^\s#]+", url):
             cause = f"the Debian mirror {redact(url)!r} is not a URL"
@@ -53,10 +54,10 @@ class Archive:
 
         choice = self._settings.debian.transport
         if choice == "apt" or (choice == "auto" and apt.available()):
-            return apt.AptTransport(self._cache, self._keys)
+            return apt.AptTransport(self._cache, self._keys, self._target)
         from xls.sources.debian.direct import DirectTransport
 
-        return DirectTransport(self._cache, self._keys)
+        return DirectTransport(self._cache, self._keys, self._target)
 
     def suites(self) -> Iterator[Suite]:
         """The supported suites, oldest first, each fetched only when it is reached."""
@@ -65,13 +66,21 @@ class Archive:
                 self._suites[name] = self._suite(name)
             yield self._suites[name]
 
-    def _suite(self, name: str) -> Suite:
+    def cached_suites(self) -> list[Suite]:
+        """Those that the cache has, however old."""
+        found = (Suite.open(name, self._path(name)) for name in self._settings.debian.suites)
+        return [suite for suite in found if suite]
+
+    def _path(self, name: str) -> Path:
         if not re.fullmatch(r"[a-z][a-z0-9.-]*", name):
             cause = f"{name!r} is not a Debian suite"
             raise XlsError("bad-setting", cause, "set debian.suites to names like stable")
         # What one keyring vouched for must not serve a user of another.
-        key = key_of(f"{self.mirror} {self._settings.debian.keyring} {host_platform().debian}")
-        path = self._cache.root / f"debian/{name}-{key}.v1.mdb"
+        key = key_of(f"{self.mirror} {self._settings.debian.keyring} {self._target.debian}")
+        return self._cache.root / f"debian/{name}-{key}.v1.mdb"
+
+    def _suite(self, name: str) -> Suite:
+        path = self._path(name)
         checked = path.with_suffix(".checked")
 
         def cached() -> Suite | None:
@@ -109,7 +118,7 @@ class Archive:
 
     def fetch(self, debs: Sequence[DebFile], *, date: str = "") -> dict[str, Path]:
         """Each package's file, by name. With a `date`, the snapshot service is the last resort."""
-        found = in_parallel(lambda deb: self._cache.find(deb.sha256), debs)
+        found = in_parallel(lambda deb: self._cache.find(deb.checksum), debs)
         missing = [deb for deb, path in zip(debs, found, strict=True) if path is None]
         if missing:
             self._cache.require_network(f"{missing[0].name} {missing[0].version}")
@@ -118,10 +127,10 @@ class Archive:
             with self._cache.report.progress(label, size, in_bytes=True) as advance:
                 if gone := self._transport.files(self.mirror, missing, advance):
                     self._recover(gone, date, advance)
-        return {deb.name: self._cache.root / "files" / deb.sha256 for deb in debs}
+        return {deb.name: self._cache.path_of(deb.checksum) for deb in debs}
 
     def _recover(self, gone: list[DebFile], date: str, advance: Advance) -> None:
-        service = mirrored(self._settings.debian.snapshot.rstrip("/"), self._settings.mirrors)
+        service = self._mirrors.apply(self._settings.debian.snapshot.rstrip("/"))
         tried = ""
         if date and service not in ("", "off"):
             self._cache.report.step("the mirror has dropped files; trying the snapshot service")

@@ -6,8 +6,8 @@ here each package has a folder of its own.
 
 from collections.abc import Collection, Sequence
 
-from xls.model.origins import DebFile
 from xls.sources.debian.control import Relation
+from xls.sources.debian.pins import DebFile
 from xls.sources.debian.suite import Package, Suite
 
 

@@ -12,14 +12,14 @@ import pysequoia
 
 from xls.fs.parallel import in_parallel
 from xls.model.errors import XlsError
-from xls.model.origins import DebFile
-from xls.model.platform import host_platform
+from xls.model.platform import Platform
 from xls.model.report import Advance
-from xls.sources import http
-from xls.sources.cache import Cache, key_of
+from xls.net import http
+from xls.net.cache import Cache, key_of
+from xls.net.reply import NotFound
+from xls.net.urls import redact
 from xls.sources.debian.control import parse_stanza
-from xls.sources.reply import NotFound
-from xls.sources.urls import redact
+from xls.sources.debian.pins import DebFile
 
 _UNPACK: dict[str, Callable[[bytes], bytes]] = {
     ".xz": lzma.decompress,
@@ -30,8 +30,8 @@ _OTHER_MIRROR = "the mirror is out of step or not to be trusted; set debian.mirr
 
 
 class DirectTransport:
-    def __init__(self, cache: Cache, keys: bytes) -> None:
-        self._cache, self._keys = cache, keys
+    def __init__(self, cache: Cache, keys: bytes, target: Platform) -> None:
+        self._cache, self._keys, self._architecture = cache, keys, target.debian
 
     def _signed_text(self, url: str) -> str:
         """Only what the signature covers: text before or after it is never seen."""
@@ -53,24 +53,23 @@ class DirectTransport:
         base = f"{mirror}/dists/{suite}"
         release = self._signed_text(f"{base}/InRelease")
         fields = parse_stanza(release)
-        if (until := fields.get("Valid-Until")) and parsedate_to_datetime(until).replace(
-            tzinfo=UTC
-        ) < datetime.now(UTC):
+        until = fields.get("Valid-Until")
+        if until and parsedate_to_datetime(until).replace(tzinfo=UTC) < datetime.now(UTC):
             raise XlsError("expired", f"the index of {suite} expired on {until}", _OTHER_MIRROR)
         if key_of(release) == have:
             return release, None
         listed = re.findall(r"(\w{64}) +(\d+) +(\S+)", fields.get("SHA256", ""))
         files = {name: (sha256, int(size)) for sha256, size, name in listed}
-        folder = f"main/binary-{host_platform().debian}"
+        folder = f"main/binary-{self._architecture}"
         for suffix, unpack in _UNPACK.items():
             if (name := f"{folder}/Packages{suffix}") not in files:
                 continue
             sha256, size = files[name]
             # By hash, the list is the one that was signed even while the mirror is being updated.
-            by_hash = [f"{folder}/by-hash/SHA256/{sha256}"] * (
-                fields.get("Acquire-By-Hash") == "yes"
-            )
-            for path in [*by_hash, name]:
+            paths = [name]
+            if fields.get("Acquire-By-Hash") == "yes":
+                paths.insert(0, f"{folder}/by-hash/SHA256/{sha256}")
+            for path in paths:
                 try:
                     packed = http.get(f"{base}/{path}", limit=size).body or b""
                 except NotFound:
@@ -86,7 +85,7 @@ class DirectTransport:
             url = f"{mirror}/{deb.file}"
             try:
                 self._cache.obtain(
-                    deb.sha256,
+                    deb.checksum,
                     deb.file,
                     lambda to: http.download(url, to, limit=deb.size, advance=advance),
                 )

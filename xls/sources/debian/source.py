@@ -1,71 +1,95 @@
-"""The catalogue's tools, and any other Debian package, as candidates."""
+"""Debian as a source: the catalogue's tools, and any other package."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from functools import cached_property
+from typing import TYPE_CHECKING
 
-from xls import catalog
 from xls.model.candidate import Candidate
-from xls.model.origins import DebianTool
-from xls.model.recipe import Recipe, filled
-from xls.model.versions import version_key
-from xls.sources.debian.archive import Archive
-from xls.sources.debian.closure import Uninstallable, closure
-from xls.sources.debian.control import upstream_version
-from xls.sources.debian.suite import Package, Suite
+from xls.model.checksums import Artifact
+from xls.model.errors import XlsError
+from xls.model.manifest import Manifest
+from xls.model.pins import Pin
+from xls.model.specs import Spec
+from xls.resolve.lockfile import Locked
+from xls.resolve.plan import Step
+from xls.sources.base import Source, Summary
+from xls.sources.debian import locking
+from xls.sources.debian.pins import DebianPackage, DebianTool
+from xls.sources.job import Job
+from xls.store.entry import Entry
+
+if TYPE_CHECKING:
+    from xls.sources.debian.archive import Archive
 
 
-class DebianSource:
-    def __init__(self, archive: Archive) -> None:
-        self._archive = archive
+class DebianSource(Source):
+    name = "debian"
+    pins = (DebianTool, DebianPackage)
+    scheme = "deb"
+    answers_bare_names = True
 
-    def offers(self, name: str, *, debian: bool) -> Iterator[Candidate]:
-        recipe = catalog.recipe(name) if not debian and catalog.has(name) else None
+    @cached_property
+    def _archive(self) -> "Archive":
+        from xls.sources.debian.archive import Archive
+
+        return Archive(self.context.config, self.context.cache, self.context.target)
+
+    def candidates(self, package: Spec) -> Iterator[Candidate]:
+        from xls.sources.debian.offers import offered
+
         for suite in self._archive.suites():
-            if recipe:
-                yield from _from_recipe(suite, recipe)
-            else:
-                yield from (_plain(suite, package) for package in suite.named(name))
+            yield from offered(suite, package)
 
-    def summaries(self) -> Iterable[tuple[str, str, str]]:
+    def search(self, words: Sequence[str]) -> Iterator[Summary]:
         for suite in self._archive.suites():
             for name, version, description in suite.summaries():
-                yield f"deb:{name}", version, description
+                yield Summary(f"deb:{name}", version, description, self.name)
 
+    def pin(self, choice: Candidate) -> Candidate:
+        from xls.sources.debian.offers import with_closure
 
-def _from_recipe(suite: Suite, recipe: Recipe) -> Iterator[Candidate]:
-    (source,) = recipe.source
-    choices = []
-    for series in suite.series(source.debian[0], source.series) if source.series else [""]:
-        found = [suite.named(name) for name in filled(source.debian, {"series": series})]
-        if all(found):
-            choices.append((series, [packages[0] for packages in found]))
-    choices.sort(key=lambda one: version_key(upstream_version(one[1][0].version)), reverse=True)
-    for series, roots in choices:
-        yield _candidate(suite, recipe, roots, series, essential=source.essential)
+        suites = self._archive.suites()
+        return with_closure(next(s for s in suites if s.release.codename == choice.runtime), choice)
 
+    def confirms(self, candidate: Candidate) -> bool:
+        """A lockfile's checksums are Debian's only if a signed index that is cached has them."""
+        from xls.sources.debian.offers import offered, with_closure
 
-def _plain(suite: Suite, package: Package) -> Candidate:
-    library = package.name.endswith("-dev")
-    recipe = Recipe(package.name, description=package.description, library=library)
-    return _candidate(suite, recipe, [package], "", essential=not library)
+        config = self.context.config
+        if config.set_by_project("debian.") or config.set_by_project("mirrors"):
+            return False
+        package = Spec(candidate.name, scheme=candidate.pin.scheme())
+        for suite in self._archive.cached_suites():
+            for offer in offered(suite, package):
+                if (offer.version, offer.runtime) == (candidate.version, candidate.runtime):
+                    with suppress(XlsError):
+                        return with_closure(suite, offer).pin.gives_same(candidate.pin)
+        return False
 
+    def artifacts(self, pin: Pin) -> Sequence[Artifact]:
+        assert isinstance(pin, DebianTool)
+        return [Artifact(deb.file, deb.checksum, deb.size) for deb in pin.debs]
 
-def _candidate(
-    suite: Suite, recipe: Recipe, roots: list[Package], series: str, *, essential: bool
-) -> Candidate:
-    names = tuple(root.name for root in roots)
-    unsaid = [name for name in catalog.policy().essential if essential and name not in names]
-    base = [package for name in unsaid for package in suite.named(name)[:1]]
-    try:
-        debs, problem = closure(suite, [*roots, *base], ignored=catalog.policy().ignored), ""
-    except Uninstallable as error:
-        debs, problem = (), str(error)
-    release = suite.release
-    return Candidate(
-        recipe.name,
-        upstream_version(roots[0].version),
-        DebianTool(release.codename, release.date, names, debs, bool(recipe.source), series),
-        description=recipe.description,
-        compiler=recipe.compiler,
-        library=recipe.library,
-        problem=problem,
-    )
+    def realise(self, job: Job) -> Entry:
+        from xls.sources.debian.realise import realise_view
+
+        return realise_view(job, self._archive)
+
+    def remake(self, manifest: Manifest, pin: Pin) -> Candidate | None:
+        """A part is made again along with a view of it."""
+        if not isinstance(pin, DebianTool):
+            return None
+        return Candidate(
+            manifest.name, manifest.version, pin, description=manifest.details.description
+        )
+
+    @classmethod
+    def records(cls) -> Mapping[str, type[Locked]]:
+        return locking.RECORDS
+
+    def lock(self, steps: Sequence[Step]) -> Iterable[Locked]:
+        return locking.lock([step.candidate for step in steps], self.context.target)
+
+    def unlock(self, records: Sequence[Locked]) -> Iterable[Candidate]:
+        return locking.unlock(records)

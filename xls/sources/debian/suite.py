@@ -11,9 +11,9 @@ import msgspec
 
 from xls.fs.files import replacing
 from xls.model.errors import XlsError
-from xls.model.origins import DebFile
 from xls.model.value import Value
 from xls.sources.debian.control import Relation, parse_relations, parse_stanza, version_key
+from xls.sources.debian.pins import DebFile
 
 _PRIORITIES = ("required", "important", "standard", "optional", "extra")
 

@@ -1,0 +1,34 @@
+"""What runs a derivation. Whichever does, its output goes through the same checks and ingest."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Protocol
+
+from xls.build.derivation import Derivation, Inputs
+from xls.model.value import Value
+from xls.store.entry import Entry
+
+
+class Output(Value, frozen=True):
+    """What a build has installed, and the paths under which it saw things."""
+
+    folder: Path
+    """Holds `source` and `stage`."""
+    installed: Path
+    """What was put into the prefix."""
+    prefix: str
+    work: str
+    """`folder`, as the build saw it."""
+    stores: tuple[str, ...]
+    visible: tuple[Entry, ...]
+    """The entries whose commands and libraries the build had."""
+
+
+class Executor(Protocol):
+    def run(
+        self, derivation: Derivation, inputs: Inputs, phases: Sequence[str], folder: Path, log: Path
+    ) -> Output:
+        """Run these phases, with their hooks, leaving the result in `folder`."""
+
+    def shell(self, derivation: Derivation, inputs: Inputs, folder: Path) -> None:
+        """Let the user look around in a build that has failed."""

@@ -1,0 +1,207 @@
+"""Where a build runs: its folders, its tools and its variables, sandboxed or not.
+
+In the sandbox every path is the same in every home, so that builds are. The store stands at a
+long path there, which leaves each compiled-in mention of it room for the path of a real home.
+"""
+
+import os
+import posixpath
+import re
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+
+from xls.archives.tree import MTIME
+from xls.build.derivation import Derivation, Inputs
+from xls.build.sandbox import Sandbox
+from xls.envs.environment import Environment
+from xls.envs.generation import Contents, Tool
+from xls.fs.files import children, read_link, remove_tree
+from xls.model.manifest import FOLDER, META
+from xls.model.names import HASH_LENGTH, LAUNCHER
+from xls.store import programs
+from xls.store.entry import Entry
+from xls.store.store import Store
+
+LONG_HOME = "/xls-home".ljust(150, "_")
+WORK = "/xls-build"
+ALIAS_STORE = "/proc/self/fd/199/store"
+_HOST_PATH = "/usr/local/bin:/usr/bin:/bin:/usr/local/sbin:/usr/sbin:/sbin"
+_HOST_FILES = ("/bin", "/sbin", "/lib", "/lib32", "/lib64", "/etc/alternatives", "/etc/ld.so.cache")
+_FOR_HOST_TOOLS = {
+    "CPATH": "include",
+    "LIBRARY_PATH": "lib",
+    "LD_RUN_PATH": "lib",
+    "PKG_CONFIG_PATH": "pkgconfig",
+    "CMAKE_PREFIX_PATH": "prefix",
+}
+
+
+def host_root(sandbox: Sandbox) -> None:
+    """Show the host's programs and libraries, read-only."""
+    sandbox.bind("/usr", "/usr")
+    for path in _HOST_FILES:
+        if target := read_link(path):
+            sandbox.link(path, target)
+        elif os.path.exists(path):
+            sandbox.bind(path, path)
+
+
+class BuildRoot:
+    """`folder` holds `source`, `stage`, `inputs` and the prefix; the build calls it `work`.
+
+    With no `bwrap` there is no sandbox. `ccache` is the folder of that cache, if it is used.
+    """
+
+    def __init__(
+        self,
+        folder: Path,
+        derivation: Derivation,
+        inputs: Inputs,
+        store: Store,
+        *,
+        bwrap: str,
+        ccache: Path | None,
+    ) -> None:
+        self.folder, self._derivation, self._inputs, self._store = folder, derivation, inputs, store
+        self._bwrap, self._ccache = bwrap, ccache
+        recipe, deps, tools = derivation.recipe, inputs.deps, inputs.tools
+        # A library's headers may include those of the libraries that it needs.
+        below = store.closure(dep.id for dep in deps)
+        libraries = [entry for entry in below if "lib" in entry.manifest.interface.exports]
+        by_name: dict[str, Entry] = {}
+        for entry in reversed([*deps, *tools, *libraries]):
+            by_name[entry.name] = entry
+        self.tools = list(reversed(by_name.values()))
+        self.closure = store.closure(entry.id for entry in (*deps, *tools))
+        own = f"store/{recipe.name}/{recipe.version}-{'0' * HASH_LENGTH}"
+        self.out = folder / "prefix".ljust(150, "_")
+        self.work = WORK if self._bwrap else str(folder)
+        self.home = LONG_HOME if self._bwrap else str(store.home)
+        self.prefix = f"{LONG_HOME}/{own}" if self._bwrap else str(self.out)
+        roots = (str(one.root) for one in (store, store.below) if one)
+        self.stores = tuple(dict.fromkeys([f"{self.home}/store", *roots, ALIAS_STORE]))
+        self._sandbox = Sandbox(self._bwrap)
+
+    def seen(self, entry: Entry) -> str:
+        return str(entry.path) if entry.fixed else f"{self.home}/store/{entry.id}"
+
+    def furnish(self) -> None:
+        """Make all that is not the build's own work; a resumed build gets it afresh."""
+        for name in ("source", "stage", "tmp", "inputs", self.out.name):
+            (self.folder / name).mkdir(parents=True, exist_ok=True)
+        for file in self._inputs.files:
+            shutil.copyfile(file, self.folder / "inputs" / file.name)
+        for name in ("home", "bin", "deps", "etc", "env"):
+            remove_tree(self.folder / name)
+        home = self.folder / "home"
+        env = Environment(
+            "build",
+            home / "envs/build" if self._bwrap else self.folder / "env",
+            self._store,
+        )
+        tools = [Tool(entry.name, entry.id) for entry in self.tools]
+        firm = [
+            e.name
+            for e in self.tools
+            if not all(c.weak for c in e.manifest.interface.commands.values())
+        ]
+        env.switch(env.add(Contents().activating(tools, prefer=firm), "build"))
+        launcher = f"{LONG_HOME}/envs/build" if self._bwrap else env.folder
+        (self.folder / "bin").mkdir()
+        for command in env.commands():
+            (self.folder / "bin" / command).symlink_to(f"{launcher}/{LAUNCHER}")
+        if "${DEPS}" in "".join(self._derivation.recipe.build_env.values()):
+            self._merge_deps()
+        if self._bwrap:
+            self._mount(home)
+
+    def _merge_deps(self) -> None:
+        """The dependencies' files as links in one tree, with and without `usr/`."""
+        root = self.folder / "deps"
+        root.mkdir()
+        (root / "usr").symlink_to(".")
+        for entry in self._inputs.deps:
+            for path, node in entry.nodes.items():
+                place = root / path.removeprefix("usr/")
+                if node is not FOLDER and entry.nodes.get(entry.resolve(path) or "") is not FOLDER:
+                    place.parent.mkdir(parents=True, exist_ok=True)
+                    if not place.is_symlink():
+                        place.symlink_to(f"{self.seen(entry)}/{path}")
+
+    def _mount(self, home: Path) -> None:
+        sandbox, real = self._sandbox, self._store.home
+        (home / META).mkdir()
+        (home / META / "home").write_bytes(programs.stamp(LONG_HOME))
+        for place in (
+            self.prefix,
+            *(self.seen(entry) for entry in self.closure if not entry.fixed),
+        ):
+            (home / posixpath.relpath(place, LONG_HOME)).mkdir(parents=True)
+        sandbox.bind(home, LONG_HOME)
+        sandbox.bind(self.out, self.prefix, writable=True)
+        sandbox.add_identity(self.folder / "etc")
+        sandbox.scratch("/tmp")
+        for path in children(self.folder):
+            if path.name in ("source", "stage", "tmp", "inputs", "deps", "bin"):
+                writable = path.name in ("source", "stage", "tmp")
+                sandbox.bind(path, f"{WORK}/{path.name}", writable=writable)
+        if self._derivation.host_tools:
+            host_root(sandbox)
+        else:  # Scripts look for their tools here.
+            sandbox.bind(self.folder / "bin", "/usr/bin")
+            sandbox.link("/bin", "usr/bin")
+        for entry in self.closure:
+            sandbox.bind(entry.path, self.seen(entry))
+        # The entries' sites name the real home.
+        already_shown = self._derivation.host_tools and real.is_relative_to("/usr")
+        if not already_shown and not all(entry.fixed for entry in self.closure):
+            sandbox.link(real / "store", f"{LONG_HOME}/store")
+        if self._ccache:
+            sandbox.bind(self._ccache, f"{WORK}/ccache", writable=True)
+
+    def _exported(self, kind: str) -> list[str]:
+        folders = []
+        for entry in self.tools:
+            for folder in entry.manifest.interface.exports.get(kind, ()):
+                folders.append(f"{self.seen(entry)}/{folder}".removesuffix("/"))
+        return folders
+
+    def variables(self, jobs: int) -> dict[str, str]:
+        recipe, host_tools = self._derivation.recipe, self._derivation.host_tools
+        path = "/usr/bin" if self._bwrap and not host_tools else f"{self.work}/bin"
+        env = {
+            "PATH": f"{path}:{_HOST_PATH}" if host_tools else path,
+            "HOME": f"{self.work}/tmp",
+            "TMPDIR": f"{self.work}/tmp",
+            "SOURCE_DATE_EPOCH": str(MTIME),
+            "TZ": "UTC",
+            "PREFIX": self.prefix,
+            "JOBS": str(jobs),
+            "NAME": recipe.name,
+            "VERSION": recipe.version,
+            "ARCH": self._derivation.arch,
+        } | {name.upper(): f"{self.work}/{name}" for name in ("source", "stage", "inputs")}
+        env |= {
+            f"DEP_{re.sub(r'[^A-Z0-9]', '_', e.name.upper())}": self.seen(e) for e in self.tools
+        }
+        for variable, kind in _FOR_HOST_TOOLS.items() if host_tools else ():
+            if folders := self._exported(kind):
+                env[variable] = ":".join(folders)
+        if self._ccache:
+            env["CCACHE_DIR"] = f"{WORK}/ccache" if self._bwrap else str(self._ccache)
+            env |= {"CC": "ccache cc", "CXX": "ccache c++", "CCACHE_COMPILERCHECK": "%compiler% -v"}
+        known = env | {"DEPS": f"{self.work}/deps"}
+        for name, text in recipe.build_env.items():
+            env[name] = re.sub(r"\$\{(\w+)\}", lambda match: known.get(match[1], match[0]), text)
+        return env
+
+    def invocation(
+        self, words: Sequence[str], jobs: int, *, terminal: bool = False
+    ) -> tuple[list[str], dict[str, str]]:
+        """The command and environment that run `words` in the source folder."""
+        env = self.variables(jobs) | ({"TERM": os.environ.get("TERM", "dumb")} if terminal else {})
+        if self._bwrap:
+            command = self._sandbox.command(words, cwd=f"{WORK}/source", env=env, terminal=terminal)
+            return command, {}
+        return list(words), env

@@ -1,0 +1,96 @@
+"""The list of commands, as a typer application."""
+
+import importlib
+from typing import Annotated
+
+import typer
+
+from xls.model.release import __version__
+
+COMMANDS = (
+    "install",
+    "use",
+    "remove",
+    "upgrade",
+    "run",
+    "lock",
+    "search",
+    "info",
+    "tree",
+    "why",
+    "list",
+    "which",
+    "path",
+    "ingest",
+    "build",
+    "pack",
+    "inspect",
+    "unpack",
+    "bundle",
+    "publish",
+    "vendor",
+    "repo",
+    "key",
+    "gc",
+    "pin",
+    "unpin",
+    "verify",
+    "doctor",
+    "check",
+    "env",
+    "init",
+    "config",
+    "system",
+    "manual",
+    "uninstall",
+)
+"""Each is a module here, with a `command` or a `group`. Only the one that is called is imported."""
+EVERYWHERE = {
+    "--offline": "--offline",
+    "--system": "--system",
+    "--quiet": "--quiet",
+    "-q": "--quiet",
+}
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"xls {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    offline: Annotated[bool, typer.Option("--offline", help="Use only what is cached.")] = False,
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print no progress.")] = False,
+    system: Annotated[bool, typer.Option("--system", help="Work on the system store.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Install any tool at any version, without root, into an immutable store.
+
+    The options below work with every command.
+
+    Example: xls install gcc@15
+    """
+
+
+def build_app(only: str | None = None) -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 80},
+        callback=_root,
+    )
+    # The manual describes every command.
+    for name in [only] if only in COMMANDS and only != "manual" else COMMANDS:
+        module = importlib.import_module(f"xls.cli.{name}")
+        if hasattr(module, "group"):
+            app.add_typer(module.group, name=name)
+        else:
+            app.command(name)(module.command)
+    for group in (app, *(info.typer_instance for info in app.registered_groups)):
+        for info in group.registered_commands if group else ():  # So that it is wrapped, not cut.
+            info.short_help = (info.callback.__doc__ or "").partition("\n")[0]
+    return app

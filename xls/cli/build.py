@@ -1,0 +1,74 @@
+"""`xls build`."""
+
+from typing import Annotated
+
+import typer
+
+from xls.cli.changes import describe_entry
+from xls.cli.output import show_json
+from xls.cli.parameters import Json
+from xls.cli.session import console, open_home
+from xls.model.errors import UsageError, suggest
+
+
+def _flag(name: str, text: str) -> typer.models.OptionInfo:
+    option: typer.models.OptionInfo = typer.Option(name, help=text)
+    return option
+
+
+def command(
+    target: Annotated[str, typer.Argument(metavar="FILE|DIR|NAME", show_default=False)],
+    jobs: Annotated[
+        int,
+        typer.Option("--jobs", "-j", metavar="N", min=0, help="Sets $JOBS.", show_default=False),
+    ] = 0,
+    until: Annotated[
+        str, typer.Option(metavar="STEP", help="Stop after this step.", show_default=False)
+    ] = "",
+    start: Annotated[
+        str,
+        typer.Option("--from", metavar="STEP", help="Go on with a kept build.", show_default=False),
+    ] = "",
+    keep: Annotated[bool, _flag("--keep", "Keep the build's folder.")] = False,
+    force: Annotated[bool, _flag("--force", "Build even if the result is known.")] = False,
+    shell: Annotated[bool, _flag("--shell", "If it fails, open a shell inside it.")] = False,
+    fetch_only: Annotated[bool, _flag("--fetch-only", "Only download what it needs.")] = False,
+    twice: Annotated[bool, _flag("--check-reproducible", "Build twice, and compare.")] = False,
+    arch: Annotated[
+        str, typer.Option(metavar="NAME", help="Take this for the processor.", show_default=False)
+    ] = "",
+    host_tools: Annotated[bool, _flag("--host-tools", "Show the host's /usr, read-only.")] = False,
+    no_sandbox: Annotated[bool, _flag("--no-sandbox", "Run the steps unconfined.")] = False,
+    ccache: Annotated[bool, _flag("--ccache", "Compile through ccache.")] = False,
+    json: Json = False,
+) -> None:
+    """Build recipes in a sandbox, and print the path of each entry.
+
+    Also reads rLine manifests, AcaciaLinux formulas and anybuild scripts.
+
+    Example: xls build hello.toml
+    """
+    from xls.build.options import BuildOptions, Controls
+    from xls.model.names import label
+    from xls.model.recipe import PHASES
+    from xls.operations.build import build
+
+    for step in filter(None, (start, until)):
+        if step not in PHASES:
+            remedy = suggest(step, PHASES, f"the steps are {', '.join(PHASES)}")
+            raise UsageError(f"there is no step called {step!r}", remedy)
+    if start and until and PHASES.index(until) < PHASES.index(start):
+        raise UsageError(f"{until} comes before {start}", "swap --from and --until")
+    if twice and (start or until):
+        raise UsageError("--check-reproducible needs whole builds", "drop --from and --until")
+    if arch:
+        label(arch, "a processor")
+    controls = Controls(force=force, start=start, until=until, keep=keep, shell=shell, twice=twice)
+    options = BuildOptions(arch, jobs, not no_sandbox, host_tools, ccache, controls)
+    result = build(target, open_home(build=options).sources, fetch_only=fetch_only)
+    for recipe, reason in result.skipped.items():
+        console.step(f"skipped {recipe}: {reason}")
+    if json:
+        show_json({"built": list(map(describe_entry, result.entries)), "skipped": result.skipped})
+    for entry in () if json else result.entries:
+        print(entry.path)

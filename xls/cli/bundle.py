@@ -1,0 +1,30 @@
+"""`xls bundle`."""
+
+from typing import Annotated, Literal
+
+import typer
+
+from xls.cli.changes import show_written
+from xls.cli.parameters import Output, Specs
+from xls.cli.session import open_home
+
+
+def command(
+    specs: Specs,
+    output: Output,
+    kind: Annotated[
+        Literal["tar", "oci"], typer.Option("--format", help="A tarball, or an image.")
+    ] = "tar",
+) -> None:
+    """Write tools as a tarball that runs wherever it is unpacked, with no xls.
+
+    Their commands are in its bin folder.
+
+    Example: xls bundle gcc@15 -o gcc.tar.gz
+    """
+    from xls.operations.publish import bundle
+    from xls.sources.names import parse_specs
+
+    home = open_home()
+    bundle(parse_specs(home.store, specs), output, home.sources, oci=kind == "oci")
+    show_written(output)

@@ -1,0 +1,44 @@
+"""`xls check`."""
+
+from typing import Annotated
+
+import typer
+
+from xls.cli.output import show_json
+from xls.cli.parameters import Json
+from xls.cli.session import console, open_home
+from xls.model.errors import XlsError
+
+
+def command(
+    specs: Annotated[
+        list[str] | None, typer.Argument(metavar="[SPEC...]", show_default=False)
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Have catalogue tools do real work in an empty root; with no SPEC, all of them.
+
+    Example: xls check git python@3.14
+    """
+    import msgspec
+
+    from xls import catalog
+    from xls.operations.check import check
+    from xls.sources.names import parse_specs
+
+    home, verdicts = open_home(), []
+    for spec in parse_specs(home.store, specs or catalog.names()):
+        verdict = check(spec, home.envs, home.sources)
+        verdicts.append(verdict)
+        if not verdict.passed:
+            console.step("\n".join(verdict.output.splitlines()[-20:]))
+        if not json:
+            result = "passed" if verdict.passed else "FAILED"
+            print(
+                f"{verdict.name:15} {verdict.version:11} {result}  {verdict.seconds} s", flush=True
+            )
+    if json:
+        show_json(msgspec.to_builtins(verdicts))
+    if failed := [verdict.name for verdict in verdicts if not verdict.passed]:
+        remedy = "try another version of it; --json gives the whole output"
+        raise XlsError("check-failed", f"the check of {', '.join(failed)} failed", remedy)

@@ -1,0 +1,58 @@
+"""`xls gc`."""
+
+import re
+from typing import Annotated
+
+import typer
+
+from xls.cli.output import show_json
+from xls.cli.parameters import Json
+from xls.cli.session import console, open_home
+from xls.model.errors import UsageError
+from xls.model.report import counted, size_text
+
+_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400, "w": 604800, "": 86400}
+
+
+def command(
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would go.")] = False,
+    older_than: Annotated[
+        str | None,
+        typer.Option(
+            metavar="AGE", help="First drop past generations of this age, like 30d; 0 for all."
+        ),
+    ] = None,
+    cache: Annotated[bool, typer.Option("--cache", help="Empty the download cache too.")] = False,
+    json: Json = False,
+) -> None:
+    """Remove the entries that no generation, project, pin or running process needs.
+
+    Example: xls gc --older-than 30d
+    """
+    from xls.operations.gc import collect
+
+    age = re.fullmatch(r"(\d{1,12})([smhdw]?)", older_than or "0")
+    if age is None:
+        raise UsageError(f"{older_than!r} is not an age", "write one like 12h, 30d or 4w")
+    seconds = None if older_than is None else int(age[1]) * _SECONDS[age[2]]
+    home = open_home()
+    emptied = home.cache if cache else None
+    done = collect(home.store, home.envs, older_than=seconds, cache=emptied, dry_run=dry_run)
+    if json:
+        show_json(
+            {
+                "entries": done.entries,
+                "generations": done.generations,
+                "freed": done.freed,
+                "dry_run": dry_run,
+            }
+        )
+        return
+    for entry_id in done.entries:
+        print(entry_id)
+    entries = counted(len(done.entries), "entry", "entries")
+    gone = f"{entries} and {counted(done.generations, 'generation')}"
+    gone += " of projects and `xls run`" * (older_than is None and done.generations > 0)
+    console.step(
+        f"{'would remove' if dry_run else 'removed'} {gone}, freeing {size_text(done.freed)}"
+    )

@@ -1,0 +1,19 @@
+"""`xls init`."""
+
+from typing import Annotated
+
+import typer
+
+from xls.cli.session import open_home, own_command
+
+
+def command(
+    shell: Annotated[str, typer.Argument(metavar="bash|zsh|fish", show_default=False)],
+) -> None:
+    """Print code that puts the shims on PATH and lets `env activate` change this shell.
+
+    Example: eval "$(xls init bash)"
+    """
+    from xls.envs.shells import shell_named
+
+    print(shell_named(shell).init(str(open_home().envs.shims.folder), own_command()))

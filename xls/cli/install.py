@@ -1,0 +1,86 @@
+"""`xls install`."""
+
+from typing import Annotated
+
+import typer
+
+from xls.cli import session
+from xls.cli.changes import hint_at_use, show_change
+from xls.cli.parameters import Env, Json, Save
+from xls.cli.session import console, open_home, open_project
+from xls.model.errors import UsageError
+
+
+def command(
+    specs: Annotated[
+        list[str] | None, typer.Argument(metavar="[SPEC...]", show_default=False)
+    ] = None,
+    env: Env = None,
+    prefer: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="Let this package win the commands that others give too."
+        ),
+    ] = None,
+    save: Save = False,
+    dev: Annotated[bool, typer.Option("--dev", help="With --save, use [dev-tools].")] = False,
+    no_dev: Annotated[bool, typer.Option("--no-dev", help="Leave out [dev-tools].")] = False,
+    locked: Annotated[
+        bool, typer.Option("--locked", help="Fail if xls.lock would change.")
+    ] = False,
+    frozen: Annotated[
+        bool, typer.Option("--frozen", help="--locked, and download nothing.")
+    ] = False,
+    json: Json = False,
+) -> None:
+    """Install tools into an environment; with no SPEC, those of the project here.
+
+    A SPEC is name, name@15, name@15.3.0, 'name@>=1.2,<2', name@^1.2, deb:NAME or FILE.xcs.
+
+    Example: xls install gcc@15 cmake
+    """
+    from xls.model.specs import Spec
+    from xls.operations.install import install
+    from xls.operations.requests import read_requests
+    from xls.store.transaction import Transaction
+
+    in_project = save or not specs
+    if in_project and (env or prefer):
+        raise UsageError("--env and --prefer are not for a project", "name a SPEC, and drop --save")
+    if specs and (locked or frozen or no_dev):
+        raise UsageError(
+            "--locked, --frozen and --no-dev take no SPEC", "drop the flag or the SPEC"
+        )
+    if (dev and not save) or (save and not specs):
+        raise UsageError("--dev needs --save, and --save a SPEC", "try `xls install gcc@15 --save`")
+    if frozen:
+        session.flags.add("--frozen")
+    project = open_project(create=save) if in_project else None
+    home = open_home(project=project)
+    envs, sources = home.envs, home.sources
+    with Transaction(home.store) as transaction:
+        wanted = read_requests(specs or (), sources, transaction)
+        if project:
+            from xls.operations.project import install_project
+
+            if save:
+                project = project.adding(wanted, dev=dev, falls_to=sources.falls_to)
+            change = install_project(
+                project,
+                envs=envs,
+                sources=sources,
+                transaction=transaction,
+                locked=locked or frozen,
+                dev=not no_dev,
+            )
+        else:
+            target = envs.target(env)
+            is_new = env and not target.exists()
+            keys = [Spec.parse(name).key for name in prefer or ()]
+            change = install(
+                wanted, target, envs=envs, sources=sources, transaction=transaction, prefer=keys
+            )
+            if is_new:
+                console.step(f"created the environment {change.env}")
+    show_change(home, change, as_json=json)
+    hint_at_use(home, change)

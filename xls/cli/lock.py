@@ -1,0 +1,42 @@
+"""`xls lock`."""
+
+from typing import Annotated
+
+import typer
+
+from xls.cli.output import show_json
+from xls.cli.parameters import Json
+from xls.cli.session import console, open_home, open_project
+
+
+def command(
+    upgrade: Annotated[
+        bool, typer.Option("--upgrade", help="Choose every version afresh.")
+    ] = False,
+    upgrade_package: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Take the newest of this package.")
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Write xls.lock, and install nothing.
+
+    Locked versions stay while they fit xls.toml.
+
+    Example: xls lock --upgrade-package cmake
+    """
+    from xls.operations.lock import lock
+    from xls.sources.names import parse_specs
+
+    project = open_project()
+    home = open_home(project=project)
+    names = [spec.name for spec in parse_specs(home.store, upgrade_package or ())]
+    changes = lock(project, home.sources, upgrade=None if upgrade else names)
+    if json:
+        show_json({"path": project.lock_path, "changes": [change.text for change in changes]})
+        return
+    tools = [change for change in changes if not change.is_part]
+    for change in tools:
+        console.step(change.text)
+    if len(tools) < len(changes):
+        console.step(f"changes to the packages that they are made of: {len(changes) - len(tools)}")
+    console.step("run `xls install` to use the new lock" if changes else "xls.lock is up to date")

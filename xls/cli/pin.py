@@ -1,0 +1,32 @@
+"""`xls pin`."""
+
+from typing import Annotated
+
+import typer
+
+from xls.cli.output import show_json
+from xls.cli.parameters import Json
+from xls.cli.session import console, open_home
+
+
+def command(
+    targets: Annotated[
+        list[str] | None, typer.Argument(metavar="[SPEC|FILE...]", show_default=False)
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Keep an entry, or the entries that a program links to, from gc. Alone, list the pins.
+
+    Example: xls pin ./a.out
+    """
+    from xls.operations.pin import pin
+    from xls.store.pins import read_pins
+
+    home = open_home()
+    for target in targets or ():
+        pinned = pin(target, home.envs.here(None), home.sources)
+        console.step(f"pinned {', '.join(pinned)}")
+    if json:
+        show_json([{"pin": name, "entries": kept} for name, kept in read_pins(home.store).items()])
+    for name in () if json or targets else read_pins(home.store):
+        print(name)

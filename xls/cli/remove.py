@@ -1,0 +1,33 @@
+"""`xls remove`."""
+
+from xls.cli.changes import show_change
+from xls.cli.parameters import Env, Json, Save, Specs
+from xls.cli.session import open_home, open_project
+
+
+def command(specs: Specs, env: Env = None, save: Save = False, json: Json = False) -> None:
+    """Remove tools from an environment.
+
+    They stay in the store, for a rollback, until `xls gc`.
+
+    Example: xls remove gcc@14
+    """
+    from xls.operations.install import remove
+    from xls.sources.names import parse_specs
+    from xls.store.transaction import Transaction
+
+    project = open_project() if save else None
+    home = open_home(project=project)
+    envs, wanted = home.envs, parse_specs(home.store, specs)
+    if project:
+        from xls.operations.project import install_project
+
+        project = project.dropping(wanted)
+        with Transaction(home.store) as transaction:
+            change = install_project(
+                project, envs=envs, sources=home.sources, transaction=transaction
+            )
+    else:
+        chosen = envs.existing(env)
+        change = remove(wanted, chosen, envs=envs, store=home.store, project=envs.project_here())
+    show_change(home, change, as_json=json)

@@ -1,0 +1,101 @@
+"""`xls repo`."""
+
+from typing import Annotated
+
+import typer
+
+from xls.cli.output import show_json, show_table
+from xls.cli.parameters import Json, Name
+from xls.cli.session import console, open_home
+from xls.model.errors import UsageError
+
+group = typer.Typer(help="Add, list and remove repositories.\n\nExample: xls repo list")
+
+
+@group.command()
+def add(
+    name: Name,
+    location: Annotated[str, typer.Argument(metavar="DIR|URL", show_default=False)],
+    key: Annotated[
+        list[str] | None,
+        typer.Option(metavar="PUBLIC_KEY", help="A key to trust; repeat for more."),
+    ] = None,
+    unsigned: Annotated[
+        bool, typer.Option("--allow-unsigned", help="Check no signatures.")
+    ] = False,
+) -> None:
+    """Take packages from a repository, or from a folder of recipes.
+
+    Adding a name again replaces its address and its keys.
+
+    Example: xls repo add team https://packages.example/xls --key ed25519:...
+    """
+    from xls.operations import repositories
+
+    home = open_home()
+    remote = repositories.add(
+        name, location, key or (), home.store, unsigned=unsigned, offline=home.cache.offline
+    )
+    console.step(f"added {name}{', a folder of recipes' * remote.recipes}")
+
+
+@group.command("list")
+def list_repositories(json: Json = False) -> None:
+    """List the repositories, in the order in which they are searched.
+
+    Example: xls repo list
+    """
+    from xls.net.urls import redact
+    from xls.sources.remotes import Remotes
+
+    remotes = Remotes(open_home().store.state).all()
+    trust = ["recipes" if r.recipes else "unsigned" if r.unsigned else "signed" for r in remotes]
+    rows = [
+        (r.name, kind, redact(r.location), r.keys) for r, kind in zip(remotes, trust, strict=True)
+    ]
+    if json:
+        show_json(
+            [dict(zip(("name", "kind", "location", "keys"), row, strict=True)) for row in rows]
+        )
+    elif rows:
+        show_table(("name", "kind", "location"), [row[:3] for row in rows])
+    else:
+        console.step("there are no repositories; add one with `xls repo add`")
+
+
+@group.command()
+def remove(name: Name) -> None:
+    """Stop using a repository. What was installed from it stays.
+
+    Example: xls repo remove team
+    """
+    from xls.operations import repositories
+
+    repositories.remove(name, open_home().store)
+    console.step(f"removed {name}")
+
+
+@group.command()
+def yank(
+    words: Annotated[list[str], typer.Argument(metavar="[NAME|DIR|URL] SPEC", show_default=False)],
+    key: Annotated[list[str], typer.Option(metavar="NAME", help="The key that signs the index.")],
+    to: Annotated[str | None, typer.Option(metavar="DIR|URL", help="The repository.")] = None,
+    undo: Annotated[bool, typer.Option("--undo", help="Offer it again.")] = False,
+) -> None:
+    """Stop offering a version. Lockfiles that name it still get it.
+
+    Example: xls repo yank /srv/xls hello@1.0 --key team
+    """
+    from xls.model.specs import Spec
+    from xls.operations import repositories
+    from xls.operations.publish import open_publisher
+
+    words = [to, *words] if to else words
+    if len(words) != 2:
+        raise UsageError(
+            "yank takes a repository and a SPEC", "try `xls repo yank DIR NAME@VERSION`"
+        )
+    spec = Spec.parse(words[1])
+    publisher = open_publisher(words[0], key, open_home().sources.context)
+    for version in repositories.yank(publisher, spec, undo=undo):
+        console.step(f"{'restored' if undo else 'yanked'} {spec.name}@{version}")

@@ -1,0 +1,29 @@
+"""`xls run`."""
+
+import os
+from typing import Annotated
+
+import typer
+
+from xls.cli import session
+from xls.cli.session import open_home
+from xls.model.errors import UsageError
+
+
+def command(
+    specs: Annotated[list[str], typer.Argument(metavar="SPEC... -- CMD", show_default=False)],
+) -> None:
+    """Run a command with some tools on PATH, and change no environment.
+
+    Example: xls run gcc@14 make -- make -j4
+    """
+    from xls.operations.run import temporary
+    from xls.sources.names import parse_specs
+
+    if not session.trailing:
+        cause = "`xls run` needs -- and a command after the tools"
+        raise UsageError(cause, "try `xls run gcc@14 -- gcc --version`")
+    home = open_home()
+    folder = temporary(parse_specs(home.store, specs), home.envs, home.sources)
+    path = os.pathsep.join([str(folder), *os.get_exec_path()])
+    session.become(session.trailing, {**os.environ, "PATH": path})

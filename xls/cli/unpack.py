@@ -1,0 +1,20 @@
+"""`xls unpack`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from xls.cli.parameters import PackageFile
+
+
+def command(
+    file: PackageFile, folder: Annotated[Path, typer.Argument(metavar="DIR", show_default=False)]
+) -> None:
+    """Unpack a package into a new folder, as it is.
+
+    Example: xls unpack hello.xcs hello
+    """
+    from xls.sources.repository.files import unpack
+
+    unpack(file, folder)

@@ -1,0 +1,21 @@
+"""`xls unpin`."""
+
+from typing import Annotated
+
+import typer
+
+from xls.cli.session import open_home
+
+
+def command(
+    targets: Annotated[list[str], typer.Argument(metavar="SPEC|FILE...", show_default=False)],
+) -> None:
+    """Remove a pin.
+
+    Example: xls unpin ./a.out
+    """
+    from xls.operations.pin import unpin
+
+    store = open_home().store
+    for target in targets:
+        unpin(target, store)

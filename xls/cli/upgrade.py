@@ -1,0 +1,47 @@
+"""`xls upgrade`."""
+
+from typing import Annotated
+
+import typer
+
+from xls.cli.changes import show_change
+from xls.cli.parameters import Env, Json
+from xls.cli.session import console, open_home
+
+
+def command(
+    names: Annotated[
+        list[str] | None, typer.Argument(metavar="[NAME...]", show_default=False)
+    ] = None,
+    env: Env = None,
+    latest: Annotated[
+        bool, typer.Option("--latest", help="Drop the range that each was installed with.")
+    ] = False,
+    json: Json = False,
+) -> None:
+    """Move tools to the newest versions that fit what was asked for.
+
+    A tool installed as gcc@15 stays a 15.x. One from Debian's stable suite moves to testing only
+    if you name a version, which `xls info` lists. For a project, see `xls lock --upgrade`.
+
+    Example: xls upgrade gcc
+    """
+    from xls.operations.install import upgrade
+    from xls.sources.names import parse_specs
+    from xls.store.transaction import Transaction
+
+    home = open_home()
+    specs, chosen = parse_specs(home.store, names or ()), home.envs.existing(env)
+    with Transaction(home.store) as transaction:
+        change = upgrade(
+            specs,
+            chosen,
+            envs=home.envs,
+            sources=home.sources,
+            transaction=transaction,
+            latest=latest,
+        )
+    show_change(home, change, as_json=json)
+    held = [tool.spec for tool in change.after.active.values() if "@" in tool.spec]
+    if held and change.before == change.after:
+        console.step(f"held to {', '.join(held)}; --latest lifts that")

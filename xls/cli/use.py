@@ -1,0 +1,30 @@
+"""`xls use`."""
+
+from typing import Annotated
+
+import typer
+
+from xls.cli.changes import show_change
+from xls.cli.parameters import Env, Json
+from xls.cli.session import open_home
+
+
+def command(
+    spec: Annotated[str, typer.Argument(metavar="SPEC", show_default=False)],
+    env: Env = None,
+    json: Json = False,
+) -> None:
+    """Switch all of a tool's commands to another installed version.
+
+    Example: xls use gcc@14
+    """
+    from xls.operations.install import use
+    from xls.sources.names import parse_specs
+    from xls.store.transaction import Transaction
+
+    home = open_home()
+    (wanted,) = parse_specs(home.store, [spec])
+    chosen = home.envs.existing(env)
+    with Transaction(home.store) as transaction:
+        change = use(wanted, chosen, envs=home.envs, sources=home.sources, transaction=transaction)
+    show_change(home, change, as_json=json)

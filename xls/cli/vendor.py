@@ -1,0 +1,31 @@
+"""`xls vendor`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from xls.cli.output import show_json
+from xls.cli.parameters import Json
+from xls.cli.session import console, open_home, open_project
+
+
+def command(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", show_default=False)], json: Json = False
+) -> None:
+    """Write all that the project needs as a repository, and note it in xls.toml.
+
+    `xls install --frozen` then works with no network.
+
+    Example: xls vendor vendor
+    """
+    from xls.operations.publish import vendor
+
+    project = open_project()
+    home = open_home(project=project)
+    key = vendor(project, folder, home.envs, home.sources)
+    if json:
+        show_json({"path": folder.resolve(), "key": key})
+    else:
+        console.step(f"xls.toml now names {folder}, which is signed with this key:")
+        print(key)

@@ -1,0 +1,47 @@
+"""`xls verify`."""
+
+from typing import Annotated
+
+import typer
+
+from xls.cli.output import show_json
+from xls.cli.parameters import Json
+from xls.cli.session import console, open_home
+from xls.model.errors import XlsError
+from xls.model.report import counted
+
+
+def command(
+    repair: Annotated[bool, typer.Option("--repair", help="Restore what is damaged.")] = False,
+    json: Json = False,
+) -> None:
+    """Hash every entry again, and name each file that is changed, missing or extra.
+
+    Example: xls verify --repair
+    """
+    import msgspec
+
+    from xls.operations.verify import verify
+
+    home = open_home()
+    first = found = verify(home.store, home.envs)
+    if repair and home.store.state.is_dir():
+        from xls.operations import repair as repairing
+
+        repairing.repair(first.faults, home.envs, home.sources)
+        found = verify(home.store, home.envs) if first.faults else first
+    mended = [fault for fault in first.faults if fault not in found.faults]
+    if json:
+        show_json(
+            msgspec.to_builtins(
+                {"entries": found.entries, "faults": found.faults, "repaired": mended}
+            )
+        )
+    for fault in () if json else (*mended, *found.faults):
+        word = "repaired" if fault in mended else fault.problem
+        print(f"{word}: {fault.entry}/{fault.path}".removesuffix("/"))
+    if found.faults:
+        remedy = "ingest or build it again, or remove it and run `xls gc --older-than 0`"
+        cause = f"{counted(len(found.faults), 'fault')}{' could not be repaired' * repair}"
+        raise XlsError("damaged", cause, remedy if repair else "run `xls verify --repair`")
+    console.step(f"{counted(found.entries, 'entry', 'entries')} verified")

@@ -1,0 +1,25 @@
+"""`xls which`."""
+
+from typing import Annotated
+
+import typer
+
+from xls.cli.output import show_json
+from xls.cli.parameters import Json
+from xls.cli.session import open_home
+
+
+def command(
+    command: Annotated[str, typer.Argument(metavar="CMD", show_default=False)], json: Json = False
+) -> None:
+    """Print the file that a command's shim would run here.
+
+    Example: xls which g++
+    """
+    from xls.envs.dispatch import dispatch
+
+    choice = dispatch(open_home().store, command)
+    if json:
+        show_json(choice.describe())
+    else:
+        print(choice.path)

@@ -1,0 +1,56 @@
+"""`xls why`."""
+
+from typing import Annotated
+
+import typer
+
+from xls.cli.output import show_json
+from xls.cli.parameters import Env, Json
+from xls.cli.session import open_home
+from xls.model.names import short, split_id
+
+
+def command(
+    name: Annotated[str, typer.Argument(metavar="NAME", show_default=False)],
+    rebuild: Annotated[
+        bool, typer.Option("--rebuild", help="List what a change to it would build again.")
+    ] = False,
+    env: Env = None,
+    json: Json = False,
+) -> None:
+    """Show which tools need a package or library, down to the files that do.
+
+    Example: xls why libzstd1
+    """
+    from xls.operations.dependencies import why
+
+    home = open_home()
+    if rebuild:
+        from xls.operations.build import rebuilt_by
+
+        names = rebuilt_by(name.lower(), home.sources)
+        if json:
+            show_json(names)
+        for one in () if json else names:
+            print(one)
+        return
+    tools = [tool for one in home.envs.here(env) for tool in one.contents().tools]
+    reasons = why(name, tools, home.store)
+    described = [
+        {
+            "chain": [short(entry_id) for entry_id in reason.chain],
+            "files": [
+                {"package": short(u), "file": n.file, "needs": n.what} for u, n in reason.files
+            ],
+        }
+        for reason in reasons
+    ]
+    if json:
+        show_json(described)
+        return
+    for reason in reasons:
+        print(" -> ".join(map(short, reason.chain)) + " (asked for)" * (len(reason.chain) == 1))
+        for user, need in reason.files[:10]:
+            print(f"  {split_id(user)[0]}: {need.file} needs {need.what}")
+        if len(reason.files) > 10:
+            print(f"  and {len(reason.files) - 10} more files; --json lists them")

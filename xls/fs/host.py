@@ -1,0 +1,40 @@
+"""Asking the host: its platform, its programs, and what its pkg-config knows."""
+
+import functools
+import os
+
+from xls.fs.files import read_link
+from xls.model.names import LAUNCHER
+from xls.model.platform import Platform, platform_of
+from xls.model.specs import Spec
+
+
+def host_platform() -> Platform:
+    """Only the command line and the API ask this; all else is told its platform."""
+    return platform_of(os.uname().machine)
+
+
+def host_program(name: str) -> str | None:
+    """The first match on PATH that is not a shim."""
+    import shutil
+
+    for folder in [*os.get_exec_path(), "/usr/sbin", "/sbin"]:
+        path = shutil.which(name, path=folder)
+        if path and not (read_link(path) or "").endswith(LAUNCHER):
+            return path
+    return None
+
+
+@functools.cache
+def host_problem(spec: Spec) -> str:
+    """Why the host does not meet `spec`; "" if it does."""
+    from xls.fs.process import run
+
+    program = host_program("pkg-config") or host_program("pkgconf")
+    if program is None:
+        return f"the host needs {spec}, and has no pkg-config to ask for it"
+    done = run([program, "--modversion", spec.name])
+    version = done.output.decode(errors="replace").strip()
+    if done.status:
+        return f"the host needs {spec}, which its pkg-config does not know"
+    return "" if spec.versions.allows(version) else f"the host needs {spec}, and has {version}"

@@ -1,0 +1,112 @@
+"""What is known about an entry besides its content. The hash covers none of it."""
+
+from typing import Literal
+
+from msgspec.structs import replace
+
+from xls.model.pins import Origin
+from xls.model.value import Value, escape_path
+from xls.model.vouchers import NOBODY, UNRECORDED, USER, Voucher
+
+Layout = Literal["", "part", "view"]
+_FIRST_LAYOUTS: dict[str, Layout] = {"debian-package": "part", "debian": "view"}
+"""The first release wrote no layout or voucher; both follow from the origins that it had."""
+
+
+class Need(Value, frozen=True):
+    """Why an entry depends on another."""
+
+    file: str
+    what: str
+    entry: str
+
+
+class Note(Value, frozen=True):
+    """A reference that leads out of the store."""
+
+    file: str
+    problem: str
+
+    @classmethod
+    def about(cls, file: str, problem: str) -> "Note":
+        return cls(escape_path(file), escape_path(problem))
+
+    def __str__(self) -> str:
+        return f"{self.file}: {self.problem}"
+
+
+class BuildRecord(Value, frozen=True):
+    license: str
+    profile: tuple[str, ...]
+    system: str = ""
+    sources: tuple[str, ...] = ()
+    built_with: tuple[str, ...] = ()
+    """Every entry that the build could see."""
+    host_tools: bool = False
+    sandboxed: bool = True
+    features: tuple[str, ...] = ()
+    cross: bool = False
+    """It was built for another platform than the one that the build ran on."""
+
+
+class Details(Value, frozen=True):
+    origin: Origin = {}
+    description: str = ""
+    key: str = ""
+    """Stands for all the inputs that it was made from."""
+    needs: tuple[Need, ...] = ()
+    notes: tuple[Note, ...] = ()
+    externals: tuple[str, ...] = ()
+    """The libraries, other than the C and C++ runtime, that its files take from elsewhere."""
+    bundled: tuple[str, ...] = ()
+    """The host libraries that were copied in."""
+    build: BuildRecord | None = None
+    fixed: tuple[str, ...] = ()
+    """The dependencies that it names by their fixed paths in the system store."""
+    platform: str = ""
+    """Empty in manifests of the first release, whose entries are all for their own machine."""
+    layout: Layout = ""
+    """A part is of use only within a view, which is made of links to its parts' files."""
+    voucher: Voucher | None = None
+    received: bool = False
+    """It came ready-made, so the rest of this is what its packer says."""
+
+    @property
+    def is_part(self) -> bool:
+        return self._layout == "part"
+
+    @property
+    def is_view(self) -> bool:
+        return self._layout == "view"
+
+    @property
+    def _layout(self) -> Layout:
+        return self.layout or _FIRST_LAYOUTS.get(str(self.origin.get("kind")), "")
+
+    @property
+    def vouched_by(self) -> Voucher:
+        if self.voucher:
+            return self.voucher
+        if self.origin.get("kind") == "folder":
+            return NOBODY
+        # Only what was ingested or built here names a path of this machine.
+        return USER if self.origin.get("source") or self.origin.get("path") else UNRECORDED
+
+    @property
+    def believed_key(self) -> str:
+        """Its key, if xls worked that out itself or a repository of the user's signed it."""
+        return self.key if not self.received or self.vouched_by.is_home_wide else ""
+
+    def updated_by(self, new: "Details") -> "Details":
+        """The details to keep when the same content turns up again: the stronger voucher, and
+        what xls has seen for itself before what a packer says."""
+        if self.vouched_by.outranks(new.vouched_by):
+            if new.received or not self.received or self.vouched_by.covers_origin:
+                return self
+            return replace(new, voucher=self.voucher)
+        if new.received and not self.received:
+            origin = new.origin if new.vouched_by.covers_origin else self.origin
+            return replace(self, voucher=new.voucher, origin=origin)
+        if new.build and new.build.cross and not (self.build and self.build.cross):
+            return self  # The same bytes serve both platforms, and must go on serving this one.
+        return new

@@ -1,0 +1,66 @@
+"""Pins: how to get the same bytes again. Each source defines its own kinds."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Self
+
+import msgspec
+
+from xls.model.value import Value
+
+Origin = dict[str, Any]
+"""A pin as a manifest holds it. Only its source knows the fields besides `kind`."""
+
+
+class Pin(Value, frozen=True, tag_field="kind"):
+    """A tagged value. Code outside its source asks these methods, and reads none of its fields."""
+
+    from_registry: ClassVar[bool] = False
+    """Whether anyone can make the entry from this pin alone."""
+
+    def as_origin(self) -> Origin:
+        origin: Origin = msgspec.json.decode(msgspec.json.encode(self))
+        return origin
+
+    def label(self) -> str:
+        """Where it comes from, for people."""
+        return str(self.__struct_config__.tag)
+
+    def scheme(self) -> str:
+        """What stands before the colon in a SPEC that means it; "" if only its bare name does."""
+        return ""
+
+    def runtime(self) -> str:
+        """The distribution release whose C library it is built for, if there is one."""
+        return ""
+
+    def other_versions(self) -> Sequence[str]:
+        """Longer spellings of its version, which a SPEC may give exactly."""
+        return ()
+
+    def members(self) -> Mapping[str, Sequence[str]]:
+        """The source's packages that it holds, each with those that it depends on."""
+        return {}
+
+    def top_members(self) -> Sequence[str]:
+        """The members that were asked for."""
+        return ()
+
+    def addresses(self) -> Sequence[str]:
+        """What it was made from, for a package's metadata."""
+        return ()
+
+    def public(self) -> Self:
+        """Without the paths of this machine."""
+        return self
+
+    def gives_same(self, other: "Pin") -> bool:
+        return self == other
+
+
+class ReadyMade(Pin, frozen=True, tag="store"):
+    """An entry that is known by its hash alone: it can be fetched, and not made."""
+
+    suite: str = ""
+
+    def runtime(self) -> str:
+        return self.suite

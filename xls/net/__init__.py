@@ -1,0 +1,1 @@
+"""Downloading, and the cache of what was downloaded."""

@@ -1,0 +1,17 @@
+"""What a fetch can come to, by any transport."""
+
+from xls.model.errors import XlsError
+from xls.model.value import Value
+from xls.net.urls import redact
+
+
+class NotFound(XlsError):
+    def __init__(self, url: str) -> None:
+        super().__init__("not-found", f"{redact(url)} does not exist", "check the address")
+
+
+class Reply(Value, frozen=True):
+    body: bytes | None
+    """None if the content is still the one that the caller has."""
+    validators: dict[str, str] = {}
+    """The headers that ask, next time, whether it has changed."""

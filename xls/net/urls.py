@@ -1,0 +1,29 @@
+"""URLs as they are rewritten by mirrors, and as they may be shown."""
+
+import re
+
+from xls.model.value import Value
+
+
+def redact(text: str) -> str:
+    """`text` without the credentials and queries of the URLs in it."""
+    text = re.sub(r"(?<=://)([^/\s\"]*|[^/\s\":]+:(?!\d+/)[^\s\"@]*)@", "", text)
+    return re.sub(r"(://[^\s?\"]*)\?[^\s'\"]*", r"\1", text)
+
+
+class Mirrors(Value, frozen=True):
+    """From the start of a URL, or a source's name, to what replaces it."""
+
+    table: dict[str, str] = {}
+    by_project: bool = False
+    """A project chose these servers, so none of the user's credentials may reach them."""
+
+    def apply(self, url: str) -> str:
+        """`url` with the longest of its starts that has a mirror replaced."""
+        # What follows the start goes to the mirror. A bucket's query holds only its options.
+        shown = redact(url) if self.by_project and not url.startswith("s3://") else url
+        for prefix in sorted(self.table, key=len, reverse=True):
+            start = prefix.rstrip("/")
+            if shown == start or shown.startswith(start + "/"):
+                return self.table[prefix].rstrip("/") + shown[len(start) :]
+        return url

@@ -1,0 +1,1 @@
+"""What users ask xls to do, each as a short function that takes what it uses."""

@@ -1,0 +1,110 @@
+"""`xls build`: a file, a folder or a name."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from xls.build.options import Stopped
+from xls.model.candidate import Candidate
+from xls.model.errors import XlsError, suggest
+from xls.model.graphs import reachable
+from xls.model.names import split_id
+from xls.model.specs import Spec
+from xls.model.value import Value
+from xls.operations.realise import Realiser
+from xls.operations.resolver import Preferences, resolve
+from xls.resolve.plan import Step, in_order
+from xls.sources.recipes.loaded import LoadedRecipe
+from xls.sources.recipes.source import RecipeSource
+from xls.sources.registry import Sources
+from xls.store.entry import Entry
+from xls.store.transaction import Transaction
+
+
+class Result(Value, frozen=True):
+    entries: list[Entry]
+    """The main package of each recipe that was built."""
+    skipped: dict[str, str]
+
+
+def build(target: str, sources: Sources, *, fetch_only: bool = False) -> Result:
+    source = sources[RecipeSource]
+    found = _recipes(target, source)
+    skipped = {str(one): one.platform_mismatch() for one in found if one.platform_mismatch()}
+    recipes = [one for one in found if str(one) not in skipped]
+    # The recipes at hand answer for their names before the store does.
+    at_hand: dict[str, list[Candidate]] = {}
+    for loaded in recipes:
+        for name in loaded.packages:
+            at_hand.setdefault(name, []).append(source.reader.candidate(loaded, name))
+    mains = [source.reader.candidate(loaded, loaded.recipe.name) for loaded in recipes]
+    # A manifest is built in its own order, each package with those before it in the store.
+    in_turn = Path(target).suffix == ".json" and not fetch_only
+    entries: list[Entry] = []
+    with Transaction(sources.context.store) as transaction:
+        realiser = Realiser(sources, transaction, requested=[main.pin for main in mains])
+        for batch in [[main] for main in mains] if in_turn else [mains]:
+            roots = [_plan(main, at_hand, sources) for main in batch]
+            try:
+                if fetch_only:
+                    _fetch(roots, sources, realiser)
+                else:
+                    entries += realiser.realise(roots)
+            except Stopped:
+                break
+    return Result(entries, skipped)
+
+
+def _recipes(target: str, source: RecipeSource) -> list[LoadedRecipe]:
+    if Path(target).exists() or "/" in target or target.endswith((".toml", ".json", ".build")):
+        if found := source.reader.read(Path(target)):
+            return found
+        raise XlsError(
+            "no-source", f"{target} holds no recipe", "name a recipe file, or its folder"
+        )
+    spec = Spec.parse(target)
+    for loaded in source.building(spec.name):
+        if source.reader.candidate(loaded, spec.name).fits(spec):
+            return [loaded]
+    names = (summary.key for summary in source.search(()))
+    remedy = suggest(
+        spec.name, names, "name a file, or add its folder with `xls repo add NAME DIR`"
+    )
+    raise XlsError("no-package", f"there is no recipe for {spec}", remedy)
+
+
+def _plan(main: Candidate, at_hand: dict[str, list[Candidate]], sources: Sources) -> Step:
+    specs = [Spec.parse(f"{main.name}@={main.version}")]
+    (step,) = resolve(specs, sources, Preferences(at_hand))
+    if step.candidate != main:
+        # Something else has its name and version. With that out of the way, the cause is told.
+        (step,) = resolve(specs, sources, Preferences(at_hand, patches={main.name: main}))
+    return step
+
+
+def _fetch(roots: Sequence[Step], sources: Sources, realiser: Realiser) -> None:
+    for step in in_order(roots):
+        if not sources.of(step.candidate.pin).prefetch(step.candidate):
+            realiser.realise([step])
+
+
+def rebuilt_by(name: str, sources: Sources) -> list[str]:
+    """The built entries and added recipes that a change to `name` would build again."""
+    store, source = sources.context.store, sources[RecipeSource]
+    users: dict[str, set[str]] = {}
+    built = set()
+    for entry in map(store.get, store.ids()):
+        needed = entry.manifest.deps
+        if record := entry.manifest.details.build:
+            built.add(entry.name)
+            needed += record.built_with
+        for entry_id in needed:
+            users.setdefault(split_id(entry_id)[0], set()).add(entry.name)
+    for loaded in source.recipes():
+        candidate = source.reader.candidate(loaded, loaded.recipe.name)
+        built.update(loaded.packages)
+        for spec in (*candidate.requires, *candidate.build_requires):
+            users.setdefault(spec.name, set()).update(loaded.packages)
+    if name not in users and name not in built and not store.named(name):
+        remedy = suggest(name, {*users, *built}, "name a package that is built, or built with")
+        raise XlsError("no-package", f"no entry or recipe is called {name}", remedy)
+    return sorted(reachable([name], users) & built - {name})

@@ -1,0 +1,149 @@
+"""Looking for what would keep a home's tools from running."""
+
+import os
+import shutil
+import stat
+from collections.abc import Iterator
+from pathlib import Path
+
+from xls.envs.environments import Environments
+from xls.envs.shells import init_line, users_shell
+from xls.fs.files import children, unique_name
+from xls.fs.locks import locked
+from xls.model.errors import XlsError
+from xls.model.names import LAUNCHER
+from xls.model.platform import Platform
+from xls.model.report import size_text
+from xls.model.value import Value
+from xls.relocate.elf import inspect
+from xls.relocate.layout import MalformedElf
+from xls.relocate.text import Shebang
+from xls.sources.remotes import Remotes
+from xls.store.entry import REPAIR
+from xls.store.store import Store
+
+Finding = tuple[str, str]
+_LOW_SPACE = 200 * 10**6
+
+
+class Problem(Value, frozen=True):
+    check: str
+    problem: str
+    remedy: str
+
+
+def _path(store: Store, envs: Environments) -> Iterator[Finding]:
+    shims, line = envs.shims, init_line(users_shell())
+    if store.fixed:
+        return
+    if (position := shims.position_on_path()) is None:
+        yield f"{shims.folder} is not on PATH", f"add `{line}` to your shell's start-up file"
+        return
+    commands = {*envs.target(None).commands(), *envs["default"].commands()}
+    for folder in os.get_exec_path()[:position]:
+        if hidden := sorted(name for name in commands if shutil.which(name, path=folder)):
+            cause = f"{folder} comes before the shims on PATH, and hides {', '.join(hidden[:5])}"
+            yield cause, f"put {shims.folder} first on PATH"
+
+
+def _shims(store: Store, envs: Environments) -> Iterator[Finding]:
+    if not envs.target(None).exists() and envs.active_name() not in ("default", "system"):
+        yield (
+            f"XLS_ENV names {envs.active_name()}, which does not exist",
+            "run `xls env deactivate`",
+        )
+    for env in envs.with_shims():
+        for folder in (store.state, env.folder):
+            if not os.access(folder / LAUNCHER, os.X_OK):
+                yield f"{folder / LAUNCHER} is missing or cannot be run", REPAIR
+        for name in sorted(set(env.commands()) - envs.shims.names())[:5]:
+            if os.path.lexists(path := envs.shims.folder / name):
+                yield f"{path} is not a shim of xls's", f"remove it, then {REPAIR}"
+            else:
+                yield f"the shim {name} is missing", REPAIR
+
+
+def _interpreter(program: Path, platform: Platform) -> str:
+    try:
+        elf = inspect(program, platform)
+    except MalformedElf:
+        return ""
+    with program.open("rb") as stream:
+        line = Shebang.read(stream.read(256))
+    return elf.interpreter if elf else line.without_env().interpreter if line else ""
+
+
+def _interpreters(store: Store, envs: Environments, platform: Platform) -> Iterator[Finding]:
+    for entry_id in {tool.entry for env in envs.with_shims() for tool in env.contents().tools}:
+        entry = store.closure([entry_id])[0]
+        for name, command in entry.manifest.interface.commands.items():
+            program = entry.path / command.path.removeprefix("${PREFIX}/").replace("$$", "$")
+            if not command.path.startswith("${PREFIX}/"):
+                continue
+            if not program.is_file():
+                yield f"the file of the command {name} of {entry} is missing", REPAIR
+                continue
+            needed = _interpreter(program, platform)
+            if needed and not needed.startswith("/proc/") and not shutil.which(needed):
+                remedy = REPAIR if "/store/" in needed else "install it on the host"
+                yield f"{name} of {entry} needs the interpreter {needed}, which is missing", remedy
+
+
+def _permissions(store: Store, envs: Environments) -> Iterator[Finding]:
+    for path in (store.state, store.root, envs.root, envs.shims.folder):
+        if path.exists() and not os.access(path, os.W_OK) and not store.fixed:
+            yield (
+                f"{path} is not writable",
+                "if sudo made it, chown it back; else mount it writable",
+            )
+        elif path.exists() and path.stat().st_mode & stat.S_IWOTH:
+            yield f"every user can write to {path}", f"run `chmod o-w` on {path}"
+    for key in children(store.state / "keys") if not store.fixed else ():
+        if key.suffix == ".key" and key.stat().st_mode & 0o077:
+            yield f"others can read the secret key {key}", "run `chmod 600` on it, or replace it"
+
+
+def _filesystem(store: Store) -> Iterator[Finding]:
+    state, elsewhere = store.state, "move the home to a local Linux file system"
+    if not os.access(state, os.W_OK):
+        return
+    status = os.statvfs(state)
+    if status.f_flag & os.ST_NOEXEC:
+        yield f"{store.home} is mounted noexec", "move the home to a disk on which programs can run"
+    if (free := status.f_bavail * status.f_frsize) < _LOW_SPACE:
+        yield f"only {size_text(free)} is free", "run `xls gc --older-than 30d --cache`"
+    with locked(state / "tmp.lock", store.report, purpose="the store", shared=True):
+        try:
+            os.link(state / "home", probe := state / unique_name())
+            probe.unlink()
+        except OSError:
+            yield "the file system has no hard links, so entries share no space", elsewhere
+
+
+def _repositories(store: Store) -> Iterator[Finding]:
+    for remote in Remotes(store.state).all():
+        if os.path.isabs(remote.location) and not os.path.isdir(remote.location):
+            remedy = f"mount it, or run `xls repo remove {remote.name}`"
+            yield f"the repository {remote.location} is not there", remedy
+
+
+def examine(store: Store, envs: Environments, platform: Platform) -> dict[str, list[Problem]]:
+    """What each check has found."""
+    checks = {
+        "PATH": _path(store, envs),
+        "shims": _shims(store, envs),
+        "interpreters": _interpreters(store, envs, platform),
+        "permissions": _permissions(store, envs),
+        "filesystem": _filesystem(store),
+        "repositories": _repositories(store),
+    }
+    found = {}
+    for name, findings in checks.items():
+        problems = []
+        try:
+            for finding in findings:
+                problems.append(Problem(name, *finding))
+        except XlsError as error:
+            problems.append(Problem(name, error.cause, error.remedy))
+        found[name] = list(dict.fromkeys(problems))
+    return found

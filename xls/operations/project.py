@@ -1,0 +1,60 @@
+"""Installing a project, so that the shims use its tools below its folder."""
+
+from xls.envs.environments import Change, Environments
+from xls.envs.generation import Contents, Tool
+from xls.fs.host import host_problem
+from xls.model.errors import XlsError
+from xls.model.names import LOCK_FILE, PROJECT_FILE
+from xls.model.project import host_spec
+from xls.model.specs import Spec
+from xls.model.value import escape_path
+from xls.operations.lock import Resolution, resolve_project, save, warn_of_store
+from xls.operations.realise import Realiser
+from xls.project import Project
+from xls.sources.registry import Sources
+from xls.store.transaction import Transaction
+
+
+def install_project(
+    project: Project,
+    *,
+    envs: Environments,
+    sources: Sources,
+    transaction: Transaction,
+    locked: bool = False,
+    dev: bool = True,
+) -> Change:
+    require_host(project)
+    resolution = resolve_project(project, sources, locked=locked)
+    if resolution.changes:
+        warn_of_store(resolution, sources)
+    return register(project, resolution, envs, Realiser(sources, transaction, locked=True), dev=dev)
+
+
+def require_host(project: Project) -> None:
+    for name, versions in project.needs.host.items():
+        if problem := host_problem(host_spec(f"{name}@{versions}")):
+            remedy = "install it with the host's package manager"
+            raise XlsError("host-requirement", problem, remedy)
+
+
+def register(
+    project: Project, resolution: Resolution, envs: Environments, realiser: Realiser, *, dev: bool
+) -> Change:
+    """The project's files change only if all else has worked."""
+    count = len(resolution.specs) if dev else len(project.needs.tools)
+    specs = resolution.specs[:count]
+    variables = project.variables([spec.name for spec in specs])
+    entries = realiser.realise(resolution.steps[:count])
+    tools = [Tool(str(spec), entry.id) for spec, entry in zip(specs, entries, strict=True)]
+    contents = Contents(project=escape_path(str(project.folder)), variables=variables)
+    contents = contents.activating(
+        tools, prefer=[Spec.parse(one).key for one in project.file.prefer]
+    )
+    envs.check(contents)
+    with envs.lock():
+        save(project, resolution)
+    files = {PROJECT_FILE: project.text, LOCK_FILE: resolution.lock_text}
+    return envs.change(
+        envs.project(project.folder), lambda _: contents, reason="install", files=files
+    )

@@ -1,0 +1,157 @@
+"""Restoring what `verify` has found damaged."""
+
+import functools
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+
+import blake3
+from msgspec.structs import replace
+
+from xls.archives.tree import digest_file
+from xls.envs.environment import Environment
+from xls.envs.environments import Environments
+from xls.envs.generation import RECORD, Contents, Tool, encode_table
+from xls.fs.documents import encode_record
+from xls.fs.files import write_atomically
+from xls.model.errors import XlsError
+from xls.model.names import ENTRY_ID, LAUNCHER, LOCK_FILE, PROJECT_FILE, short
+from xls.model.specs import Spec
+from xls.model.vouchers import NOBODY, Voucher
+from xls.operations.lock import locked_choices
+from xls.operations.realise import Realiser, obtain
+from xls.operations.resolver import Preferences, resolve
+from xls.resolve.lockfile import Lock
+from xls.sources.registry import Sources
+from xls.store import programs
+from xls.store.entry import Entry
+from xls.store.reassemble import reassemble
+from xls.store.store import Store
+from xls.store.transaction import Transaction
+from xls.store.verify import Fault, Verifier
+
+
+def repair(faults: Iterable[Fault], envs: Environments, sources: Sources) -> None:
+    """`verify` afterwards tells what is left."""
+    store = sources.context.store
+    broken = {fault.entry for fault in faults if ENTRY_ID.fullmatch(fault.entry)}
+    with Transaction(store) as transaction:
+        with envs.lock():
+            for env in envs.lost():
+                env.switch(env.numbers()[-1])
+                number = env.current_number()
+                store.report.warn(f"{env.name} is now at its newest generation, {number}")
+        repairer = _Repairer(sources, transaction)
+        # A view is made of its parts, so they go first.
+        parts = {summary.id for summary in store.summaries() if summary.part}
+        for entry_id in sorted(broken, key=lambda one: (one not in parts, one)):
+            repairer.restore(entry_id)
+        for env in envs.with_shims() if broken else ():
+            with suppress(XlsError):
+                repairer.reinstall(env, envs, broken)
+    with envs.lock():
+        for env in envs.with_shims():
+            _mend_tables(env, store)
+            envs.shims.add(env.commands())
+
+
+class _Repairer:
+    def __init__(self, sources: Sources, transaction: Transaction) -> None:
+        self._sources, self._transaction, self._store = sources, transaction, transaction.store
+
+    def restore(self, entry_id: str) -> None:
+        problem = "nothing here says where it came from"
+        for way in self._ways(entry_id):
+            if self._is_sound(entry_id):
+                return
+            try:
+                way()
+            except XlsError as error:
+                problem = error.cause
+        if not self._is_sound(entry_id) and self._store.find(entry_id):
+            self._store.report.warn(f"cannot restore {short(entry_id)}: {problem}")
+
+    def _ways(self, entry_id: str) -> Iterator[Callable[[], object]]:
+        """From the cheapest to the dearest."""
+        entry = self._store.find(entry_id)
+        if entry:
+            yield lambda: reassemble(self._transaction, entry, {})
+        yield lambda: self._sources.substituter.fetch(entry_id, self._transaction, again=True)
+        if entry:
+            yield lambda: self._remake(entry)
+        for user in filter(None, map(self._store.find, self._store.index.referrers(entry_id))):
+            with suppress(XlsError):
+                if user.manifest.details.is_view:  # A part is made along with its view.
+                    yield functools.partial(self._remake, user)
+
+    def _remake(self, entry: Entry) -> None:
+        details = entry.manifest.details
+        if candidate := self._sources.remake(entry.manifest):
+            preferences = Preferences(patches={entry.name: candidate})
+            (step,) = resolve([Spec(entry.name)], self._sources, preferences)
+            # A packer's claim may be tried, since only the right hash will mend the entry. But
+            # whatever else it gives must not pass for what it claims to be.
+            is_claim = details.received and not details.vouched_by.covers_origin
+            voucher = NOBODY if is_claim else details.vouched_by
+            Realiser(self._sources, self._transaction, locked=True).remake(step, entry, voucher)
+
+    def _is_sound(self, entry_id: str) -> bool:
+        self._store.forget(entry_id)
+        entry = self._store.find(entry_id)
+        return bool(
+            entry and not any(fault.path for fault in Verifier(self._store).faults([entry]))
+        )
+
+    def _is_whole(self, tool: Tool) -> bool:
+        with suppress(XlsError):
+            return all(self._is_sound(entry.id) for entry in self._store.closure([tool.entry]))
+        return False
+
+    def reinstall(self, env: Environment, envs: Environments, broken: set[str]) -> None:
+        """Install again the tools that could not be restored: as locked, or by their versions."""
+        project, sources, warn = env.contents().project, self._sources, self._store.report.warn
+        files, kept = {}, {}
+        if project:
+            files = {name: (env.current / name).read_bytes() for name in (PROJECT_FILE, LOCK_FILE)}
+            sources = Sources(replace(sources.context, project=Voucher("project", project)))
+            lock = Lock.parse(files[LOCK_FILE], env.current / LOCK_FILE, sources.record_types())
+            kept = locked_choices(lock, sources)
+        swaps = {}
+        for tool in env.contents().tools:
+            if self._is_whole(tool):
+                continue
+            if project and tool.key not in kept:
+                warn(f"cannot restore {short(tool.entry)} for {project}")
+                continue
+            exact = Spec.parse(f"{tool.key}@={tool.version}")
+            preferences = Preferences(kept, shunned={*broken, tool.entry})
+            try:
+                (made,) = obtain([exact], sources, self._transaction, preferences)
+            except XlsError as error:
+                warn(f"cannot restore {short(tool.entry)}: {error.cause}")
+                continue
+            if made.id != tool.entry:
+                swaps[tool.entry] = made.id
+                warn(f"{tool.entry} cannot be restored; {made.id} takes its place")
+
+        def edit(contents: Contents) -> Contents:
+            tools = (
+                replace(tool, entry=swaps.get(tool.entry, tool.entry)) for tool in contents.tools
+            )
+            return contents.with_tools(tools)
+
+        if swaps:
+            envs.change(env, edit, reason="repair", files=files)
+
+
+def _mend_tables(env: Environment, store: Store) -> None:
+    for number in env.numbers():
+        with suppress(XlsError):
+            generation = env.generation(number)
+            table = encode_table(store, generation.contents)[0]
+            path = env.path_of(number) / "table"
+            is_right = path.is_file() and path.read_bytes() == table
+            if not is_right or digest_file(path) != generation.table:
+                write_atomically(path, table)
+                record = replace(generation, table=blake3.blake3(table).hexdigest())
+                write_atomically(path.with_name(RECORD), encode_record(record))
+    programs.place(LAUNCHER, env.folder)

@@ -1,0 +1,31 @@
+"""What `xls install` is given: SPECs, and package files."""
+
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from xls.model.errors import UsageError, XlsError
+from xls.model.specs import Spec
+from xls.sources.names import parse_specs
+from xls.sources.registry import Sources
+from xls.store.transaction import Transaction
+
+_ARCHIVE = re.compile(r"\.(zip|tgz|tar(\.\w+)?)$")
+
+
+def read_requests(texts: Sequence[str], sources: Sources, transaction: Transaction) -> list[Spec]:
+    """Each SPEC as it is. A package file goes into the store, and gives its entries' SPECs."""
+    specs = []
+    for text in texts:
+        if _ARCHIVE.search(text) and os.path.isfile(text):
+            remedy = f"store it with `xls ingest {text} --name N --version V`, then install N"
+            raise UsageError(f"{text} is an archive, not a package", remedy)
+        if not text.lower().endswith(".xcs"):
+            specs += parse_specs(transaction.store, [text])
+        elif os.path.exists(text):
+            entries = sources.substituter.install_file(Path(text), transaction)
+            specs += [Spec.of_entry(entry.id) for entry in entries]
+        else:
+            raise XlsError("no-source", f"{text} does not exist", "check the path")
+    return specs

@@ -1,0 +1,183 @@
+"""Who may answer a SPEC, and in what order."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+
+from msgspec.structs import replace
+
+from xls import catalog
+from xls.fs.host import host_problem
+from xls.model.candidate import Candidate
+from xls.model.errors import XlsError, nearest
+from xls.model.pins import ReadyMade
+from xls.model.specs import Spec
+from xls.model.value import Value
+from xls.model.versions import version_key
+from xls.model.vouchers import FILE, UNRECORDED, USER
+from xls.resolve import plan
+from xls.resolve.explain import UnknownPackage
+from xls.resolve.plan import Step
+from xls.resolve.universe import Universe
+from xls.sources.registry import Sources
+
+
+class Preferences(Value, frozen=True):
+    kept: Mapping[str, Sequence[Candidate]] = {}
+    """Earlier choices by key, which stay while they fit."""
+    upgrade: Collection[str] = ()
+    """The names that get the newest version that fits, and never an older one than is kept."""
+    patches: Mapping[str, Candidate] = {}
+    shunned: Collection[str] = ()
+    """Entries of the store that are damaged."""
+    for_lock: bool = False
+    """The choice is for others too, so it must not depend on what this store happens to hold."""
+
+
+def resolve(
+    specs: Sequence[Spec], sources: Sources, preferences: Preferences = Preferences()
+) -> list[Step]:
+    """A step for each of `specs`, with the steps that it needs below it."""
+    return Resolver(sources, preferences).resolve(specs)
+
+
+class Resolver:
+    """The store answers first, then what the user has added, then the registries."""
+
+    def __init__(self, sources: Sources, preferences: Preferences = Preferences()) -> None:
+        self._sources, self._preferences = sources, preferences
+        self._unreachable: XlsError | None = None
+
+    def resolve(self, specs: Sequence[Spec]) -> list[Step]:
+        for spec in specs:
+            self._sources.registries_for(spec)  # Refuses a scheme that no source has.
+        universe = Universe(
+            self.offers,
+            kept=self._kept,
+            pin=self._pin,
+            names=lambda: self._known_names(specs),
+            host_problem=host_problem,
+        )
+        try:
+            return plan.resolve(specs, universe)
+        except XlsError as error:
+            gap = self._unreachable
+            if gap is None or error.code not in ("no-package", "no-version"):
+                raise
+            if isinstance(error, UnknownPackage) and not error.near:
+                raise gap from error
+            cause = f"{error.cause} (not every source was searched: {gap.cause})"
+            raise XlsError(error.code, cause, error.remedy) from error
+
+    def offers(self, package: Spec) -> Iterator[Candidate]:
+        if patch := self._patch(package):
+            yield patch
+        elif package.name in self._preferences.upgrade:
+            yield from self._upgrades(package)
+        else:
+            yield from self._nearby(package)
+            yield from self._further_away(package)
+
+    def _patch(self, package: Spec) -> Candidate | None:
+        patches = self._preferences.patches
+        return patches.get(package.key) or patches.get(package.name)
+
+    def _kept(self, package: Spec) -> Sequence[Candidate]:
+        if self._patch(package) or package.name in self._preferences.upgrade:
+            return ()
+        return self._preferences.kept.get(package.key, ())
+
+    def _stored(self, package: Spec) -> list[Candidate]:
+        stored = self._sources.in_store(package)
+        return [one for one in stored if one.entry not in self._preferences.shunned]
+
+    def _added(self, package: Spec) -> Iterator[Candidate]:
+        for source in () if package.scheme else self._sources.added:
+            yield from source.candidates(package)
+
+    def _from_registries(self, package: Spec) -> Iterator[Candidate]:
+        for source in self._sources.registries_for(package):
+            yield from source.candidates(package)
+
+    def _nearby(self, package: Spec) -> Iterator[Candidate]:
+        if not self._preferences.for_lock:
+            yield from self._stored(package)
+        else:
+            for stored in self._stored(package):
+                if stored.voucher == USER and not stored.by_hash_only:
+                    # The same version from where others can get it too is better still.
+                    yield from (
+                        one for one in self._added(package) if one.version == stored.version
+                    )
+                    yield stored
+                else:
+                    yield replace(stored, pin=ReadyMade(stored.runtime), by_hash_only=True)
+            if self._sources.context.cache.offline:
+                yield from self._last_resort(package)
+        yield from self._added(package)
+
+    def _further_away(self, package: Spec) -> Iterator[Candidate]:
+        try:
+            yield from self._from_registries(package)
+        except XlsError as error:
+            if error.code not in ("network", "offline"):
+                raise
+            yield from self._last_resort(package)
+            if package.scheme or catalog.has(package.name):
+                raise
+            self._unreachable = error  # What is nearby may still explain a failure best.
+        else:
+            # What the user installed from a file is in no source.
+            for stored in self._last_resort(package):
+                if stored.voucher in (FILE, UNRECORDED) and not stored.pin.from_registry:
+                    yield stored
+
+    def _last_resort(self, package: Spec) -> Iterator[Candidate]:
+        """What the store has, for a lock that no source answers. A registry's pin is locked in
+        place of the entry, as others can make the entry from it."""
+        for stored in self._stored(package) if self._preferences.for_lock else ():
+            if not stored.by_hash_only:
+                yield replace(stored, entry="") if stored.pin.from_registry else stored
+
+    def _upgrades(self, package: Spec) -> Iterator[Candidate]:
+        present = self._preferences.kept.get(package.key, ())
+        floor = min((version_key(one.version) for one in present), default=())
+        nearby = sorted(self._nearby(package), key=lambda c: version_key(c.version), reverse=True)
+        answering = [one for one in nearby if not one.by_hash_only]
+        taken_over = [one for one in answering if _is_redistributed(one) and not one.voucher]
+        yield from (one for one in taken_over if version_key(one.version) > floor)
+        # A package of the user's own is not replaced by one of a registry's that shares its name.
+        if all(map(_is_redistributed, present or answering)) and not taken_over:
+            for one in self._from_registries(package):
+                if version_key(one.version) >= floor:
+                    yield one
+        for one in answering:
+            if version_key(one.version) >= floor and not _is_redistributed(one):
+                yield one
+        yield from present
+        yield from nearby
+
+    def _pin(self, choice: Candidate) -> Candidate:
+        if not choice.partial:
+            return choice
+        pinned = self._sources.of(choice.pin).pin(choice)
+        for kept in self._preferences.kept.get(choice.key, ()):
+            if not kept.entry and kept.pin.gives_same(pinned.pin):
+                return kept
+        return pinned
+
+    def _known_names(self, specs: Sequence[Spec]) -> list[str]:
+        """The names that are at hand if one is close; else the registries', which are many."""
+        known = set(catalog.names())
+        for source in (self._sources.stored, *self._sources.added):
+            known.update(summary.key for summary in source.search(()))
+        wanted = [spec.name for spec in specs if spec.key not in self._preferences.kept]
+        if self._unreachable or any(nearest(name, known - {name}) for name in wanted):
+            return list(known)
+        names = []
+        for source in self._sources.registries_for(specs[0]):
+            names += [summary.key.partition(":")[2] for summary in source.search(())]
+        return names
+
+
+def _is_redistributed(candidate: Candidate) -> bool:
+    """Whether it is a registry's package, be it by way of a repository."""
+    return candidate.pin.from_registry or bool(candidate.runtime)

@@ -1,0 +1,43 @@
+"""Tools outside any environment: those of `xls run`, and the programs that xls itself needs."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from xls.envs.environments import Environments
+from xls.envs.generation import Contents, Tool
+from xls.fs.host import host_program
+from xls.model.keys import canonical_key
+from xls.model.specs import Spec
+from xls.operations.realise import obtain
+from xls.sources.registry import Sources
+from xls.store.entry import Entry
+from xls.store.transaction import Transaction
+
+
+def temporary(specs: Sequence[Spec], envs: Environments, sources: Sources) -> Path:
+    """A `bin` folder with the commands of `specs`."""
+    with Transaction(sources.context.store) as transaction:
+        return commands_of(specs, obtain(specs, sources, transaction), envs, transaction)
+
+
+def commands_of(
+    specs: Sequence[Spec], entries: Sequence[Entry], envs: Environments, transaction: Transaction
+) -> Path:
+    """Of entries that give one command, the first wins."""
+    tools = tools_for(specs, entries)
+    contents = Contents().activating(tools, prefer=[tool.key for tool in tools])
+    env = envs.run(canonical_key("run", contents)[:16])
+    with transaction.store.collector_lock(shared=True):
+        envs.change(env, lambda _: contents, reason="run")
+        (env.folder / f"user-{os.getpid()}").touch()  # The collector spares it while that lives.
+    return env.folder / "bin"
+
+
+def tools_for(specs: Sequence[Spec], entries: Sequence[Entry]) -> list[Tool]:
+    return [Tool(spec.key, entry.id) for spec, entry in zip(specs, entries, strict=True)]
+
+
+def find_program(name: str, package: str, envs: Environments, sources: Sources) -> str:
+    """The host's, or else that of a package in the catalogue."""
+    return host_program(name) or str(temporary([Spec(package)], envs, sources) / name)

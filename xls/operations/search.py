@@ -1,0 +1,66 @@
+"""`xls search`: every source's names and descriptions."""
+
+from collections.abc import Iterable
+
+from xls import catalog
+from xls.model.errors import XlsError
+from xls.model.specs import Spec
+from xls.model.value import Value
+from xls.sources.base import Source, Summary
+from xls.sources.registry import Sources
+
+
+class Found(Value, frozen=True):
+    name: str
+    versions: list[str]
+    source: str
+    description: str
+
+
+class _Results:
+    def __init__(self, words: list[str]) -> None:
+        self._words = words
+        self.rows: dict[tuple[str, str], Found] = {}
+
+    def add(self, summaries: Iterable[Summary]) -> None:
+        for summary in summaries:
+            text = f"{_bare(summary.key)} {summary.description}".lower()
+            if all(word in text for word in self._words):
+                empty = Found(summary.key, [], summary.source, summary.description)
+                row = self.rows.setdefault((summary.source, summary.key), empty)
+                if summary.version and summary.version not in row.versions:
+                    row.versions.append(summary.version)
+
+    def add_catalog_versions(self, registry: Source) -> None:
+        for row in [row for row in self.rows.values() if row.source == "catalog"]:
+            offered = registry.candidates(Spec(row.name))
+            self.add(Summary(row.name, one.version, row.description, "catalog") for one in offered)
+
+
+def _bare(key: str) -> str:
+    return key.rpartition(":")[2]
+
+
+def search(text: str, sources: Sources) -> list[Found]:
+    """Packages whose name or description has every word of `text`; the best matches first."""
+    words = text.lower().split()
+    results = _Results(words)
+    for source in (sources.stored, *sources.added):
+        results.add(source.search(words))
+    for name in catalog.names():
+        results.add([Summary(name, "", catalog.recipe(name).description, "catalog")])
+    for registry in sources.registries:
+        try:
+            results.add(registry.search(words))
+            if registry.answers_bare_names:
+                results.add_catalog_versions(registry)
+        except XlsError as error:
+            report = sources.context.store.report
+            report.warn(f"{registry.name.title()} was not searched: {error.cause}")
+
+    def rank(row: Found) -> tuple[bool, bool, bool, int]:
+        name = _bare(row.name)
+        in_name = all(word in name for word in words)
+        return name != text.lower(), name != row.name, not in_name, len(name)
+
+    return sorted(results.rows.values(), key=rank)

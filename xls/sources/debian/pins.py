@@ -1,0 +1,103 @@
+"""Debian's pins: the exact packages of one suite."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import ClassVar
+
+from msgspec.structs import replace
+
+from xls.model.checksums import Checksum
+from xls.model.pins import Pin
+from xls.model.value import Value
+
+
+class DebFile(Value, frozen=True):
+    """One package of a Debian suite."""
+
+    name: str
+    version: str
+    file: str
+    """Its path on a mirror."""
+    size: int
+    sha256: str
+    depends: tuple[str, ...] = ()
+    """The packages of the same closure that were chosen for its dependencies."""
+
+    def __post_init__(self) -> None:
+        # These go into paths, URLs and apt's lists, and may come from anyone's lockfile.
+        if not (
+            re.fullmatch(r"[a-z0-9][a-z0-9+.-]{0,99}", self.name)
+            and re.fullmatch(r"[\w+.:~-]+", self.version)
+            and re.fullmatch(r"[0-9a-f]{64}", self.sha256)
+            and re.fullmatch(r"[\w.][\w+.~%/:-]*", self.file)
+            and ".." not in self.file.split("/")
+        ):
+            raise ValueError(f"{self.name!r} has a malformed name, version, file or checksum")
+
+    @property
+    def checksum(self) -> Checksum:
+        return Checksum.sha256(self.sha256)
+
+
+class Alternative(Value, frozen=True):
+    """A link that `update-alternatives` would have made."""
+
+    link: str
+    target: str
+    priority: int
+
+
+class DebianPackage(Pin, frozen=True, tag="debian-package"):
+    """A part: one Debian package, or several whose libraries need each other."""
+
+    debs: tuple[DebFile, ...]
+    alternatives: tuple[Alternative, ...] = ()
+
+    def members(self) -> Mapping[str, Sequence[str]]:
+        return {deb.name: deb.depends for deb in self.debs}
+
+    def addresses(self) -> Sequence[str]:
+        return [deb.file for deb in self.debs]
+
+
+class DebianTool(Pin, frozen=True, tag="debian"):
+    """A view of a closure of Debian packages."""
+
+    from_registry: ClassVar[bool] = True
+
+    suite: str
+    """The suite's code name, which stays true when testing becomes stable."""
+    date: str
+    """When the suite's index was published, as the snapshot service writes it."""
+    roots: tuple[str, ...]
+    debs: tuple[DebFile, ...]
+    catalog: bool = False
+    """Whether the catalogue's recipe of the entry's name shapes the view."""
+    series: str = ""
+
+    def label(self) -> str:
+        return f"{'catalog' if self.catalog else 'debian'} ({self.suite})"
+
+    def scheme(self) -> str:
+        return "" if self.catalog else "deb"
+
+    def runtime(self) -> str:
+        return self.suite
+
+    def other_versions(self) -> Sequence[str]:
+        """With Debian's revision, and without its epoch."""
+        own = () if self.catalog else self.roots[:1]
+        return [deb.version.rpartition(":")[2] for deb in self.debs if deb.name in own]
+
+    def members(self) -> Mapping[str, Sequence[str]]:
+        return {deb.name: deb.depends for deb in self.debs}
+
+    def top_members(self) -> Sequence[str]:
+        return self.roots
+
+    def addresses(self) -> Sequence[str]:
+        return [f"deb:{root}" for root in self.roots]
+
+    def gives_same(self, other: Pin) -> bool:
+        """Whether only the date of the index differs, which must not churn a lockfile."""
+        return isinstance(other, DebianTool) and replace(other, date=self.date) == self

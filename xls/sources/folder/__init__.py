@@ -1,0 +1,1 @@
+"""A built folder that a project's `[patch]` puts in the place of a package."""

@@ -1,0 +1,184 @@
+"""Building one recipe: make its derivation, have an executor run it, and store the output."""
+
+import json
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+
+import blake3
+from msgspec.structs import replace
+
+from xls.build.derivation import Derivation, Fetched, Inputs
+from xls.build.executor import Executor
+from xls.build.local import LocalExecutor, note
+from xls.build.options import Controls, Stopped
+from xls.build.outputs import Outputs
+from xls.fs.files import remove_tree
+from xls.fs.locks import locked
+from xls.fs.parallel import cores
+from xls.model.errors import XlsError
+from xls.model.platform import machine_name
+from xls.model.recipe import PHASES
+from xls.prefix.ingest import warn_of_notes
+from xls.sources.base import Context
+from xls.sources.job import Job
+from xls.sources.recipes.fetch import Fetcher
+from xls.sources.recipes.loaded import LoadedRecipe
+from xls.sources.recipes.pins import FromRecipe
+from xls.sources.recipes.reader import RecipeReader
+from xls.store.entry import Entry
+from xls.store.transaction import Draft
+
+
+def fetch_sources(context: Context, loaded: LoadedRecipe) -> list[Fetched]:
+    while loaded.warnings:
+        context.store.report.warn(loaded.warnings.pop(0))
+    fetcher = Fetcher(
+        context.cache, context.config.mirrors, lambda: context.find_program("git", "git")
+    )
+    return [fetcher.fetch(loaded, source) for source in loaded.recipe.source]
+
+
+class Build:
+    def __init__(self, context: Context, reader: RecipeReader, job: Job) -> None:
+        pin = job.candidate.pin
+        assert isinstance(pin, FromRecipe)
+        self._context, self._job, self._report = context, job, context.store.report
+        self._reader = reader
+        self._loaded = loaded = reader.behind(pin, job.candidate.version)
+        self._controls = context.build.controls if job.requested else Controls()
+        # A result that is known already must not need its sources.
+        settled = all(one.path or one.sha256 or len(one.rev) == 40 for one in loaded.recipe.source)
+        self.derivation = Derivation(
+            recipe=loaded.placeless,
+            files=loaded.file_digests,
+            downloads=() if settled else tuple(source.identity for source in self._sources),
+            arch=loaded.arch,
+            deps=tuple(entry.id for entry in job.deps),
+            tools=tuple(entry.id for entry in job.tools),
+            host_tools=pin.host_tools,
+            sandbox=pin.sandbox,
+        )
+
+    @cached_property
+    def _sources(self) -> list[Fetched]:
+        return fetch_sources(self._context, self._loaded)
+
+    def entries(self) -> list[Entry]:
+        """What it builds. Unless a real run is asked for, an earlier result will do."""
+        controls = self._controls
+        rerun = controls.force or controls.start or controls.until or controls.twice
+        with self._folder() as folder:
+            if not rerun and (found := self._earlier()):
+                self._report.step(f"{self.derivation} is built already")
+                return found
+            drafts = self._run(folder)
+        if controls.twice:
+            with self._folder() as folder:
+                self._compare(drafts, self._run(folder))
+        for draft in drafts:
+            warn_of_notes(self._report, draft)
+        return self._job.transaction.commit(drafts)
+
+    def _earlier(self) -> list[Entry]:
+        names = self._loaded.packages
+        return self._job.reuse(self.derivation.key, names) or self._job.reuse(
+            self._first_key(), names
+        )
+
+    def _first_key(self) -> str:
+        """The key that the first release gave this build; stores and repositories still hold it.
+
+        It hashed a list as Python prints it, which for these values is JSON but for its quotes.
+        """
+        derivation = self.derivation
+        flags = f"{derivation.host_tools}, {derivation.sandbox}"
+        head = json.dumps(["build", 1, self._loaded.digest, derivation.arch])[:-1]
+        tail = json.dumps([derivation.downloads, derivation.deps + derivation.tools])[1:]
+        text = f"{head}, {flags}, {tail}".replace('"', "'")
+        return blake3.blake3(text.encode()).hexdigest(16)
+
+    def _compare(self, first: list[Draft], second: list[Draft]) -> None:
+        differing = []
+        for one, other in zip(first, second, strict=True):
+            for path in sorted(one.tree.nodes.keys() | other.tree.nodes.keys()):
+                if one.tree.nodes.get(path) != other.tree.nodes.get(path):
+                    differing.append(f"{one.manifest.name}: {path}")
+        if differing:
+            raise XlsError(
+                "not-reproducible",
+                "\n  ".join([f"two builds of {self.derivation} differ in:", *differing[:50]]),
+                "look for times, random numbers and the order of files; use $SOURCE_DATE_EPOCH",
+            )
+        self._report.step(f"{self.derivation} is reproducible")
+
+    @property
+    def _name(self) -> str:
+        return f"{self._loaded.recipe.name}-{self._loaded.recipe.version}"
+
+    @contextmanager
+    def _folder(self) -> Iterator[Path]:
+        controls, state, name = self._controls, self._context.store.state, self._name
+        kept = controls.keep or controls.until or controls.start
+        folder = state / "builds" / name if kept else self._job.transaction.scratch()
+        with locked(state / f"build-locks/{name}", self._report, purpose=f"building {name}"):
+            if controls.start and not (folder / "source").is_dir():
+                cause = f"no build of {self.derivation} was kept to go on from"
+                raise XlsError("no-build", cause, "build it with --keep or --until first")
+            if not controls.start:
+                remove_tree(folder)
+            finished = False
+            try:
+                yield folder
+                finished = True
+            finally:
+                if not kept or (finished and not controls.keep):
+                    remove_tree(folder)
+                elif folder.exists():
+                    self._report.step(f"the build's files are kept in {folder}")
+
+    def _executor(self) -> Executor:
+        context, options = self._context, self._context.build
+        return LocalExecutor(
+            context.store,
+            context.target,
+            jobs=options.jobs or cores(),
+            bwrap=self._reader.bubblewrap() if self.derivation.sandbox else "",
+            ccache=context.cache.folder("ccache") if options.ccache else None,
+        )
+
+    def _run(self, folder: Path) -> list[Draft]:
+        job, controls, derivation = self._job, self._controls, self.derivation
+        files = [self._loaded.local(name) for name in self._loaded.inputs]
+        inputs = Inputs(self._sources, files, list(job.deps), list(job.tools))
+        executor = self._executor()
+        first = PHASES.index(controls.start or PHASES[0])
+        last = PHASES.index(controls.until or PHASES[-1])
+        log = self._context.store.state / f"logs/{self._name}-{time.time_ns() // 10**6}.log"
+        log.parent.mkdir(exist_ok=True)
+        self._report.step(f"building {derivation}")
+        try:
+            output = executor.run(derivation, inputs, PHASES[first : last + 1], folder, log)
+            if last < PHASES.index("validate"):
+                raise Stopped
+            details = replace(
+                # A build that goes on from a kept folder may have been changed by hand.
+                job.details("" if controls.start else derivation.key),
+                origin=job.candidate.pin.as_origin(),
+                platform=f"{machine_name(derivation.arch)}-linux",
+            )
+            outputs = Outputs(job.transaction, derivation, output, job.deps, details, job.target)
+            drafts = outputs.drafts()
+        except XlsError as error:
+            note(log, f"error[{error.code}]: {error.cause.splitlines()[0]}")
+            if controls.shell:
+                self._report.step(error.cause)
+                executor.shell(derivation, inputs, folder)
+            if error.code != "build-failed":
+                error.remedy += f"; the log is {log}"
+            raise
+        if PHASES[last] != "ingest":
+            raise Stopped
+        return drafts

@@ -1,0 +1,1 @@
+"""Ready-made packages: `.xcs` files, and signed repositories of them."""

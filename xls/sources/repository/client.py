@@ -1,0 +1,183 @@
+"""Reading a repository. Nothing that it says is used before its signature has been checked."""
+
+import json
+import re
+import urllib.parse
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+
+from xls.fs.documents import decode_record
+from xls.fs.files import write_atomically
+from xls.model.checksums import Checksum
+from xls.model.errors import XlsError
+from xls.model.names import ENTRY_ID, split_id
+from xls.model.report import Advance
+from xls.model.versions import version_key
+from xls.net.cache import key_of
+from xls.net.reply import NotFound
+from xls.net.urls import redact
+from xls.sources.base import Context, Summary
+from xls.sources.remotes import Remote
+from xls.sources.repository import index as layout
+from xls.sources.repository.index import MAX_INDEX, REPUBLISH, Build, Envelope, Release
+from xls.sources.repository.storage import Readable, open_readable
+
+
+def seen_folder(state: Path, remote: Remote) -> Path:
+    """Where each index's newest serial is kept; not in the cache, which may be deleted."""
+    return state / "seen" / key_of(remote.location)
+
+
+def read_config(storage: Readable, location: str) -> bool:
+    """Whether there is a repository here; one of a newer format is refused."""
+    try:
+        data = storage.read(layout.CONFIG, limit=1 << 20).body or b""
+    except NotFound:
+        return False
+    where = f"{redact(location)}/{layout.CONFIG}"
+    decode_record(data, layout.Config, where, known=layout.FORMAT, remedy="check the address")
+    return True
+
+
+class Repository:
+    """`by_project` says that a project, and not the user, has named it or its mirror."""
+
+    def __init__(self, remote: Remote, context: Context, *, by_project: bool = False) -> None:
+        mirrors = context.config.mirrors
+        self.remote, self._cache, self._target = remote, context.cache, context.target
+        self._location = mirrors.table.get(remote.name) or mirrors.apply(remote.location)
+        self.by_project = by_project or (mirrors.by_project and self._location != remote.location)
+        self._seen = seen_folder(context.store.state, remote)
+        self._copies = self._cache.root / "repositories" / key_of(self._location)
+        self._releases: dict[str, list[Release]] = {}
+
+    @cached_property
+    def _storage(self) -> Readable:
+        # A project may name another bucket, but the user's keys go only to the user's endpoint.
+        own, given = map(urllib.parse.urlsplit, (self.remote.location, self._location))
+        same_endpoint = (own.scheme, own.query) == (given.scheme, given.query)
+        anonymous = self.by_project and not same_endpoint
+        storage = open_readable(self._location, self._cache.report, anonymous=anonymous)
+        if storage.local and not read_config(storage, self._location):
+            remedy = f"mount it, or run `xls repo remove {self.remote.name}`"
+            raise XlsError("no-repository", f"the repository {self._location} is not there", remedy)
+        return storage
+
+    def _fetch(self, path: str) -> tuple[bytes | None, bytes | None]:
+        """A file's content, and what to cache once that has been accepted."""
+        copy = self._copies / path.replace("/", "-")
+        validators, cached = None, None
+        if not self._storage.local:
+            with suppress(OSError, ValueError):
+                header, _, body = copy.read_bytes().partition(b"\n")
+                validators, cached = json.loads(header), body
+            if self._cache.offline:
+                return cached, None
+        try:
+            reply = self._storage.read(path, limit=MAX_INDEX, validators=validators)
+        except NotFound:
+            return None, None
+        except XlsError as error:
+            # Without a copy this must fail: the name would else be taken from a later source.
+            if cached is None or error.code != "network":
+                remedy = f"{error.remedy}; to do without it, `xls repo remove {self.remote.name}`"
+                raise self._refuse("repository", error.cause, remedy) from error
+            self._cache.report.warn(f"{error.cause}; using the index from the cache")
+            return cached, None
+        if reply.body is None or self._storage.local:
+            return reply.body or cached, None
+        return reply.body, json.dumps(reply.validators).encode() + b"\n" + reply.body
+
+    def _keep(self, path: str, copy: bytes | None) -> None:
+        if copy:
+            self._copies.mkdir(parents=True, exist_ok=True)
+            write_atomically(self._copies / path.replace("/", "-"), copy)
+
+    def _refuse(self, code: str, what: str, remedy: str) -> XlsError:
+        return XlsError(code, f"the repository {self.remote.name}: {what}", remedy)
+
+    def _check_serial(self, name: str, serial: int | None) -> None:
+        note = self._seen / name
+        text = note.read_text() if note.exists() else ""
+        last = int(text) if text.isdecimal() else 0
+        if (serial or 0) < last and not (serial is None and self._cache.offline):
+            raise self._refuse(
+                "replay",
+                f"its index of {name} is {'older than one seen before' if serial else 'gone'}",
+                "a mirror may be behind; if this is meant, remove the repository and add it again",
+            )
+        # A project's mirror of an unsigned repository could give any serial at all.
+        if serial and serial > last and not (self.by_project and self.remote.unsigned):
+            with suppress(PermissionError):
+                self._seen.mkdir(parents=True, exist_ok=True)
+                write_atomically(note, str(serial).encode())
+
+    def releases(self, name: str) -> list[Release]:
+        """This platform's, whoever signed each."""
+        if name not in self._releases:
+            path = layout.index_path(name)
+            data, copy = self._fetch(path)
+            index = None
+            if data is not None:
+                where = f"{redact(self._location)}/{path}"
+                envelope = Envelope.parse(data, where)
+                if not (self.remote.unsigned or envelope.is_trusted(self.remote.keys)):
+                    raise self._untrusted(f"its index of {name}")
+                index = envelope.index(name, where)
+            self._check_serial(name, index.serial if index else None)
+            self._keep(path, copy)
+            releases = index.releases if index else ()
+            self._releases[name] = [r for r in releases if r.build.platform == self._target.name]
+        return self._releases[name]
+
+    def release_of(self, entry_id: str) -> Release | None:
+        releases = self.releases(split_id(entry_id)[0])
+        return next((release for release in releases if release.build.id == entry_id), None)
+
+    def _untrusted(self, what: str) -> XlsError:
+        again = f"xls repo add {self.remote.name} {redact(self.remote.location)} --key PUBLIC_KEY"
+        remedy = f"if its owner has a new key, trust it with `{again}`"
+        return self._refuse("signature", f"{what} has no valid signature by a trusted key", remedy)
+
+    def verified(self, release: Release) -> Build:
+        build = release.build
+        if not (self.remote.unsigned or release.is_trusted(self.remote.keys)):
+            raise self._untrusted(f"{build.name}@{build.version}")
+        return self._well_formed(build)
+
+    def _well_formed(self, build: Build) -> Build:
+        if not re.fullmatch("[0-9a-f]{64}", build.sha256) or not all(
+            map(ENTRY_ID.fullmatch, (build.id, *build.references))
+        ):
+            raise self._refuse("damaged", f"its record of {build.name} is malformed", REPUBLISH)
+        return build
+
+    def on_offer(self, name: str) -> list[Release]:
+        """Newest first. The index is signed; a release's signature matters once it is chosen."""
+        visible = [release for release in self.releases(name) if not release.hidden]
+        for release in visible:
+            self._well_formed(release.build)
+        return sorted(visible, key=lambda one: version_key(one.build.version), reverse=True)
+
+    def summaries(self) -> Iterator[Summary]:
+        """From the unsigned `index.json`, so only for searching."""
+        data, copy = self._fetch(layout.RLINE_INDEX)
+        self._keep(layout.RLINE_INDEX, copy)
+        with suppress(ValueError, TypeError, KeyError, AttributeError):
+            for listed in json.loads(data or "[]"):
+                if not listed["xls"].get("hidden"):
+                    name, version = str(listed["pkg_name"]), str(listed["version"])
+                    description = str(listed["xls"].get("description", ""))
+                    yield Summary(name, version, description, "repository")
+
+    def artifact(self, build: Build, advance: Advance) -> Path:
+        """The package's file, with the signed checksum."""
+        path, what = layout.artifact_path(build.sha256), f"{build.id} from {self.remote.name}"
+        return self._cache.obtain(
+            Checksum.sha256(build.sha256),
+            what,
+            lambda to: self._storage.download(path, to, size=build.size, advance=advance),
+            local=self._storage.local,
+        )

@@ -1,0 +1,135 @@
+"""A repository in an S3 bucket: `s3://BUCKET/PREFIX?endpoint=URL&region=NAME`."""
+
+import os
+import random
+import re
+import time
+import urllib.parse
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+import obstore
+from obstore import exceptions
+from obstore.store import S3Store
+
+from xls.model.errors import XlsError, suggest
+from xls.model.report import Advance
+from xls.net.reply import NotFound, Reply
+from xls.net.urls import redact
+
+ATTEMPTS = 40
+_OPTIONS = ("endpoint", "region", "credentials")
+_CREDENTIALS = (
+    "AWS_ACCESS_KEY_ID",
+    "AWS_WEB_IDENTITY_TOKEN_FILE",
+    "AWS_CONTAINER_CREDENTIALS_RELATIVE_URI",
+    "AWS_CONTAINER_CREDENTIALS_FULL_URI",
+)
+
+
+class Bucket:
+    local = False
+
+    def __init__(self, url: str, *, anonymous: bool) -> None:
+        self._url = redact(url)
+        parts = urllib.parse.urlsplit(url)
+        options = dict(urllib.parse.parse_qsl(parts.query))
+        for name in options.keys() - _OPTIONS:
+            remedy = suggest(
+                name, _OPTIONS, "keys go in AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY"
+            )
+            raise XlsError("bad-repository", f"{self._url} has the unknown option {name}", remedy)
+        config: Any = {name: options[name] for name in ("endpoint", "region") if name in options}
+        # Left to itself, the client asks the cloud's metadata address for keys when it has none.
+        has_keys = options.get("credentials") == "instance" or any(
+            map(os.environ.get, _CREDENTIALS)
+        )
+        if anonymous or not has_keys:
+            config["skip_signature"] = True
+        with self._reaching(""):
+            self._store = S3Store(
+                parts.hostname,
+                prefix=parts.path.strip("/") or None,
+                config=config,
+                client_options={
+                    "allow_http": True,
+                    "timeout": timedelta(hours=1),
+                    "read_timeout": "60s",
+                },
+                retry_config={"max_retries": 5, "retry_timeout": timedelta(minutes=2)},
+            )
+
+    @contextmanager
+    def _reaching(self, path: str) -> Iterator[None]:
+        try:
+            yield
+        except (FileNotFoundError, exceptions.NotFoundError) as error:
+            if "NoSuchBucket" in str(error):
+                raise XlsError("network", f"there is no bucket {self._url}", "create it") from None
+            raise NotFound(f"{self._url}/{path}") from None
+        except exceptions.BaseError as error:
+            # Only the code: a server's whole answer may quote the request's credentials.
+            code = re.search(r"<Code>(\w+)", str(error))
+            reason = code[1] if code else redact(re.split("[\n<]", str(error))[0])
+            raise XlsError(
+                "network",
+                f"cannot reach {self._url}/{path}: {reason}",
+                "check the endpoint, AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or use --offline",
+            ) from None
+
+    def has(self, path: str) -> bool:
+        try:
+            with self._reaching(path):
+                return bool(obstore.head(self._store, path))
+        except NotFound:
+            return False
+
+    def read(self, path: str, *, limit: int, validators: dict[str, str] | None = None) -> Reply:
+        with self._reaching(path):
+            try:
+                options: Any = validators or {}
+                found = obstore.get(self._store, path, options=options)
+            except exceptions.NotModifiedError:
+                return Reply(None, options)
+            version, size = found.meta["e_tag"], found.meta["size"]
+            if size > limit:
+                raise XlsError(
+                    "too-large", f"{self._url}/{path} has {size} bytes", "check the bucket"
+                )
+            return Reply(bytes(found.bytes()), {"if_none_match": version} if version else {})
+
+    def download(self, path: str, to: Path, *, size: int, advance: Advance) -> None:
+        with self._reaching(path), to.open("wb") as output:
+            for chunk in obstore.get(self._store, path).stream(min_chunk_size=1 << 20):
+                advance(output.write(chunk))
+                if output.tell() > size:  # Its checksum will refuse it.
+                    return
+
+    def upload(self, path: str, file: Path) -> None:
+        with self._reaching(path):
+            obstore.put(self._store, path, file, max_concurrency=4)
+
+    def update(self, path: str, change: Callable[[bytes | None], bytes | None]) -> None:
+        for attempt in range(ATTEMPTS):
+            try:
+                old = self.read(path, limit=1 << 30)
+            except NotFound:
+                old = Reply(None)
+            if (content := change(old.body)) is None:
+                return
+            unless_changed: Any = {"e_tag": old.validators.get("if_none_match")}
+            with self._reaching(path):
+                try:
+                    obstore.put(
+                        self._store,
+                        path,
+                        content,
+                        mode="create" if old.body is None else unless_changed,
+                    )
+                    return
+                except (exceptions.AlreadyExistsError, exceptions.PreconditionError):
+                    time.sleep(random.uniform(0, 0.05 * (attempt + 1)))
+        raise XlsError("busy", f"other publishers keep changing {self._url}/{path}", "try again")

@@ -1,0 +1,44 @@
+"""Making a home ready: after a move, and before a change."""
+
+import os
+from contextlib import suppress
+
+from xls.model.errors import XlsError
+from xls.model.names import LAUNCHER
+from xls.store import programs
+from xls.store.registration import open_register
+from xls.store.store import Store
+
+
+def mend_if_moved(store: Store) -> None:
+    with suppress(FileNotFoundError):
+        if (store.state / "home").read_bytes() == programs.stamp(store.home):
+            return
+    if store.fixed and os.access(store.state, os.W_OK):
+        os.umask(0o022)
+    programs.mender("home", store.home)
+
+
+def prepare(store: Store) -> None:
+    """Create the home if need be, and give it this release's programs."""
+    if store.fixed:
+        os.umask(0o022)  # Every user reads the system store, and none may write to it.
+    try:
+        store.state.mkdir(parents=True, exist_ok=True)
+        problem = "" if os.access(store.state, os.W_OK) else "it is read-only to you"
+    except OSError as error:
+        problem = error.strerror or str(error)
+    if problem and store.fixed:
+        cause = f"cannot write to the system store {store.home}: {problem}"
+        raise XlsError("permission", cause, "run it as root, or leave out --system")
+    if problem:
+        raise XlsError(
+            "read-only-home",
+            f"cannot write to the home {store.home}: {problem}",
+            "make it writable, or set XLINGS_HOME to another folder",
+        )
+    mend_if_moved(store)
+    programs.place(programs.MENDER, store.state)
+    programs.place(LAUNCHER, store.state)
+    if store.fixed:
+        open_register(store)

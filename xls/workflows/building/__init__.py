@@ -1,1 +1,0 @@
-"""From recipes to entries."""

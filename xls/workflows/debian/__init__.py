@@ -1,1 +1,0 @@
-"""From Debian packages to entries: one part for each package, and a view of the whole."""

@@ -1,1 +1,0 @@
-"""Sending built packages to other machines, and taking them in."""

@@ -1,1 +1,0 @@
-"""Keeping a home small and sound."""
