@@ -1,27 +1,40 @@
 #!/bin/sh
-# Installs all that the checks need, then runs them. Arguments go to pytest, and skip the linters.
-# The tests fetch real packages with apt-get, so they need a Debian host.
+# ./test.sh           installs what is missing, then runs the linters and every test (Debian, root)
+# ./test.sh unit      runs the quick tests, which need no network and no root
+# ./test.sh ARG...    gives the arguments to pytest
 set -eu
 cd "$(dirname "$0")"
 
-packages="bubblewrap bzip2 binutils dpkg-dev fish g++ gcc git gnupg kmod libc6-dev make man-db
-    patch nginx-light pkgconf procps squashfs-tools strace systemd umoci tmux util-linux xz-utils zip zsh zstd"
-missing=
-for package in $packages; do
-    [ "$(dpkg-query -Wf '${db:Status-Status}' "$package" 2>/dev/null)" = installed ] ||
-        missing="$missing $package"
-done
-python3 -c 'import ensurepip' 2>/dev/null || missing="$missing python3-venv"
-if [ -n "$missing" ]; then
+install_packages() {
+    missing=
+    for package in bubblewrap bzip2 binutils dpkg-dev fish g++ gcc gdb git gnupg kmod libc6-dev make \
+        man-db openssl patch nginx-light pkgconf procps squashfs-tools strace systemd umoci tmux \
+        util-linux valgrind xz-utils zip zsh zstd; do
+        [ "$(dpkg-query -Wf '${db:Status-Status}' "$package" 2>/dev/null)" = installed ] ||
+            missing="$missing $package"
+    done
+    python3 -c 'import ensurepip' 2>/dev/null || missing="$missing python3-venv"
+    [ -n "$missing" ] || return 0
     [ "$(id -u)" = 0 ] && sudo= || sudo=sudo
     $sudo apt-get update -qq
     # shellcheck disable=SC2086
     $sudo env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends $missing
+}
+
+install_xls() {
+    [ -x .venv/bin/python ] || python3 -m venv .venv
+    .venv/bin/python -m pip install --quiet --editable '.[dev]'
+}
+
+export XLS_DEBIAN_SNAPSHOT=off XLS_SOURCES=debian,pypi,npm
+if [ "${1-}" = unit ]; then
+    shift
+    [ -x .venv/bin/pytest ] || install_xls # Only the first run in a clone downloads anything.
+    exec .venv/bin/pytest -n auto -m unit "$@"
 fi
 
-[ -x .venv/bin/python ] || python3 -m venv .venv
-.venv/bin/python -m pip install --quiet --editable '.[dev]'
-
+install_packages
+install_xls
 if [ $# = 0 ]; then
     .venv/bin/ruff check .
     .venv/bin/ruff format --check .

@@ -15,6 +15,28 @@ from xls.sources.debian.mirror import host_mirror
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
+UNIT = (
+    "tests/build/test_derivations.py",
+    "tests/model/",
+    "tests/net/",
+    "tests/operations/test_identity.py",
+    "tests/releases/test_golden_values.py",
+    "tests/relocate/",
+    "tests/resolve/",
+    "tests/shims/test_dispatch.py",
+    "tests/sources/test_a_new_source.py",
+    "tests/sources/test_debian_format.py",
+    "tests/store/test_ingest.py",
+)
+"""The quick tier: these, but for the tests among them that fetch real packages."""
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.nodeid.startswith(UNIT) and "real_debian" not in item.fixturenames:
+            item.add_marker("unit")
+
 
 @pytest.fixture
 def xls(tmp_path):

@@ -10,7 +10,7 @@ class Server:
     """Serves a folder, also as a proxy. `faults` maps the end of a path to what happens to its
     next requests: a status, "cut", "flip", or ("redirect", URL)."""
 
-    def __init__(self, root):
+    def __init__(self, root, tls=None):
         self.root, self.faults, self.requests = root, {}, []
         server = self
 
@@ -23,7 +23,9 @@ class Server:
                 pass
 
         self._server = http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler)
-        self.url = f"http://127.0.0.1:{self._server.server_port}"
+        if tls:
+            self._server.socket = tls.wrap_socket(self._server.socket, server_side=True)
+        self.url = f"{'https' if tls else 'http'}://127.0.0.1:{self._server.server_port}"
 
     def __enter__(self):
         threading.Thread(target=self._server.serve_forever, args=(0.02,), daemon=True).start()

@@ -1,6 +1,5 @@
 """The cache of downloads, by checksum. Nothing enters or leaves it unchecked."""
 
-import hashlib
 import os
 import time
 from collections.abc import Callable
@@ -20,12 +19,16 @@ _FOLDERS = (_TAG, "bytecode", "repositories")
 
 
 def checksum_of(path: Path, algorithm: str = "sha256") -> Checksum:
+    import hashlib  # Late, since it loads OpenSSL, which a quick command has no use for.
+
     with path.open("rb") as stream:
         return Checksum(algorithm, hashlib.file_digest(stream, algorithm).hexdigest())
 
 
 def key_of(text: str) -> str:
     """A file name that stands for `text`."""
+    import hashlib
+
     return hashlib.sha256(os.fsencode(text)).hexdigest()[:16]
 
 
