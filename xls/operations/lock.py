@@ -167,7 +167,7 @@ def warn_of_store(resolution: Resolution, sources: Sources) -> None:
                 )
         elif candidate.voucher and not candidate.by_hash_only:
             store.report.warn(
-                f"{candidate} is locked from the store, as its source was not asked (offline); "
+                f"{candidate} is locked from the store, as no source answered for it; "
                 f"online, `xls lock --upgrade-package {candidate.name}` may choose another"
             )
 
