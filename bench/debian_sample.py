@@ -21,7 +21,13 @@ def main() -> None:
     )
     for name in names:
         try:
-            verdict = run_script([Spec(name, scheme="deb")], samples[name], home.envs, home.sources)
+            verdict = run_script(
+                [Spec(name, scheme="deb")],
+                samples[name],
+                home.envs,
+                home.sources,
+                standard_programs=["/bin/sh"],
+            )
             problem = "" if verdict.passed else " | ".join(verdict.output.splitlines()[-4:])
         except XlsError as error:
             problem = error.cause

@@ -1,4 +1,4 @@
-"""Compiles the launcher and the mender into the package; hatchling calls this for every wheel."""
+"""Compiles the C programs and libraries into the package; hatchling calls this for every wheel."""
 
 import importlib.util
 import os
@@ -17,19 +17,42 @@ PROGRAMS = {
     "xls-launcher": ["launcher.c", "locate.c", "variables.c", "table.c", "runtime.c"],
     "xls-mend": ["mend.c", "sites.c", "runtime.c"],
 }
+LIBRARIES = {
+    "libxls-mapper.so.1": [
+        *("files.c", "exec.c", "handover.c", "commands.c", "charsets.c", "paths.c"),
+        *("forward.c", "loaded.c", "runtime.c"),
+    ],
+    "libxls-auditor.so.1": ["auditor.c", "loaded.c", "runtime.c"],
+}
 FLAGS = [
     *("-std=gnu11", "-Os", "-Wall", "-Wextra", "-ffreestanding", "-fno-stack-protector"),
-    *("-fno-pie", "-fno-asynchronous-unwind-tables", "-ffunction-sections", "-static"),
-    *("-nostdlib", "-s", "-Wl,--gc-sections", "-Wl,-z,norelro", "-Wl,-z,noexecstack"),
+    *("-ffunction-sections", "-nostdlib", "-s"),
+    *("-Wl,--gc-sections", "-Wl,-z,norelro", "-Wl,-z,noexecstack"),
 ]
+PROGRAM_FLAGS = ["-fno-pie", "-fno-asynchronous-unwind-tables", "-static"]
+LIBRARY_FLAGS = [
+    *("-DXLS_LIBRARY", "-shared", "-fPIC", "-fvisibility=hidden", "-fdata-sections"),
+    # A cancelled thread, or an exception from a callback, unwinds through the wrappers.
+    *("-fasynchronous-unwind-tables", "-Wl,--eh-frame-hdr"),
+    # Binding lazily would take the loader's lock, and much stack, inside a signal handler.
+    "-Wl,-z,now",
+]
+FEW_SEGMENTS = "-Wl,-z,noseparate-code"
+"""Each segment costs every program's start a mapping and a page fault. zig has no such option."""
 
 
 def compile_programs(compiler: list[str], into: Path) -> None:
-    sources = Path(__file__).parent
     into.mkdir(parents=True, exist_ok=True)
     for name, files in PROGRAMS.items():
-        paths = [str(sources / file) for file in files]
-        subprocess.run([*compiler, *FLAGS, *paths, "-o", str(into / name)], check=True)
+        _compile([*compiler, *PROGRAM_FLAGS], files, into / name)
+    flags = LIBRARY_FLAGS if "ziglang" in compiler else [*LIBRARY_FLAGS, FEW_SEGMENTS]
+    for name, files in LIBRARIES.items():
+        _compile([*compiler, *flags, f"-Wl,-soname,{name}"], files, into / name)
+
+
+def _compile(command: list[str], files: list[str], output: Path) -> None:
+    paths = [str(Path(__file__).parent / file) for file in files]
+    subprocess.run([*command, *FLAGS, *paths, "-o", str(output)], check=True)
 
 
 def host_compiler() -> list[str] | None:
@@ -66,5 +89,5 @@ class LauncherHook(BuildHookInterface[Any]):
         compile_programs(host_compiler() or zig_compiler(), Path(self.root) / "xls/bin")
         build_data["artifacts"].append("xls/bin/*")
         build_data["pure_python"] = False
-        # The programs are static, so one wheel serves every C library and every Python.
+        # Nothing is linked to a C library, so one wheel serves every host and every Python.
         build_data["tag"] = f"py3-none-linux_{platform.machine()}"

@@ -8,26 +8,80 @@
 #include "home.h"
 #include "locate.h"
 
+#define LIBRARY_PLACE '\x1f'
+
 typedef struct {
     scope scope;
     list record;
     text source;
+    list nearer; /* The libraries of the environments that did not have the command. */
+    text global; /* Set if a tool there has installed the command globally. */
 } choice;
 
 static text data_folder(text home) {
     return variable("XLINGS_DATA") ? variable("XLINGS_DATA") : JOIN(home, "/data");
 }
 
+/* A table's own commands come before those that its tools have installed globally. */
+static bool look_in_table(choice *out, text command) {
+    if (find_record(&out->scope.table, command, &out->record)) return true;
+    list common = common_record(&out->scope.table);
+    for (size_t i = 0; i < common.count; i++) {
+        text item = common.items[i];
+        if (*item == OP_EXPORT && item[1]) {
+            text folder = expand(&out->scope, item + 2);
+            push(&out->nearer, JOIN(slice(item + 1, item + 2), folder));
+        }
+        if (*item != OP_GLOBAL) continue;
+        text path = JOIN(expand(&out->scope, item + 1), "/", command);
+        if (CALL(faccessat, AT_FDCWD, path, 1) == 0) {
+            out->global = path;
+            return true;
+        }
+    }
+    return false;
+}
+
+/* A text as a template that expands to itself. */
+static text literal(text s) {
+    list parts = {0};
+    for (text dollar; *(dollar = find(s, '$')); s = dollar + 1)
+        push(&parts, JOIN(slice(s, dollar), "$$"));
+    push(&parts, s);
+    return join_all(parts.items);
+}
+
+/* A compiler of `default` sees the project's libraries: each marked field is repeated for them. */
+static list with_nearer_libraries(const choice *c) {
+    list out = {0};
+    for (size_t i = 0; i < c->record.count; i++) {
+        text item = c->record.items[i];
+        if (*item != OP_FOR_EACH) {
+            push(&out, item);
+            continue;
+        }
+        text place = find(item, LIBRARY_PLACE);
+        if (!*place || place < item + 3) damaged(&c->scope.table);
+        for (size_t k = 0; k < c->nearer.count; k++) {
+            /* Those that are put in front one by one go last to first. */
+            text folder = c->nearer.items[item[2] == OP_PREPEND ? c->nearer.count - 1 - k : k];
+            if (*folder == item[1])
+                push(&out, JOIN(slice(item + 2, place), literal(folder + 1), place + 1));
+        }
+    }
+    return out;
+}
+
 static bool look_in(choice *out, text home, text environment, text source, text command) {
     text path = JOIN(environment, "/current/table");
     out->scope.home = home;
     out->source = source;
-    return open_table(&out->scope.table, AT_FDCWD, path, path) &&
-           find_record(&out->scope.table, command, &out->record);
+    return open_table(&out->scope.table, AT_FDCWD, path, path) && look_in_table(out, command);
 }
 
 static bool look_in_project(choice *out, const project *p, text command) {
-    bool found = find_record(&p->scope.table, command, &out->record);
+    out->scope = p->scope;
+    bool found = look_in_table(out, command);
     if (p->changed) {
         text cause = JOIN(p->path, "/", p->changed, " has changed since it was installed");
         text remedy = JOIN("run `xls install` in ", p->path);
@@ -35,7 +89,6 @@ static bool look_in_project(choice *out, const project *p, text command) {
         /* Other tools still run: git may be what changed the file, and an editor what mends it. */
         say(2, JOIN("warning: ", cause, "; ", remedy, "\n"));
     }
-    out->scope = p->scope;
     out->source = JOIN("project ", p->path);
     return found;
 }
@@ -169,7 +222,9 @@ int run(int argc, text *argv, text *envp) {
     bool found = shared ? (in_project && look_in_project(&c, &p, at.command)) ||
                               look_in_environments(&c, at.home, at.command)
                         : look_in(&c, at.home, at.folder, at.folder, at.command);
-    text path = found    ? expand(&c.scope, field(c.record, OP_EXEC))
+    found &= !c.global;
+    text path = c.global ? c.global
+                : found  ? expand(&c.scope, field(c.record, OP_EXEC))
                 : shared ? next_on_path(at.command, JOIN(at.home, "/shims"))
                          : NULL;
     if (!path)
@@ -177,11 +232,12 @@ int run(int argc, text *argv, text *envp) {
              JOIN("'", at.command, "' is in no active environment", shared ? " and not on PATH" : ""),
              "install it with `xls install`, or activate its environment (see `xls env list`)");
 
-    if (which && !found) return print_choice("PATH", "", path);
+    if (which && !found) return print_choice(c.global ? c.source : "PATH", "", path);
     if (which) {
         text tool = field(c.record, OP_TOOL);
         return print_choice(c.source, field(c.record, OP_ENTRY), tool ? expand(&c.scope, tool) : path);
     }
+    if (found && c.nearer.count) c.record = with_nearer_libraries(&c);
     if (found) apply_variables(&c.scope, c.record);
     if (in_project && !p.changed) apply_variables(&p.scope, common_record(&p.scope.table));
     if (!found) {

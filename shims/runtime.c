@@ -19,7 +19,7 @@ int main(int argc, text *argv, text *envp) { return run(argc, argv, envp); }
 #else
 
 #if defined(__x86_64__)
-__asm__(".text\n.globl _start\n_start: xor %ebp, %ebp\n mov %rsp, %rdi\n call enter\n");
+#define START "xor %ebp, %ebp\n mov %rsp, %rdi\n call enter\n"
 
 long raw_call(long number, long a, long b, long c, long d, long e, long f) {
     register long r10 __asm__("r10") = d, r8 __asm__("r8") = e, r9 __asm__("r9") = f;
@@ -30,7 +30,7 @@ long raw_call(long number, long a, long b, long c, long d, long e, long f) {
     return number;
 }
 #elif defined(__aarch64__)
-__asm__(".text\n.globl _start\n_start: mov x29, #0\n mov x0, sp\n bl enter\n");
+#define START "mov x29, #0\n mov x0, sp\n bl enter\n"
 
 long raw_call(long number, long a, long b, long c, long d, long e, long f) {
     register long x8 __asm__("x8") = number, x0 __asm__("x0") = a, x1 __asm__("x1") = b;
@@ -46,10 +46,14 @@ long raw_call(long number, long a, long b, long c, long d, long e, long f) {
 #error "xls supports x86-64 and aarch64"
 #endif
 
+#ifndef XLS_LIBRARY
+__asm__(".text\n.globl _start\n_start: " START);
+
 __attribute__((used)) void enter(long *stack) {
     text *argv = (text *)(stack + 1);
     CALL(exit_group, run((int)stack[0], argv, argv + stack[0] + 1));
 }
+#endif
 
 /* Zeroed memory that is never freed: both programs are short-lived. */
 void *allocate(size_t size) {

@@ -2,6 +2,8 @@
  *
  * They link no C library: that makes start-up as short as it can be, and lets any C compiler
  * build them, with or without a static libc. -DXLS_HOSTED builds against libc for sanitizers.
+ * -DXLS_LIBRARY leaves out the entry point, for the mapper and the auditor; those live in other
+ * programs' processes, and so use nothing here that allocates.
  */
 #ifndef XLS_RUNTIME_H
 #define XLS_RUNTIME_H

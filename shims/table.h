@@ -19,6 +19,9 @@ enum {
     OP_ALIAS = 'o',
     OP_DESCRIPTOR = 'k',
     OP_PROJECT = 'j',
+    OP_EXPORT = 'e',
+    OP_FOR_EACH = '+',
+    OP_GLOBAL = 'g',
 };
 
 typedef struct {

@@ -69,7 +69,9 @@ class Home:
         """Put a built folder or archive into the store."""
         home = self._open()
         package = prefixes.Package(name, version, home.target, dict(variables or {}), freeze=freeze)
-        return _package(ingest(Path(source), package, parse_specs(home.store, deps), home.sources))
+        return _package(
+            ingest(Path(source), package, parse_specs(home.store, deps), home.envs, home.sources)
+        )
 
     def find(self, spec: str, *, env: str | None = None) -> Package | None:
         """The entry that `xls path` would name, or None if the store has none."""

@@ -109,6 +109,8 @@ class Project:
                 exact = [line for line in lines if Spec.parse(line[1]).key == spec.key]
                 for table, key in exact or lines:
                     del table[key]
+                    if key in document.get("prefer", ()):
+                        document["prefer"].remove(key)
 
         return self.changed_by(edit)
 

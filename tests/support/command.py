@@ -107,7 +107,7 @@ class Xls:
         return self.ingest(tree, name, version, *words)
 
     def entries(self):
-        found = (self.home / "store").glob("*/*")
+        found = (self.home / "store").glob("[!.]*/*")
         return sorted(f"{p.parent.name}/{p.name}" for p in found if not p.is_symlink())
 
     def in_empty_root(self, *command, **options):

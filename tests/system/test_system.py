@@ -30,8 +30,8 @@ def test_users_share_the_systems_gcc_and_it_runs_from_a_sealed_image(machine):
     root, users = machine.user("root"), [machine.user("ann", 1001), machine.user("bob", 1002)]
     assert "downloading" not in users[0].fails("install", "gcc@15", "--system", code="permission")
     root("install", "gcc@15", "--system", umask=0o077)
-    assert "[$ORIGIN/../lib/" in (linked := root.sh("readelf -d /xls/store/gcc/15.*.0/usr/bin/as"))
-    assert ":/xls/store/libc6/" in linked and "../../../" not in linked
+    assert ":$ORIGIN/../lib/" in (linked := root.sh("readelf -d /xls/store/gcc/15.*.0/usr/bin/as"))
+    assert ":/xls/store/libc6/" in linked and "../../../libc6" not in linked
 
     for user in users:
         user("install", "gcc@15", "--env", "dev", "--offline")

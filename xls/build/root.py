@@ -18,7 +18,7 @@ from xls.envs.environment import Environment
 from xls.envs.generation import Contents, Tool
 from xls.fs.files import children, read_link, remove_tree
 from xls.model.manifest import FOLDER, META
-from xls.model.names import HASH_LENGTH, LAUNCHER
+from xls.model.names import HASH_LENGTH, LAUNCHER, RUNTIME_FOLDER
 from xls.store import programs
 from xls.store.entry import Entry
 from xls.store.store import Store
@@ -138,7 +138,11 @@ class BuildRoot:
             *(self.seen(entry) for entry in self.closure if not entry.fixed),
         ):
             (home / posixpath.relpath(place, LONG_HOME)).mkdir(parents=True)
+        programs.place_runtime(home / "store")
         sandbox.bind(home, LONG_HOME)
+        below = self._store if self._store.fixed else self._store.below
+        if below and (below.root / RUNTIME_FOLDER).is_dir():
+            sandbox.bind(below.root / RUNTIME_FOLDER, below.root / RUNTIME_FOLDER)
         sandbox.bind(self.out, self.prefix, writable=True)
         sandbox.add_identity(self.folder / "etc")
         sandbox.scratch("/tmp")

@@ -1,6 +1,7 @@
 """The catalogue: recipes for tools, and what is known about single Debian packages. All data."""
 
 import functools
+import re
 from pathlib import Path
 from typing import TypeVar
 
@@ -20,7 +21,13 @@ class Policy(Value, frozen=True):
     runtime: tuple[str, ...]
     host_paths: tuple[str, ...]
     shared_folders: tuple[str, ...]
+    private_parents: tuple[str, ...]
+    never_private: tuple[str, ...]
+    hidden: tuple[str, ...]
     unread: tuple[str, ...]
+    interpreters: tuple[str, ...]
+    raised: tuple[str, ...]
+    modules: dict[str, str]
     aliases: dict[str, str]
 
 
@@ -50,3 +57,9 @@ def traits() -> list[Recipe]:
 @functools.cache
 def policy() -> Policy:
     return _load(_FOLDER / "policy.toml", Policy)
+
+
+def host_of(package: str) -> str:
+    """The tool that a Debian package is a module for, going by its name; "" if none."""
+    patterns = policy().modules.items()
+    return next((tool for tool, pattern in patterns if re.fullmatch(pattern, package)), "")

@@ -26,5 +26,5 @@ def command(
     from xls.sources.names import parse_specs
 
     home = open_home()
-    bundle(parse_specs(home.store, specs), output, home.sources, oci=kind == "oci")
+    bundle(parse_specs(home.store, specs), output, home.envs, home.sources, oci=kind == "oci")
     show_written(output)

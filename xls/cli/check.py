@@ -18,6 +18,8 @@ def command(
 ) -> None:
     """Have catalogue tools do real work in an empty root; with no SPEC, all of them.
 
+    Each is run through its shims, and again by its real path.
+
     Example: xls check git python@3.14
     """
     import msgspec
@@ -33,7 +35,8 @@ def command(
         if not verdict.passed:
             console.step("\n".join(verdict.output.splitlines()[-20:]))
         if not json:
-            result = "passed" if verdict.passed else "FAILED"
+            failure = "FAILED by real path" if verdict.failed_by_real_path else "FAILED"
+            result = "passed" if verdict.passed else failure
             print(
                 f"{verdict.name:15} {verdict.version:11} {result}  {verdict.seconds} s", flush=True
             )

@@ -97,5 +97,5 @@ def command(
             for k, words in _commands("--service", service).items()
         },
     )
-    entry = ingest(source, package, parse_specs(home.store, dep or ()), home.sources)
+    entry = ingest(source, package, parse_specs(home.store, dep or ()), home.envs, home.sources)
     show_entry(entry, as_json=json)

@@ -29,5 +29,7 @@ def command(specs: Specs, env: Env = None, save: Save = False, json: Json = Fals
             )
     else:
         chosen = envs.existing(env)
-        change = remove(wanted, chosen, envs=envs, store=home.store, project=envs.project_here())
+        change = remove(
+            wanted, chosen, envs=envs, sources=home.sources, project=envs.project_here()
+        )
     show_change(home, change, as_json=json)

@@ -145,6 +145,7 @@ def encode_table(store: Store, contents: Contents) -> tuple[bytes, list[str]]:
     writer = TableWriter(store, list(entries.values()))
     common = [f"j{unescape_path(contents.project)}"] * bool(contents.project)
     common += writer.variables(contents.variables, None)
+    common += writer.common()
     return writer.encode(commands, common), sorted(commands)
 
 

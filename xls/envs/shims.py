@@ -7,7 +7,7 @@ from pathlib import Path
 
 from xls.fs.files import children, read_link, sync_path
 from xls.model.manifest import META
-from xls.model.names import LAUNCHER
+from xls.model.names import GLOBAL_FOLDER, LAUNCHER
 from xls.model.report import Reporter
 
 TARGET = f"../{META}/{LAUNCHER}"
@@ -16,6 +16,7 @@ TARGET = f"../{META}/{LAUNCHER}"
 class Shims:
     def __init__(self, home: Path, report: Reporter) -> None:
         self.folder = home / "shims"
+        self._global = home / GLOBAL_FOLDER
         self._report = report
 
     def names(self) -> set[str]:
@@ -37,8 +38,10 @@ class Shims:
             sync_path(self.folder)
 
     def remove(self, commands: Collection[str], *, even_if_on_path: bool = False) -> None:
-        """A shim whose command is also on PATH stays, as open shells remember where it was."""
-        path = os.pathsep.join(item for item in os.get_exec_path() if not self._is(item))
+        """A shim whose command is also on PATH stays, as open shells remember where it was. So
+        does that of a command which npm or gem has installed globally."""
+        folders = [item for item in os.get_exec_path() if not self._is(item)]
+        path = os.pathsep.join([*folders, *map(str, self._global.glob("*/bin"))])
         for command in commands:
             ours = read_link(self.folder / command) == TARGET
             if ours and (even_if_on_path or not shutil.which(command, path=path)):

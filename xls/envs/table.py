@@ -14,6 +14,8 @@ from xls.store.store import Store
 
 FORMAT = 1
 DESCRIPTOR_FOLDER = "fd"
+_LIBRARY = "\x1f"
+"""Where, in a repeated field, the launcher puts a library's folder."""
 SEARCH_PATHS = {
     # What an unset variable stands for must stay behind the folders that are added.
     "PATH": "/usr/local/bin:/usr/bin:/bin",
@@ -81,6 +83,32 @@ class TableWriter:
             for folder in tool.manifest.interface.exports.get(kind, ())
         ]
 
+    def _arguments(self, op: str, templates: Sequence[str], owner: Entry) -> Iterator[str]:
+        for template in templates:
+            yield from self._for_nearer_libraries(op, template, owner)
+            yield from (op + text for text in self._expand(template, owner))
+
+    def _for_nearer_libraries(
+        self, start: str, template: str, owner: Entry | None
+    ) -> Iterator[str]:
+        """A field that the launcher repeats for each library of the project, or of the active
+        environment, when it has found the tool further away."""
+        for number, kind in enumerate(placeholders.LIBRARY_KINDS):
+            before, found, after = template.partition(f"${{libs:{kind}}}")
+            if found and owner and "${libs:" not in before + after:
+                ends = (self._expand(end, owner)[0] for end in (before, after))
+                yield f"+{number}{start}{_LIBRARY.join(ends)}"
+
+    def common(self) -> list[str]:
+        """What these tools offer to those of other environments, and their global commands."""
+        fields = []
+        for number, kind in enumerate(placeholders.LIBRARY_KINDS):
+            fields += [f"e{number}{folder}" for folder in self._expand(f"${{libs:{kind}}}", None)]
+        for tool in self._tools:
+            if folder := tool.manifest.interface.global_commands:
+                fields.append(f"g{self._expand(folder, tool)[0]}")
+        return fields
+
     def variables(
         self, env: Mapping[str, str], owner: Entry | None, op: str = "p"
     ) -> Iterator[str]:
@@ -92,7 +120,10 @@ class TableWriter:
             value = ":".join(text for item in items for text in self._expand(item, owner))
             if SEARCH_PATHS.get(name):
                 yield f"d{name}={SEARCH_PATHS[name]}"
-            yield f"{op if name in SEARCH_PATHS or op == 'f' else 's'}{name}={value}"
+            if value or "${libs:sysroot}" not in template:  # With no compiler, it stays unset.
+                yield f"{op if name in SEARCH_PATHS or op == 'f' else 's'}{name}={value}"
+            for item in items:
+                yield from self._for_nearer_libraries(f"p{name}=", item, owner)
 
     def _setting_up(self, entry: Entry) -> list[str]:
         """The fields that all of an entry's commands share."""
@@ -104,7 +135,8 @@ class TableWriter:
                 fields.append(f"h{name}={self._expand(':'.join(files), entry)[0]}")
             if interface.descriptor:
                 fields.append(f"k{interface.descriptor:02}{_prefix(entry)}/{DESCRIPTOR_FOLDER}")
-            if any(not sites[0].size for sites in entry.manifest.sites.values()):
+            has_text_sites = any(not sites[0].size for sites in entry.manifest.sites.values())
+            if has_text_sites and not interface.mapped:
                 fields.append("o")
             self._shared[entry.id] = fields
         return self._shared[entry.id]
@@ -113,7 +145,9 @@ class TableWriter:
         """A command's fields; `shims/table.h` names what each first letter means."""
         path = self._expand(command.path, entry)[0]
         fields = [f"n{entry.id}"]
-        if shebang := _shebang(entry, command):
+        sites = _sites(entry, command)
+        if sites and sites[0].kind == "shebang":
+            shebang = sites[0]
             # The kernel cannot read every shebang, so the shim starts the interpreter itself.
             name, version, rest = unescape_path(absolute_target(shebang.target, entry.id)).split(
                 "/", 2
@@ -125,8 +159,10 @@ class TableWriter:
             fields += self._setting_up(interpreter) if interpreter.id != entry.id else ()
         else:
             fields.append(f"x{path}")
-        fields += (f"a{text}" for arg in command.args for text in self._expand(arg, entry))
-        fields += (f"l{text}" for arg in command.link_args for text in self._expand(arg, entry))
+            if sites and not sites[0].size and entry.manifest.interface.mapped:
+                fields.append("o")  # A script for the host's shell, which has no mapper.
+        fields += self._arguments("a", command.args, entry)
+        fields += self._arguments("l", command.link_args, entry)
         fields += (f"u{word}" for word in command.no_link)
         return [*fields, *self._setting_up(entry), *self.variables(command.env, entry)]
 
@@ -148,10 +184,9 @@ class TableWriter:
         return b"".join([b"XLSTABLE", numbers, *records])
 
 
-def _shebang(entry: Entry, command: Command) -> Site | None:
+def _sites(entry: Entry, command: Command) -> tuple[Site, ...]:
     if not entry.manifest.sites or not command.path.startswith("${PREFIX}/"):
-        return None
+        return ()
     path = command.path.removeprefix("${PREFIX}/").replace("$$", "$")
     real = os.path.realpath(entry.path / path).removeprefix(f"{os.path.realpath(entry.path)}/")
-    sites = entry.manifest.sites.get(escape_path(real), ())
-    return sites[0] if sites and sites[0].kind == "shebang" else None
+    return entry.manifest.sites.get(escape_path(real), ())

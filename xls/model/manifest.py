@@ -72,8 +72,18 @@ class Interface(Value, frozen=True):
     compiler: bool = False
     """Whether it links programs against its own C library."""
     descriptor: int = 0
-    """If set, its commands start with the entry's `fd` folder open under this number."""
+    """If set, its commands start with the entry's `fd` folder open under this number.
+
+    Only entries from before the mapper have one."""
+    mapped: bool = False
+    """Whether its programs have the mapper, and so need no descriptor to follow a site."""
     services: dict[str, Service] = {}
+    global_commands: str = ""
+    """A folder outside the store, whose programs are commands too while this tool is active."""
+    takes: tuple[str, ...] = ()
+    """The folders in which its commands look for add-ons, each as its last two parts."""
+    fills: tuple[str, ...] = ()
+    """The folders that it would add files to, as another tool's add-on."""
 
     def checked(self, deps: Collection[str]) -> "Interface":
         """This interface with every name checked and every template in canonical form."""
@@ -119,6 +129,7 @@ class Interface(Value, frozen=True):
             services={name: service(name, given) for name, given in self.services.items()},
             commands={name: command(name, given) for name, given in self.commands.items()},
             env=variables(self.env),
+            global_commands=text(self.global_commands, "the folder of global commands"),
             fallback_env=variables(self.fallback_env),
             host_env={
                 variable_name(name): tuple(text(file, f"the variable {name}") for file in files)

@@ -8,6 +8,13 @@ from xls.model.value import is_text
 LAUNCHER = "xls-launcher"
 PROJECT_FILE = "xls.toml"
 LOCK_FILE = "xls.lock"
+MAPPER = "libxls-mapper.so.1"
+AUDITOR = "libxls-auditor.so.1"
+RUNTIME_FOLDER = ".runtime"
+"""Holds those two at the top of the store. Their bytes depend on the compiler that built xls, so
+no entry may; the number in their names is that of their interface with entries."""
+GLOBAL_FOLDER = "global"
+"""Where, in the home, tools such as npm put what they install globally."""
 HASH_LENGTH = 32
 LABEL = re.compile(r"[A-Za-z0-9][A-Za-z0-9+._-]{0,99}")
 NAME = re.compile(r"[a-z0-9][a-z0-9+._-]{0,99}")

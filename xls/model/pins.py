@@ -33,6 +33,14 @@ class Pin(Value, frozen=True, tag_field="kind"):
         """The distribution release whose C library it is built for, if there is one."""
         return ""
 
+    def host(self) -> str:
+        """The name of the tool that it is a module for, and whose runtime it must share."""
+        return ""
+
+    def is_adapted(self) -> bool:
+        """Whether it has been changed to fit the other tools of some environment."""
+        return False
+
     def other_versions(self) -> Sequence[str]:
         """Longer spellings of its version, which a SPEC may give exactly."""
         return ()

@@ -8,7 +8,7 @@ from xls.model.value import is_text
 
 _PLACEHOLDER = re.compile(r"\$(?:\$|\{([^}]*)\}|<([A-Za-z_][\w:+.-]*)>|(\{))")
 AT_DISPATCH = ("XLINGS_HOME", "XLINGS_DATA")
-LIBRARY_KINDS = ("include", "lib", "pkgconfig", "prefix", "aclocal")
+LIBRARY_KINDS = ("include", "lib", "pkgconfig", "prefix", "aclocal", "sysroot")
 
 
 def quote(text: str) -> str:

@@ -34,6 +34,8 @@ class Upstream(Value, frozen=True):
     keep_top: bool = False
     debian: tuple[str, ...] = ()
     """Debian packages; the first gives the version."""
+    optional: tuple[str, ...] = ()
+    """Further packages, each taken if the suite has it."""
     series: str = ""
     """A pattern for `@series@` in their names, where a suite holds several versions."""
     essential: bool = False
@@ -50,6 +52,8 @@ class CommandGroup(Value, frozen=True):
     no_link: tuple[str, ...] = ()
     env: dict[str, str] = {}
     weak: bool = False
+    optional: bool = False
+    """Those whose files are missing are left out, as with a pin from before they were added."""
 
 
 class Replacement(Value, frozen=True):
@@ -74,8 +78,12 @@ class ViewRules(Value, frozen=True):
     replace: tuple[Replacement, ...] = ()
     keep: tuple[str, ...] = ()
     """Files in which `/usr` stays the host's."""
-    patch: tuple[str, ...] = ()
-    """Binaries whose compiled-in paths are redirected, by way of a descriptor."""
+    private: dict[str, tuple[str, ...]] = {}
+    """For the programs that a glob matches, further paths at which they never see the host's."""
+    hidden: tuple[str, ...] = ()
+    """Paths that the view does not serve, even where the host lacks them."""
+    copied: tuple[str, ...] = ()
+    """Programs that must still run when they are copied out of the view."""
 
 
 class Staging(Value, frozen=True):
@@ -123,6 +131,8 @@ class Recipe(Value, frozen=True):
     env: dict[str, str] = {}
     fallback_env: dict[str, str] = {}
     host_env: dict[str, tuple[str, ...]] = {}
+    global_commands: str = ""
+    """The folder in which what the tool installs globally puts its commands."""
     view: ViewRules = ViewRules()
     check: str = ""
     """A shell script that does the tool's real work."""

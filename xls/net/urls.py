@@ -11,6 +11,14 @@ def redact(text: str) -> str:
     return re.sub(r"(://[^\s?\"]*)\?[^\s'\"]*", r"\1", text)
 
 
+def _without_secrets(url: str) -> str:
+    scheme, separator, rest = url.partition("://")
+    if not separator or scheme == "s3":  # A bucket's query holds only its options.
+        return url
+    authority, slash, path = rest.partition("/")
+    return f"{scheme}://{authority.rpartition('@')[2]}{slash}{path}".partition("?")[0]
+
+
 class Mirrors(Value, frozen=True):
     """From the start of a URL, or a source's name, to what replaces it."""
 
@@ -20,8 +28,8 @@ class Mirrors(Value, frozen=True):
 
     def apply(self, url: str) -> str:
         """`url` with the longest of its starts that has a mirror replaced."""
-        # What follows the start goes to the mirror. A bucket's query holds only its options.
-        shown = redact(url) if self.by_project and not url.startswith("s3://") else url
+        # What follows the start goes to the mirror.
+        shown = _without_secrets(url) if self.by_project else url
         for prefix in sorted(self.table, key=len, reverse=True):
             start = prefix.rstrip("/")
             if shown == start or shown.startswith(start + "/"):

@@ -1,7 +1,12 @@
 """Running a catalogue tool's check in a root that holds nothing of the host."""
 
+import posixpath
+import shlex
 import time
 from collections.abc import Sequence
+from pathlib import Path
+
+from msgspec.structs import replace
 
 from xls import catalog
 from xls.build.sandbox import Sandbox, check_usable
@@ -13,6 +18,7 @@ from xls.model.value import Value
 from xls.operations.realise import obtain
 from xls.operations.run import commands_of
 from xls.sources.registry import Sources
+from xls.store.entry import Entry
 from xls.store.transaction import Transaction
 
 SECONDS = 600
@@ -24,18 +30,49 @@ class Verdict(Value, frozen=True):
     passed: bool
     seconds: float
     output: str
+    failed_by_real_path: bool = False
+    """It passed through its shims."""
 
 
 def check(spec: Spec, envs: Environments, sources: Sources) -> Verdict:
+    """It runs twice: through the tool's shims, then with its commands at their real paths."""
     if not catalog.has(spec.name):
         remedy = suggest(spec.name, catalog.names(), "`xls check` with no SPEC checks all that are")
         raise XlsError("no-package", f"{spec.name} is not in the catalogue", remedy)
     recipe = catalog.recipe(spec.name)
-    return run_script([spec, *map(Spec.parse, recipe.check_deps)], recipe.check, envs, sources)
+    specs = [spec, *map(Spec.parse, recipe.check_deps)]
+    shimmed = run_script(specs, recipe.check, envs, sources)
+    if not shimmed.passed:
+        return shimmed
+    direct = run_script(specs, recipe.check, envs, sources, by_real_path=True)
+    return replace(
+        direct,
+        seconds=round(shimmed.seconds + direct.seconds, 1),
+        output=f"{shimmed.output}By real path:\n{direct.output}",
+        failed_by_real_path=not direct.passed,
+    )
 
 
-def run_script(specs: Sequence[Spec], script: str, envs: Environments, sources: Sources) -> Verdict:
-    """The root has the home, /proc, /dev, /tmp, and as /usr/bin the store's base tools."""
+def _direct_commands(entry: Entry, folder: Path) -> None:
+    """Scripts that start each command with none of the arguments and variables of its shim."""
+    folder.mkdir()
+    for name, command in entry.manifest.interface.commands.items():
+        path = command.path.replace("${PREFIX}", str(entry.path))
+        (folder / name).write_text(f'#!/bin/sh\nexec {shlex.quote(path)} "$@"\n')
+        (folder / name).chmod(0o755)
+
+
+def run_script(
+    specs: Sequence[Spec],
+    script: str,
+    envs: Environments,
+    sources: Sources,
+    *,
+    by_real_path: bool = False,
+    standard_programs: Sequence[str] = ("/bin/sh", "/usr/bin/env"),
+) -> Verdict:
+    """The root has the home, /proc, /dev, /tmp, a user's name and the `standard_programs`.
+    The store's base tools are last on PATH."""
     store, base = sources.context.store, Spec(catalog.BASE_TOOLS)
     bwrap = sources.context.find_program("bwrap", "bubblewrap")
     check_usable(bwrap, "")
@@ -48,9 +85,14 @@ def run_script(specs: Sequence[Spec], script: str, envs: Environments, sources: 
         (scratch / "check").mkdir(parents=True)
         sandbox.bind(scratch, "/tmp", writable=True)
         sandbox.bind(store.home, store.home)
-        sandbox.link("/usr/bin", base_commands)
-        sandbox.link("/bin", "usr/bin")
-        env = {"PATH": f"{commands}:/usr/bin", "HOME": "/tmp"}
+        sandbox.add_identity(scratch / "etc")
+        for program in standard_programs:
+            sandbox.link(program, base_commands / posixpath.basename(program))
+        path = f"{commands}:{base_commands}"
+        if by_real_path:
+            _direct_commands(entries[0], scratch / "direct")
+            path = f"/tmp/direct:{path}"
+        env = {"PATH": path, "HOME": "/tmp"}
         words = ["timeout", str(SECONDS), "/bin/sh", "-exc", script]
         started = time.monotonic()
         done = run(sandbox.command(words, cwd="/tmp/check", env=env), env={}, log=log)

@@ -1,6 +1,8 @@
 """Finding what is installed."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+
+from msgspec.structs import replace
 
 from xls import catalog
 from xls.envs.environment import Environment
@@ -20,6 +22,16 @@ def scheme_of(tool: Tool, store: Store) -> str:
     entry = store.find(tool.entry)
     given = pin_of(entry.manifest.details.origin).scheme() if entry else ""
     return Spec.parse(tool.key).scheme or given
+
+
+def as_candidates(tools: Iterable[Tool], sources: Sources) -> dict[str, Candidate]:
+    """By key. They were chosen before, so they answer whoever vouches for them."""
+    candidates = {}
+    for tool in tools:
+        if entry := sources.context.store.find(tool.entry):
+            candidate = sources.stored.candidate(entry.manifest)
+            candidates[tool.key] = replace(candidate, by_hash_only=False)
+    return candidates
 
 
 def _named(spec: Spec, tools: Sequence[Tool], store: Store) -> list[Tool]:

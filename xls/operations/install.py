@@ -4,16 +4,17 @@ from collections.abc import Collection, Sequence
 
 from msgspec.structs import replace
 
+from xls import catalog
 from xls.envs.environment import Environment
 from xls.envs.environments import Change, Environments
 from xls.envs.generation import Contents, Tool
+from xls.model.candidate import Candidate
 from xls.model.errors import UsageError
 from xls.model.specs import Spec
-from xls.operations.finding import matching, scheme_of
+from xls.operations.finding import as_candidates, matching, scheme_of
 from xls.operations.realise import obtain
 from xls.operations.resolver import Preferences
 from xls.sources.registry import Sources
-from xls.store.setup import prepare
 from xls.store.store import Store
 from xls.store.transaction import Transaction
 
@@ -58,23 +59,28 @@ def _tools(
     starting_from: Sequence[Tool] = (),
     upgrade: Collection[str] = (),
 ) -> list[Tool]:
-    """The tools for `specs`, and any of `staying` that must move to a compiler's suite."""
-    kept = {}
-    for tool in (*staying, *starting_from):
-        if entry := transaction.store.find(tool.entry):
-            kept[tool.key] = [replace(sources.stored.candidate(entry.manifest), by_hash_only=False)]
-    # Only compilers and libraries constrain each other; the rest need not be looked at again.
+    """The tools for `specs`, and those of `staying` that must change to fit them."""
+    kept = as_candidates([*staying, *starting_from], sources)
     names = {spec.name for spec in specs}
-    bound = [
-        tool
-        for tool in staying
-        if tool.name not in names and any(c.compiler or c.library for c in kept.get(tool.key, ()))
-    ]
+    present = [tool for tool in staying if tool.key in kept and tool.name not in names]
+    # Only some tools may have to move to another suite; the rest need not be resolved again.
+    bound = [tool for tool in present if specs and _is_bound(kept[tool.key])]
+    others = [tool for tool in present if tool not in bound and kept[tool.key].pin.from_registry]
     wanted = [*specs, *(Spec.parse(tool.spec) for tool in bound)]
-    entries = obtain(wanted, sources, transaction, Preferences(kept, upgrade))
-    unmoved = {tool.entry for tool in bound}
-    tools = (Tool(str(spec), entry.id) for spec, entry in zip(wanted, entries, strict=True))
-    return [tool for tool in tools if tool.entry not in unmoved]
+    preferences = Preferences({key: [candidate] for key, candidate in kept.items()}, upgrade)
+    beside = [kept[tool.key] for tool in others]
+    entries = obtain(wanted, sources, transaction, preferences, beside=beside)
+    asked = [*map(str, wanted), *(tool.spec for tool in others)]
+    tools = [Tool(spec, entry.id) for spec, entry in zip(asked, entries, strict=True)]
+    unchanged = {tool.entry for tool in present}
+    changed = [tool for tool in tools[len(specs) :] if tool.entry not in unchanged]
+    return tools[: len(specs)] + changed
+
+
+def _is_bound(tool: Candidate) -> bool:
+    if tool.compiler or tool.library:
+        return True
+    return bool(tool.runtime and (tool.pin.host() or tool.name in catalog.policy().modules))
 
 
 def _activating(
@@ -107,8 +113,8 @@ def use(
     transaction.require(tool.entry)
     staying = [other for other in contents.active.values() if other.key != tool.key]
     exact = replace(Spec.of_entry(tool.entry), scheme=Spec.parse(tool.spec).scheme)
-    _, *moved = _tools([exact], sources, transaction, staying=staying, starting_from=[tool])
-    tools = [Tool(tool.spec, tool.entry), *moved]
+    fitted, *moved = _tools([exact], sources, transaction, staying=staying, starting_from=[tool])
+    tools = [Tool(tool.spec, fitted.entry), *moved]
     return envs.change(env, lambda now: _activating(now, tools, store), reason=f"use {spec}")
 
 
@@ -159,10 +165,11 @@ def remove(
     env: Environment,
     *,
     envs: Environments,
-    store: Store,
+    sources: Sources,
     project: Environment | None,
 ) -> Change:
     """Take tools out of `env`. If an active version goes, the newest one left takes over."""
+    store = sources.context.store
     in_project = {tool.name for tool in project.contents().tools} if project else set()
 
     def meant(spec: Spec, contents: Contents) -> list[Tool]:
@@ -180,6 +187,13 @@ def remove(
             contents = contents.activating([Tool(heir.spec, heir.entry)])
         return contents
 
-    edit(env.contents())  # A slip is reported before a home is created for it.
-    prepare(store)
-    return envs.change(env, edit, reason=f"remove {' '.join(map(str, specs))}")
+    left = edit(env.contents())  # A slip is reported before a home is created for it.
+    with Transaction(store) as transaction:
+        # A tool loses the add-ons that go.
+        refitted = _tools([], sources, transaction, staying=list(left.active.values()))
+
+        def edit_and_refit(contents: Contents) -> Contents:
+            contents = edit(contents)
+            return contents.activating([tool for tool in refitted if tool.key in contents.active])
+
+        return envs.change(env, edit_and_refit, reason=f"remove {' '.join(map(str, specs))}")

@@ -20,7 +20,7 @@ from xls.project import Project
 from xls.resolve.lockfile import Difference, Lock, Locked, differences
 from xls.resolve.plan import Step, in_order
 from xls.sources.folder.source import FolderSource
-from xls.sources.names import canonical, parse_specs
+from xls.sources.names import canonical, parse_specs, unaliased
 from xls.sources.recipes.source import RecipeSource
 from xls.sources.registry import Sources
 
@@ -63,9 +63,7 @@ def resolve_project(
     old = Lock.parse(old_text, path, sources.record_types()) if path.exists() else Lock()
     kept = locked_choices(old, sources)
     listed = specs_of(project.needs.tools) + specs_of(project.needs.dev_tools)
-    specs = [
-        spec if spec.key in kept else canonical(sources.context.store, spec) for spec in listed
-    ]
+    specs = [_named(spec, kept, sources) for spec in listed]
     patches = _patches(project, sources)
     if locked:  # Said before any index is fetched to find another version.
         _require_locked([s for s in specs if s.name not in patches], old.on(platform), kept)
@@ -77,6 +75,15 @@ def resolve_project(
         raise _would_change([change.text for change in changes])
     text = new.encode() if changes or not old_text else old_text
     return Resolution(specs, steps, old_text, text, changes)
+
+
+def _named(spec: Spec, kept: Collection[str], sources: Sources) -> Spec:
+    """An alias goes on meaning what it meant when it was locked."""
+    if spec.scheme or spec.key in kept:
+        return spec
+    if unaliased(spec).key in kept:
+        return unaliased(spec)
+    return canonical(sources.context.store, spec, for_lock=True)
 
 
 def locked_choices(lock: Lock, sources: Sources) -> dict[str, list[Candidate]]:
@@ -111,7 +118,7 @@ def _moving(
 def _patches(project: Project, sources: Sources) -> dict[str, Candidate]:
     patches = {}
     for key, given in project.file.patch.items():
-        name = canonical(sources.context.store, Spec.parse(key)).name
+        name = canonical(sources.context.store, Spec.parse(key), for_lock=True).name
         patch = Patch(given) if isinstance(given, str) else given
         patches[name] = replace(_patched(name, patch, project, sources), patch=True)
     return patches

@@ -45,7 +45,7 @@ def register(
     count = len(resolution.specs) if dev else len(project.needs.tools)
     specs = resolution.specs[:count]
     variables = project.variables([spec.name for spec in specs])
-    entries = realiser.realise(resolution.steps[:count])
+    entries = realiser.realise_together(resolution.steps[:count])
     tools = [Tool(str(spec), entry.id) for spec, entry in zip(specs, entries, strict=True)]
     contents = Contents(project=escape_path(str(project.folder)), variables=variables)
     contents = contents.activating(

@@ -13,9 +13,8 @@ from xls.model.specs import Spec
 from xls.operations.lock import resolve_project
 from xls.operations.project import register, require_host
 from xls.operations.realise import Realiser, obtain
-from xls.operations.run import tools_for
+from xls.operations.run import project_first, tools_for
 from xls.project import Project
-from xls.resolve.plan import in_order
 from xls.share import bundle as bundles
 from xls.share.exporting import portable_closure
 from xls.share.keyring import Keyring
@@ -90,9 +89,11 @@ def vendor(project: Project, folder: Path, envs: Environments, sources: Sources)
             keyring.generate(VENDOR_KEY)
         publisher = open_publisher(os.path.abspath(folder), [VENDOR_KEY], context)
         realiser = Realiser(sources, transaction, locked=True)
-        entries = realiser.realise(in_order(resolution.steps))
+        # With and without the development tools, which can change how the others are fitted.
+        realiser.realise_together(resolution.steps[: len(project.needs.tools)])
+        realiser.realise_together(resolution.steps)
         releaser = Releaser(publisher, _packer(transaction, context), True, context.project)
-        releaser.release(entries)
+        releaser.release(realiser.entries)
         key = publisher.signers[0].public
         table = {"path": os.path.relpath(folder.resolve(), project.folder), "key": key}
         noted = project.changed_by(lambda document: document.setdefault("vendor", {}).update(table))
@@ -100,11 +101,13 @@ def vendor(project: Project, folder: Path, envs: Environments, sources: Sources)
     return key
 
 
-def bundle(specs: Sequence[Spec], output: Path, sources: Sources, *, oci: bool) -> None:
+def bundle(
+    specs: Sequence[Spec], output: Path, envs: Environments, sources: Sources, *, oci: bool
+) -> None:
     store = sources.context.store
     with Transaction(store) as transaction, replacing(output) as new:
         new.touch()
-        roots = obtain(specs, sources, transaction)
+        roots = obtain(specs, sources, transaction, project_first(envs, sources))
         contents = Contents().activating(tools_for(specs, roots))
         closure, folder = portable_closure(store, roots, sources.target), transaction.scratch()
         bundles.assemble(store, closure, contents, folder, home=bundles.OCI_HOME if oci else "")

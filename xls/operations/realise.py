@@ -11,7 +11,8 @@ from xls.model.specs import Spec
 from xls.model.vouchers import Voucher
 from xls.operations.resolver import Preferences, resolve
 from xls.resolve.plan import Step, in_order
-from xls.sources.job import Job
+from xls.sources.base import Source
+from xls.sources.job import UNAVAILABLE, Job
 from xls.sources.registry import Sources
 from xls.store.entry import Entry
 from xls.store.transaction import Transaction
@@ -22,15 +23,22 @@ def obtain(
     sources: Sources,
     transaction: Transaction,
     preferences: Preferences = Preferences(),
+    *,
+    beside: Sequence[Candidate] = (),
 ) -> list[Entry]:
-    """Resolve `specs` and make their entries."""
+    """Resolve `specs` and make their entries, fitted to each other and to the tools `beside` them.
+    The entries of those come last."""
+
+    def attempt(sources: Sources) -> list[Entry]:
+        steps = [*resolve(specs, sources, preferences), *map(Step, beside)]
+        return Realiser(sources, transaction).realise_together(steps)
+
     try:
-        return Realiser(sources, transaction).realise(resolve(specs, sources, preferences))
+        return attempt(sources)
     except XlsError as error:
         if error.code != "dropped":
             raise
-    sources = sources.refreshed()  # The cached index is behind the mirror.
-    return Realiser(sources, transaction).realise(resolve(specs, sources, preferences))
+    return attempt(sources.refreshed())  # The cached index is behind the mirror.
 
 
 class Realiser:
@@ -60,6 +68,45 @@ class Realiser:
             pending = [step for step in pending if step not in self._made]
         return [self._made[root] for root in roots]
 
+    @property
+    def entries(self) -> list[Entry]:
+        """All that it has made or found so far."""
+        return list(dict.fromkeys(self._made.values()))
+
+    def realise_together(self, roots: Sequence[Step]) -> list[Entry]:
+        """As `realise`, for the tools of one environment: their sources first give them one
+        runtime, and then give each its add-ons."""
+        steps = list(roots)
+        places: dict[Source, list[int]] = {}
+        for place, step in enumerate(steps):
+            places.setdefault(self._sources.of(step.candidate.pin), []).append(place)
+        for source, own in places.items():
+            aligned = source.align([steps[place].candidate for place in own])
+            for place, candidate in zip(own, aligned, strict=True):
+                steps[place] = self._adapted(steps[place], candidate)
+        entries = self.realise(steps)
+        for source, own in places.items():
+            joined = source.join([steps[at].candidate for at in own], [entries[at] for at in own])
+            for place, candidate in zip(own, joined, strict=True):
+                steps[place] = self._adapted(steps[place], candidate)
+        return self.realise(steps)
+
+    def _adapted(self, step: Step, candidate: Candidate) -> Step:
+        """A tool whose packages cannot be had stays as it is; the others still install."""
+        if candidate == step.candidate:
+            return step
+        adapted = Step(candidate, step.deps, step.tools)
+        try:
+            self.realise([adapted])
+        except XlsError as error:
+            if error.code not in UNAVAILABLE:
+                raise
+            self.realise([step])
+            report = self._transaction.store.report
+            report.warn(f"{candidate} is not fitted to the other tools, since {error.cause}")
+            return step
+        return adapted
+
     def remake(self, step: Step, damaged: Entry, voucher: Voucher) -> None:
         """Make a step's entry afresh, trusting no earlier result."""
         self.realise([*step.deps, *step.tools])
@@ -69,7 +116,11 @@ class Realiser:
         candidate, transaction = step.candidate, self._transaction
         if candidate.entry:
             entry = transaction.keep(candidate.entry)
-            entry = entry or self._sources.substituter.fetch(candidate.entry, transaction)
+            # What only a project has vouched for is fetched again when a repository offers it.
+            is_offer = not (candidate.voucher or self._sources.context.project)
+            if not entry or (is_offer and not entry.manifest.details.vouched_by.is_home_wide):
+                substituter = self._sources.substituter
+                entry = substituter.fetch(candidate.entry, transaction, again=True) or entry
             if entry:
                 return entry
             if not candidate.pin.from_registry:

@@ -9,7 +9,9 @@ from xls.envs.generation import Contents, Tool
 from xls.fs.host import host_program
 from xls.model.keys import canonical_key
 from xls.model.specs import Spec
+from xls.operations.finding import as_candidates
 from xls.operations.realise import obtain
+from xls.operations.resolver import Preferences
 from xls.sources.registry import Sources
 from xls.store.entry import Entry
 from xls.store.transaction import Transaction
@@ -18,7 +20,15 @@ from xls.store.transaction import Transaction
 def temporary(specs: Sequence[Spec], envs: Environments, sources: Sources) -> Path:
     """A `bin` folder with the commands of `specs`."""
     with Transaction(sources.context.store) as transaction:
-        return commands_of(specs, obtain(specs, sources, transaction), envs, transaction)
+        entries = obtain(specs, sources, transaction, project_first(envs, sources))
+        return commands_of(specs, entries, envs, transaction)
+
+
+def project_first(envs: Environments, sources: Sources) -> Preferences:
+    """Within an installed project, its own tools answer before any other."""
+    project = envs.project_here()
+    tools = project.contents().tools if project else ()
+    return Preferences({key: [one] for key, one in as_candidates(tools, sources).items()})
 
 
 def commands_of(

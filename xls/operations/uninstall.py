@@ -5,6 +5,7 @@ from contextlib import suppress
 from xls.config import FILE
 from xls.envs.environments import Environments
 from xls.fs.files import children, remove_tree
+from xls.model.names import GLOBAL_FOLDER, RUNTIME_FOLDER
 from xls.store.collector import Collector
 from xls.store.registration import FOLDER, register
 from xls.store.setup import prepare
@@ -30,7 +31,7 @@ def erase(store: Store, envs: Environments) -> None:
         envs.shims.remove(envs.shims.names(), even_if_on_path=True)
         Collector(store, ()).collect()
         register(store, (), only=True)
-        for path in ("db/data.mdb", "cache/xls", FILE):
+        for path in ("db/data.mdb", "cache/xls", FILE, GLOBAL_FOLDER, f"store/{RUNTIME_FOLDER}"):
             remove_tree(store.home / path)
     remove_tree(store.state)
     shared = (store.home / name for name in ("objects", "store", "db", "envs", "shims", "cache"))

@@ -38,9 +38,10 @@ def declared_commands(
             for name in [n for n in present if fnmatchcase(n, pattern)] if is_glob else [pattern]:
                 path = group.path or f"{folder}/{quote(name)}"
                 inside = re.sub(r"^\$[{<]PREFIX[}>]/", "", path)
-                if not inside.startswith(("$", "/")) and not tree.is_executable(
-                    inside.replace("$$", "$")
-                ):
+                is_own = not inside.startswith(("$", "/"))
+                if is_own and not tree.is_executable(inside.replace("$$", "$")):
+                    if group.optional:
+                        continue
                     raise XlsError(
                         "no-command",
                         f"the command {name} would run {inside}, which is not an executable file",

@@ -9,6 +9,7 @@ from xls.model.details import Note
 from xls.model.manifest import File, Link, Node
 from xls.model.platform import Platform
 from xls.relocate.elf import Elf, inspect
+from xls.relocate.injection import can_be_audited
 from xls.relocate.layout import MalformedElf
 from xls.relocate.linkage import (
     LIBC,
@@ -39,7 +40,9 @@ class Root:
         listings: Mapping[str, Mapping[str, Node]],
         alternatives: Mapping[str, str],
         platform: Platform,
+        elf_at: Callable[[Place], Elf | None],
     ) -> None:
+        self._elf_at = elf_at
         self._own, self._owners_of, self._listings = own, owners_of, listings
         self._alternatives = alternatives
         self._platform = platform
@@ -118,7 +121,19 @@ class Root:
         in_view = [Place("", home.path) for home in homes if home.path != self._libraries]
         search = [*kept, *in_view, Place("", self._libraries), *homes]
         origins = () if elf.is_program else sorted(linked_from - {posixpath.dirname(file)})
-        return Linkage(file, elf, tuple(dict.fromkeys(search)), found, loader, tuple(origins))
+        mapped = loader is not None and LIBC in found
+        audited = mapped and not elf.auditor and can_be_audited(elf, self._finder(folders))
+        return Linkage(
+            file, elf, tuple(dict.fromkeys(search)), found, loader, tuple(origins), mapped, audited
+        )
+
+    def _finder(self, folders: list[str]) -> Callable[[str], Elf | None]:
+        def library(name: str) -> Elf | None:
+            places = (self.file(f"{folder}/{posixpath.basename(name)}") for folder in folders)
+            place = next(filter(None, places), None)
+            return self._elf_at(place) if place else None
+
+        return library
 
 
 def make_links_relative(tree: Tree) -> None:

@@ -23,6 +23,11 @@ class Edit(Value, frozen=True):
     interpreter: str | None = None
     """None keeps the present one; "" makes an empty slot."""
     renames: dict[str, str] = {}
+    first_needed: str = ""
+    """A library to load before all others."""
+    auditor: str = ""
+    spare_search: int = 0
+    """How many zeros to leave after the search path."""
 
 
 class Outcome(Value, frozen=True):
@@ -42,7 +47,12 @@ def _compare(edit: Edit, old: Layout, new: Layout) -> int:
     if before is None or after is None:
         raise MalformedElf("the result is not dynamically linked")
     _expect(after.search == edit.search and not after.ignored_search, "search path")
-    _expect(after.needed == tuple(edit.renames.get(n, n) for n in before.needed), "libraries")
+    spare = new.at(after.search_end, edit.spare_search)
+    _expect(spare == bytes(edit.spare_search), "room after its search path")
+    needed = [edit.first_needed] if edit.first_needed else []
+    needed += [edit.renames.get(name, name) for name in before.needed]
+    _expect(after.needed == tuple(needed), "libraries")
+    _expect(after.auditor == (edit.auditor or before.auditor), "auditor")
     _expect(after.soname == before.soname, "name")
     offset, size = after.interpreter_span
     if edit.interpreter == "":

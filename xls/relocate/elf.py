@@ -1,5 +1,6 @@
 """What an ELF file asks of the dynamic loader."""
 
+import os
 from pathlib import Path
 
 from xls.model.platform import Platform
@@ -8,6 +9,7 @@ from xls.relocate.layout import Layout, MalformedElf
 
 _HEADER = b"\x7fELF\x02\x01"
 _DF_1_PIE = 0x08000000
+_DF_STATIC_TLS = 0x10
 
 
 class Elf(Value, frozen=True):
@@ -22,6 +24,11 @@ class Elf(Value, frozen=True):
     is_program: bool
     has_payload: bool
     """Whether data follows the ELF image, as in a self-extracting program."""
+    auditor: str = ""
+    search_end: int = 0
+    """Where in the file the NUL lies that ends its search path."""
+    static_tls: int = 0
+    """The bytes of thread-local data that must lie at a fixed distance from a thread's start."""
 
 
 def inspect(path: Path | str, platform: Platform) -> Elf | None:
@@ -57,6 +64,7 @@ def describe(layout: Layout) -> Elf | None:
     if pie and not interpreter and "DT_NEEDED" not in tags:
         return None  # A static-pie program crashes if it is given an RPATH.
     search = ":".join(strings("DT_RUNPATH") or strings("DT_RPATH"))
+    search_tag = tags.get("DT_RUNPATH") or tags.get("DT_RPATH")
     return Elf(
         needed=tuple(strings("DT_NEEDED")),
         search=tuple(search.split(":")) if search else (),
@@ -68,7 +76,17 @@ def describe(layout: Layout) -> Elf | None:
             interpreter and (pie or header.e_type == "ET_EXEC" or "DT_SONAME" not in tags)
         ),
         has_payload=_has_payload(layout, end),
+        auditor=":".join(strings("DT_AUDIT")),
+        search_end=names + search_tag[-1] + len(os.fsencode(search)) if search_tag else 0,
+        static_tls=_static_tls(layout, tags.get("DT_FLAGS", [0])[0]),
     )
+
+
+def _static_tls(layout: Layout, flags: int) -> int:
+    # Only for x86-64 does the linker always say so.
+    if layout.header.e_machine == "EM_X86_64" and not flags & _DF_STATIC_TLS:
+        return 0
+    return sum(segment.p_memsz for segment in layout.segments if segment.p_type == "PT_TLS")
 
 
 def _has_payload(layout: Layout, end: int) -> bool:

@@ -12,9 +12,11 @@ from xls.fs.parallel import in_parallel
 from xls.model.details import Need
 from xls.model.errors import XlsError
 from xls.model.manifest import INTERPRETER_SLOT, Manifest, Node, Site
+from xls.model.names import AUDITOR, MAPPER, RUNTIME_FOLDER
 from xls.model.value import Value, escape_path, is_text
 from xls.relocate.edit import Edit
 from xls.relocate.elf import Elf
+from xls.relocate.injection import SPARE_SEARCH
 from xls.relocate.rewriter import Rewriter
 
 LIBC = "libc.so.6"
@@ -90,6 +92,9 @@ class Linkage(Value, frozen=True):
     interpreter: Place | None = None
     origins: tuple[str, ...] = ()
     """Other folders with a link to this library: `$ORIGIN` is the folder that it was found in."""
+    mapped: bool = False
+    """Whether this program is to load the mapper."""
+    audited: bool = False
 
 
 def own_folders(elf: Elf, file: str, prefixes: Iterable[str]) -> list[Place]:
@@ -115,6 +120,17 @@ def _render(place: Place, origin: str, locate: Locate) -> str:
     return f"{address.fixed or f'$ORIGIN/{to_store}{address.id}'}/{place.path}".removesuffix("/")
 
 
+def _runtime_folders(file: str, loader: Address | None) -> list[str]:
+    """The mapper learns the view from the first, so that must lead by way of the entry's top.
+
+    A program of the system store names all else by fixed paths too, and so a copy of it runs."""
+    to_store = "../" * (2 + file.count("/"))
+    folders = [f"$ORIGIN/{to_store}{RUNTIME_FOLDER}"]
+    if loader and loader.fixed:
+        folders.append(loader.fixed.removesuffix(loader.id) + RUNTIME_FOLDER)
+    return folders
+
+
 def site_target(place: Place, address: Address | None) -> str:
     return escape_path(f"{address.id if address else '.'}/{place.path}".removesuffix("/"))
 
@@ -138,6 +154,7 @@ def is_changed(linkage: Linkage) -> bool:
     present = own_folders(elf, linkage.file, ())
     return bool(
         linkage.interpreter
+        or linkage.mapped
         or elf.ignored_search
         or (linkage.origins and linkage.search)
         or len(present) != len(elf.search)
@@ -171,6 +188,8 @@ def _relink(tree: Tree, linkage: Linkage, locate: Locate, rewriter: Rewriter) ->
     if any(":" in item or not is_text(item) for item in search):
         raise _cannot_change(file, "the name of a library folder holds a colon or is not UTF-8")
     address = locate(loader.owner) if loader and loader.owner else None
+    if linkage.mapped:
+        search = [*_runtime_folders(file, address), *search]
     output = tree.scratch()
     edit = Edit(
         escape_path(tree.on_disk(file)),
@@ -179,6 +198,9 @@ def _relink(tree: Tree, linkage: Linkage, locate: Locate, rewriter: Rewriter) ->
         elf.is_program,
         (f"{address.fixed}/{loader.path}" if address and address.fixed else "") if loader else None,
         {name: posixpath.basename(name) for name in elf.needed if "/" in name and is_text(name)},
+        first_needed=MAPPER if linkage.mapped else "",
+        auditor=AUDITOR if linkage.audited else "",
+        spare_search=SPARE_SEARCH if linkage.mapped else 0,
     )
     outcome = rewriter.apply(edit)
     if outcome.problem:

@@ -1,4 +1,4 @@
-"""Pointing a view's files at the view where they name `/usr`, and listing what still does."""
+"""Pointing a view's text at the view where it names `/usr`, and listing what no mapper reaches."""
 
 import os
 import posixpath
@@ -9,7 +9,11 @@ from xls.archives import paths
 from xls.archives.tree import ELF_MAGIC, Tree
 from xls.fs.scanning import mapped, matches
 from xls.model.details import Note
+from xls.model.names import MAPPER
+from xls.model.platform import Platform
 from xls.relocate.bind_root import under_usr
+from xls.relocate.elf import inspect
+from xls.relocate.layout import MalformedElf
 from xls.relocate.linkage import Place
 from xls.relocate.text import Cut, Shebang, apply_cuts, read_text
 
@@ -19,17 +23,19 @@ _STARTS_A_PATH = re.compile(rb"(\A|[\s\"'`=:;,(\[{<>|&!\0]|:-|-[ILB]|-isystem)\Z
 _NAMES_OWN_PREFIX = re.compile(rb"\b(\w*prefix|data(root)?dir|libexecdir)=[\"']?\Z")
 _BUILD_SETTINGS = re.compile(r"\.pc$|/cmake/.*\.cmake$|/bin/[^/]+-config$")
 _LINKER_SCRIPT = re.compile(rb"\b(GROUP|INPUT)\s*\(")
-_CUT = len("/dev/fd/NN/")
+_SHELL = "usr/bin/sh"
 
 
 class Redirector:
     """A path is redirected if the view has it, unless it is the host's to give (`host_paths`) or
     a folder that all packages share (`shared_folders`)."""
 
-    def __init__(self, tree: Tree, host_paths: Sequence[str], shared: Collection[str]) -> None:
+    def __init__(
+        self, tree: Tree, host_paths: Sequence[str], shared: Collection[str], platform: Platform
+    ) -> None:
+        self._platform = platform
         self._tree, self._host_paths, self._shared = tree, host_paths, shared
         self.notes: list[Note] = []
-        self.descriptor_links: dict[str, str] = {}
 
     def _held(self, raw: bytes, *, shared_too: bool = False) -> str | None:
         """The longest start of a path that the view holds, if the view should serve it."""
@@ -45,7 +51,7 @@ class Redirector:
             return None
         return path or None
 
-    def _shebang(self, file: str, content: bytes) -> Iterator[Cut]:
+    def _shebang(self, file: str, content: bytes, *, has_sites: bool) -> Iterator[Cut]:
         line = Shebang.read(content)
         if line is None:
             return
@@ -56,13 +62,16 @@ class Redirector:
             else f"usr/bin/{line.interpreter}"
         )
         executable = self._tree.file(file).executable
-        if executable and path not in self._host_paths and self._tree.is_executable(path):
+        # In some homes only the mapper can follow a site, and the host's shell has none. Scripts
+        # in usr/share keep that shell, as they may be there to be copied into projects.
+        needs_mapper = path == _SHELL and has_sites and not file.startswith("usr/share/")
+        views = needs_mapper or path not in self._host_paths
+        if executable and views and self._tree.is_executable(path):
             yield Cut(0, line.end, Place("", path), argument=line.argument)
         elif executable and path not in self._host_paths:
             self.notes.append(Note.about(file, f"runs on the host's {line.interpreter}"))
 
     def _cuts(self, file: str, content: bytes) -> Iterator[Cut]:
-        yield from self._shebang(file, content)
         settings = _BUILD_SETTINGS.search(file) is not None
         linker = file.endswith((".so", ".a")) and _LINKER_SCRIPT.search(content)
         for match in _IN_TEXT.finditer(content):
@@ -76,39 +85,32 @@ class Redirector:
             elif self._held(match[0], shared_too=own):
                 yield Cut(start, match.end(1), Place("", match[1].decode()))
 
-    def redirect(self, file: str, *, descriptor: int) -> None:
-        """With a `descriptor`, a binary's paths are redirected too; without, they are noted."""
+    def redirect(self, file: str) -> None:
+        """Text gets sites. Binaries keep their bytes, since the mapper serves their paths."""
         if (content := read_text(self._tree, file)) is not None:
-            apply_cuts(self._tree, file, content, self._cuts(file, content))
-            return
+            cuts = list(self._cuts(file, content))
+            shebang = self._shebang(file, content, has_sites=any(cut.place for cut in cuts))
+            apply_cuts(self._tree, file, content, [*shebang, *cuts])
+        elif self._tree.file(file).executable and self._lacks_mapper(file):
+            self._note_compiled_in(file)
+
+    def _lacks_mapper(self, file: str) -> bool:
+        try:
+            elf = inspect(self._tree.on_disk(file), self._platform)
+        except MalformedElf:
+            return False
+        return elf is None or (elf.is_program and MAPPER not in elf.needed)
+
+    def _note_compiled_in(self, file: str) -> None:
+        named = set()
         with mapped(self._tree.on_disk(file)) as image:
             if image[:4] != ELF_MAGIC:
                 return
-            spots, left = [], set()
             for match in matches(_IN_BINARY, image):
-                start = match.start()
-                if not _STARTS_A_PATH.search(image[max(start - 8, 0) : start]):
-                    continue
-                if (held := self._held(match[0])) is None:
-                    continue
-                if descriptor and self._link_for(match[0].decode()):
-                    spots.append(start)
-                elif held != file:
-                    left.add(held)
-        tops = [path for path in sorted(left) if not any(paths.within(path, top) for top in left)]
+                before = image[max(match.start() - 8, 0) : match.start()]
+                held = self._held(match[0]) if _STARTS_A_PATH.search(before) else None
+                if held and held != file:
+                    named.add(held)
+        tops = [path for path in sorted(named) if not any(paths.within(path, top) for top in named)]
         if tops:
             self.notes.append(Note.about(file, f"has /{', /'.join(tops)} compiled in"))
-        if spots:
-            self._tree.overwrite(file, dict.fromkeys(spots, b"/dev/fd/%02d/" % descriptor))
-
-    def _link_for(self, path: str) -> bool:
-        """Plan the link through which `path` is reached once its first bytes are `/dev/fd/NN/`.
-
-        The string keeps its length, which a program may have compiled in too, and its last part,
-        which the linker may have shared with another string.
-        """
-        name = path[_CUT:].partition("/")[0]
-        target = path[1 : _CUT + len(name)]
-        if name in ("", ".", "..") or (path[_CUT - 1] != "/" and path[1:].rstrip("/") == target):
-            return False
-        return self.descriptor_links.setdefault(name, target) == target

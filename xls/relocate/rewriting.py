@@ -16,6 +16,7 @@ from xls.relocate.layout import Layout, MalformedElf
 TAG = lief.ELF.DynamicEntry.TAG
 _ET_EXEC = _SHF_ALLOC = 2
 _ROOM = 0x3000
+_DT_NEEDED, _DT_AUDIT = 1, 0x6FFFFEFC
 
 
 def _with_room(image: bytes) -> bytes:
@@ -56,6 +57,10 @@ def rewrite(edit: Edit, *, in_gap: bool) -> None:
     with output.open("r+b") as stream, mmap.mmap(stream.fileno(), 0) as image:
         if shift and (plt := binary.get(TAG.X86_64_PLT)):
             _shift_plt(image, binary, plt.value, shift)
+        if edit.auditor:
+            _retag_auditor(image, binary)
+        if edit.spare_search:
+            _clear_spare_search(image, edit)
         _erase_old_paths(image, old_tables, shift, edit)
 
 
@@ -65,7 +70,7 @@ def _change(binary: lief.ELF.Binary, edit: Edit) -> None:
     if edit.search:
         # Only a program's DT_RPATH reaches the libraries that its libraries open with dlopen.
         kind = lief.ELF.DynamicEntryRpath if edit.is_program else lief.ELF.DynamicEntryRunPath
-        binary.add(kind(":".join(edit.search)))
+        binary.add(kind(_padded_search(edit)))
     if edit.interpreter is not None:
         binary.interpreter = edit.interpreter or "/" * (INTERPRETER_SLOT - 1)
     for old, new in edit.renames.items():
@@ -74,6 +79,32 @@ def _change(binary: lief.ELF.Binary, edit: Edit) -> None:
         for requirement in binary.symbols_version_requirement:
             if requirement.name == old:
                 requirement.name = new
+    # Each goes before the libraries that are there.
+    for name in filter(None, (edit.first_needed, edit.auditor)):
+        binary.add_library(name)
+
+
+def _padded_search(edit: Edit) -> str:
+    return ":".join(edit.search) + "?" * edit.spare_search
+
+
+def _clear_spare_search(image: mmap.mmap, edit: Edit) -> None:
+    padded = os.fsencode(_padded_search(edit))
+    start = image.find(padded + b"\0")
+    if start < 0:
+        raise MalformedElf("the result has lost its search path")
+    end = start + len(padded)
+    image[end - edit.spare_search : end] = bytes(edit.spare_search)
+
+
+def _retag_auditor(image: mmap.mmap, binary: lief.ELF.Binary) -> None:
+    """lief cannot write a DT_AUDIT, so the auditor was added as the first DT_NEEDED."""
+    dynamic = binary.get(lief.ELF.Segment.TYPE.DYNAMIC)
+    assert dynamic
+    for at in range(dynamic.file_offset, dynamic.file_offset + dynamic.physical_size, 16):
+        if struct.unpack_from("<Q", image, at) == (_DT_NEEDED,):
+            struct.pack_into("<Q", image, at, _DT_AUDIT)
+            return
 
 
 def _shift_plt(image: mmap.mmap, binary: lief.ELF.Binary, address: int, shift: int) -> None:

@@ -75,10 +75,39 @@ class _Planner:
     def _solve(
         self, specs: Sequence[Spec], outer: Mapping[str, Candidate], suite: str = ""
     ) -> dict[str, Candidate]:
+        """A module comes from the suite of the tool that loads it."""
+        chosen = self._solve_within(specs, outer, suite, {})
+        suites = {key: tool.runtime for key, tool in chosen.items() if tool.runtime}
+        for module in chosen.values() if len(set(suites.values())) > 1 else ():
+            host = module.pin.host()
+            if suites.get(host, module.runtime) == module.runtime:
+                continue
+            try:
+                return self._solve_within(specs, {**outer, host: chosen[host]}, suite, suites)
+            except Unsolvable:
+                raise XlsError(
+                    "conflict",
+                    f"{chosen[host]} from {suites[host]} cannot load "
+                    f"{module} from {module.runtime}",
+                    "ask for versions that one suite has, or use separate environments",
+                ) from None
+        return chosen
+
+    def _solve_within(
+        self,
+        specs: Sequence[Spec],
+        outer: Mapping[str, Candidate],
+        suite: str,
+        hosts: Mapping[str, str],
+    ) -> dict[str, Candidate]:
+        """`suite` is that of compilers and libraries; `hosts` gives those of other tools."""
+
         def offers(package: Spec) -> Iterator[Candidate]:
             settled = [outer[package.key]] if package.key in outer else []
             for candidate in itertools.chain(settled, self._universe.offers(package)):
                 elsewhere = suite and _linked_suite(candidate) not in ("", suite)
+                if hosts and hosts.get(candidate.pin.host()) not in (None, candidate.runtime):
+                    continue
                 itself = candidate is self._building
                 if id(candidate) not in self._struck and not (elsewhere or itself):
                     yield candidate

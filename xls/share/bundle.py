@@ -39,6 +39,7 @@ def assemble(
     exporter = Exporter()
     for entry in closure:
         exporter.entry(entry, to / "store", home=home)
+    programs.place_runtime(to / "store")
     (to / META).mkdir()
     (to / META / "home").write_bytes(programs.stamp(home))
     for program in (LAUNCHER, programs.MENDER):

@@ -103,6 +103,16 @@ class Source(Protocol):
         """Complete a partial candidate with its whole closure, or raise `uninstallable`."""
         return choice
 
+    # Fitting together
+
+    def align(self, tools: Sequence[Candidate]) -> Sequence[Candidate]:
+        """Its tools of one environment, with pins changed so that they can share a process."""
+        return tools
+
+    def join(self, tools: Sequence[Candidate], entries: Sequence[Entry]) -> Sequence[Candidate]:
+        """The same once they are made, with pins changed so that each has its add-ons."""
+        return tools
+
     # Making
 
     def artifacts(self, pin: Pin) -> Sequence[Artifact]:

@@ -13,6 +13,9 @@ from xls.model.vouchers import Voucher
 from xls.store.entry import Entry
 from xls.store.transaction import Transaction
 
+UNAVAILABLE = ("offline", "network", "dropped")
+"""The codes of errors which say that a download cannot be had."""
+
 
 class Substituter(Protocol):
     """Gives ready-made entries, so that they need not be made here."""
@@ -24,6 +27,11 @@ class Substituter(Protocol):
 
     def substitute(self, key: str, names: Sequence[str], transaction: Transaction) -> list[Entry]:
         """What the inputs with this key give: an entry for each of `names`, or none."""
+
+    def similar(
+        self, candidate: Candidate, fits: Callable[[Sequence[str]], bool], transaction: Transaction
+    ) -> Entry | None:
+        """An entry of that name, version and runtime whose references fit, under any key."""
 
     def references(self, entry_id: str) -> tuple[str, ...] | None:
         """What an entry depends on; None if it is not on offer."""

@@ -1,4 +1,4 @@
-"""The two C programs: their copies in a home, and calls to them."""
+"""The C programs and libraries: their copies in a home, and calls to them."""
 
 import os
 import re
@@ -6,6 +6,7 @@ from pathlib import Path
 
 from xls.fs.files import write_atomically
 from xls.model.errors import XlsError
+from xls.model.names import AUDITOR, MAPPER, RUNTIME_FOLDER
 
 MENDER = "xls-mend"
 _SHIPPED = Path(__file__).parent.parent / "bin"
@@ -30,6 +31,14 @@ def place(name: str, folder: Path) -> None:
     content, path = shipped(name).read_bytes(), folder / name
     if not (os.access(path, os.X_OK) and path.read_bytes() == content):
         write_atomically(path, content, mode=0o555)
+
+
+def place_runtime(store: Path) -> None:
+    """Give the store folder `store` the libraries that its programs load."""
+    folder = store / RUNTIME_FOLDER
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in (MAPPER, AUDITOR):
+        place(name, folder)
 
 
 def call(program: Path, *arguments: str | Path) -> list[str]:

@@ -40,5 +40,7 @@ def prepare(store: Store) -> None:
     mend_if_moved(store)
     programs.place(programs.MENDER, store.state)
     programs.place(LAUNCHER, store.state)
+    if os.access(store.root, os.W_OK) or not store.root.exists():  # Else it is a sealed image.
+        programs.place_runtime(store.root)
     if store.fixed:
         open_register(store)

@@ -113,16 +113,26 @@ class Store:
                     queue.append(found[dep])
         return queue
 
-    def link_version(self, entry_id: str) -> None:
-        """Give the entry's version a readable link, unless it has one that leads somewhere."""
+    def link_version(self, entry_id: str, *, displacing: bool = False) -> None:
+        """Give the entry's version a readable link, unless it has one that leads somewhere. With
+        `displacing`, also if that leads to what only a project has brought."""
         name, version, _ = split_id(entry_id)
         link = self.root / name / version
         target = os.path.basename(entry_id)
         try:
             link.symlink_to(target)
         except FileExistsError:
-            if not link.exists() and ENTRY_ID.fullmatch(f"{name}/{read_link(link)}"):
+            holder = f"{name}/{read_link(link)}"
+            if holder == entry_id or not ENTRY_ID.fullmatch(holder):
+                return
+            if not link.exists() or (displacing and not self._is_vouched(holder)):
                 link_atomically(link, target)
+
+    def _is_vouched(self, entry_id: str) -> bool:
+        try:
+            return self.get(entry_id).manifest.details.vouched_by.is_home_wide
+        except XlsError:
+            return False
 
     @cached_property
     def staging(self) -> Path:

@@ -141,7 +141,11 @@ class Transaction:
         for entry_ids in self.store.made_from(key):
             if entry_ids and all(map(self.keep, entry_ids)):
                 with suppress(XlsError):  # A system entry that it needs may have gone.
-                    return self.store.closure(entry_ids)[: len(entry_ids)]
+                    entries = self.store.closure(entry_ids)[: len(entry_ids)]
+                    # The same bytes may have been collected, and have come back in a package.
+                    details = [entry.manifest.details for entry in entries]
+                    if all(not one.received or one.believed_key == key for one in details):
+                        return entries
         return []
 
     def commit(
@@ -174,7 +178,8 @@ class Transaction:
                 if (path := store.root / one.manifest.id).is_dir() and not path.is_symlink():
                     if path.stat().st_mode & 0o222:
                         path.chmod(0o555)
-                    store.link_version(one.manifest.id)
+                    is_vouched = one.manifest.details.vouched_by.is_home_wide
+                    store.link_version(one.manifest.id, displacing=is_vouched)
             for folder in {store.root / one.manifest.name for one in new}:
                 sync_path(folder)
             self.made.update(store.get(one.manifest.id) for one in new)

@@ -17,6 +17,7 @@ from xls.model.value import Value
 from xls.share import packing
 from xls.share.exporting import Exporter
 from xls.sources.repository.keys import Signature, Signer, is_signed
+from xls.store import programs
 from xls.store.entry import Entry
 from xls.store.store import Store
 
@@ -57,6 +58,7 @@ def write(
         exporter.entry(entry, scratch, home=str(store.home))
         if not (link := scratch / entry.name / entry.version).is_symlink():
             link.symlink_to(entry.path.name)
+    programs.place_runtime(scratch)
     packing.squash(scratch, output, mksquashfs, level=packing.LEVEL)
     plain = Contents(contents.tools, contents.prefer)
     body = msgspec.json.encode(Seal(digest_file(output), str(store.home), target.name, plain))

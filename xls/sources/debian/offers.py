@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from xls import catalog
 from xls.model.candidate import Candidate
 from xls.model.errors import XlsError
-from xls.model.recipe import Recipe, Upstream, ViewRules, filled
+from xls.model.recipe import Recipe, Upstream, filled
 from xls.model.specs import Spec
 from xls.model.versions import version_key
 from xls.sources.debian.closure import Uninstallable, closure
@@ -19,8 +19,7 @@ from xls.sources.debian.suite import Package, Suite
 def recipe_for(name: str, *, from_catalog: bool) -> Recipe:
     """The catalogue's recipe, or the one that serves any other package."""
     if not from_catalog:
-        library = name.endswith("-dev")
-        return Recipe(name, library=library, view=ViewRules(patch=() if library else ("*",)))
+        return Recipe(name, library=name.endswith("-dev"))
     if not catalog.has(name):
         raise XlsError("no-package", f"this xls has no recipe for {name}", "upgrade xls")
     return catalog.recipe(name)
@@ -60,7 +59,8 @@ def _series(suite: Suite, source: Upstream) -> list[tuple[str, list[Package]]]:
     for series in suite.series(source.debian[0], source.series) if source.series else [""]:
         found = [suite.named(name) for name in filled(source.debian, {"series": series})]
         if all(found):
-            choices.append((series, [packages[0] for packages in found]))
+            found += [suite.named(name) for name in filled(source.optional, {"series": series})]
+            choices.append((series, [packages[0] for packages in found if packages]))
     choices.sort(key=lambda one: version_key(upstream_version(one[1][0].version)), reverse=True)
     return choices
 

@@ -1,5 +1,6 @@
 """One entry for each Debian package of a closure, shared by all that need it."""
 
+import functools
 import graphlib
 import posixpath
 from collections.abc import Iterable, Mapping, Sequence
@@ -18,6 +19,7 @@ from xls.model.report import counted
 from xls.model.value import Value
 from xls.relocate import bind_root
 from xls.relocate.bind_root import USR_LINKS, Root, under_usr
+from xls.relocate.elf import inspect
 from xls.relocate.linkage import Address, Linkage, Locate, is_changed, needs_of, relink
 from xls.relocate.rewriter import Rewriter
 from xls.sources.debian import alternatives
@@ -41,7 +43,7 @@ def alternatives_of(part: Entry) -> tuple[Alternative, ...]:
 def realise_parts(job: Job, archive: Archive, pin: DebianTool, revision: int) -> dict[str, Entry]:
     """The entry of each package, by name."""
     transaction = job.transaction
-    debs = {deb.name: deb for deb in pin.debs}
+    debs = {deb.name: deb for deb in pin.packages}
     edges = pin.members()
     sees = {name: reachable([name], edges) for name in debs}
     # A package is bound only to its own dependencies, so they alone decide its entry.
@@ -51,9 +53,13 @@ def realise_parts(job: Job, archive: Archive, pin: DebianTool, revision: int) ->
     }
     have: dict[str, Entry] = {}
     for name in () if job.replacing else debs:
-        if found := transaction.made_from(keys[name]):
+        found = transaction.made_from(keys[name])
+        # A view is made from its parts' details too, so a packer's will not do.
+        if found and not found[0].manifest.details.received:
             have[name] = found[0]
-    wanted = sorted((deb for deb in pin.debs if deb.name not in have), key=lambda deb: -deb.size)
+    wanted = sorted(
+        (deb for deb in debs.values() if deb.name not in have), key=lambda deb: -deb.size
+    )
     if not wanted:
         return have
     files = archive.fetch(wanted, date=pin.date if job.locked else "")
@@ -117,6 +123,10 @@ class _Relocation:
         offered |= {name: one.alternatives for name, one in staged.items()}
         owners = bind_root.owners_by_path(listings)
 
+        folders = {name: entry.path for name, entry in have.items()}
+        folders |= {name: one.tree.root for name, one in staged.items()}
+        inspected = functools.cache(inspect)
+
         def root_of(name: str) -> Root:
             return Root(
                 staged[name].tree,
@@ -124,6 +134,7 @@ class _Relocation:
                 listings,
                 alternatives.chosen_links(one for seen in sees[name] for one in offered[seen]),
                 job.target,
+                lambda place: inspected(folders[place.owner or name] / place.path, job.target),
             )
 
         self._bound = {name: root_of(name).bind() for name in sorted(staged)}

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 from msgspec.structs import replace
 
+from xls import catalog
 from xls.model.checksums import Checksum
 from xls.model.pins import Pin
 from xls.model.value import Value
@@ -74,6 +75,23 @@ class DebianTool(Pin, frozen=True, tag="debian"):
     catalog: bool = False
     """Whether the catalogue's recipe of the entry's name shapes the view."""
     series: str = ""
+    raised: tuple[DebFile, ...] = ()
+    """A newer C runtime, which takes the place of that in `debs`."""
+    add_ons: tuple[str, ...] = ()
+    joined: tuple[DebFile, ...] = ()
+    """The add-ons, and whatever they need that `debs` lacks."""
+
+    @property
+    def packages(self) -> tuple[DebFile, ...]:
+        """All that its view holds, by name."""
+        by_name = {deb.name: deb for deb in (*self.joined, *self.debs, *self.raised)}
+        return tuple(by_name[name] for name in sorted(by_name))
+
+    def host(self) -> str:
+        return "" if self.catalog else catalog.host_of(self.roots[0])
+
+    def is_adapted(self) -> bool:
+        return bool(self.raised or self.add_ons)
 
     def label(self) -> str:
         return f"{'catalog' if self.catalog else 'debian'} ({self.suite})"
@@ -90,10 +108,10 @@ class DebianTool(Pin, frozen=True, tag="debian"):
         return [deb.version.rpartition(":")[2] for deb in self.debs if deb.name in own]
 
     def members(self) -> Mapping[str, Sequence[str]]:
-        return {deb.name: deb.depends for deb in self.debs}
+        return {deb.name: deb.depends for deb in self.packages}
 
     def top_members(self) -> Sequence[str]:
-        return self.roots
+        return self.roots + self.add_ons
 
     def addresses(self) -> Sequence[str]:
         return [f"deb:{root}" for root in self.roots]

@@ -1,44 +1,83 @@
 """From a pin to its entry: a part for each package, then a view of them all."""
 
-import blake3
-import msgspec
+from collections.abc import Sequence
+
+from msgspec.structs import replace
 
 from xls import catalog
-from xls.model.candidate import Candidate
-from xls.model.recipe import Recipe
+from xls.model.errors import XlsError
+from xls.model.keys import canonical_key
+from xls.model.names import split_id
+from xls.model.recipe import Recipe, filled
 from xls.sources.debian.archive import Archive
+from xls.sources.debian.control import entry_version
 from xls.sources.debian.offers import recipe_for
 from xls.sources.debian.pins import DebianTool
-from xls.sources.job import Job
+from xls.sources.job import UNAVAILABLE, Job
 from xls.store.entry import Entry
 
-REVISION = 1
+REVISION = 2
 """Part of the key of each view and part. Raise it when the same inputs would give other bytes."""
 
 
 def realise_view(job: Job, archive: Archive) -> Entry:
-    candidate, pin, transaction = job.candidate, job.candidate.pin, job.transaction
+    candidate, pin, store = job.candidate, job.candidate.pin, job.transaction.store
     assert isinstance(pin, DebianTool)
     recipe = recipe_for(candidate.name, from_catalog=pin.catalog)
-    key = _view_key(candidate, pin, recipe)
+    rules = [replace(recipe, description="", check="", check_deps=()), *catalog.traits()]
+    inputs = [REVISION, candidate.version, replace(pin, suite="", date=""), rules, catalog.policy()]
+    key = canonical_key("view", inputs)
     # The system store links by fixed paths, so no repository's entry is right for it.
-    if found := job.reuse(key, [candidate.name], substitute=not transaction.store.fixed):
+    if found := job.reuse(key, [candidate.name], substitute=not store.fixed):
         return found[0]
+    try:
+        return _make(job, archive, pin, recipe, key)
+    except XlsError as error:
+        may_stand_in = error.code in UNAVAILABLE and not (job.replacing or pin.is_adapted())
+        earlier = _made_by_another_release(job, pin) if may_stand_in else None
+        if earlier is None:
+            raise
+        store.report.step(f"{error.cause}; taking {candidate} as another release of xls made it")
+        return earlier
 
+
+def _make(job: Job, archive: Archive, pin: DebianTool, recipe: Recipe, key: str) -> Entry:
     from xls.prefix.ingest import warn_of_notes
     from xls.sources.debian.parts import realise_parts
     from xls.sources.debian.view import View
 
-    transaction.store.report.step(f"installing {candidate} from Debian {pin.suite}")
+    candidate, transaction, report = job.candidate, job.transaction, job.transaction.store.report
+    if pin.add_ons:
+        report.step(f"joining {', '.join(pin.add_ons)} to {candidate}")
+    else:
+        runtime = ", on the environment's newer C library" if pin.raised else ""
+        report.step(f"installing {candidate} from Debian {pin.suite}{runtime}")
     parts = realise_parts(job, archive, pin, REVISION)
     view = View(transaction, candidate, recipe, parts, job.target).draft(job.details(key))
     if not pin.catalog:  # A recipe's check shows that what its tool keeps does no harm.
-        warn_of_notes(transaction.store.report, view)
+        warn_of_notes(report, view)
+    elif lacking := set(filled(recipe.source[0].debian, {"series": pin.series})) - {*pin.roots}:
+        report.warn(
+            f"{candidate} was chosen before its recipe had {', '.join(sorted(lacking))}; "
+            "`xls upgrade`, or `xls lock --upgrade` in a project, adds that"
+        )
     return transaction.commit([view])[0]
 
 
-def _view_key(candidate: Candidate, pin: DebianTool, recipe: Recipe) -> str:
-    rules = [msgspec.structs.replace(recipe, description="", check="", check_deps=())]
-    inputs = ["view", REVISION, candidate.version, pin.series, pin.roots, pin.debs]
-    encoded = msgspec.json.encode([*inputs, rules, catalog.traits(), catalog.policy()])
-    return blake3.blake3(encoded).hexdigest(16)
+def _made_by_another_release(job: Job, pin: DebianTool) -> Entry | None:
+    """A view of just these packages. Keys change with the catalogue, but a home or a vendor folder
+    must go on serving its lockfile."""
+    candidate, transaction = job.candidate, job.transaction
+    parts = {(deb.name, entry_version(deb.version)) for deb in pin.debs}
+
+    def has_these_parts(references: Sequence[str]) -> bool:
+        return bool(references) and {split_id(part)[:2] for part in references} <= parts
+
+    for entry in transaction.store.named(candidate.name):
+        details = entry.manifest.details
+        is_believed = details.vouched_by.covers_origin or not details.received
+        if is_believed and {**details.origin, "date": pin.date} == pin.as_origin():
+            return transaction.keep(entry.id)
+    if transaction.store.fixed:
+        return None
+    return job.substituter.similar(candidate, has_these_parts, transaction)

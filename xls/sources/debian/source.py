@@ -14,7 +14,7 @@ from xls.model.specs import Spec
 from xls.resolve.lockfile import Locked
 from xls.resolve.plan import Step
 from xls.sources.base import Source, Summary
-from xls.sources.debian import locking
+from xls.sources.debian import adapting, locking
 from xls.sources.debian.pins import DebianPackage, DebianTool
 from xls.sources.job import Job
 from xls.store.entry import Entry
@@ -67,9 +67,15 @@ class DebianSource(Source):
                         return with_closure(suite, offer).pin.gives_same(candidate.pin)
         return False
 
+    def align(self, tools: Sequence[Candidate]) -> Sequence[Candidate]:
+        return adapting.with_one_runtime(tools)
+
+    def join(self, tools: Sequence[Candidate], entries: Sequence[Entry]) -> Sequence[Candidate]:
+        return adapting.with_add_ons(tools, [entry.manifest.interface for entry in entries])
+
     def artifacts(self, pin: Pin) -> Sequence[Artifact]:
         assert isinstance(pin, DebianTool)
-        return [Artifact(deb.file, deb.checksum, deb.size) for deb in pin.debs]
+        return [Artifact(deb.file, deb.checksum, deb.size) for deb in pin.packages]
 
     def realise(self, job: Job) -> Entry:
         from xls.sources.debian.realise import realise_view

@@ -84,9 +84,11 @@ class Build:
 
     def _earlier(self) -> list[Entry]:
         names = self._loaded.packages
-        return self._job.reuse(self.derivation.key, names) or self._job.reuse(
-            self._first_key(), names
-        )
+        found = self._job.reuse(self.derivation.key, names)
+        # The first release did not record that a build was for another processor.
+        if not found and self.derivation.arch == self._job.target.machine:
+            found = self._job.reuse(self._first_key(), names)
+        return found
 
     def _first_key(self) -> str:
         """The key that the first release gave this build; stores and repositories still hold it.

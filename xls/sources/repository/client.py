@@ -17,7 +17,7 @@ from xls.model.report import Advance
 from xls.model.versions import version_key
 from xls.net.cache import key_of
 from xls.net.reply import NotFound
-from xls.net.urls import redact
+from xls.net.urls import Mirrors, redact
 from xls.sources.base import Context, Summary
 from xls.sources.remotes import Remote
 from xls.sources.repository import index as layout
@@ -42,13 +42,14 @@ def read_config(storage: Readable, location: str) -> bool:
 
 
 class Repository:
-    """`by_project` says that a project, and not the user, has named it or its mirror."""
-
-    def __init__(self, remote: Remote, context: Context, *, by_project: bool = False) -> None:
-        mirrors = context.config.mirrors
+    def __init__(self, remote: Remote, context: Context) -> None:
+        self._is_vendor = remote is context.vendor
+        mirrors = Mirrors() if self._is_vendor else context.config.mirrors
         self.remote, self._cache, self._target = remote, context.cache, context.target
         self._location = mirrors.table.get(remote.name) or mirrors.apply(remote.location)
-        self.by_project = by_project or (mirrors.by_project and self._location != remote.location)
+        is_mirrored = self._location != remote.location
+        self.by_project = self._is_vendor or (mirrors.by_project and is_mirrored)
+        """Whether a project, and not the user, has named it or its mirror."""
         self._seen = seen_folder(context.store.state, remote)
         self._copies = self._cache.root / "repositories" / key_of(self._location)
         self._releases: dict[str, list[Release]] = {}
@@ -56,7 +57,11 @@ class Repository:
     @cached_property
     def _storage(self) -> Readable:
         # A project may name another bucket, but the user's keys go only to the user's endpoint.
-        own, given = map(urllib.parse.urlsplit, (self.remote.location, self._location))
+        try:
+            own, given = map(urllib.parse.urlsplit, (self.remote.location, self._location))
+        except ValueError as error:
+            cause = f"{redact(self._location)} is not a URL"
+            raise self._refuse("bad-repository", cause, "correct it, or its mirror") from error
         same_endpoint = (own.scheme, own.query) == (given.scheme, given.query)
         anonymous = self.by_project and not same_endpoint
         storage = open_readable(self._location, self._cache.report, anonymous=anonymous)
@@ -126,7 +131,8 @@ class Repository:
                 if not (self.remote.unsigned or envelope.is_trusted(self.remote.keys)):
                     raise self._untrusted(f"its index of {name}")
                 index = envelope.index(name, where)
-            self._check_serial(name, index.serial if index else None)
+            if not self._is_vendor:  # That goes back in time with its checkout.
+                self._check_serial(name, index.serial if index else None)
             self._keep(path, copy)
             releases = index.releases if index else ()
             self._releases[name] = [r for r in releases if r.build.platform == self._target.name]

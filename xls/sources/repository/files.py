@@ -16,7 +16,7 @@ from xls.model.manifest import FORMAT
 from xls.model.names import package_name, package_version, short
 from xls.model.platform import Platform
 from xls.model.value import Value
-from xls.model.vouchers import FILE
+from xls.model.vouchers import FILE, NOBODY, Voucher
 from xls.sources.repository import xcs
 from xls.sources.repository.receiving import PinOf, as_received, commit_arrivals, with_details
 from xls.store.entry import Entry
@@ -42,18 +42,19 @@ class FileInstaller(Value, frozen=True):
         if ours.get("platform") != self.target.name:
             cause = f"{file} is for {ours.get('platform')}, and this is {self.target.name}"
             raise XlsError("platform", cause, "get a package for this machine")
-        arrival = self._receive(file, file)
-        inner = in_parallel(lambda one: self._receive(one, one.name), arrival.components)
+        arrival = self._receive(file, file, FILE)
+        # The user has asked for the package, and not for whatever names it carries inside.
+        inner = in_parallel(lambda one: self._receive(one, one.name, NOBODY), arrival.components)
         edges = {one.manifest.id: one.manifest.deps for one in (*inner, arrival)}
         if unneeded := edges.keys() - reachable([arrival.manifest.id], edges):
             raise xcs.refusal(file, f"it carries {short(min(unneeded))}, which it does not need")
         commit_arrivals(self.transaction, [*inner, arrival])
         return [self.transaction.require(arrival.manifest.id)]
 
-    def _receive(self, file: Path, what: object) -> xcs.Arrival:
+    def _receive(self, file: Path, what: object, voucher: Voucher) -> xcs.Arrival:
         arrival = xcs.receive(file, self.transaction.tree(), self.transaction.tree(), what)
         claimed = arrival.manifest.details
-        details = as_received(claimed, self.pin_of, voucher=FILE, platform=self.target.name)
+        details = as_received(claimed, self.pin_of, voucher=voucher, platform=self.target.name)
         return with_details(arrival, details)
 
     def _install_rline(self, file: Path, metadata: dict[str, Any], depth: int) -> list[Entry]:

@@ -53,7 +53,7 @@ class RepositorySource(Source):
             if remote and not remote.recipes:
                 from xls.sources.repository.client import Repository
 
-                yield Repository(remote, self.context, by_project=remote is self.context.vendor)
+                yield Repository(remote, self.context)
 
     def serving(self, remote: Remote) -> Source | None:
         own = [repository for repository in self._repositories if repository.remote is remote]
@@ -109,6 +109,17 @@ class RepositorySource(Source):
                     transaction.store.index.register([], {key: [entry.id for entry in entries]})
                 return entries
         return []
+
+    def similar(
+        self, candidate: Candidate, fits: Callable[[Sequence[str]], bool], transaction: Transaction
+    ) -> Entry | None:
+        for repository in self._repositories:
+            for release in repository.releases(candidate.name):
+                build = release.build
+                is_same = (build.version, build.suite) == (candidate.version, candidate.runtime)
+                if is_same and not release.yanked and fits(build.references):
+                    return self._fetch(repository, [release], transaction)[0]
+        return None
 
     def _fetch(
         self,

@@ -1,0 +1,116 @@
+/* The auditor: the loader asks it about each library that it is going to look for.
+ *
+ * It gives a process one C library, whatever LD_LIBRARY_PATH and RUNPATHs say, and the view's
+ * other libraries before the host's. It runs under the loader's lock, in a namespace of its own
+ * with no C library.
+ */
+#include "loaded.h"
+
+#define RUNPATH_TAG 29
+#define AS_ASKED 0x01 /* LA_SER_ORIG */
+#define IN_DEFAULT_FOLDER 0x40
+
+/* The libraries that are built with the loader, and share its private interface. */
+static const char family[][28] = {
+    "libc.so.6",          "libm.so.6",            "libmvec.so.1",       "libdl.so.2",
+    "libpthread.so.0",    "librt.so.1",           "libutil.so.1",       "libresolv.so.2",
+    "libanl.so.1",        "libnsl.so.1",          "libnss_files.so.2",  "libnss_dns.so.2",
+    "libnss_compat.so.2", "libnss_hesiod.so.2",   "libthread_db.so.1",  "libBrokenLocale.so.1",
+    "libc_malloc_debug.so.0",
+};
+
+static whereabouts place;
+static bytes loader_folder;
+static char answer[PATH_LIMIT / 2]; /* Small enough to share a page with the rest. */
+
+static bytes folder_of(text path) {
+    text name = base_name(path);
+    return (bytes){path, name == path ? 0 : (size_t)(name - path) - 1};
+}
+
+/* Whether the file FOLDER + BELOW + "/" + NAME is there; `answer` then holds its path. */
+static bool look(bytes folder, bytes below, text name) {
+    size_t size = folder.size + below.size;
+    if (!folder.size || size + length(name) + 2 > sizeof answer) return false;
+    copy(answer, folder.data, folder.size);
+    copy(answer + folder.size, below.data, below.size);
+    answer[size] = '/';
+    copy(answer + size + 1, name, length(name) + 1);
+    return CALL(faccessat, AT_FDCWD, answer, 0) == 0;
+}
+
+static bool look_in_view(text name) { return look(place.view, whole(LIBRARIES), name); }
+
+/* The loader's own folder comes first: only that C library is sure to fit it. */
+static bool look_in_libc(text below, text name) {
+    return look(loader_folder, whole(below), name) || (!*below && look_in_view(name));
+}
+
+static bool is_family(text name) {
+    for (size_t i = 0; i < sizeof family / sizeof *family; i++)
+        if (equal(name, family[i])) return true;
+    return false;
+}
+
+static bool is_hosts(text path) {
+    path = without_padding(path);
+    return (after(path, "/usr/lib") || after(path, "/lib")) && !lies_in(path, place.store);
+}
+
+/* Looks in the folders of a RUNPATH that are not the host's own. */
+static bool look_in_runpath(const object *asking, text name) {
+    text item = (text)tag_address(asking, DT_STRTAB) + tag_value(asking, RUNPATH_TAG);
+    for (text end; *item; item = end + (*end == ':')) {
+        end = find(item, ':');
+        text rest = after(item, "$ORIGIN") ? after(item, "$ORIGIN") : after(item, "${ORIGIN}");
+        if (rest && look(folder_of(asking->name), (bytes){rest, (size_t)(end - rest)}, name))
+            return true;
+        if (!rest && !is_hosts(item) && look((bytes){item, (size_t)(end - item)}, whole(""), name))
+            return true;
+    }
+    return false;
+}
+
+static text choose(const object *asking, text name) {
+    text base = base_name(name);
+    if (is_family(base)) return look_in_libc("", base) ? answer : name;
+    if (ends_with(folder_of(name), "/gconv") && is_hosts(name))
+        return look_in_libc("/gconv", base) ? answer : name;
+    /* Without a RUNPATH, the program's RPATH applies: it names the view, before LD_LIBRARY_PATH. */
+    if (base != name || !tag_value(asking, RUNPATH_TAG)) return name;
+    if (look_in_runpath(asking, name))
+        return lies_in(without_padding(asking->name), place.store) ? answer : name;
+    return look_in_view(name) ? answer : name;
+}
+
+EXPORTED unsigned la_version(unsigned offered) { return offered; }
+
+static bool is_stored(text path) {
+    for (; *path; path++)
+        if (after(path, "/store/")) return true;
+    return false;
+}
+
+/* The loader is announced first, and the mapper before the program's other libraries. */
+EXPORTED unsigned la_objopen(const object *o, long space, uintptr_t *cookie) {
+    *cookie = (uintptr_t)o;
+    if (space) return 0;
+    text name = base_name(o->name);
+    if (equal(name, MAPPER) && !place.view.size) place = whereabouts_of(o);
+    /* ldd runs a program with the host's loader. */
+    if (after(name, "ld-") && is_stored(o->name) && !loader_folder.size)
+        loader_folder = folder_of(o->name);
+    return 0;
+}
+
+/* The loader records a library under a new path only if that is given at the first step. */
+EXPORTED text la_objsearch(text name, uintptr_t *cookie, unsigned step) {
+    if (step == AS_ASKED) return choose((const object *)*cookie, name);
+    if (!is_hosts(name)) return name;
+    text base = base_name(name);
+    /* The view's is still to come. NULL would end the search, where a missing file does not. */
+    if (step < 0x08 /* LD_LIBRARY_PATH, RPATH, RUNPATH */ && look_in_view(base)) return "";
+    /* Debian's loader tries /usr/lib last, and never the folder that most other hosts use. */
+    bool last = step == IN_DEFAULT_FOLDER && after(name, "/usr/lib/") == base;
+    return last && look(whole("/usr/lib64"), whole(""), base) ? answer : name;
+}
