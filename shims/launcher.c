@@ -9,6 +9,7 @@
 #include "locate.h"
 
 #define LIBRARY_PLACE '\x1f'
+#define KIND_SYSROOT '5'
 
 typedef struct {
     scope scope;
@@ -106,6 +107,18 @@ static bool look_in_environments(choice *out, text home, text command) {
     if (!system) system = "/xls";
     return look_in(out, home, JOIN(home, "/envs/default"), "env default", command) ||
            look_in(out, system, JOIN(system, "/system"), "system", command);
+}
+
+/* A tool that asks whether a stored compiler is active also hears of those further away. */
+static void add_farther_compilers(choice *c, text home) {
+    bool asks = false;
+    for (size_t i = 0; i < c->record.count; i++)
+        asks |= c->record.items[i][0] == OP_FOR_EACH && c->record.items[i][1] == KIND_SYSROOT;
+    if (!asks) return;
+    choice all = {.scope.data = c->scope.data};
+    look_in_environments(&all, home, LAUNCHER); /* No table has that, so each is read. */
+    for (size_t i = 0; i < all.nearer.count; i++)
+        if (*all.nearer.items[i] == KIND_SYSROOT) push(&c->nearer, all.nearer.items[i]);
 }
 
 /* A compiler given linker flags links, even when asked only for its version. */
@@ -237,6 +250,7 @@ int run(int argc, text *argv, text *envp) {
         text tool = field(c.record, OP_TOOL);
         return print_choice(c.source, field(c.record, OP_ENTRY), tool ? expand(&c.scope, tool) : path);
     }
+    if (found && shared) add_farther_compilers(&c, at.home);
     if (found && c.nearer.count) c.record = with_nearer_libraries(&c);
     if (found) apply_variables(&c.scope, c.record);
     if (in_project && !p.changed) apply_variables(&p.scope, common_record(&p.scope.table));

@@ -18,7 +18,7 @@ def test_tree_and_why_lead_down_to_the_file_that_needs_a_library(xls):
 def test_search_and_info_see_what_is_not_installed(local, archive):
     archive.add("finder", "1.0-1", depends="base", description="looks for Needles")
     archive.add("finder", "2.0-1", suite="testing", description="looks for Needles")
-    archive.add("base")
+    archive.add("base", "1.1-1")
     archive.publish()
     local.tool("needle")
     assert [(row["name"], row["source"]) for row in local.json("search", "needle")] == [
@@ -32,7 +32,7 @@ def test_search_and_info_see_what_is_not_installed(local, archive):
         ["1.0", "2.0"],
     )
     local("install", "finder")
-    assert "base@1.0-1" in local("why", "base") and "commands      finder" in local(
+    assert "base@1.1-1" in local("why", "base") and "commands      finder" in local(
         "info", "finder"
     )
 

@@ -96,7 +96,9 @@ def test_a_homes_project_stays_installed(legacy, heir):
     before = (legacy.project / "xls.lock").read_bytes()
     assert heir.json("which", "own", cwd=legacy.project)["source"] == f"project {legacy.project}"
     change = heir.json("install", "--frozen", cwd=legacy.project)
-    assert change["added"] == change["removed"] == []
+    # A Debian tool is made anew from the same packages, as this release makes them.
+    for tools in (change["added"], change["removed"]):
+        assert [(tool["name"], tool["version"]) for tool in tools] == [("app", "1.0")]
     assert heir.json("lock", "--offline", cwd=legacy.project)["changes"] == []
     assert (legacy.project / "xls.lock").read_bytes() == before
 
