@@ -69,7 +69,7 @@ def run_script(
     sources: Sources,
     *,
     by_real_path: bool = False,
-    standard_programs: Sequence[str] = ("/bin/sh", "/usr/bin/env"),
+    standard_programs: Sequence[str] = ("/bin/sh", "/bin/bash", "/usr/bin/env"),
 ) -> Verdict:
     """The root has the home, /proc, /dev, /tmp, a user's name and the `standard_programs`.
     The store's base tools are last on PATH."""
