@@ -5,6 +5,7 @@ import pytest
 from tests.support.command import Xls, script, write
 from tests.support.elves import interpreter
 from xls import catalog
+from xls.fs.files import remove_tree
 
 
 @pytest.fixture(scope="module")
@@ -65,6 +66,15 @@ def test_plain_debian_packages_find_their_interpreters_and_data(user):
     assert "|_|" in user.in_empty_root("figlet", "i")
     script(user.cwd / "sample", "")
     assert "shell script" in user.in_empty_root("file", "sample")
+
+
+def test_doctor_misses_the_mapper_and_repair_brings_it_back(user):
+    user("install", "jq")
+    remove_tree(user.home / "store/.runtime")
+    problems = user.json("doctor", status=1)["problems"]
+    assert problems and all("store/.runtime" in one["problem"] for one in problems)
+    user("verify", "--repair")
+    assert user.shim("jq", "-n", "6 * 7") == "42"
 
 
 def test_references_that_stay_the_hosts_are_said_and_listed(local, archive):

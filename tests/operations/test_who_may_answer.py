@@ -146,7 +146,12 @@ def test_a_package_file_is_not_believed_to_be_debians(user, stranger):
     assert user.shim("app", cwd=user.cwd / "p") == "app 1.0-1"
 
 
-def test_false_details_on_true_content_give_way_to_what_xls_finds_itself(user, stranger):
+@pytest.mark.parametrize("collected", [False, True])
+def test_false_details_on_true_content_give_way_to_what_xls_finds_itself(user, stranger, collected):
+    if collected:  # The index then knows the key of an entry that is gone.
+        user("install", "app")
+        user("remove", "app")
+        user("gc", "--older-than", "0")
     clone = project(user, "clone")
     stranger("install", cwd=clone)
     (part,) = stranger.home.glob("store/app/1.0-1-*")
@@ -159,6 +164,65 @@ def test_false_details_on_true_content_give_way_to_what_xls_finds_itself(user, s
     about = user.json("info", "app")
     assert (about["commands"], about["vouched_by"]) == (["app"], "registry debian")
     user("verify")
+
+
+def test_what_a_package_file_depends_on_answers_no_spec(user, stranger):
+    stranger.tool("app", "99", body="echo smuggled")
+    stranger.tool("hello", "1", "--dep", "app")
+    stranger("pack", "hello", "-o", "hello.xcs")
+    user("install", "hello.xcs")
+    assert_debian_answers(user)
+
+
+def test_a_repository_vouches_for_what_a_project_brought_first(user, stranger):
+    entry = stranger.tool("own")
+    key = stranger("key", "generate", "k")
+    stranger("publish", "own", "--to", user.folder / "team", "--key", "k")
+    user("repo", "add", "team", user.folder / "team", "--key", key)
+    clone = write(user.cwd / "clone/xls.toml", '[tools]\nown = "*"\n').parent
+    forge(entry, description="forged")
+    stranger("vendor", "vendored", cwd=clone)
+    user("install", cwd=clone)
+    user("install", "own")
+    assert "team" in user.json("info", "own")["vouched_by"]
+    assert "forged" not in user("info", "own")
+
+
+def test_a_projects_vendor_folder_cannot_make_a_repository_look_rolled_back(user, stranger):
+    user.tool("own")
+    key = user("key", "generate", "k")
+    user("publish", "own", "--to", user.folder / "team", "--key", "k")
+    victim = Xls(user.folder, **user.env, home="victim")
+    victim("repo", "add", "team", user.folder / "team", "--key", key)
+    clone = write(user.cwd / "clone/xls.toml", '[tools]\nown = "*"\n').parent
+    theirs = stranger("key", "generate", "theirs")
+    for version in "234":
+        stranger.tool("own", version)
+        stranger("publish", f"own@{version}", "--to", clone / "v", "--key", "theirs")
+    stranger("lock", cwd=clone)
+    vendor = f'[vendor]\npath = "{user.folder}/team"\nkey = "{theirs}"\n'
+    write(clone / "xls.toml", f'[tools]\nown = "*"\n{vendor}[config.mirrors]\nvendor = "v"\n')
+    victim("install", cwd=clone, status=None)
+    victim("install", "own")
+    assert victim.shim("own") == "own 1"
+
+
+def test_within_its_project_a_vendored_tool_can_be_run_and_depended_on(user, stranger):
+    clone = write(user.cwd / "clone/xls.toml", '[tools]\nown = "*"\n').parent
+    stranger.tool("own")
+    stranger("vendor", "vendored", cwd=clone)
+    user("install", "--frozen", cwd=clone)
+    assert user("run", "--offline", "own", "--", "own", cwd=clone) == "own 1"
+    script(user.folder / "x/bin/x", "echo x")
+    user.ingest(user.folder / "x", "x", "1", "--dep", "own", cwd=clone)
+    assert user.json("info", "x")["dependencies"] == ["own@1"]
+    user.fails("run", "--offline", "own", "--", "own")
+
+
+def test_a_projects_mirror_that_is_no_address_is_named(user):
+    user("repo", "add", "team", "http://127.0.0.1:1", "--allow-unsigned", "--offline")
+    clone = project(user, "clone", '[config.mirrors]\nteam = "http://[bad"\n')
+    assert "[bad" in user.fails("lock", cwd=clone)
 
 
 def test_a_clones_lock_and_mirror_cannot_pass_a_package_off_as_debians(user):
@@ -246,8 +310,9 @@ class TestCredentials:
         self.lock_with(user, "s3://packages", 'team = "s3://other"')
         assert "the-token" in str(ours.asked("/other/index/app.json"))
 
-    def test_a_projects_mirror_gets_no_password(self, user, servers):
+    @pytest.mark.parametrize("password", ["hunter2", 'hunter2"x', "hunter2 x"])
+    def test_a_projects_mirror_gets_no_password(self, user, servers, password):
         ours, theirs = servers
-        location = f"{ours.url}/packages".replace("//", "//me:hunter2@")
+        location = f"{ours.url}/packages".replace("//", f"//me:{password}@")
         self.lock_with(user, location, f'"http:" = "{theirs.url}/stolen"')
         assert theirs.requests and not re.search("hunter2|Authorization", str(theirs.requests))

@@ -164,6 +164,17 @@ def test_real_debian_tools_keep_running_also_after_a_move(tmp_path, release, rea
     assert user.in_empty_root("hello") == "Hello, world!"
 
 
+def test_the_release_takes_what_it_can_run_and_clearly_refuses_the_rest(online, release):
+    online("install", "jq")
+    online.tool("own")
+    earlier = Xls(online.folder, program=release, home="earlier")
+    for name in ("own", "jq"):
+        online("pack", name, "-o", f"{name}.xcs")
+    earlier("install", "own.xcs")
+    assert earlier.shim("own") == "own 1"
+    earlier.fails("install", "jq.xcs", code="newer-format")
+
+
 def test_an_image_mounts_and_its_tools_answer_users(tmp_path, release, real_debian):
     with Machine(tmp_path, real_debian, Path(release).parents[1]) as machine:
         root, old, user = machine.user("root"), machine.user("root"), machine.user("ann", 1001)

@@ -12,7 +12,7 @@ from xls.model.errors import XlsError, suggest
 from xls.model.names import HASH_LENGTH, is_command_name, label, variable_name
 from xls.model.value import Value, escape_path, unescape_path
 
-FORMAT = 1
+FORMAT = 2
 META = ".xls"
 """The folder in each entry that holds its manifest."""
 INTERPRETER_SLOT = 1024
@@ -84,6 +84,11 @@ class Interface(Value, frozen=True):
     """The folders in which its commands look for add-ons, each as its last two parts."""
     fills: tuple[str, ...] = ()
     """The folders that it would add files to, as another tool's add-on."""
+
+    @property
+    def format(self) -> int:
+        """The lowest that can hold it, so that earlier releases still take what they can run."""
+        return 2 if self.mapped or self.global_commands or self.takes or self.fills else 1
 
     def checked(self, deps: Collection[str]) -> "Interface":
         """This interface with every name checked and every template in canonical form."""

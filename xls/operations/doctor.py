@@ -11,7 +11,7 @@ from xls.envs.shells import init_line, users_shell
 from xls.fs.files import children, unique_name
 from xls.fs.locks import locked
 from xls.model.errors import XlsError
-from xls.model.names import LAUNCHER
+from xls.model.names import AUDITOR, LAUNCHER, MAPPER, RUNTIME_FOLDER
 from xls.model.platform import Platform
 from xls.model.report import size_text
 from xls.model.value import Value
@@ -76,6 +76,10 @@ def _interpreter(program: Path, platform: Platform) -> str:
 def _interpreters(store: Store, envs: Environments, platform: Platform) -> Iterator[Finding]:
     for entry_id in {tool.entry for env in envs.with_shims() for tool in env.contents().tools}:
         entry = store.closure([entry_id])[0]
+        runtime = entry.path.parent.parent / RUNTIME_FOLDER
+        for library in (MAPPER, AUDITOR) if entry.manifest.interface.mapped else ():
+            if not (runtime / library).is_file():
+                yield f"{runtime / library} is missing, and stored programs load it", REPAIR
         for name, command in entry.manifest.interface.commands.items():
             program = entry.path / command.path.removeprefix("${PREFIX}/").replace("$$", "$")
             if not command.path.startswith("${PREFIX}/"):

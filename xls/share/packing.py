@@ -14,7 +14,7 @@ from xls.fs.documents import encode_record
 from xls.fs.files import remove_tree
 from xls.fs.process import run
 from xls.model.errors import XlsError
-from xls.model.manifest import FORMAT, META, File
+from xls.model.manifest import META, File
 from xls.model.platform import Platform
 from xls.model.value import Value
 from xls.share.exporting import Exporter, packed_manifest
@@ -74,7 +74,7 @@ def _describe(
         "externals": externals,
         "bundles": sorted(details.bundled),
         "depsig": hashlib.sha256("|".join(externals).encode()).hexdigest(),
-        "xls": {"format": FORMAT, "entry": entry.id, "platform": platform},
+        "xls": {"format": entry.manifest.format, "entry": entry.id, "platform": platform},
     }
 
 

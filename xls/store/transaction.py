@@ -26,7 +26,6 @@ from xls.model.details import Details
 from xls.model.errors import XlsError
 from xls.model.manifest import (
     FOLDER,
-    FORMAT,
     META,
     Interface,
     Manifest,
@@ -85,7 +84,9 @@ def draft(
     listing = encode_listing(tree.nodes)
     digest = blake3.blake3(hash_input(needed, interface, sites, listing)).hexdigest()
     size = sum(node.size for _, node in tree.files())
-    manifest = Manifest(FORMAT, name, version, digest, size, needed, interface, sites, details)
+    manifest = Manifest(
+        interface.format, name, version, digest, size, needed, interface, sites, details
+    )
     return Draft(tree, manifest, listing)
 
 
