@@ -2,13 +2,15 @@
  *
  * glibc reads its list of modules once, by inner calls, from there and from GCONV_PATH. So the
  * variable is set for just that moment, and no child inherits it. Where the host has the list,
- * the auditor gives the view's module for each that it names.
+ * the auditor gives the view's module for each that it names. LOCPATH likewise gives the
+ * view's C.UTF-8 on a host that has no locales at all.
  */
 #include "forward.h"
 #include "paths.h"
 
 #define MODULES LIBRARIES "/gconv"
-#define SETTING "GCONV_PATH="
+#define LOCALES "/usr/lib/locale"
+#define RETRIES 64 /* Each costs a page for good. */
 
 static void read_modules(void) {
     static function *open_known, *close_known;
@@ -16,27 +18,33 @@ static void read_modules(void) {
     if (converter != -1) forward(&(call){"iconv_close", &close_known, -1, {converter}});
 }
 
+/* The variables, and one more that names a folder of the view. NULL if the view does not stand in
+ * for the host's folder. Never unmapped, since another thread may be in getenv. */
+static text *with_folder(text name, text folder) {
+    char room[room_for(folder)];
+    if (for_reading(folder, room) != room || value_in(__environ, name)) return NULL;
+    size_t count = 0;
+    while (__environ && __environ[count]) count++;
+    size_t size = (count + 2) * sizeof(text) + length(name) + 1 + sizeof room;
+    long address = CALL(mmap, 0, size, 3 /* read, write */, 0x22 /* private, anonymous */, -1);
+    if (address < 0) return NULL;
+    text *longer = (text *)address;
+    char *setting = (char *)(longer + count + 2);
+    copy(setting, name, length(name));
+    setting[length(name)] = '=';
+    copy(setting + length(name) + 1, room, length(room));
+    copy(longer, __environ, count * sizeof(text));
+    longer[count] = setting;
+    return longer;
+}
+
 static void show_modules(void) {
     static int done;
     if (__atomic_load_n(&done, __ATOMIC_RELAXED)) return;
     __atomic_store_n(&done, 1, __ATOMIC_RELAXED);
     if (exists(MODULES "/gconv-modules")) return;
-    char room[room_for(MODULES)];
-    if (for_reading(MODULES, room) != room || value_in(__environ, "GCONV_PATH")) return;
-
-    /* Never unmapped, since another thread may be in getenv. */
-    text *usual = __environ;
-    size_t count = 0;
-    while (usual && usual[count]) count++;
-    size_t size = (count + 2) * sizeof(text) + sizeof SETTING + sizeof room;
-    long address = CALL(mmap, 0, size, 3 /* read, write */, 0x22 /* private, anonymous */, -1);
-    if (address < 0) return;
-    text *longer = (text *)address;
-    char *setting = (char *)(longer + count + 2);
-    copy(setting, SETTING, length(SETTING));
-    copy(setting + length(SETTING), room, length(room));
-    copy(longer, usual, count * sizeof(text));
-    longer[count] = setting;
+    text *usual = __environ, *longer = with_folder("GCONV_PATH", MODULES);
+    if (!longer) return;
 
     int error = *__errno_location();
     __environ = longer;
@@ -57,8 +65,18 @@ static long loads_locale(call *c) {
         loads = !is_built_in(value_in(__environ, "LC_ALL")) ||
                 !is_built_in(value_in(__environ, "LC_CTYPE")) ||
                 !is_built_in(value_in(__environ, "LANG"));
-    if (loads) show_modules();
-    return forward(c);
+    if (!loads) return forward(c);
+    show_modules();
+    long result = forward(c);
+    static int retried;
+    if (result || __atomic_fetch_add(&retried, 1, __ATOMIC_RELAXED) >= RETRIES) return result;
+
+    text *usual = __environ, *longer = with_folder("LOCPATH", LOCALES);
+    if (!longer) return result;
+    __environ = longer;
+    result = forward(c);
+    if (__environ == longer) __environ = usual;
+    return result;
 }
 
 static long converts(call *c) {

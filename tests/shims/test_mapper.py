@@ -199,3 +199,14 @@ def test_iconv_finds_the_views_modules_where_the_host_has_none(view):
     hidden = ["/usr/bin/bwrap", "--dev-bind", "/", "/", "--tmpfs", f"/{LIBRARIES}/gconv"]
     view.table({"usr/bin/tool": [f"{LIBRARIES}/gconv"]})
     assert output(*hidden, view.program(body)) == ["1 1"]
+
+
+def test_a_host_with_no_locales_gets_the_views(view):
+    shutil.copytree("/usr/lib/locale/C.utf8", view.path / "usr/lib/locale/C.utf8")
+    view.table({})
+    body = 'printf("%d %d\\n", !!setlocale(LC_ALL, "C.UTF-8"), !getenv("LOCPATH"));'
+    program = view.program(body, above="#include <locale.h>")
+    root = ["/usr/bin/bwrap", "--proc", "/proc", "--bind", view.store, view.store]
+    for folder in (f"/{LIBRARIES}", "/lib64", f"/{LIBRARIES.removeprefix('usr/')}"):
+        root += ["--ro-bind", folder, folder]
+    assert output(*root, program) == ["1 1"]
