@@ -3,6 +3,7 @@
 import pytest
 
 from tests.support.command import script, write
+from tests.support.elves import cc
 
 
 @pytest.fixture
@@ -59,3 +60,21 @@ def test_a_package_without_commands_gives_those_of_its_nearest_dependency(user):
 def test_a_tool_finds_its_helpers_but_not_the_commands_of_modules(user):
     user("install", "deb:runner")
     assert user.shim("runner") == "hidden\nhelper 4-1"
+
+
+def test_a_script_with_a_payload_runs_on_its_views_interpreter(local, archive):
+    def fill(root):
+        script(root / "usr/bin/packed", "\0payload", interpreter="/usr/bin/bytecode-vm -q")
+
+    def machine(root):
+        cc(
+            root / "usr/bin/bytecode-vm",
+            '#include <stdio.h>\nint main(int n, char **v) { printf("%s", v[1]); }',
+            "-static",
+        )
+
+    archive.add("packed", fill=fill, depends="vm")
+    archive.add("vm", "2-1", fill=machine)
+    archive.publish()
+    local("install", "deb:packed")
+    assert local.shim("packed") == "-q"

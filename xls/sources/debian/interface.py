@@ -9,11 +9,14 @@ from msgspec.structs import replace
 from xls.archives.tree import Tree
 from xls.catalog import Policy
 from xls.model.manifest import FOLDER, Command, File, Interface
+from xls.model.placeholders import quote
 from xls.model.platform import Platform
 from xls.model.recipe import Recipe
 from xls.model.value import Value
 from xls.prefix import conventions, mapping
+from xls.relocate.bind_root import under_usr
 from xls.relocate.private_paths import Survey
+from xls.relocate.text import Shebang
 from xls.sources.debian import commands
 from xls.sources.debian.parts import alternatives_of
 from xls.sources.debian.pins import DebianTool
@@ -80,8 +83,24 @@ class Offering(Value, frozen=True):
             owner = self.owner.get(path, roots[0])
             if owner in roots or owner in standing_in:
                 for name, command in conventions.commands_at([path]).items():
-                    found[name] = replace(command, weak=path in shared or owner not in roots)
+                    weak = path in shared or owner not in roots
+                    found[name] = replace(self._interpreted(command, path), weak=weak)
         return found
+
+    def _interpreted(self, command: Command, path: str) -> Command:
+        """A script with a binary payload, such as OCaml's bytecode, keeps its first line. So its
+        command names the interpreter."""
+        real = self.tree.resolve(path) or path
+        if self.tree.file(real).sites:
+            return command
+        with open(self.tree.on_disk(real), "rb") as script:
+            line = Shebang.read(script.read(256))
+        interpreter = under_usr(line.interpreter) if line else ""
+        is_hosts = interpreter in self.policy.host_paths
+        if line is None or is_hosts or not self.tree.is_executable(interpreter):
+            return command
+        arguments = (quote(line.argument), command.path) if line.argument else (command.path,)
+        return Command(f"${{PREFIX}}/{quote(interpreter)}", arguments)
 
     def _exports(self, recipe: Recipe, names: Collection[str]) -> dict[str, tuple[str, ...]]:
         tree, roots = self.tree, self.pin.roots
