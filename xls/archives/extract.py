@@ -34,6 +34,7 @@ _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], io.BufferedIOBase]] = {
     b"BZh": bz2.BZ2File,
     b"\x28\xb5\x2f\xfd": zstd.ZstdFile,
 }
+_CONFIGURING = ("postinst", "templates", "triggers")
 _ZIP_MAGIC = (b"PK\3\4", b"PK\5\6")
 
 
@@ -69,9 +70,9 @@ def read_member(archive: Path, name: str, *, limit: int) -> bytes | None:
     return None
 
 
-def extract_deb(archive: Path, tree: Tree, rename: Rename) -> str:
-    """Unpack a Debian package's files, and return the text of its `postinst` without running it."""
-    postinst, unpacked = "", False
+def extract_deb(archive: Path, tree: Tree, rename: Rename) -> dict[str, str]:
+    """Unpack a Debian package's files, and return the text of those that configure it, by name."""
+    control, unpacked = {}, False
     with archive.open("rb") as raw, _reading(archive):
         budget = Budget(archive, packed_size=os.fstat(raw.fileno()).st_size)
         if raw.read(8) != b"!<arch>\n":
@@ -86,12 +87,12 @@ def extract_deb(archive: Path, tree: Tree, rename: Rename) -> str:
                 unpacked = True
             elif header.startswith(b"control.tar"):
                 for member, read in _tar_members(part, budget):
-                    if _clean(member.name) == "postinst" and member.isreg():
-                        postinst = read(MAX_HEADER).decode(errors="replace")
+                    if (name := _clean(member.name)) in _CONFIGURING and member.isreg():
+                        control[name] = read(MAX_HEADER).decode(errors="replace")
             raw.seek(start + size + size % 2)
         if not unpacked:
             raise ValueError("it has no data.tar")
-    return postinst
+    return control
 
 
 class _Part(io.RawIOBase):

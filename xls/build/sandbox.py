@@ -8,10 +8,12 @@ from xls.model.errors import XlsError
 
 _ISOLATION = (
     *("--unshare-user", "--unshare-pid", "--unshare-net", "--unshare-ipc", "--unshare-uts"),
-    # Whoever starts it, the process inside is an ordinary user, and ends when xls does.
-    *("--uid", "1000", "--gid", "1000", "--cap-drop", "ALL", "--die-with-parent"),
+    # Whoever starts it, the process inside has no privileges, and ends when xls does.
+    *("--cap-drop", "ALL", "--die-with-parent"),
     *("--hostname", "localhost", "--proc", "/proc", "--dev", "/dev"),
 )
+_USER = ("--uid", "1000", "--gid", "1000")
+_ROOT_IN_NAME = ("--uid", "0", "--gid", "0")
 ETC = {
     "passwd": "builder:x:1000:1000::/tmp:/bin/sh\n",
     "group": "builder:x:1000:\n",
@@ -20,8 +22,10 @@ ETC = {
 
 
 class Sandbox:
-    def __init__(self, bwrap: str) -> None:
-        self._bwrap = bwrap
+    """With `root`, that folder is `/` and is writable, and the user inside is called root."""
+
+    def __init__(self, bwrap: str, *, root: Path | None = None) -> None:
+        self._bwrap, self._root = bwrap, root
         self._mounts: list[str] = []
 
     def bind(self, source: Path | str, place: Path | str, *, writable: bool = False) -> None:
@@ -47,12 +51,15 @@ class Sandbox:
         """bubblewrap's command line. Start it with an empty environment."""
         settings = [word for name, value in env.items() for word in ("--setenv", name, value)]
         session = [] if terminal else ["--new-session"]
-        sealed = [*self._mounts, "--remount-ro", "/", "--chdir", cwd]
-        return [self._bwrap, *_ISOLATION, *session, *sealed, *settings, "--", *words]
+        if self._root:
+            layout = ["--bind", str(self._root), "/", *_ISOLATION, *_ROOT_IN_NAME, *self._mounts]
+        else:
+            layout = [*_ISOLATION, *_USER, *self._mounts, "--remount-ro", "/"]
+        return [self._bwrap, *layout, *session, "--chdir", cwd, *settings, "--", *words]
 
 
 def check_usable(bwrap: str, way_out: str) -> None:
-    done = run([bwrap, *_ISOLATION, "--ro-bind", "/", "/", "--", bwrap, "--version"])
+    done = run([bwrap, *_ISOLATION, *_USER, "--ro-bind", "/", "/", "--", bwrap, "--version"])
     if done.status:
         raise XlsError(
             "no-sandbox",

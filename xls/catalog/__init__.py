@@ -31,6 +31,18 @@ class Policy(Value, frozen=True):
     aliases: dict[str, str]
 
 
+class ScriptRules(Value, frozen=True):
+    idle_commands: tuple[str, ...]
+    skipped: tuple[str, ...]
+    only_triggered: tuple[str, ...]
+    dropped: tuple[str, ...]
+    folders: tuple[str, ...]
+    do_nothing: tuple[str, ...]
+    env: dict[str, str]
+    links: dict[str, str]
+    files: dict[str, str]
+
+
 def _load(path: Path, kind: type[T]) -> T:
     return convert(parse_toml(path.read_bytes(), path), kind, path)
 
@@ -57,6 +69,11 @@ def traits() -> list[Recipe]:
 @functools.cache
 def policy() -> Policy:
     return _load(_FOLDER / "policy.toml", Policy)
+
+
+@functools.cache
+def scripts() -> ScriptRules:
+    return _load(_FOLDER / "scripts.toml", ScriptRules)
 
 
 def host_of(package: str) -> str:

@@ -2,7 +2,6 @@
 
 import functools
 import graphlib
-import posixpath
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
@@ -25,7 +24,8 @@ from xls.relocate.rewriter import Rewriter
 from xls.sources.debian import alternatives
 from xls.sources.debian.archive import Archive
 from xls.sources.debian.control import entry_version
-from xls.sources.debian.pins import Alternative, DebFile, DebianPackage, DebianTool
+from xls.sources.debian.hooks import read_hooks
+from xls.sources.debian.pins import Alternative, DebFile, DebianPackage, DebianTool, Hooks
 from xls.sources.job import Job
 from xls.store.entry import Entry
 from xls.store.transaction import Draft, Transaction, draft
@@ -34,10 +34,16 @@ from xls.store.transaction import Draft, Transaction, draft
 class _Unpacked(Value, frozen=True):
     tree: Tree
     alternatives: tuple[Alternative, ...]
+    hooks: Hooks
 
 
 def alternatives_of(part: Entry) -> tuple[Alternative, ...]:
     return msgspec.convert(part.manifest.details.origin, DebianPackage).alternatives
+
+
+def hooks_of(package: str, part: Entry) -> Hooks:
+    recorded = msgspec.convert(part.manifest.details.origin, DebianPackage).hooks
+    return next((one for one in recorded if one.package == package), Hooks(package))
 
 
 def realise_parts(job: Job, archive: Archive, pin: DebianTool, revision: int) -> dict[str, Entry]:
@@ -80,25 +86,22 @@ def _unpack_all(
     with transaction.store.report.progress(label, size, in_bytes=True) as advance:
 
         def unpack(deb: DebFile) -> tuple[str, _Unpacked]:
-            unpacked = _unpack(files[deb.name], transaction.tree())
+            unpacked = _unpack(deb.name, files[deb.name], transaction.tree())
             advance(deb.size)
             return deb.name, unpacked
 
         return dict(in_parallel(unpack, debs))
 
 
-def _unpack(file: Path, tree: Tree) -> _Unpacked:
-    postinst = extract_deb(file, tree, lambda path: "" if path in USR_LINKS else under_usr(path))
+def path_in_part(path: str) -> str:
+    return "" if path in USR_LINKS else under_usr(path)
+
+
+def _unpack(name: str, file: Path, tree: Tree) -> _Unpacked:
+    control = extract_deb(file, tree, path_in_part)
     bind_root.make_links_relative(tree)
-    offered = {
-        Alternative(
-            under_usr(posixpath.normpath(link)), under_usr(posixpath.normpath(target)), priority
-        )
-        for link, target, priority in alternatives.declared(postinst)
-    }
-    return _Unpacked(
-        tree, tuple(sorted(offered, key=lambda one: (one.link, one.target, one.priority)))
-    )
+    offered = alternatives.offered(control.get("postinst", ""))
+    return _Unpacked(tree, offered, read_hooks(name, control))
 
 
 class _Relocation:
@@ -193,6 +196,7 @@ class _Relocation:
         origin = DebianPackage(
             tuple(self._debs[name] for name in group),
             tuple(one for name in group for one in self._staged[name].alternatives),
+            tuple(self._staged[name].hooks for name in group),
         )
         notes = tuple(note for name in group for note in self._bound[name][1])
         details = Details(

@@ -48,11 +48,23 @@ class Alternative(Value, frozen=True):
     priority: int
 
 
+class Hooks(Value, frozen=True):
+    """What a package would do when it is configured, as far as reading tells."""
+
+    package: str
+    calls: tuple[str, ...] = ()
+    """The commands in its `postinst`."""
+    interests: tuple[str, ...] = ()
+    """The triggers that it waits for: names, and paths below which others put files."""
+    activates: tuple[str, ...] = ()
+
+
 class DebianPackage(Pin, frozen=True, tag="debian-package"):
     """A part: one Debian package, or several whose libraries need each other."""
 
     debs: tuple[DebFile, ...]
     alternatives: tuple[Alternative, ...] = ()
+    hooks: tuple[Hooks, ...] = ()
 
     def members(self) -> Mapping[str, Sequence[str]]:
         return {deb.name: deb.depends for deb in self.debs}

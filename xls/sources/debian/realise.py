@@ -9,39 +9,51 @@ from xls.model.errors import XlsError
 from xls.model.keys import canonical_key
 from xls.model.names import split_id
 from xls.model.recipe import Recipe, filled
+from xls.sources.base import FindProgram
 from xls.sources.debian.archive import Archive
 from xls.sources.debian.control import entry_version
 from xls.sources.debian.offers import recipe_for
 from xls.sources.debian.pins import DebianTool
+from xls.sources.debian.scripts import Outcome, run_scripts, warn_of_scripts
 from xls.sources.job import UNAVAILABLE, Job
 from xls.store.entry import Entry
 
-REVISION = 2
+REVISION = 3
 """Part of the key of each view and part. Raise it when the same inputs would give other bytes."""
 
 
-def realise_view(job: Job, archive: Archive) -> Entry:
+def realise_view(job: Job, archive: Archive, find_program: FindProgram) -> Entry:
     candidate, pin, store = job.candidate, job.candidate.pin, job.transaction.store
     assert isinstance(pin, DebianTool)
     recipe = recipe_for(candidate.name, from_catalog=pin.catalog)
     rules = [replace(recipe, description="", check="", check_deps=()), *catalog.traits()]
     inputs = [REVISION, candidate.version, replace(pin, suite="", date=""), rules, catalog.policy()]
+    if _may_run_scripts(pin, recipe):
+        inputs.append(catalog.scripts())
     key = canonical_key("view", inputs)
     # The system store links by fixed paths, so no repository's entry is right for it.
     if found := job.reuse(key, [candidate.name], substitute=not store.fixed):
         return found[0]
     try:
-        return _make(job, archive, pin, recipe, key)
+        return _make(job, archive, pin, recipe, key, find_program)
     except XlsError as error:
         may_stand_in = error.code in UNAVAILABLE and not (job.replacing or pin.is_adapted())
         earlier = _made_by_another_release(job, pin) if may_stand_in else None
         if earlier is None:
             raise
         store.report.step(f"{error.cause}; taking {candidate} as another release of xls made it")
+        warn_of_scripts(store.report, candidate, earlier.manifest.details.notes)
         return earlier
 
 
-def _make(job: Job, archive: Archive, pin: DebianTool, recipe: Recipe, key: str) -> Entry:
+def _may_run_scripts(pin: DebianTool, recipe: Recipe) -> bool:
+    """A recipe does for its tool what scripts would, and a library's closure has no shell."""
+    return bool(pin.add_ons) or not (pin.catalog or recipe.library)
+
+
+def _make(
+    job: Job, archive: Archive, pin: DebianTool, recipe: Recipe, key: str, find_program: FindProgram
+) -> Entry:
     from xls.prefix.ingest import warn_of_notes
     from xls.sources.debian.parts import realise_parts
     from xls.sources.debian.view import View
@@ -53,7 +65,18 @@ def _make(job: Job, archive: Archive, pin: DebianTool, recipe: Recipe, key: str)
         runtime = ", on the environment's newer C library" if pin.raised else ""
         report.step(f"installing {candidate} from Debian {pin.suite}{runtime}")
     parts = realise_parts(job, archive, pin, REVISION)
-    view = View(transaction, candidate, recipe, parts, job.target).draft(job.details(key))
+    outcome = Outcome(key)
+    if _may_run_scripts(pin, recipe):
+        outcome = run_scripts(job, archive, parts, key, find_program)
+        warn_of_scripts(report, candidate, outcome.notes)
+    if (
+        outcome.notes
+        and not outcome.root
+        and (found := job.reuse(outcome.key, [], substitute=False))
+    ):
+        return found[0]
+    details = job.details(outcome.key)
+    view = View(transaction, candidate, recipe, parts, job.target).draft(details, outcome.root)
     if not pin.catalog:  # A recipe's check shows that what its tool keeps does no harm.
         warn_of_notes(report, view)
     elif lacking := set(filled(recipe.source[0].debian, {"series": pin.series})) - {*pin.roots}:
@@ -61,7 +84,8 @@ def _make(job: Job, archive: Archive, pin: DebianTool, recipe: Recipe, key: str)
             f"{candidate} was chosen before its recipe had {', '.join(sorted(lacking))}; "
             "`xls upgrade`, or `xls lock --upgrade` in a project, adds that"
         )
-    return transaction.commit([view])[0]
+    noted = replace(view.manifest.details, notes=outcome.notes + view.manifest.details.notes)
+    return transaction.commit([replace(view, manifest=replace(view.manifest, details=noted))])[0]
 
 
 def _made_by_another_release(job: Job, pin: DebianTool) -> Entry | None:

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from msgspec.structs import replace
 
 from xls import catalog
+from xls.archives.tree import Tree
 from xls.model.candidate import Candidate
 from xls.model.details import Details, Note
 from xls.model.errors import XlsError
@@ -19,6 +20,7 @@ from xls.prefix.shaping import matcher, shape, with_probes
 from xls.relocate.bind_root import USR_LINKS
 from xls.relocate.redirect import Redirector
 from xls.sources.debian.alternatives import chosen_links
+from xls.sources.debian.difference import apply_difference
 from xls.sources.debian.interface import Offering
 from xls.sources.debian.parts import alternatives_of
 from xls.sources.debian.pins import DebianTool
@@ -53,7 +55,8 @@ class View:
         self._owner: dict[str, str] = {}
         """The package that each path is from."""
 
-    def draft(self, details: Details) -> Draft:
+    def draft(self, details: Details, configured: Tree | None = None) -> Draft:
+        """`configured` is the root in which maintainer scripts have run, if any have."""
         tree, roots = self._tree, self._pin.roots
         # A library's view leaves the C library to the compiler's, so that a program gets only one.
         left_out = set(self._policy.runtime if self._recipe.library else ()) - set(roots)
@@ -63,6 +66,8 @@ class View:
         )
         self._link(order)
         self._link_alternatives(order)
+        if configured:
+            self._take_from_scripts(configured)
         offering = Offering(tree, self._pin, self._parts, self._owner, self._policy, self._target)
         recipes = self._recipes(self._declared | offering.interpreters())
         for path in offering.unrelated_commands():
@@ -116,6 +121,13 @@ class View:
             if link not in tree.nodes and tree.resolve(folder) in (folder, None):
                 tree.add_link(link, target)
                 self._owner[link] = owners.get(link, "")
+
+    def _take_from_scripts(self, configured: Tree) -> None:
+        tree = self._tree
+        apply_difference(configured, tree)
+        for path in sorted(tree.nodes.keys() - self._owner.keys()):
+            # A link that a script has made is from the package of what it leads to.
+            self._owner[path] = self._owner.get(tree.resolve(path) or "", "")
 
     def _stays_below(self, package: str, path: str) -> bool:
         """A user cannot hard-link the system store's files. Those that do not care where they
