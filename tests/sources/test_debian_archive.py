@@ -42,7 +42,7 @@ def test_alternatives_virtual_packages_and_pre_depends_are_followed(local, archi
     assert "broken needs absent, which stable lacks" in local.fails("install", "broken")
 
 
-def test_maintainer_scripts_are_read_and_never_run(either_transport, archive):
+def test_alternatives_are_linked_and_no_script_runs_on_the_host(either_transport, archive):
     user, mark = either_transport, archive.root / "ran"
     link = "update-alternatives --install /usr/bin/generic generic /usr/bin/app 10"
     archive.add("app", postinst=f"touch {mark}\n{link}")

@@ -51,6 +51,24 @@ def test_the_hosts_debian_mirror_is_told_from_third_parties(tmp_path):
     assert host_mirror(tmp_path) == "http://mirror.example/proxy"
 
 
+def test_alternatives_are_read_from_a_loop_over_a_variable():
+    postinst = """
+    base=/usr/lib/jvm
+    tools='java
+        keytool'
+    for i in $tools; do
+        page="--slave /usr/share/man/$i.1 $i.1 $base/man/$i.1"
+        update-alternatives --install /usr/bin/$i $i $base/bin/$i 21 $page $unset
+    done
+    """
+    assert [(link, target) for link, target, _ in alternatives.declared(postinst)] == [
+        ("/usr/bin/java", "/usr/lib/jvm/bin/java"),
+        ("/usr/share/man/java.1", "/usr/lib/jvm/man/java.1"),
+        ("/usr/bin/keytool", "/usr/lib/jvm/bin/keytool"),
+        ("/usr/share/man/keytool.1", "/usr/lib/jvm/man/keytool.1"),
+    ]
+
+
 def test_alternatives_are_read_through_continuations_variables_and_loops():
     postinst = """
     dir=/usr/lib/x

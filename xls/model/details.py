@@ -70,6 +70,8 @@ class Details(Value, frozen=True):
     voucher: Voucher | None = None
     received: bool = False
     """It came ready-made, so the rest of this is what its packer says."""
+    incomplete: bool = False
+    """A step in making it failed or could not run, so asking for it by name tries again."""
 
     @property
     def is_part(self) -> bool:

@@ -69,13 +69,10 @@ def _make(
     if _may_run_scripts(pin, recipe):
         outcome = run_scripts(job, archive, parts, key, find_program)
         warn_of_scripts(report, candidate, outcome.notes)
-    if (
-        outcome.notes
-        and not outcome.root
-        and (found := job.reuse(outcome.key, [], substitute=False))
-    ):
+    could_not_run = outcome.notes and outcome.root is None
+    if could_not_run and (found := job.reuse(outcome.key, [], substitute=False)):
         return found[0]
-    details = job.details(outcome.key)
+    details = replace(job.details(outcome.key), incomplete=bool(outcome.notes))
     view = View(transaction, candidate, recipe, parts, job.target).draft(details, outcome.root)
     if not pin.catalog:  # A recipe's check shows that what its tool keeps does no harm.
         warn_of_notes(report, view)

@@ -59,7 +59,9 @@ class StoreSource(Source):
             library="lib" in manifest.interface.exports,
             problem=f"it is for {details.platform}, and this is {target}" if is_foreign else "",
             voucher=details.vouched_by,
-            by_hash_only=pin.is_adapted() or not details.vouched_by.is_home_wide,
+            by_hash_only=pin.is_adapted()
+            or details.incomplete
+            or not details.vouched_by.is_home_wide,
         )
 
     def candidates(self, package: Spec) -> Iterator[Candidate]:
