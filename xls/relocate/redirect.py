@@ -19,7 +19,7 @@ from xls.relocate.text import Cut, Shebang, apply_cuts, read_text
 
 _IN_TEXT = re.compile(rb"/(usr|etc|s?bin|lib|lib64)(?![\w.+-])[\w./+-]*")
 _IN_BINARY = re.compile(rb"/usr/(?:share|lib|libexec|bin|sbin|games)/[\w./+-]+")
-_STARTS_A_PATH = re.compile(rb"(\A|[\s\"'`=:;,(\[{<>|&!\0]|:-|-[ILB]|-isystem)\Z")
+_STARTS_A_PATH = re.compile(rb"(\A|[\s\"'`=:;,(\[{<>|&!\0]|:-|-[ILB]|-F[ul]|-isystem)\Z")
 _NAMES_OWN_PREFIX = re.compile(rb"\b(\w*prefix|data(root)?dir|libexecdir)=[\"']?\Z")
 _BUILD_SETTINGS = re.compile(r"\.pc$|/cmake/.*\.cmake$|/bin/[^/]+-config$")
 _LINKER_SCRIPT = re.compile(rb"\b(GROUP|INPUT)\s*\(")

@@ -69,7 +69,7 @@ def fired(
     listener: Hooks, others: Iterable[Hooks], listings: Mapping[str, Collection[str]]
 ) -> set[str]:
     """The triggers of `listener` that unpacking `others` sets off."""
-    found = set()
+    found: set[str] = set()
     for other in others:
         if other.package != listener.package:
             found.update(name for name in listener.interests if name in other.activates)
