@@ -28,8 +28,8 @@ def test_java_trusts_just_what_the_hosts_bundle_holds_when_it_starts(online, tmp
 
     def fetch(bundle, place, status):
         root = ["bwrap", "--ro-bind", online.home, online.home, "--proc", "/proc", "--dev", "/dev"]
-        root += ["--bind", online.cwd, "/tmp", "--chdir", "/tmp", "--ro-bind", bundle, place]
-        root += ["--clearenv", "--setenv", "HOME", "/tmp"]
+        root += ["--bind", online.cwd, "/user", "--chdir", "/user", "--ro-bind", bundle, place]
+        root += ["--clearenv", "--setenv", "HOME", "/user"]
         java = [online.home / "shims/java", "Fetch.java", f"{server.url}/file"]
         return online.run(*root, *java, status=status)
 
