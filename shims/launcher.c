@@ -16,6 +16,7 @@ typedef struct {
     text source;
     list nearer; /* The libraries of the environments that did not have the command. */
     text global; /* Set if a tool there has installed the command globally. */
+    text own_home; /* The user's, which also holds what the system's tools install globally. */
 } choice;
 
 static text data_folder(text home) {
@@ -33,7 +34,9 @@ static bool look_in_table(choice *out, text command) {
             push(&out->nearer, JOIN(slice(item + 1, item + 2), folder));
         }
         if (*item != OP_GLOBAL) continue;
-        text path = JOIN(expand(&out->scope, item + 1), "/", command);
+        scope users = out->scope;
+        users.home = out->own_home;
+        text path = JOIN(expand(&users, item + 1), "/", command);
         if (CALL(faccessat, AT_FDCWD, path, 1) == 0) {
             out->global = path;
             return true;
@@ -142,6 +145,28 @@ static text interpreter_of(text path) {
     return NULL;
 }
 
+/* NAME, for a script whose first line is `#!/usr/bin/env NAME`. */
+static text named_interpreter(text path) {
+    bytes file;
+    if (!map_file(AT_FDCWD, path, &file)) return NULL;
+    text start = slice(file.data, file.data + (file.size < 256 ? file.size : 256));
+    text name = after(start, "#!/usr/bin/env ");
+    return name ? slice(name, find(name, '\n')) : NULL;
+}
+
+/* A global script's modules are built for the tool that installed it, so that tool runs it,
+ * whatever PATH or a project would give. Returns the interpreter's arguments, or NULL. */
+static text *choose_interpreter(choice *c, location *at, text *argv) {
+    text name = named_interpreter(c->global);
+    if (!name || !find_record(&c->scope.table, name, &c->record)) return NULL;
+    at->command = at->called_as = name;
+    list out = {0};
+    push(&out, name);
+    push(&out, c->global);
+    while (*++argv) push(&out, *argv);
+    return out.items;
+}
+
 static _Noreturn void become(text path, text *argv) {
     long error = CALL(execve, path, argv, all_variables());
     bytes file;
@@ -215,13 +240,18 @@ int run(int argc, text *argv, text *envp) {
         fail(2, "usage", "the launcher runs through the links in shims/", "see `xls which --help`");
     if (which) at.command = argv[2];
 
-    choice c = {.scope.data = data_folder(at.home)};
+    choice c = {.scope.data = data_folder(at.home), .own_home = at.home};
     project p = {.scope = {.home = at.home, .data = c.scope.data}};
     bool shared = equal(at.folder, JOIN(at.home, "/.xls"));
     bool in_project = shared && find_project(at.home, &p);
     bool found = shared ? (in_project && look_in_project(&c, &p, at.command)) ||
                               look_in_environments(&c, at.home, at.command)
                         : look_in(&c, at.home, at.folder, at.folder, at.command);
+    text *interpreted = c.global && !which ? choose_interpreter(&c, &at, argv) : NULL;
+    if (interpreted) {
+        argv = interpreted;
+        c.global = NULL;
+    }
     found &= !c.global;
     text path = c.global ? c.global
                 : found  ? expand(&c.scope, field(c.record, OP_EXEC))

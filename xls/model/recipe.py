@@ -71,6 +71,8 @@ class ViewRules(Value, frozen=True):
     """Further `@names@`: each is the group that a pattern finds in one of the view's paths."""
     omit: tuple[str, ...] = ()
     moves: dict[str, str] = {}
+    unpack: dict[str, str] = {}
+    """The folder into which each zip archive that a glob matches is also unpacked."""
     links: dict[str, str] = {}
     files: dict[str, str] = {}
     beside: dict[str, str] = {}

@@ -8,7 +8,7 @@ import re
 import zipfile
 from collections.abc import Callable, Iterable, Mapping
 
-from xls.archives.tree import Tree
+from xls.archives.tree import Tree, unsafe
 from xls.model.errors import XlsError
 from xls.model.manifest import File
 from xls.model.recipe import Recipe, Replacement, filled
@@ -43,6 +43,9 @@ def shape(tree: Tree, recipe: Recipe) -> None:
     for path, place in rules.moves.items():
         if path in tree.nodes:
             tree.take(tree, path, place)
+    for glob, folder in rules.unpack.items():
+        for path in sorted(filter(matcher([glob]), tree.nodes)):
+            _unpack(tree, path, folder)
     for path, target in rules.links.items():
         tree.set_link(path, target)
     for path, text in rules.files.items():
@@ -58,6 +61,17 @@ def shape(tree: Tree, recipe: Recipe) -> None:
         ]
         for path in files:
             _replace(tree, path, rule)
+
+
+def _unpack(tree: Tree, path: str, folder: str) -> None:
+    """What a package has already put in the folder stays."""
+    with zipfile.ZipFile(tree.on_disk(path)) as archive:
+        for member in archive.infolist():
+            place = posixpath.normpath(f"{folder}/{member.filename}")
+            if not place.startswith(f"{folder}/"):
+                raise unsafe(member.filename, f"leads out of the folder that {path} unpacks into")
+            if not member.is_dir() and place not in tree.nodes:
+                tree.write(place, archive.read(member))
 
 
 def _replace_in_zip(path: str, rule: Replacement) -> bytes:
