@@ -63,8 +63,9 @@ static void *borrow(size_t size) {
 static long start(call c, int arguments, text given, text program) {
     child to = {program, (const text *)c.args[arguments], (const text *)c.args[arguments + 1]};
     size_t argc = count(to.argv), pointers = argc + count(to.envp) + 2;
-    /* Many programs find their prefix from argv[0]. */
-    bool renamed = argc && program != given && equal(to.argv[0], given) && *find(given, '/');
+    /* Many programs find their prefix from argv[0]; by a bare name, PATH would mislead them. */
+    bool renamed = argc && program != given &&
+                   (equal(to.argv[0], given) || equal(to.argv[0], base_name(given)));
     output measured = {0};
     if (!hand_over(&to, &measured, NULL) && !renamed) return forward(&c);
 
