@@ -52,6 +52,38 @@ def test_a_shared_library_is_built_and_used_in_an_empty_root(user):
     assert user.in_empty_root("./a.out") == "hello from GCC 15"
 
 
+@pytest.mark.parametrize("flag", ["-O2", "-flto"])
+def test_by_real_path_gcc_reads_nothing_of_the_hosts(user, flag):
+    view = next(user.home.glob("store/gcc/*-*"))
+    command = ["env", "-i", view / "usr/bin/g++", "-std=c++23", flag, "hello.cpp", "-o", "hello"]
+    linked = user.run(*command, "-MD", "-Wl,--trace").stdout
+    headers = (user.cwd / "hello.d").read_text()
+    assert "/libc.so.6" in linked and "/stdio.h" in headers
+    assert not re.findall(r"(?:^|\s)/(?:usr|lib)\S*", linked + headers)
+    assert user.in_empty_root("./hello") == "hello from GCC 15"
+
+
+def test_a_sysroot_that_the_user_gives_holds(user):
+    gcc = next(user.home.glob("store/gcc/*-*/usr/bin/gcc"))
+    for command in ("gcc", gcc):
+        assert user.run(command, "--sysroot=/mine", "-print-sysroot").stdout == "/mine\n"
+
+
+def test_32_bit_programs_need_the_add_on_that_gcc_names(with_gcc):
+    shutil.copy(HELLO, with_gcc.cwd)
+    write(with_gcc.cwd / "bare.c", "int main(void) {}")
+    write(with_gcc.cwd / "hosted.c", "#include <errno.h>\nint main(void) {}")
+    for source in ("bare.c", "hosted.c", "hello.cpp"):
+        refused = with_gcc.run("gcc", "-m32", source, status=1)
+        assert "xls install deb:g++-15-multilib" in refused.stderr
+    with_gcc.run("gcc", "-m32", "-nostdlib", "bare.c")
+
+    with_gcc("install", "deb:g++-15-multilib")
+    with_gcc.in_empty_root("g++", "-m32", "-std=c++23", "hello.cpp")
+    assert "ELF32" in with_gcc.shim("readelf", "-h", "a.out")
+    assert with_gcc.in_empty_root("./a.out") == "hello from GCC 15"
+
+
 def test_a_c_program_can_cancel_a_thread(user):
     source = "#include <pthread.h>\nint main() { pthread_exit(0); }"  # glibc opens libgcc_s.
     user.run("gcc", "-x", "c", "-", input=source)
@@ -87,8 +119,10 @@ def test_the_plt_tag_follows_the_plt_when_lief_shifts_a_library(user):
     check(edit)
 
 
-def test_a_program_from_the_stores_gcc_is_ingested_against_libc_alone(with_gcc):
-    built = cc(with_gcc.cwd / "tree/bin/app", "int main() {}", env=with_gcc.env)
+@pytest.mark.parametrize("folder", ["shims", "store/gcc/*-*/usr/bin"])
+def test_a_program_from_the_stores_gcc_is_ingested_against_libc_alone(with_gcc, folder):
+    env = with_gcc.env | {"PATH": str(next(with_gcc.home.glob(folder)))}
+    built = cc(with_gcc.cwd / "tree/bin/app", "int main() {}", env=env)
     assert "/store/gcc/" in interpreter(built)
     stored = with_gcc.ingest("tree", "app") / "bin/app"
     assert "/store/libc6/" in interpreter(stored) and b"/store/gcc/" not in stored.read_bytes()
