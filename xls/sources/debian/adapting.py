@@ -97,4 +97,7 @@ def _joining(pin: DebianTool, add_ons: Sequence[DebianTool]) -> DebianTool:
         needed = reachable(add_on.roots, edges) - have
         extra |= {deb.name: deb for deb in add_on.debs if deb.name in needed}
     roots = tuple(add_on.roots[0] for add_on in add_ons)
-    return replace(pin, add_ons=roots, joined=tuple(extra[name] for name in sorted(extra)))
+    joined = tuple(extra[name] for name in sorted(extra))
+    theirs = {deb.name: deb for add_on in add_ons for deb in add_on.debs}
+    rest = tuple(theirs[name] for name in sorted(theirs.keys() - have - extra.keys()))
+    return replace(pin, add_ons=roots, joined=joined, for_scripts=rest)

@@ -92,6 +92,8 @@ class DebianTool(Pin, frozen=True, tag="debian"):
     add_ons: tuple[str, ...] = ()
     joined: tuple[DebFile, ...] = ()
     """The add-ons, and whatever they need that `debs` lacks."""
+    for_scripts: tuple[DebFile, ...] = ()
+    """The add-ons' shell and utilities, which their scripts get and the view does not."""
 
     @property
     def packages(self) -> tuple[DebFile, ...]:

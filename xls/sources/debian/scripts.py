@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from xls.archives.tree import Tree
 
 _SCRIPT = "postinst of "
-_NEEDED = ("usr/bin/sh", "usr/bin/timeout")
+_SHELL = "dash"
 
 
 class Outcome(Value, frozen=True):
@@ -53,14 +53,15 @@ def run_scripts(
 
     if job.replacing and job.replacing.manifest.details.key == key_without:
         return not_run("the entry that is being repaired was made that way")
-    if not all(any(path in listing for listing in listings.values()) for path in _NEEDED):
-        return not_run("the packages include no shell and utilities")
+    debs = (*pin.for_scripts, *pin.packages)
+    if not any(deb.name == _SHELL for deb in debs):
+        return not_run("the packages include no shell")
     try:
         bwrap = find_program("bwrap", "bubblewrap")
         check_usable(bwrap, "")
     except XlsError as error:
         return not_run(error.cause)
-    files = archive.fetch(pin.packages, date=pin.date if job.locked else "")
+    files = archive.fetch(debs, date=pin.date if job.locked else "")
     installation = Installation(job.transaction, pin, files, job.target)
     failures = installation.configure(packages, bwrap)
     notes = tuple(Note.about(_SCRIPT + name, f"failed ({why})") for name, why in failures.items())
