@@ -25,6 +25,8 @@ SECONDS = 900
 _TRIGGER_ROUNDS = 8
 _STATE = "run/xls"
 """Where the stand-ins for dpkg's helpers keep what they know."""
+_MOUNT_POINTS = ("dev", "proc", "xls-database", "xls-activated")
+"""At the top, where no script can put a link in their way for bubblewrap to follow."""
 
 
 class Installation:
@@ -90,6 +92,9 @@ class Installation:
     def _add_stand_ins(self) -> None:
         words = {"architecture": self._target.debian, "state": f"/{_STATE}"}
         rules = filled(catalog.scripts(), words)
+        for folder in _MOUNT_POINTS:
+            self.tree.remove(folder)
+            self.tree.add_folder(folder)
         for folder in rules.folders:
             if self._is_free(folder):
                 self.tree.add_folder(folder)
@@ -108,8 +113,8 @@ class Installation:
     def configure(self, packages: Sequence[str], bwrap: str) -> dict[str, str]:
         """Run the `postinst` of each, and then their triggers. Returns why each that failed did."""
         sandbox = Sandbox(bwrap, root=self.tree.root)
-        sandbox.bind(self._database.root, "/var/lib/dpkg")
-        sandbox.bind(self._activated, f"/{_STATE}/activated", writable=True)
+        sandbox.bind(self._database.root, "/xls-database")
+        sandbox.bind(self._activated, "/xls-activated", writable=True)
         failures: dict[str, str] = {}
         for package, arguments in self._steps(packages):
             if package not in failures and (problem := self._run(sandbox, package, arguments)):
@@ -130,6 +135,7 @@ class Installation:
         known = {name: hooks.read_hooks(name, self._control[name]) for name in order}
         pending = {one: hooks.fired(known[one], known.values(), self._listings) for one in packages}
         for _ in range(_TRIGGER_ROUNDS):
+            self._activated.chmod(0o700)
             for mark in list(self._activated.iterdir()):
                 trigger = mark.name.replace("%", "/")
                 for package in packages:
