@@ -96,7 +96,9 @@ def test_a_homes_project_stays_installed(legacy, heir):
     before = (legacy.project / "xls.lock").read_bytes()
     assert heir.json("which", "own", cwd=legacy.project)["source"] == f"project {legacy.project}"
     change = heir.json("install", "--frozen", cwd=legacy.project)
-    assert change["added"] == change["removed"] == []
+    # A Debian tool is made anew from the same packages, as this release makes them.
+    for tools in (change["added"], change["removed"]):
+        assert [(tool["name"], tool["version"]) for tool in tools] == [("app", "1.0")]
     assert heir.json("lock", "--offline", cwd=legacy.project)["changes"] == []
     assert (legacy.project / "xls.lock").read_bytes() == before
 
@@ -160,6 +162,17 @@ def test_real_debian_tools_keep_running_also_after_a_move(tmp_path, release, rea
     assert "|_|" in user.in_empty_root("figlet", "i")
     assert user.in_empty_root("jq", "-n", "6 * 7") == "42"
     assert user.in_empty_root("hello") == "Hello, world!"
+
+
+def test_the_release_takes_what_it_can_run_and_clearly_refuses_the_rest(online, release):
+    online("install", "jq")
+    online.tool("own")
+    earlier = Xls(online.folder, program=release, home="earlier")
+    for name in ("own", "jq"):
+        online("pack", name, "-o", f"{name}.xcs")
+    earlier("install", "own.xcs")
+    assert earlier.shim("own") == "own 1"
+    earlier.fails("install", "jq.xcs", code="newer-format")
 
 
 def test_an_image_mounts_and_its_tools_answer_users(tmp_path, release, real_debian):
