@@ -33,6 +33,13 @@ def test_tools_do_real_work_in_an_empty_root_before_and_after_a_move(user):
     user("verify")
 
 
+def test_aclocal_finds_the_macros_of_its_environment(user):
+    user("install", "automake", "autoconf", "pkgconf", "--env", "autotools")
+    write(user.cwd / "configure.ac", "AC_INIT([a], [1]) PKG_PROG_PKG_CONFIG")
+    user.shim("aclocal", env={"XLS_ENV": "autotools"})
+    assert "AC_DEFUN([PKG_CHECK_MODULES]" in (user.cwd / "aclocal.m4").read_text()
+
+
 def test_a_tools_variables_do_not_break_the_hosts_programs(user):
     user("install", "perl", "python")
     host_perl = "/usr/bin/perl -MPOSIX -MList::Util -e 'print $INC{q(POSIX.pm)}'"

@@ -88,7 +88,8 @@ def run_script(
         sandbox.add_identity(scratch / "etc")
         for program in standard_programs:
             sandbox.link(program, base_commands / posixpath.basename(program))
-        path = f"{commands}:{base_commands}"
+        (scratch / "base").symlink_to(base_commands)  # Like a host's, their path has no space.
+        path = f"{commands}:/tmp/base"
         if by_real_path:
             _direct_commands(entries[0], scratch / "direct")
             path = f"/tmp/direct:{path}"
