@@ -20,7 +20,15 @@ FILE = "config.toml"
 
 class DebianSettings(Value, frozen=True):
     mirror: str = ""
-    suites: tuple[str, ...] = ("stable", "testing")
+    security: str = ""
+    suites: tuple[str, ...] = (
+        "stable",
+        "testing",
+        "stable-backports",
+        "oldstable",
+        "oldstable-backports",
+        "oldoldstable",
+    )
     keyring: str = ""
     transport: str = "auto"
     snapshot: str = "https://snapshot.debian.org/archive/debian"

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from tests.support.command import run, write
 from xls.sources.debian import alternatives
 from xls.sources.debian.control import upstream_version, version_key
-from xls.sources.debian.mirror import host_mirror
+from xls.sources.debian.mirror import host_mirror, host_security
 
 versions = st.from_regex(r"([01]:)?[01][01a.~+]{0,4}(-[01a~]{1,2})?", fullmatch=True)
 
@@ -86,3 +86,20 @@ def test_alternatives_are_read_through_continuations_variables_and_loops():
         ("/usr/bin/vi", "/usr/lib/x/vim", 30),
         ("/usr/bin/ex", "/usr/lib/x/vim", 30),
     ]
+
+
+def test_a_third_partys_debian_stable_is_not_taken_for_debian(tmp_path):
+    lists, yarn = tmp_path / "lists", "deb https://yarn.example/debian/ stable main\n"
+    write(tmp_path / "sources.list.d/yarn.list", yarn)
+    assert host_mirror(tmp_path, lists) is None
+    write(tmp_path / "sources.list", yarn)
+    write(lists / "yarn.example_debian_dists_stable_InRelease", "Origin: yarn\n")
+    assert host_mirror(tmp_path, lists) is None
+    write(
+        tmp_path / "sources.list.d/zone.list",
+        "deb http://mirror.example/apt trixie main\n"
+        "deb http://mirror.example/fixes trixie-security main\n",
+    )
+    write(lists / "mirror.example_apt_dists_trixie_InRelease", "Origin: Debian\n")
+    assert host_mirror(tmp_path, lists) == "http://mirror.example/apt"
+    assert host_security(tmp_path, lists) == "http://mirror.example/fixes"

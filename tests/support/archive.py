@@ -10,7 +10,7 @@ from pathlib import Path
 from tests.support.command import run, script, write
 from xls.fs.host import host_platform
 
-CODENAMES = {"stable": "alpha", "testing": "beta"}
+CODENAMES = {"stable": "alpha", "testing": "beta", "oldstable": "omega", "oldoldstable": "psi"}
 
 
 class SigningKey:
@@ -32,12 +32,15 @@ class SigningKey:
 
 
 class Archive:
+    always = ("stable", "testing")
+    pools = "pool"
+
     def __init__(self, root, key):
         self.root, self.key = root, key
         self.architecture = host_platform().debian
 
     def pool(self, suite):
-        (folder := self.root / "pool" / suite).mkdir(parents=True, exist_ok=True)
+        (folder := self.root / self.pools / suite).mkdir(parents=True, exist_ok=True)
         return folder
 
     def add(self, name, version="1.0-1", *, suite="stable", fill=None, postinst="", **fields):
@@ -60,7 +63,11 @@ class Archive:
         return file
 
     def publish(self, *, key=None, extra="", date=None):
-        for suite, codename in CODENAMES.items():
+        """Stable and testing, and any other suite that was given packages."""
+        filled = {path.parent.name for path in self.root.glob("pool/**/*.deb")}
+        for suite in sorted({*self.always, *filled}):
+            base, dash, layer = suite.partition("-")
+            codename = CODENAMES[base] + dash + layer
             pool = self.pool(suite).relative_to(self.root)
             scan = ["dpkg-scanpackages", "--multiversion", pool]
             plain = run(scan, cwd=self.root).stdout.encode()
@@ -77,3 +84,10 @@ class Archive:
                 f"Architectures: {self.architecture}\nComponents: main\n{extra}SHA256:\n{sums}",
                 dists / "InRelease",
             )
+
+
+class SecurityArchive(Archive):
+    """Its suites are called like `stable-security`."""
+
+    always = ()
+    pools = "pool/updates"

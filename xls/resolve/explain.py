@@ -1,5 +1,6 @@
 """Saying why a request cannot be met."""
 
+import bisect
 from collections.abc import Sequence
 
 from xls.model.candidate import Candidate
@@ -69,11 +70,18 @@ def _nothing_fits(spec: Spec, universe: Universe) -> XlsError | None:
         cause = f"{fitting[0]} cannot be installed: {fitting[0].problem}"
         return XlsError("uninstallable", cause, "remove that cause, or ask for another version")
     if versions := sorted({one.version for one in offered if not one.problem}, key=version_key):
-        listed = ", ".join(versions[-2 * _MOST :])
-        if len(versions) > 2 * _MOST:
-            listed = f"..., {listed}"
-        cause = f"no version of {spec.key} fits {spec.wanted}; there are {listed}"
-        return XlsError(
-            "no-version", cause, f"ask for one of those, like {spec.key}@{versions[-1]}"
-        )
+        return _no_version(spec, versions)
     return UnknownPackage(spec, nearest(spec.name, universe.names()))
+
+
+def _no_version(spec: Spec, versions: Sequence[str]) -> XlsError:
+    """Names those of the sorted `versions` that lie around the one that was asked for."""
+    clauses, place = spec.versions.clauses, len(versions)
+    if clauses:
+        place = bisect.bisect(versions, version_key(clauses[0].version), key=version_key)
+    start = max(0, min(place - _MOST, len(versions) - 2 * _MOST))
+    end = start + 2 * _MOST
+    listed = ["..."] * (start > 0) + [*versions[start:end]] + ["..."] * (end < len(versions))
+    cause = f"no version of {spec.key} fits {spec.wanted}; there are {', '.join(listed)}"
+    neighbours = [f"{spec.key}@{one}" for one in versions[max(0, place - 1) : place + 1]]
+    return XlsError("no-version", cause, f"ask for the nearest, {' or '.join(neighbours)}")

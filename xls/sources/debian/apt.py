@@ -16,6 +16,7 @@ from xls.model.report import Advance
 from xls.net.cache import Cache, key_of
 from xls.net.urls import redact
 from xls.sources.debian.pins import DebFile
+from xls.sources.debian.suite import SuiteAbsent
 
 # The host's hooks act on the host's own state: some delete its downloads or rebuild its caches.
 _PRIVATE = """
@@ -101,11 +102,20 @@ class AptTransport:
             )
         releases = [*state.glob("lists/*_InRelease"), *state.glob("lists/*_Release")]
         lists = list(state.glob(f"lists/*_binary-{self._architecture}_Packages"))
-        if done.status or "Failed to fetch" in done.errors or not (releases and lists):
+        if done.status or "Failed to fetch" in done.errors or not releases:
             remove_tree(state)  # apt would take up what it has refused, and refuse it again.
+            if re.search(rb"(?m)^Err:.* Release\n +(404|410|File not found)", done.output):
+                raise SuiteAbsent(f"{redact(mirror)} has no suite {suite}")
             raise _failure(done, f"apt-get cannot get a signed index of {suite} from {mirror}")
         release = releases[0].read_text(errors="replace").partition("-----BEGIN PGP SIGNATURE")[0]
-        return release, None if key_of(release) == have else lists[0].read_bytes()
+        if key_of(release) == have:
+            return release, None
+        if lists:
+            return release, lists[0].read_bytes()
+        # apt does not fetch a list that is empty.
+        if re.search(rf" 0 main/binary-{self._architecture}/Packages\n", release):
+            return release, b""
+        raise SuiteAbsent(f"{suite} at {redact(mirror)} has no packages for {self._architecture}")
 
     def files(self, mirror: str, debs: Sequence[DebFile], advance: Advance) -> list[DebFile]:
         """apt is shown a list of just these files. Their checksums are from a signed index or a

@@ -6,6 +6,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Protocol
 
+from msgspec.structs import replace
+
 from xls.config import Config
 from xls.fs.files import write_atomically
 from xls.fs.parallel import in_parallel
@@ -15,8 +17,13 @@ from xls.model.report import Advance, counted
 from xls.net.cache import Cache, key_of
 from xls.net.urls import redact
 from xls.sources.debian import mirror
-from xls.sources.debian.pins import DebFile
-from xls.sources.debian.suite import Suite, read_release, write_suite
+from xls.sources.debian.pins import SECURITY_POOL, DebFile
+from xls.sources.debian.suite import Index, Suite, SuiteAbsent, read_release, write_index
+
+_CURRENT = ("stable", "testing")
+_UNRELEASED = ("testing", "unstable", "sid")
+"""Their fixes arrive as ordinary uploads."""
+_MIRROR_FAULTS = ("network", "offline", "expired", "signature", "checksum", "bad-index")
 
 
 class Transport(Protocol):
@@ -31,17 +38,36 @@ class Archive:
     def __init__(self, config: Config, cache: Cache, target: Platform) -> None:
         self._settings, self._mirrors = config.settings, config.mirrors
         self._cache, self._target = cache, target
-        self._suites: dict[str, Suite] = {}
+        self._suites: dict[str, Suite | None] = {}
+
+    @cached_property
+    def _chosen_mirror(self) -> str | None:
+        return self._settings.debian.mirror or self._mirrors.table.get("debian")
+
+    @cached_property
+    def _usual_mirror(self) -> str:
+        return (self._chosen_mirror or mirror.host_mirror() or mirror.OFFICIAL_MIRROR).rstrip("/")
 
     @cached_property
     def mirror(self) -> str:
-        chosen = self._settings.debian.mirror or self._mirrors.table.get("debian")
-        url = chosen or mirror.host_mirror() or mirror.OFFICIAL_MIRROR
+        return self._url(self._usual_mirror, "debian.mirror")
+
+    @cached_property
+    def security(self) -> str:
+        """The security archive's address; "" if it is switched off."""
+        url = self._settings.debian.security
+        if url == "off":
+            return ""
+        if not (url or self._chosen_mirror) and self.mirror == self._usual_mirror:
+            url = mirror.host_security() or ""
+        return self._url(url, "debian.security") if url else mirror.security_beside(self.mirror)
+
+    def _url(self, url: str, setting: str) -> str:
         url = self._mirrors.apply(url.rstrip("/"))
         url = Path(url).as_uri() if url.startswith("/") else url
         if not re.fullmatch(r"[a-z0-9+]+:[^\s#]+", url):
             cause = f"the Debian mirror {redact(url)!r} is not a URL"
-            raise XlsError("bad-setting", cause, "set debian.mirror to one like http://HOST/debian")
+            raise XlsError("bad-setting", cause, f"set {setting} to one like http://HOST/debian")
         return url
 
     @cached_property
@@ -60,48 +86,119 @@ class Archive:
         return DirectTransport(self._cache, self._keys, self._target)
 
     def suites(self) -> Iterator[Suite]:
-        """The supported suites, oldest first, each fetched only when it is reached."""
+        """Those that can be read, in order of preference, each fetched only when it is reached."""
+        names = self._settings.debian.suites
+        for name in names:
+            if suite := self._suite(name):
+                yield suite
+        if names and not any(map(self._suite, names)):
+            raise SuiteAbsent(f"{redact(self.mirror)} has none of the suites {', '.join(names)}")
+
+    def cached_suites(self) -> Iterator[Suite]:
+        """Those that the cache has, however old, with their security updates and without."""
         for name in self._settings.debian.suites:
-            if name not in self._suites:
-                self._suites[name] = self._suite(name)
-            yield self._suites[name]
+            base_name = name.removesuffix("-backports")
+            own, base = (Index.open(self._path(self.mirror, one)) for one in (name, base_name))
+            if not (own and base):
+                continue
+            backports = None if name == base_name else own
+            if updates := Index.open(self._path(self.security, f"{base_name}-security")):
+                yield Suite(name, [base, updates], backports)
+            yield Suite(name, [base], backports)
 
-    def cached_suites(self) -> list[Suite]:
-        """Those that the cache has, however old."""
-        found = (Suite.open(name, self._path(name)) for name in self._settings.debian.suites)
-        return [suite for suite in found if suite]
+    def _suite(self, name: str) -> Suite | None:
+        if name not in self._suites:
+            try:
+                is_layer = name.endswith("-backports")
+                self._suites[name] = self._backports(name) if is_layer else self._base(name)
+            except XlsError as error:
+                is_needed = name in _CURRENT or name == self._settings.debian.suites[0]
+                if is_needed or error.code not in _MIRROR_FAULTS:
+                    raise
+                self._cache.report.warn(f"going on without Debian {name}: {error.cause}")
+                self._suites[name] = None
+        return self._suites[name]
 
-    def _path(self, name: str) -> Path:
+    def _base(self, name: str) -> Suite | None:
+        if name in _UNRELEASED or not self.security:
+            base = self._index(self.mirror, name)
+            return Suite(name, [base]) if base else None
+
+        def security() -> Index | XlsError | None:
+            try:
+                return self._index(self.security, f"{name}-security")
+            except XlsError as error:
+                if error.code not in _MIRROR_FAULTS:
+                    raise
+                return error
+
+        # Side by side, the small index costs no time.
+        readers = [lambda: self._index(self.mirror, name), security]
+        found, updates = in_parallel(lambda read: read(), readers, jobs=2)
+        if not isinstance(found, Index):
+            return None
+        base = found
+        if isinstance(updates, XlsError):
+            self._cache.report.warn(
+                f"going on without the security updates of Debian {name}: {updates.cause}; "
+                "set debian.security to the archive's address, or to off"
+            )
+        # Around a release, the two may disagree on what `stable` is.
+        elif updates and updates.release.codename == f"{base.release.codename}-security":
+            return Suite(name, [base, updates])
+        return Suite(name, [base])
+
+    def _backports(self, name: str) -> Suite | None:
+        base = self._suite(name.removesuffix("-backports"))
+        index = self._index(self.mirror, name) if base else None
+        if base and index and index.release.codename == f"{base.release.codename}-backports":
+            return base.with_backports(name, index)
+        return None
+
+    def _path(self, url: str, name: str) -> Path:
         if not re.fullmatch(r"[a-z][a-z0-9.-]*", name):
             cause = f"{name!r} is not a Debian suite"
             raise XlsError("bad-setting", cause, "set debian.suites to names like stable")
         # What one keyring vouched for must not serve a user of another.
-        key = key_of(f"{self.mirror} {self._settings.debian.keyring} {self._target.debian}")
+        key = key_of(f"{url} {self._settings.debian.keyring} {self._target.debian}")
         return self._cache.root / f"debian/{name}-{key}.v1.mdb"
 
-    def _suite(self, name: str) -> Suite:
-        path = self._path(name)
-        checked = path.with_suffix(".checked")
+    def _index(self, url: str, name: str) -> Index | None:
+        """None if the mirror does not have it, which is remembered for as long as an index is."""
+        path = self._path(url, name)
+        checked, absent = path.with_suffix(".checked"), path.with_suffix(".absent")
+        max_age = self._settings.debian.max_age
 
-        def cached() -> Suite | None:
-            fresh = self._cache.is_fresh(checked, self._settings.debian.max_age)
-            return Suite.open(name, path) if fresh else None
+        def cached() -> Index | None:
+            return Index.open(path) if self._cache.is_fresh(checked, max_age) else None
 
-        if suite := cached():
-            return suite
+        if index := cached():
+            return index
+        if self._cache.is_fresh(absent, max_age):
+            return None
         self._cache.require_network(f"the index of Debian {name}")
         with self._cache.lock(path.name, f"the index of Debian {name}"):
-            return cached() or self._update(name, path, checked)
+            try:
+                index = cached() or self._update(url, name, path, checked)
+            except SuiteAbsent as error:
+                self._cache.report.step(f"{error.cause}; going on without it")
+                if name not in _CURRENT:  # Those never leave, so the mirror may soon be mended.
+                    checked.unlink(missing_ok=True)
+                    write_atomically(absent, b"")
+                return None
+            absent.unlink(missing_ok=True)
+            return index
 
-    def _update(self, name: str, path: Path, checked: Path) -> Suite:
+    def _update(self, url: str, name: str, path: Path, checked: Path) -> Index:
         self._cache.report.step(f"fetching the index of Debian {name}")
         self._cache.folder("debian")
-        old = Suite.open(name, path)
+        old = Index.open(path)
         have = checked.read_text() if old and checked.exists() else ""
         try:
-            text, packages = self._transport.index(self.mirror, name, have=have)
+            text, packages = self._transport.index(url, name, have=have)
         except XlsError as error:
-            if old is None or error.code != "network" or self._cache.stale_before:
+            has_left = isinstance(error, SuiteAbsent) and name not in _CURRENT
+            if old is None or has_left or error.code != "network" or self._cache.stale_before:
                 raise
             self._cache.report.warn(f"{error.cause}; using the index from the cache")
             return old
@@ -110,11 +207,11 @@ class Archive:
             self._cache.report.warn(f"the mirror's index of {name} is older than the cached one")
             return old
         if packages is not None:
-            write_suite(path, release, packages)
+            write_index(path, release, packages)
         write_atomically(checked, key_of(text).encode())
-        suite = Suite.open(name, path)
-        assert suite
-        return suite
+        index = Index.open(path)
+        assert index
+        return index
 
     def fetch(self, debs: Sequence[DebFile], *, date: str = "") -> dict[str, Path]:
         """Each package's file, by name. With a `date`, the snapshot service is the last resort."""
@@ -125,9 +222,23 @@ class Archive:
             label = f"downloading {counted(len(missing), 'package')}"
             size = sum(deb.size for deb in missing)
             with self._cache.report.progress(label, size, in_bytes=True) as advance:
-                if gone := self._transport.files(self.mirror, missing, advance):
+                if gone := self._download(self.mirror, self.security, missing, advance):
                     self._recover(gone, date, advance)
         return {deb.name: self._cache.path_of(deb.checksum) for deb in debs}
+
+    def _download(
+        self, main: str, security: str, debs: Sequence[DebFile], advance: Advance
+    ) -> list[DebFile]:
+        """Returns the files that neither archive has."""
+        updates = [deb for deb in debs if deb.file.startswith(SECURITY_POOL)]
+        others = [deb for deb in debs if not deb.file.startswith(SECURITY_POOL)]
+        if updates and security:
+            updates = self._transport.files(security, updates, advance)
+        # A point release takes security updates into the main archive.
+        others += [replace(deb, file=deb.file.replace(SECURITY_POOL, "pool/")) for deb in updates]
+        gone = self._transport.files(main, others, advance) if others else []
+        names = {deb.name for deb in gone}
+        return [deb for deb in debs if deb.name in names]
 
     def _recover(self, gone: list[DebFile], date: str, advance: Advance) -> None:
         service = self._mirrors.apply(self._settings.debian.snapshot.rstrip("/"))
@@ -135,11 +246,16 @@ class Archive:
         if date and service not in ("", "off"):
             self._cache.report.step("the mirror has dropped files; trying the snapshot service")
             try:
-                if not (gone := self._transport.files(f"{service}/{date}", gone, advance)):
+                main, security = f"{service}/{date}", f"{mirror.security_beside(service)}/{date}"
+                if not (gone := self._download(main, security, gone, advance)):
                     return
                 tried = ", and so has the snapshot service"
             except XlsError as error:
                 tried = f", and the snapshot service failed ({error.cause})"
+        if not self.security and gone[0].file.startswith(SECURITY_POOL):
+            cause = f"{gone[0].name} {gone[0].version} is from Debian's security archive"
+            remedy = "set debian.security to that archive's address, in place of off"
+            raise XlsError("dropped", cause, remedy)
         others = f" and {len(gone) - 1} more" if gone[1:] else ""
         raise XlsError(
             "dropped",

@@ -20,6 +20,7 @@ from xls.net.reply import NotFound
 from xls.net.urls import redact
 from xls.sources.debian.control import parse_stanza
 from xls.sources.debian.pins import DebFile
+from xls.sources.debian.suite import SuiteAbsent
 
 _UNPACK: dict[str, Callable[[bytes], bytes]] = {
     ".xz": lzma.decompress,
@@ -51,7 +52,10 @@ class DirectTransport:
 
     def index(self, mirror: str, suite: str, *, have: str) -> tuple[str, bytes | None]:
         base = f"{mirror}/dists/{suite}"
-        release = self._signed_text(f"{base}/InRelease")
+        try:
+            release = self._signed_text(f"{base}/InRelease")
+        except NotFound as error:
+            raise SuiteAbsent(f"{redact(mirror)} has no suite {suite}") from error
         fields = parse_stanza(release)
         until = fields.get("Valid-Until")
         if until and parsedate_to_datetime(until).replace(tzinfo=UTC) < datetime.now(UTC):

@@ -8,7 +8,7 @@ from xls.model.candidate import Candidate
 from xls.model.names import package_name, package_version
 from xls.model.platform import Platform
 from xls.resolve.lockfile import Locked, damaged
-from xls.sources.debian.pins import DebFile, DebianTool
+from xls.sources.debian.pins import SECURITY_POOL, DebFile, DebianTool
 
 
 class LockedTool(Locked, frozen=True):
@@ -30,6 +30,11 @@ class LockedPackage(Locked, frozen=True):
     file: str = ""
     size: int = 0
     dependencies: tuple[str, ...] = ()
+
+    @property
+    def format(self) -> int:
+        """A reader of format 1 does not know where the security archive is."""
+        return 2 if self.file.startswith(SECURITY_POOL) else 1
 
 
 RECORDS: Mapping[str, type[Locked]] = {

@@ -32,7 +32,7 @@ def offered(suite: Suite, package: Spec) -> Iterator[Candidate]:
     if from_catalog:
         choices = _series(suite, recipe.source[0])
     else:
-        choices = [("", [found]) for found in suite.named(package.name)]
+        choices = [("", [found]) for found in suite.offering(package.name)]
     for series, roots in choices:
         pin = DebianTool(
             suite.release.codename,
@@ -57,12 +57,25 @@ def _series(suite: Suite, source: Upstream) -> list[tuple[str, list[Package]]]:
     """Each series of which the suite has all the packages, with those."""
     choices = []
     for series in suite.series(source.debian[0], source.series) if source.series else [""]:
-        found = [suite.named(name) for name in filled(source.debian, {"series": series})]
-        if all(found):
-            found += [suite.named(name) for name in filled(source.optional, {"series": series})]
+        required = filled(source.debian, {"series": series})
+        if suite.offering(required[0]) and all(map(suite.named, required)):
+            names = [*required, *filled(source.optional, {"series": series})]
+            # In some suites an optional package is only a name that another provides.
+            found = [
+                suite.offering(name) or suite.named(name) or suite.providers(name) for name in names
+            ]
             choices.append((series, [packages[0] for packages in found if packages]))
     choices.sort(key=lambda one: version_key(upstream_version(one[1][0].version)), reverse=True)
     return choices
+
+
+def has_roots(suite: Suite, choice: Candidate) -> bool:
+    """Whether `choice` is one that the suite has offered."""
+    pin = choice.pin
+    assert isinstance(pin, DebianTool)
+    return suite.release.codename == pin.suite and all(
+        any(one.version == deb.version for one in suite.named(deb.name)) for deb in pin.debs
+    )
 
 
 def with_closure(suite: Suite, choice: Candidate) -> Candidate:

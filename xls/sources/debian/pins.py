@@ -11,6 +11,9 @@ from xls.model.checksums import Checksum
 from xls.model.pins import Pin
 from xls.model.value import Value
 
+SECURITY_POOL = "pool/updates/"
+"""How the path of each file of the security archive starts, and that of no other."""
+
 
 class DebFile(Value, frozen=True):
     """One package of a Debian suite."""

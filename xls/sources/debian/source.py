@@ -47,10 +47,10 @@ class DebianSource(Source):
                 yield Summary(f"deb:{name}", version, description, self.name)
 
     def pin(self, choice: Candidate) -> Candidate:
-        from xls.sources.debian.offers import with_closure
+        from xls.sources.debian.offers import has_roots, with_closure
 
         suites = self._archive.suites()
-        return with_closure(next(s for s in suites if s.release.codename == choice.runtime), choice)
+        return with_closure(next(suite for suite in suites if has_roots(suite, choice)), choice)
 
     def confirms(self, candidate: Candidate) -> bool:
         """A lockfile's checksums are Debian's only if a signed index that is cached has them."""
@@ -64,7 +64,8 @@ class DebianSource(Source):
             for offer in offered(suite, package):
                 if (offer.version, offer.runtime) == (candidate.version, candidate.runtime):
                     with suppress(XlsError):
-                        return with_closure(suite, offer).pin.gives_same(candidate.pin)
+                        if with_closure(suite, offer).pin.gives_same(candidate.pin):
+                            return True
         return False
 
     def align(self, tools: Sequence[Candidate]) -> Sequence[Candidate]:

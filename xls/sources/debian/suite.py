@@ -1,8 +1,8 @@
-"""One suite's list of packages, kept as an LMDB file so that a look-up parses nothing else."""
+"""Suites: layered lists of packages, each an LMDB file so that a look-up parses nothing else."""
 
 import functools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from email.utils import parsedate_to_datetime
 from pathlib import Path
 
@@ -16,6 +16,13 @@ from xls.sources.debian.control import Relation, parse_relations, parse_stanza, 
 from xls.sources.debian.pins import DebFile
 
 _PRIORITIES = ("required", "important", "standard", "optional", "extra")
+
+
+class SuiteAbsent(XlsError):
+    """The mirror answers, and has no such suite."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__("network", cause, "check debian.mirror and debian.suites")
 
 
 class Release(Value, frozen=True):
@@ -33,6 +40,11 @@ class Package:
     @functools.cached_property
     def depends(self) -> list[list[Relation]]:
         return parse_relations(",".join(self.fields.get(f, "") for f in ("Pre-Depends", "Depends")))
+
+    @functools.cached_property
+    def conflicts(self) -> list[Relation]:
+        listed = ",".join(self.fields.get(field, "") for field in ("Conflicts", "Breaks"))
+        return [relation for group in parse_relations(listed) for relation in group]
 
     def provides(self, relation: Relation) -> bool:
         return any(
@@ -67,7 +79,7 @@ def read_release(text: str, suite: str) -> Release:
         raise XlsError("bad-index", cause, "use another Debian mirror") from error
 
 
-def write_suite(path: Path, release: Release, packages: bytes) -> None:
+def write_index(path: Path, release: Release, packages: bytes) -> None:
     records: dict[bytes, bytes] = {}
     summaries = []
     wanted = re.compile(rb"\n(Package|Version|Provides|Description): *([^\n]*)")
@@ -103,21 +115,22 @@ def _environment(path: Path, inode: int) -> lmdb.Environment:
     return lmdb.open(str(path), subdir=False, readonly=True, lock=False)
 
 
-class Suite:
-    def __init__(self, name: str, env: lmdb.Environment) -> None:
-        self.name = name
+class Index:
+    """The packages of one folder below a mirror's `dists`."""
+
+    def __init__(self, env: lmdb.Environment) -> None:
         self._reading = env.begin()
         self._packages: dict[str, list[Package]] = {}
         self.release = msgspec.json.decode(self._get("release"), type=Release)
 
     @classmethod
-    def open(cls, name: str, path: Path) -> "Suite | None":
+    def open(cls, path: Path) -> "Index | None":
         """None if the file is missing or damaged."""
         try:
             status = path.stat()
             env = _environment(path, status.st_ino)
             whole = (env.info()["last_pgno"] + 1) * env.stat()["psize"] <= status.st_size
-            return cls(name, env) if whole else None
+            return cls(env) if whole else None
         except (OSError, lmdb.Error, msgspec.DecodeError):
             return None
 
@@ -131,13 +144,8 @@ class Suite:
             self._packages[name] = sorted(found, key=lambda p: version_key(p.version), reverse=True)
         return self._packages[name]
 
-    def providers(self, name: str) -> list[Package]:
-        found = [one for other in set(self._get(f"v{name}").split()) for one in self.named(other)]
-        return sorted(found, key=lambda package: package.rank)
-
-    def meeting(self, relation: Relation) -> list[Package]:
-        real = [one for one in self.named(relation.name) if relation.allows(one.version)]
-        return real + [one for one in self.providers(relation.name) if one.provides(relation)]
+    def provider_names(self, name: str) -> list[str]:
+        return self._get(f"v{name}").split()
 
     @functools.cached_property
     def _summaries(self) -> str:
@@ -150,3 +158,60 @@ class Suite:
 
     def summaries(self) -> Iterator[list[str]]:
         return (line.split("\t", 2) for line in self._summaries.split("\n") if line)
+
+
+class Suite:
+    """A base index with its security updates, and perhaps backports on top of both."""
+
+    def __init__(self, name: str, layers: Sequence[Index], backports: Index | None = None) -> None:
+        self.name = name
+        self._layers, self._backports = layers, backports
+        self._indexes = [*layers, backports] if backports else layers
+        self._packages: dict[str, list[Package]] = {}
+        date = max(index.release.date for index in self._indexes)
+        self.release = Release(layers[0].release.codename, date)
+
+    def with_backports(self, name: str, backports: Index) -> "Suite":
+        return Suite(name, self._layers, backports)
+
+    def _backported(self, name: str) -> list[Package]:
+        return self._backports.named(name) if self._backports else []
+
+    def named(self, name: str) -> list[Package]:
+        """Newest first, but backports last: as with apt, a dependency is one only if it must be."""
+        if name not in self._packages:
+            # Of two equal versions the base's is taken, since its file stays longer.
+            by_version = {
+                one.version: one for index in reversed(self._layers) for one in index.named(name)
+            }
+            newest_first = sorted(by_version, key=version_key, reverse=True)
+            found = [by_version[version] for version in newest_first]
+            self._packages[name] = found + self._backported(name)
+        return self._packages[name]
+
+    def offering(self, name: str) -> list[Package]:
+        """What may be asked for by this name. Backports offer only what they add to their base."""
+        return self._backported(name) if self._backports else self.named(name)
+
+    def providers(self, name: str) -> list[Package]:
+        names = {other for index in self._indexes for other in index.provider_names(name)}
+        found = [one for other in names for one in self.named(other)]
+        return sorted(found, key=lambda one: (one in self._backported(one.name), one.rank))
+
+    def meeting(self, relation: Relation) -> list[Package]:
+        real = [one for one in self.named(relation.name) if relation.allows(one.version)]
+        return real + [one for one in self.providers(relation.name) if one.provides(relation)]
+
+    def series(self, template: str, pattern: str) -> list[str]:
+        return sorted({one for index in self._indexes for one in index.series(template, pattern)})
+
+    def summaries(self) -> Iterator[list[str]]:
+        """The name, version and description of what it offers."""
+        if self._backports:
+            yield from self._backports.summaries()
+            return
+        updated = {row[0]: row for index in self._layers[1:] for row in index.summaries()}
+        for row in self._layers[0].summaries():
+            update = updated.pop(row[0], None)
+            yield update if update and version_key(update[1]) > version_key(row[1]) else row
+        yield from updated.values()

@@ -1,0 +1,146 @@
+import shutil
+
+import pytest
+
+from tests.support.archive import SecurityArchive, SigningKey
+from tests.support.command import write
+from tests.support.server import Server
+
+
+@pytest.fixture
+def security(local, archive, tmp_path):
+    """A security archive on a server of its own, which the user has set."""
+    (root := tmp_path / "security").mkdir()
+    with Server(root) as server:
+        local.env["XLS_DEBIAN_SECURITY"] = server.url
+        yield SecurityArchive(root, archive.key)
+
+
+def part_of(user, tool, part):
+    return user.sh(f"{user('path', tool)}/bin/{part}")
+
+
+def names(user):
+    return {entry.partition("/")[0] for entry in user.entries()}
+
+
+def test_a_later_suite_is_read_only_when_the_earlier_have_nothing_that_fits(local, archive, mirror):
+    suites = ("oldoldstable", "oldstable", "oldstable-backports", "stable", "stable-backports")
+    for number, suite in enumerate(suites, start=1):
+        archive.add("app", f"{number}.0-1", suite=suite)
+    archive.add("app", "5.0-2", suite="testing")
+    archive.publish()
+    local("install", "app")
+    assert local.shim("app") == "app 4.0-1"
+    assert len(mirror.asked("InRelease")) == 2 and mirror.asked("stable-security/InRelease")
+    for version in ("5.0-2", "3.0-1", "2.0-1", "1.0-1"):
+        local("install", f"app@{version[0]}")
+        assert local.shim("app") == f"app {version}"
+    assert "app@2.0 or app@3.0" in local.fails("install", "app@2.5", code="no-version")
+
+
+def test_a_backport_takes_from_its_base_all_that_the_base_can_give(local, archive):
+    for name in ("enough", "needed", "broken"):
+        archive.add(name, "1.0-1")
+        archive.add(name, "2.0-1~bpo1", suite="stable-backports")
+    depends = "enough, needed, broken, picky"
+    archive.add("app", suite="stable-backports", depends=depends, breaks="broken (<< 2)")
+    archive.add("picky", suite="stable-backports", depends="needed (>= 2)")
+    archive.publish()
+    local("install", "app")
+    assert part_of(local, "app", "enough") == "enough 1.0-1"
+    assert part_of(local, "app", "needed") == "needed 2.0-1~bpo1"
+    assert part_of(local, "app", "broken") == "broken 2.0-1~bpo1"
+
+
+def test_security_updates_are_taken_unless_they_are_older_or_switched_off(local, archive, security):
+    archive.add("app", depends="fixed, overtaken")
+    archive.add("fixed")
+    archive.add("overtaken", "1.0-3")
+    for name in ("fixed", "overtaken"):
+        security.add(name, "1.0-2", suite="stable-security")
+    archive.publish()
+    security.publish()
+    local("install", "app")
+    assert part_of(local, "app", "fixed") == "fixed 1.0-2"
+    assert part_of(local, "app", "overtaken") == "overtaken 1.0-3"
+    local.live_in(local.folder / "second")
+    local.env["XLS_DEBIAN_SECURITY"] = "off"
+    local("install", "app")
+    assert part_of(local, "app", "fixed") == "fixed 1.0-1"
+
+
+def test_the_security_archive_is_found_beside_the_mirror(local, archive, tmp_path):
+    archive.add("app")
+    archive.publish()
+    shutil.copytree(archive.root, tmp_path / "debian")
+    beside = SecurityArchive(tmp_path / "debian-security", archive.key)
+    beside.add("app", "1.0-2", suite="stable-security")
+    beside.publish()
+    local.env["XLS_DEBIAN_MIRROR"] = str(tmp_path / "debian")
+    local("install", "app")
+    assert local.shim("app") == "app 1.0-2"
+
+
+def test_updates_that_a_stranger_signed_are_left_out_with_a_warning(local, archive, security):
+    archive.add("app")
+    archive.publish()
+    security.add("app", "1.0-2", suite="stable-security")
+    with SigningKey() as stranger:
+        security.publish(key=stranger)
+    assert "without the security updates" in local.run("xls", "install", "app").stderr
+    assert local.shim("app") == "app 1.0-1"
+
+
+def test_a_lock_of_layers_has_no_address_and_outlives_the_security_archives_file(
+    either_transport, archive, security
+):
+    user = either_transport
+    archive.add("app", suite="stable-backports", depends="part")
+    archive.add("part")
+    update = security.add("part", "1.0-2", suite="stable-security")
+    archive.publish()
+    security.publish()
+    write(user.folder / "xls.toml", '[tools]\napp = "1"\n')
+    user("install")
+    first, lock = user.entries(), (user.folder / "xls.lock").read_text()
+    assert "\nversion = 2\n" in lock and "127.0.0.1" not in lock
+    user.live_in(user.folder / "second")
+    user("install", "--locked")
+    assert user.entries() == first
+
+    shutil.move(update, archive.pool("stable-security"))
+    user.live_in(user.folder / "third")
+    user("install", "--locked")
+    assert user.entries() == first
+
+
+def test_a_suite_that_has_left_the_mirror_is_passed_over_and_not_asked_for_again(
+    either_transport, archive, mirror
+):
+    archive.add("app", suite="oldoldstable")
+    archive.publish()
+    done = either_transport.run("xls", "install", "app")
+    assert "has no suite oldstable" in done.stderr and "warning" not in done.stderr
+    mirror.requests.clear()
+    either_transport.fails("install", "app@2", code="no-version")
+    assert mirror.requests == []
+
+
+def test_a_mirror_with_no_suite_at_all_is_an_error(either_transport):
+    assert "none of the suites" in either_transport.fails("install", "deb:app", code="network")
+
+
+def test_conflicts_and_breaks_decide_among_alternatives(local, archive):
+    depends = "hostile | friendly, victim | spared, single | other, needed"
+    archive.add("app", depends=depends, breaks="victim (<< 2), needed (<< 1)")
+    archive.add("hostile", conflicts="service")
+    archive.add("needed", provides="service")
+    archive.add("single", provides="one", conflicts="one")
+    archive.add("stubborn", depends="hostile, needed")
+    for name in ("friendly", "victim", "spared", "other"):
+        archive.add(name)
+    archive.publish()
+    local("install", "app")
+    assert names(local) == {"app", "friendly", "spared", "single", "needed"}
+    local("install", "stubborn")
