@@ -2,8 +2,9 @@
  *
  * glibc reads its list of modules once, by inner calls, from there and from GCONV_PATH. So the
  * variable is set for just that moment, and no child inherits it. Where the host has the list,
- * the auditor gives the view's module for each that it names. LOCPATH likewise gives the
- * view's C.UTF-8 on a host that has no locales at all.
+ * the auditor gives the view's module for each that it names; a glibc that loads no auditor is
+ * always shown the view's list. LOCPATH likewise gives the view's C.UTF-8 on a host that has no
+ * locales at all.
  */
 #include "forward.h"
 #include "paths.h"
@@ -20,9 +21,11 @@ static void read_modules(void) {
 
 /* The variables, and one more that names a folder of the view. NULL if the view does not stand in
  * for the host's folder. Never unmapped, since another thread may be in getenv. */
-static text *with_folder(text name, text folder) {
+static text *with_folder(text name, text folder, bool before_hosts) {
     char room[room_for(folder)];
-    if (for_reading(folder, room) != room || value_in(__environ, name)) return NULL;
+    bool stands_in = before_hosts ? owner_of(folder, room) != HOSTS && exists(room)
+                                  : for_reading(folder, room) == room;
+    if (!stands_in || value_in(__environ, name)) return NULL;
     size_t count = 0;
     while (__environ && __environ[count]) count++;
     size_t size = (count + 2) * sizeof(text) + length(name) + 1 + sizeof room;
@@ -38,12 +41,19 @@ static text *with_folder(text name, text folder) {
     return longer;
 }
 
+/* glibc 2.32 is the first that heeds DT_AUDIT, and the first that has this function. */
+static bool loads_auditor(void) {
+    static function *known;
+    return real_function("sigabbrev_np", &known) != NULL;
+}
+
 static void show_modules(void) {
     static int done;
     if (__atomic_load_n(&done, __ATOMIC_RELAXED)) return;
     __atomic_store_n(&done, 1, __ATOMIC_RELAXED);
-    if (exists(MODULES "/gconv-modules")) return;
-    text *usual = __environ, *longer = with_folder("GCONV_PATH", MODULES);
+    bool unaudited = !loads_auditor();
+    if (!unaudited && exists(MODULES "/gconv-modules")) return;
+    text *usual = __environ, *longer = with_folder("GCONV_PATH", MODULES, unaudited);
     if (!longer) return;
 
     int error = *__errno_location();
@@ -71,7 +81,7 @@ static long loads_locale(call *c) {
     static int retried;
     if (result || __atomic_fetch_add(&retried, 1, __ATOMIC_RELAXED) >= RETRIES) return result;
 
-    text *usual = __environ, *longer = with_folder("LOCPATH", LOCALES);
+    text *usual = __environ, *longer = with_folder("LOCPATH", LOCALES, false);
     if (!longer) return result;
     __environ = longer;
     result = forward(c);

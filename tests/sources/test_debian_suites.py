@@ -70,6 +70,15 @@ def test_security_updates_are_taken_unless_they_are_older_or_switched_off(local,
     assert part_of(local, "app", "fixed") == "fixed 1.0-1"
 
 
+def test_an_older_suite_has_its_own_security_updates(local, archive, security):
+    archive.add("app", suite="oldstable")
+    security.add("app", "1.0-2", suite="oldstable-security")
+    archive.publish()
+    security.publish()
+    local("install", "app")
+    assert local.shim("app") == "app 1.0-2"
+
+
 def test_the_security_archive_is_found_beside_the_mirror(local, archive, tmp_path):
     archive.add("app")
     archive.publish()

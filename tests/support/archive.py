@@ -84,6 +84,8 @@ class Archive:
                 f"Architectures: {self.architecture}\nComponents: main\n{extra}SHA256:\n{sums}",
                 dists / "InRelease",
             )
+            if layer == "security" and not (alias := dists.with_name(codename)).exists():
+                alias.symlink_to(suite)
 
 
 class SecurityArchive(Archive):

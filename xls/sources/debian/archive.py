@@ -34,6 +34,13 @@ class Transport(Protocol):
         """Put files in the cache; returns those that the mirror does not have."""
 
 
+def _layered(name: str, base: Index, updates: Index | None) -> Suite:
+    """Around a release, the two archives may disagree on which suite `stable` is."""
+    if updates and updates.release.codename == f"{base.release.codename}-security":
+        return Suite(name, [base, updates])
+    return Suite(name, [base])
+
+
 class Archive:
     def __init__(self, config: Config, cache: Cache, target: Platform) -> None:
         self._settings, self._mirrors = config.settings, config.mirrors
@@ -102,7 +109,8 @@ class Archive:
             if not (own and base):
                 continue
             backports = None if name == base_name else own
-            if updates := Index.open(self._path(self.security, f"{base_name}-security")):
+            updated = base_name if base_name == "stable" else base.release.codename
+            if updates := Index.open(self._path(self.security, f"{updated}-security")):
                 yield Suite(name, [base, updates], backports)
             yield Suite(name, [base], backports)
 
@@ -120,33 +128,31 @@ class Archive:
         return self._suites[name]
 
     def _base(self, name: str) -> Suite | None:
-        if name in _UNRELEASED or not self.security:
-            base = self._index(self.mirror, name)
-            return Suite(name, [base]) if base else None
+        def read_base() -> Index | None:
+            return self._index(self.mirror, name)
 
-        def security() -> Index | XlsError | None:
-            try:
-                return self._index(self.security, f"{name}-security")
-            except XlsError as error:
-                if error.code not in _MIRROR_FAULTS:
-                    raise
-                return error
+        if name == "stable":  # Side by side, the small index adds no wait.
+            readers = [read_base, lambda: self._updates("stable")]
+            base, updates = in_parallel(lambda read: read(), readers, jobs=2)
+        else:  # The security archive does not keep every alias of an older suite.
+            base = read_base()
+            is_released = name not in _UNRELEASED
+            updates = self._updates(base.release.codename) if base and is_released else None
+        return _layered(name, base, updates) if base else None
 
-        # Side by side, the small index costs no time.
-        readers = [lambda: self._index(self.mirror, name), security]
-        found, updates = in_parallel(lambda read: read(), readers, jobs=2)
-        if not isinstance(found, Index):
+    def _updates(self, name: str) -> Index | None:
+        if not self.security:
             return None
-        base = found
-        if isinstance(updates, XlsError):
+        try:
+            return self._index(self.security, f"{name}-security")
+        except XlsError as error:
+            if error.code not in _MIRROR_FAULTS:
+                raise
             self._cache.report.warn(
-                f"going on without the security updates of Debian {name}: {updates.cause}; "
-                "set debian.security to the archive's address, or to off"
+                f"going on without the security updates of Debian {name}: {error.cause}; "
+                "check debian.security, or set it to off"
             )
-        # Around a release, the two may disagree on what `stable` is.
-        elif updates and updates.release.codename == f"{base.release.codename}-security":
-            return Suite(name, [base, updates])
-        return Suite(name, [base])
+            return None
 
     def _backports(self, name: str) -> Suite | None:
         base = self._suite(name.removesuffix("-backports"))
