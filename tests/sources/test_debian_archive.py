@@ -103,7 +103,7 @@ def test_an_expired_index_is_refused(local, archive):
 def test_a_download_is_retried_and_resumed(local, archive, mirror):
     size = archive.add("app").stat().st_size
     archive.publish()
-    mirror.faults = {"InRelease": [503], ".deb": [500, "cut"]}
+    mirror.faults = {"stable/InRelease": [503], ".deb": [500, "cut"]}
     local("install", "app")
     assert [headers.get("Range") for headers in mirror.asked(".deb")] == [
         None,
@@ -118,7 +118,7 @@ def test_a_proxy_is_used_and_a_password_is_sent_but_never_shown(local, archive, 
     with Server(archive.root) as proxy:
         local.env["http_proxy"] = proxy.url
         local.env["XLS_DEBIAN_MIRROR"] = mirror.url.replace("//", "//me:secret@")
-        proxy.faults = {"InRelease": [403]}
+        proxy.faults = {"stable/InRelease": [403]}
         assert "secret" not in local.fails("install", "app", code="network")
         local("install", "app")
     assert mirror.requests == []
