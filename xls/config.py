@@ -16,6 +16,8 @@ from xls.net.urls import Mirrors
 
 FORMAT = 1
 FILE = "config.toml"
+SOURCES = ("debian", "pypi", "npm", "conda")
+"""Those that the setting `sources` can switch off."""
 
 
 class DebianSettings(Value, frozen=True):
@@ -31,6 +33,7 @@ class Settings(Value, frozen=True):
     format: int = FORMAT
     offline: bool = False
     cache_dir: str = ""
+    sources: tuple[str, ...] = SOURCES
     mirrors: dict[str, str] = {}
     debian: DebianSettings = DebianSettings()
 
@@ -156,7 +159,10 @@ class Config:
 
     def __init__(self, *layers: list[Setting]) -> None:
         self.each = {key: Setting(key, value, "default") for key, value in DEFAULTS.items()}
-        self.each |= {setting.key: setting for layer in layers for setting in layer}
+        for layer in layers:
+            for setting in layer:
+                is_sources = setting.key == "sources"
+                self.each[setting.key] = self._sources(setting) if is_sources else setting
         table: dict[str, Any] = {}
         for key, setting in self.each.items():
             section, _, name = key.rpartition(".")
@@ -169,6 +175,32 @@ class Config:
                 f"debian.transport is {transport.value!r} in {transport.place}",
                 "set it to auto, apt or http",
             )
+
+    def _sources(self, setting: Setting) -> Setting:
+        """A project may switch a source off, and never on."""
+        names = tuple(name.lower() for name in setting.value)
+        for name in names:
+            if name not in SOURCES:
+                cause = f"sources has {name!r} in {setting.place}"
+                remedy = suggest(name, SOURCES, f"list some of {', '.join(SOURCES)}")
+                raise XlsError("bad-setting", cause, remedy)
+        if setting.source == "project":
+            names = tuple(name for name in names if name in self.each["sources"].value)
+        return msgspec.structs.replace(setting, value=names)
+
+    def is_on(self, source: str) -> bool:
+        return source in self.settings.sources or source not in SOURCES
+
+    def switched_off(self, source: str, wanted: str) -> XlsError:
+        """The error for something that only that source could give."""
+        setting = self.each["sources"]
+        remedy = f"add {source} to `sources` in {setting.place}"
+        if setting.source == "variable":
+            remedy = f"add {source} to {setting.place}"
+        elif setting.source == "project":
+            remedy += " and in your own settings; a project cannot switch a source on"
+        cause = f"{wanted} needs the source {source}, which is switched off"
+        return XlsError("source-off", cause, remedy)
 
     def set_by_project(self, prefix: str) -> bool:
         """Whether the project gave a setting whose key starts so."""

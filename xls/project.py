@@ -133,12 +133,13 @@ class Project:
 def _list(document: Any, spec: Spec, lines: Sequence[_Line], *, dev: bool) -> None:
     """Have `spec` take the place of `lines`. One of them stays if it can, with its comment."""
     general = [document.get("tools"), document.get("dev-tools")]
-    fitting = [line for line in lines if line[1].lower() == spec.key]
+    fitting = [line for line in lines if Spec.parse(line[1]) == spec.package]
     staying = next((line for line in fitting if not dev or line[0] is general[1]), None)
     # A line that one platform overrides still serves the others.
     overrides = staying and not any(staying[0] is table for table in general)
     for line in () if overrides else lines:
         if line is not staying:
             del line[0][line[1]]
-    table, key = staying or (document.setdefault("dev-tools" if dev else "tools", {}), spec.key)
+    section = "dev-tools" if dev else "tools"
+    table, key = staying or (document.setdefault(section, {}), spec.key_with_extras)
     table[key] = spec.wanted

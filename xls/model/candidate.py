@@ -48,6 +48,8 @@ class Candidate(Value, frozen=True):
             return False
         if not self.entry.endswith(spec.hash) or (self.by_hash_only and not spec.hash):
             return False
+        if not spec.hash and spec.extras != self.pin.extras():
+            return False
         spelled_out = filter(spec.versions.is_exact, self.pin.other_versions())
         return any(map(spec.versions.allows, [self.version, *spelled_out]))
 

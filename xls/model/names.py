@@ -34,6 +34,33 @@ def package_name(text: str) -> str:
     return name
 
 
+def npm_name(text: str) -> str:
+    """The store's name for an npm package: `@types/node` is `types+node`. No name on npm has a
+    `+`, so no two are confused."""
+    word = r"[a-z0-9._-]+"
+    match = re.fullmatch(rf"(?:@({word})/)?({word})", text.strip())
+    name = "+".join(filter(None, match.groups())) if match else ""
+    if not NAME.fullmatch(name):
+        raise XlsError(
+            "bad-name",
+            f"{text!r} is not a name that xls can ask npm for",
+            "write it in lower case, like npm:typescript or npm:@angular/cli",
+        )
+    return name
+
+
+def pypi_name(text: str) -> str:
+    """The name of a project or an extra as PyPI normalises it: `Foo_Bar` is `foo-bar`."""
+    name = re.sub(r"[-_.]+", "-", text.strip().lower())
+    if not re.fullmatch(r"[a-z0-9]([a-z0-9-]{0,98}[a-z0-9])?", name):
+        raise XlsError(
+            "bad-name",
+            f"{text!r} is not a name on PyPI",
+            "write one like pypi:black, or 'pypi:black[d,jupyter]' with extras",
+        )
+    return name
+
+
 def package_version(text: str) -> str:
     version = text.strip()
     # A version that ended in a hash would make its readable link look like an entry.

@@ -19,7 +19,12 @@ class Pin(Value, frozen=True, tag_field="kind"):
 
     def as_origin(self) -> Origin:
         origin: Origin = msgspec.json.decode(msgspec.json.encode(self))
-        return origin
+        return origin | {"format": self.format()} if self.format() > 1 else origin
+
+    def format(self) -> int:
+        """The lowest format of lockfile and manifest that may hold it. A release that knows only
+        earlier formats then refuses the file, where it would have misread the pin."""
+        return 1
 
     def label(self) -> str:
         """Where it comes from, for people."""
@@ -27,6 +32,14 @@ class Pin(Value, frozen=True, tag_field="kind"):
 
     def scheme(self) -> str:
         """What stands before the colon in a SPEC that means it; "" if only its bare name does."""
+        return ""
+
+    def extras(self) -> tuple[str, ...]:
+        """The optional parts that it was asked for with, sorted."""
+        return ()
+
+    def publisher(self) -> str:
+        """Who publishes it, if the catalogue says that this is not the tool's own project."""
         return ""
 
     def runtime(self) -> str:
@@ -63,6 +76,12 @@ class Pin(Value, frozen=True, tag_field="kind"):
 
     def gives_same(self, other: "Pin") -> bool:
         return self == other
+
+
+def format_of(origin: Origin) -> int:
+    """`Pin.format` of a pin that is written out."""
+    needed = origin.get("format")
+    return needed if isinstance(needed, int) else 1
 
 
 class ReadyMade(Pin, frozen=True, tag="store"):

@@ -40,6 +40,18 @@ class Upstream(Value, frozen=True):
     """A pattern for `@series@` in their names, where a suite holds several versions."""
     essential: bool = False
     """Whether its scripts call the tools that every Debian system has."""
+    npm: str = ""
+    pypi: str = ""
+    conda: str = ""
+    """In the catalogue: the package under which that registry has the tool."""
+    publisher: str = ""
+    """Who publishes that package, if it is not the tool's own project."""
+
+    @property
+    def registry(self) -> str:
+        """The name of the source that it asks; "" if it is a download or a folder."""
+        named = {"debian": self.debian, "npm": self.npm, "pypi": self.pypi, "conda": self.conda}
+        return next((source for source, package in named.items() if package), "")
 
 
 class CommandGroup(Value, frozen=True):

@@ -67,7 +67,7 @@ def installed(spec: Spec, here: Sequence[Environment], sources: Sources) -> Entr
     tools = [tool for env in here for tool in _named(spec, env.contents().tools, store)]
     for tool in sorted(tools, key=lambda tool: not tool.active):
         entry = store.find(tool.entry)
-        if entry and _as_claimed(entry).fits(spec):
+        if entry and _is_meant(entry, spec):
             return entry
     stored = [candidate for candidate in sources.in_store(spec) if candidate.fits(spec)]
     for candidate in sorted(stored, key=lambda one: bool(one.problem)):  # This platform's first.
@@ -78,8 +78,11 @@ def installed(spec: Spec, here: Sequence[Environment], sources: Sources) -> Entr
     raise _not_installed(spec, store)
 
 
-def _as_claimed(entry: Entry) -> Candidate:
-    return Candidate(entry.name, entry.version, pin_of(entry.manifest.details.origin), entry.id)
+def _is_meant(entry: Entry, spec: Spec) -> bool:
+    """An installed tool need not be named with its extras."""
+    pin = pin_of(entry.manifest.details.origin)
+    claimed = Candidate(entry.name, entry.version, pin, entry.id)
+    return claimed.fits(replace(spec, extras=spec.extras or pin.extras()))
 
 
 def _parts(name: str, here: Sequence[Environment], store: Store) -> list[Entry]:

@@ -45,6 +45,8 @@ class Resolver:
     def __init__(self, sources: Sources, preferences: Preferences = Preferences()) -> None:
         self._sources, self._preferences = sources, preferences
         self._unreachable: XlsError | None = None
+        self._exhausted: list[Spec] = []
+        """The packages of which the registries have given all that they may."""
 
     def resolve(self, specs: Sequence[Spec]) -> list[Step]:
         for spec in specs:
@@ -59,13 +61,21 @@ class Resolver:
         try:
             return plan.resolve(specs, universe)
         except XlsError as error:
-            gap = self._unreachable
-            if gap is None or error.code not in ("no-package", "no-version"):
+            if error.code not in ("no-package", "no-version"):
+                raise
+            gap = self._unreachable or self._switched_off()
+            if gap is None:
                 raise
             if isinstance(error, UnknownPackage) and not error.near:
                 raise gap from error
             cause = f"{error.cause} (not every source was searched: {gap.cause})"
             raise XlsError(error.code, cause, error.remedy) from error
+
+    def _switched_off(self) -> XlsError | None:
+        for package in self._exhausted:
+            for source in self._sources.switched_off(package):
+                return self._sources.context.config.switched_off(source, package.key)
+        return None
 
     def offers(self, package: Spec) -> Iterator[Candidate]:
         if patch := self._patch(package):
@@ -94,8 +104,8 @@ class Resolver:
             yield from source.candidates(package)
 
     def _from_registries(self, package: Spec) -> Iterator[Candidate]:
-        for source in self._sources.registries_for(package):
-            yield from source.candidates(package)
+        yield from self._sources.offers(package)
+        self._exhausted.append(package)
 
     def _nearby(self, package: Spec) -> Iterator[Candidate]:
         if not self._preferences.for_lock:
@@ -166,6 +176,8 @@ class Resolver:
 
     def _known_names(self, specs: Sequence[Spec]) -> list[str]:
         """The names that are at hand if one is close; else the registries', which are many."""
+        if self._switched_off():
+            return []
         known = set(catalog.names())
         for source in (self._sources.stored, *self._sources.added):
             known.update(summary.key for summary in source.search(()))

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 
 from xls import catalog
 from xls.model.errors import XlsError
-from xls.model.specs import Spec
 from xls.model.value import Value
 from xls.sources.base import Source, Summary
 from xls.sources.registry import Sources
@@ -33,7 +32,9 @@ class _Results:
 
     def add_catalog_versions(self, registry: Source) -> None:
         for row in [row for row in self.rows.values() if row.source == "catalog"]:
-            offered = registry.candidates(Spec(row.name))
+            recipe = catalog.recipe(row.name)
+            own = [upstream for upstream in recipe.source if upstream.registry == registry.name]
+            offered = registry.tool_candidates(recipe, own[0]) if own else ()
             self.add(Summary(row.name, one.version, row.description, "catalog") for one in offered)
 
 

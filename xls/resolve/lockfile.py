@@ -11,7 +11,8 @@ from xls.fs.documents import convert, parse_toml
 from xls.model.errors import XlsError, check_format
 from xls.model.value import Value
 
-FORMAT = 1
+FORMAT = 2
+"""The newest that is read. A lock is written in the lowest that holds its records."""
 RELOCK = "restore it from version control, or delete it and run `xls lock`"
 _HEADER = "# Written by xls. Commit this file; change it with `xls lock`.\n"
 
@@ -28,6 +29,11 @@ class Locked(Value, frozen=True):
 
     part_of: ClassVar[str] = ""
     """Set to a scheme in records of single packages, which only tools' records refer to."""
+
+    @property
+    def format(self) -> int:
+        """The lowest format of lockfile that may hold it."""
+        return 1
 
     @property
     def label(self) -> str:
@@ -78,7 +84,8 @@ class Lock(Value, frozen=True):
         return Lock.of([*others, *records])
 
     def encode(self) -> bytes:
-        blocks = [f"{_HEADER}version = {FORMAT}\n"]
+        lowest = max((record.format for record in self.package), default=1)
+        blocks = [f"{_HEADER}version = {lowest}\n"]
         for record in self.package:
             lines = ["[[package]]"]
             for key, value in msgspec.to_builtins(record).items():

@@ -13,8 +13,9 @@ from xls.model.checksums import Artifact
 from xls.model.keys import canonical_key
 from xls.model.manifest import Manifest
 from xls.model.names import package_name, package_version
-from xls.model.pins import Pin
+from xls.model.pins import Pin, format_of
 from xls.model.platform import Platform
+from xls.model.recipe import Recipe, Upstream
 from xls.model.specs import Spec
 from xls.model.value import Value
 from xls.model.vouchers import Voucher
@@ -63,6 +64,10 @@ class LockedPin(Locked, frozen=True):
     compiler: bool = False
     library: bool = False
 
+    @property
+    def format(self) -> int:
+        return format_of(self.pin)
+
 
 class Source(Protocol):
     """Subclass this, and list the class in `registry.SOURCES`.
@@ -90,6 +95,11 @@ class Source(Protocol):
     def candidates(self, package: Spec) -> Iterable[Candidate]:
         """Each version, best first. Work is done only as the next is asked for."""
         return ()
+
+    def tool_candidates(self, recipe: Recipe, upstream: Upstream) -> Iterable[Candidate]:
+        """The same for a tool of the catalogue, one of whose `[[source]]`s names this source.
+        They bear the recipe's name, and their pins have no scheme."""
+        return self.candidates(Spec(recipe.name)) if self.answers_bare_names else ()
 
     def search(self, words: Sequence[str]) -> Iterable[Summary]:
         """At least the packages that have these words; with none, all that it can list."""

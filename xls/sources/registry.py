@@ -6,12 +6,13 @@ from typing import TypeVar
 
 from msgspec.structs import replace
 
-from xls import catalog
+from xls import catalog, config
 from xls.model.candidate import Candidate
 from xls.model.errors import XlsError, suggest
 from xls.model.manifest import Manifest
 from xls.model.pins import Origin, Pin, ReadyMade
 from xls.model.specs import Spec
+from xls.net.cache import Cache
 from xls.resolve.lockfile import Locked
 from xls.resolve.plan import Step, in_order
 from xls.sources.base import Context, Source, decode_pin
@@ -36,6 +37,23 @@ def pin_of(origin: Origin) -> Pin:
         return ReadyMade()
 
 
+class _SwitchedOff(Cache):
+    """The cache as a source that is switched off sees it: not even a lock makes it download."""
+
+    def __init__(self, source: str, context: Context) -> None:
+        super().__init__(context.cache.root.parent, context.cache.report, offline=True)
+        self._source, self._config = source, context.config
+
+    def require_network(self, what: str) -> None:
+        raise self._config.switched_off(self._source, what)
+
+
+def _context_of(source: str, context: Context) -> Context:
+    if context.config.is_on(source):
+        return context
+    return replace(context, cache=_SwitchedOff(source, context))
+
+
 class Sources:
     """They are opened for one platform, since each index and each pin is for one."""
 
@@ -44,7 +62,7 @@ class Sources:
         self.substituter = RepositorySource(context, pin_of)
         self.stored = StoreSource(context, pin_of, self.substituter)
         self._all: list[Source] = [self.stored, self.substituter]
-        self._all += [source(context) for source in SOURCES]
+        self._all += [source(_context_of(source.name, context)) for source in SOURCES]
 
     def refreshed(self) -> "Sources":
         """The same sources, taking no cached index for current."""
@@ -64,12 +82,42 @@ class Sources:
 
     @property
     def registries(self) -> list[Source]:
-        return [source for source in self._all if source.scheme]
+        """Those that may be asked."""
+        return [source for source in self._all if source.scheme and self._is_on(source)]
+
+    def _is_on(self, source: Source) -> bool:
+        return self.context.config.is_on(source.name)
 
     def registries_for(self, package: Spec) -> list[Source]:
+        return [source for source in self._responsible(package) if self._is_on(source)]
+
+    def switched_off(self, package: Spec) -> list[str]:
+        """The names of the sources that would be asked for `package`, were they on."""
+        return [source.name for source in self._responsible(package) if not self._is_on(source)]
+
+    def offers(self, package: Spec) -> Iterator[Candidate]:
+        """What the registries have. Each is asked only once those before it are exhausted."""
+        if package.scheme or not catalog.has(package.name):
+            for source in self.registries_for(package):
+                yield from source.candidates(package)
+            return
+        recipe = catalog.recipe(package.name)
+        for upstream in recipe.source:
+            for source in self.registries:
+                if source.name == upstream.registry:
+                    yield from source.tool_candidates(recipe, upstream)
+
+    def _responsible(self, package: Spec) -> list[Source]:
+        registries = [source for source in self._all if source.scheme]
+        if not package.scheme and catalog.has(package.name):
+            named = {upstream.registry for upstream in catalog.recipe(package.name).source}
+            return [source for source in registries if source.name in named]
         if not package.scheme:
-            return [source for source in self.registries if source.answers_bare_names]
-        by_scheme = {source.scheme: source for source in self.registries}
+            return [source for source in registries if source.answers_bare_names]
+        by_scheme = {source.scheme: source for source in registries}
+        if package.scheme not in by_scheme and package.scheme in config.SOURCES:
+            cause = f"{package.key}: this release of xls cannot install from {package.scheme}"
+            raise XlsError("bad-name", cause, f"use one of {', '.join(by_scheme)}")
         if package.scheme not in by_scheme:
             remedy = suggest(package.scheme, by_scheme, f"use one of {', '.join(by_scheme)}")
             raise XlsError(
@@ -80,7 +128,7 @@ class Sources:
     def falls_to(self, name: str, scheme: str) -> bool:
         """Whether the bare `name` can mean `scheme:name`. Not so if the catalogue has the name:
         `deb:gcc` lacks what the recipe for `gcc` adds."""
-        asked = self.registries_for(Spec(name))
+        asked = self._responsible(Spec(name))
         return not catalog.has(name) and any(source.scheme == scheme for source in asked)
 
     def in_store(self, package: Spec) -> Iterator[Candidate]:

@@ -33,6 +33,7 @@ from xls.model.manifest import (
     hash_input,
 )
 from xls.model.names import split_id
+from xls.model.pins import format_of
 from xls.model.report import Reporter
 from xls.model.value import Value, escape_path
 from xls.store import programs
@@ -84,9 +85,8 @@ def draft(
     listing = encode_listing(tree.nodes)
     digest = blake3.blake3(hash_input(needed, interface, sites, listing)).hexdigest()
     size = sum(node.size for _, node in tree.files())
-    manifest = Manifest(
-        interface.format, name, version, digest, size, needed, interface, sites, details
-    )
+    lowest = max(interface.format, format_of(details.origin))
+    manifest = Manifest(lowest, name, version, digest, size, needed, interface, sites, details)
     return Draft(tree, manifest, listing)
 
 
