@@ -95,6 +95,7 @@ class Home:
             config=self.config,
             remotes=Remotes(self.store.state).all(),
             find_program=self.find_program,
+            stored_program=self.stored_program,
             project=self._project.voucher if self._project else None,
             vendor=self._project.vendor if self._project else None,
             build=self._build,
@@ -105,3 +106,9 @@ class Home:
         from xls.operations.run import find_program
 
         return find_program(name, package, self.envs, self.sources)
+
+    def stored_program(self, name: str, package: str) -> str:
+        from xls.model.specs import Spec
+        from xls.operations.run import temporary
+
+        return str(temporary([Spec(package)], self.envs, self.sources) / name)

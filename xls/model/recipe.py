@@ -46,6 +46,12 @@ class Upstream(Value, frozen=True):
     """In the catalogue: the package under which that registry has the tool."""
     publisher: str = ""
     """Who publishes that package, if it is not the tool's own project."""
+    arch: tuple[str, ...] = ()
+    """The processors that the package is for, if not for all."""
+    deps: tuple[str, ...] = ()
+    """What the package runs on, if not its registry's usual interpreter."""
+    companions: tuple[str, ...] = ()
+    """Further packages of that registry, each in the newest version that runs on this one."""
 
     @property
     def registry(self) -> str:

@@ -41,6 +41,8 @@ class Context(Value, frozen=True):
     config: Config
     remotes: tuple[Remote, ...]
     find_program: FindProgram
+    stored_program: FindProgram
+    """The same, but never the host's."""
     project: Voucher | None = None
     """Set in a project's command; it vouches for whatever the project brings."""
     vendor: Remote | None = None

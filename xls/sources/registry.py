@@ -18,13 +18,14 @@ from xls.resolve.plan import Step, in_order
 from xls.sources.base import Context, Source, decode_pin
 from xls.sources.debian.source import DebianSource
 from xls.sources.folder.source import FolderSource
+from xls.sources.npm.source import NpmSource
 from xls.sources.recipes.source import RecipeSource
 from xls.sources.repository.source import RepositorySource
 from xls.sources.store.source import StoreSource
 
 S = TypeVar("S", bound=Source)
 
-SOURCES: list[type[Source]] = [FolderSource, RecipeSource, DebianSource]
+SOURCES: list[type[Source]] = [FolderSource, RecipeSource, DebianSource, NpmSource]
 """Registries are asked in this order. The store and the repositories are always there besides."""
 
 
@@ -103,6 +104,8 @@ class Sources:
             return
         recipe = catalog.recipe(package.name)
         for upstream in recipe.source:
+            if upstream.arch and self.target.machine not in upstream.arch:
+                continue
             for source in self.registries:
                 if source.name == upstream.registry:
                     yield from source.tool_candidates(recipe, upstream)

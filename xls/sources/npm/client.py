@@ -1,0 +1,236 @@
+"""Asking the registry by way of npm, so that the user's `.npmrc` holds. Answers are cached."""
+
+import json
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+
+from xls.fs.files import write_atomically
+from xls.fs.process import run
+from xls.model.errors import XlsError
+from xls.model.platform import Platform
+from xls.model.value import Value
+from xls.net.cache import Cache, checksum_of, key_of
+from xls.net.urls import redact
+from xls.sources.npm.closure import PackageLock, modules_for
+from xls.sources.npm.pins import VERSION, Module
+
+T = TypeVar("T")
+MAX_AGE = 600
+"""The seconds for which an answer counts as current."""
+_ALWAYS = (
+    "--ignore-scripts",
+    "--git=false",  # To resolve a dependency from Git, npm may run its scripts.
+    "--global=false",
+    "--dry-run=false",
+    "--no-audit",
+    "--no-fund",
+    "--no-update-notifier",
+    "--no-color",
+    "--loglevel=error",
+    "--logs-max=0",
+    "--json",
+)
+
+
+class Release(Value, frozen=True):
+    version: str
+    node: str = ""
+    """Its `engines.node`."""
+    description: str = ""
+    shunned: bool = False
+    """It is deprecated, or ahead of what its publisher calls the latest."""
+
+
+class Client:
+    """`find_npm` is called only when a request must be made."""
+
+    def __init__(self, cache: Cache, target: Platform, find_npm: Callable[[], str]) -> None:
+        self._cache, self._target, self._find_npm = cache, target, find_npm
+
+    def releases(self, package: str) -> list[Release]:
+        """All but the prereleases, oldest first."""
+
+        def ask() -> list[Release]:
+            fields = ("name", "version", "engines.node", "description", "deprecated")
+            rows = self._view(f"{package}@>=0.0.0", *fields, "dist-tags.latest")
+            sound = [row for row in rows if VERSION.fullmatch(str(row.get("version")))]
+            return sorted(map(_release, sound), key=lambda one: _numbers(one.version))
+
+        return self._cached(f"the list of versions of npm:{package}", list[Release], ask)
+
+    def prereleases(self, package: str) -> list[str]:
+        def ask() -> list[str]:
+            rows = self._view(package, "name", "versions")
+            versions = [version for row in rows for version in _as_list(row.get("versions"))]
+            return [one for one in versions if "-" in one and VERSION.fullmatch(one)]
+
+        return self._cached(f"the list of prereleases of npm:{package}", list[str], ask)
+
+    def closure(self, wanted: dict[str, str]) -> tuple[Module, ...]:
+        """The modules that these exact versions need on the target."""
+
+        def ask() -> tuple[Module, ...]:
+            with self._folder(wanted) as folder:
+                # --force lets it resolve for another platform than this one.
+                words = ["install", "--package-lock-only", "--package-lock", "--force"]
+                words += ["--lockfile-version=3", "--omit-lockfile-registry-resolved"]
+                self._npm([*words, "--include=optional", "--include=peer"], folder)
+                try:
+                    text = (folder / "package-lock.json").read_bytes()
+                    lock = msgspec.json.decode(text, type=PackageLock)
+                except (OSError, msgspec.DecodeError) as error:
+                    raise _unreadable(error) from error
+            return modules_for(lock, list(wanted), self._target, self._sha512_of)
+
+        return self._cached(self._closure_title(wanted), tuple[Module, ...], ask)
+
+    def cached_closure(self, wanted: dict[str, str]) -> tuple[Module, ...] | None:
+        """What npm last said, however long ago."""
+        return _read(self._answer_file(self._closure_title(wanted)), tuple[Module, ...])
+
+    def download(self, modules: Sequence[Module]) -> list[Path]:
+        """The tarball of each, from the cache of downloads."""
+        found = {module.sha512: self._cache.find(module.checksum) for module in modules}
+        missing = {str(module): module for module in modules if not found[module.sha512]}
+        if missing:
+            self._cache.require_network(f"npm:{next(iter(missing))}")
+            with self._folder({}) as folder:
+                self._npm(["cache", "add", *missing], folder)
+                for module in missing.values():
+                    self._cache.adopt(self._tarball(module, folder), module.checksum, str(module))
+        return [self._cache.path_of(module.checksum) for module in modules]
+
+    def _tarball(self, module: Module, folder: Path) -> Path:
+        """`npm cache add` fetches side by side, and `npm pack` one by one; but only the latter
+        promises where the file will be."""
+        digest = module.sha512
+        content = self._cache.folder("npm") / "_cacache/content-v2/sha512"
+        with suppress(OSError):
+            cached = content / digest[:2] / digest[2:4] / digest[4:]
+            return Path(shutil.copyfile(cached, folder / digest))
+        return self._pack(str(module), folder)
+
+    def _pack(self, spec: str, folder: Path) -> Path:
+        destination = Path(tempfile.mkdtemp(dir=folder))
+        self._npm(["pack", f"--pack-destination={destination}", "--", spec], folder)
+        for file in destination.iterdir():
+            return file
+        raise _unreadable(f"it gave no file for {spec}")
+
+    def _sha512_of(self, spec: str) -> str:
+        with self._folder({}) as folder:
+            file = self._pack(spec, folder)
+            checksum = checksum_of(file, "sha512")
+            self._cache.adopt(file, checksum, spec)
+        return checksum.digest
+
+    def _view(self, spec: str, *fields: str) -> list[dict[str, Any]]:
+        """A row for each version that fits; none if the registry has no such package."""
+        with self._folder({}) as folder:
+            try:
+                output = self._npm(["view", spec, *fields], folder)
+            except XlsError as error:
+                if error.code == "not-on-npm":
+                    return []
+                raise
+        try:
+            return [row for row in _as_list(json.loads(output or "[]")) if isinstance(row, dict)]
+        except ValueError as error:
+            raise _unreadable(error) from error
+
+    def _closure_title(self, wanted: dict[str, str]) -> str:
+        listed = " and ".join(f"npm:{name}@{version}" for name, version in wanted.items())
+        return f"the list of dependencies of {listed} on {self._target.name}"
+
+    def _answer_file(self, title: str) -> Path:
+        return self._cache.root / "npm-answers" / key_of(f"{title}\0{_configuration()}")
+
+    def _cached(self, title: str, kind: type[T], ask: Callable[[], T]) -> T:
+        file = self._answer_file(title)
+        if self._cache.is_fresh(file, MAX_AGE) and (answer := _read(file, kind)) is not None:
+            return answer
+        self._cache.require_network(title)
+        answer = ask()
+        self._cache.folder(file.parent.name)
+        write_atomically(file, msgspec.json.encode(answer))
+        return answer
+
+    @contextmanager
+    def _folder(self, dependencies: dict[str, str]) -> Iterator[Path]:
+        """A project of npm's own, so that none around the user's working folder has a say."""
+        with tempfile.TemporaryDirectory(dir=self._cache.folder("partial")) as name:
+            manifest = {"private": True, "dependencies": dependencies}
+            Path(name, "package.json").write_text(json.dumps(manifest))
+            yield Path(name)
+
+    def _npm(self, words: Sequence[str], folder: Path) -> bytes:
+        options = [*_ALWAYS, f"--cache={self._cache.folder('npm')}", "--workspaces=false"]
+        if self._cache.stale_before:
+            options.append("--prefer-online")
+        done = run([self._find_npm(), *options, *words], cwd=folder)
+        if done.status:
+            raise _failure(done.errors)
+        return done.output
+
+
+def _configuration() -> str:
+    """All that can lead npm to another registry, whose answers must not be mixed with these."""
+    settings = {key.lower(): value for key, value in os.environ.items()}
+    own = sorted(item for item in settings.items() if item[0].startswith("npm_config_"))
+    file = Path(settings.get("npm_config_userconfig") or os.path.expanduser("~/.npmrc"))
+    with suppress(OSError):
+        return repr((own, file.read_bytes()))
+    return repr(own)
+
+
+def _read(file: Path, kind: type[T]) -> T | None:
+    with suppress(OSError, msgspec.DecodeError):
+        return msgspec.json.decode(file.read_bytes(), type=kind)
+    return None
+
+
+def _as_list(value: Any) -> list[Any]:
+    """npm prints a list of one as its item."""
+    return value if isinstance(value, list) else [value] if value else []
+
+
+def _numbers(version: str) -> list[int]:
+    return [int(number) for number in re.findall(r"\d+", version)[:3]]
+
+
+def _release(row: dict[str, Any]) -> Release:
+    version = row["version"]
+    is_ahead = _numbers(version) > _numbers(str(row.get("dist-tags.latest", version)))
+    description = " ".join(str(row.get("description", "")).split())[:200]
+    shunned = is_ahead or bool(row.get("deprecated"))
+    return Release(version, str(row.get("engines.node", "")), description, shunned)
+
+
+def _unreadable(problem: object) -> XlsError:
+    cause = f"npm's answer cannot be read: {problem}"
+    return XlsError("npm", cause, "check the registry that your .npmrc names")
+
+
+def _failure(errors: str) -> XlsError:
+    lines = [re.sub(r"^npm (ERR!|error) ?", "", line).strip() for line in errors.splitlines()]
+    code = next((line.removeprefix("code ") for line in lines if line.startswith("code ")), "")
+    telling = [line for line in lines if line and not re.match(r"(code|errno|syscall) ", line)]
+    said = re.sub(r"\w+://\S+", lambda url: redact(url[0]), "; ".join(telling[:2]))
+    cause = f"npm failed: {said or code or 'it did not say why'}"
+    if code in ("E404", "ETARGET", "ENOVERSIONS"):
+        return XlsError("not-on-npm", cause, "check the registry in your .npmrc, or lock again")
+    if code in ("E401", "E403", "ENEEDAUTH"):
+        return XlsError("npm", cause, "check the credentials in your .npmrc")
+    if code == "EINTEGRITY":
+        return XlsError("checksum", cause, "the file was damaged or replaced; try again")
+    if re.match(r"E(CONN|NOTFOUND|AI_|TIMEDOUT|NET|HOST|SOCKET|5\d\d)|ERR_SOCKET", code):
+        return XlsError("network", cause, "check the network, and the registry in your .npmrc")
+    return XlsError("npm", cause, "check your .npmrc, or ask for another version")

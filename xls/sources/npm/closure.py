@@ -1,0 +1,100 @@
+"""From npm's `package-lock.json`, which covers every platform, to the modules of one."""
+
+import base64
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+import msgspec
+
+from xls.model.errors import XlsError
+from xls.model.platform import Platform
+from xls.sources.npm.pins import Module
+
+_TOP = "node_modules/"
+_CPUS = {"x86_64": "x64", "aarch64": "arm64"}
+
+
+class Listed(msgspec.Struct, frozen=True, rename="camel"):
+    """One of the lock's `packages`."""
+
+    name: str = ""
+    version: str = ""
+    integrity: str = ""
+    resolved: str = ""
+    """Set only for what does not come from a registry."""
+    optional: bool = False
+    in_bundle: bool = False
+    has_install_script: bool = False
+    os: list[str] | str = []
+    cpu: list[str] | str = []
+    libc: list[str] | str = []
+    dependencies: dict[str, str] = {}
+    optional_dependencies: dict[str, str] = {}
+    peer_dependencies: dict[str, str] = {}
+
+
+class PackageLock(msgspec.Struct, frozen=True):
+    packages: dict[str, Listed]
+
+
+def modules_for(
+    lock: PackageLock, roots: Sequence[str], target: Platform, sha512_of: Callable[[str], str]
+) -> tuple[Module, ...]:
+    """The roots come first. `sha512_of` serves old packages, for which npm has only a SHA-1."""
+    paths = [_TOP + root for root in roots]
+    reached = []
+    for path in paths:
+        listed = lock.packages[path]
+        if _runs_on(path, listed, target):
+            reached.append(path)
+            paths += sorted(set(_needed_by(path, lock.packages)) - set(paths))
+        elif not listed.optional:
+            cause = f"{path.removeprefix(_TOP)}@{listed.version} is not for {target.name}"
+            raise XlsError("platform", cause, "ask for a package that runs there")
+    ordered = reached[: len(roots)] + sorted(reached[len(roots) :])
+    separate = [path for path in ordered if not lock.packages[path].in_bundle]
+    return tuple(_module(path, lock.packages[path], sha512_of) for path in separate)
+
+
+def _runs_on(path: str, listed: Listed, target: Platform) -> bool:
+    # Before version 11, npm leaves `libc` out of its locks; the name tells as much.
+    if listed.optional and listed.cpu and "musl" in path.rpartition("/")[2]:
+        return False
+    limits = [(listed.os, "linux"), (listed.cpu, _CPUS[target.machine]), (listed.libc, "glibc")]
+    return all(_admits(limit, word) for limit, word in limits)
+
+
+def _admits(limit: list[str] | str, word: str) -> bool:
+    words = [limit] if isinstance(limit, str) else limit
+    only = [one for one in words if not one.startswith("!") and one != "any"]
+    return f"!{word}" not in words and (not only or word in only)
+
+
+def _needed_by(path: str, packages: Mapping[str, Listed]) -> Iterator[str]:
+    """Where Node finds each dependency: in the nearest `node_modules` that has it."""
+    listed = packages[path]
+    for name in (*listed.dependencies, *listed.optional_dependencies, *listed.peer_dependencies):
+        folder = path
+        while folder and f"{folder}/{_TOP}{name}" not in packages:
+            folder = folder.rpartition(f"/{_TOP}")[0]
+        found = f"{folder}/{_TOP}{name}".removeprefix("/")
+        if found in packages:
+            yield found
+
+
+def _module(path: str, listed: Listed, sha512_of: Callable[[str], str]) -> Module:
+    place, own_name = path.removeprefix(_TOP), path.rpartition(_TOP)[2]
+    name = listed.name or own_name
+    remedy = "install it with npm itself, or ask for another version"
+    if listed.resolved:
+        cause = f"the dependency {name} comes from a URL, Git or a folder, and not from a registry"
+        raise XlsError("not-in-registry", cause, remedy)
+    digests = dict(word.partition("-")[::2] for word in listed.integrity.split())
+    try:
+        if "sha512" in digests:
+            sha512 = base64.b64decode(digests["sha512"]).hex()
+        else:
+            sha512 = sha512_of(f"{name}@{listed.version}")
+        alias_of = name if name != own_name else ""
+        return Module(place, listed.version, sha512, alias_of, listed.has_install_script)
+    except ValueError as error:
+        raise XlsError("bad-package", f"npm's answer is unsound: {error}", remedy) from error

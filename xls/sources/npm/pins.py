@@ -1,0 +1,89 @@
+"""npm's pins: a tree of `node_modules`, with the checksum of each package and no address."""
+
+import re
+from collections.abc import Sequence
+from typing import ClassVar
+
+from xls.model.checksums import Checksum
+from xls.model.pins import Pin
+from xls.model.value import Value
+from xls.resolve.lockfile import Locked
+
+FORMAT = 2
+VERSION = re.compile(r"\d+\.\d+\.\d+(?:[-+][A-Za-z0-9+.-]{1,60})?")
+_NAME = r"(?:@[\w.~-]+/)?[A-Za-z0-9_][\w.~-]*"
+
+
+class Module(Value, frozen=True):
+    """One package at one place."""
+
+    path: str
+    """Below the top `node_modules`: `a`, or `a/node_modules/b`."""
+    version: str
+    sha512: str
+    alias_of: str = ""
+    """Its name in the registry, if it is installed under another."""
+    script: bool = False
+    """Whether it has an install script."""
+
+    def __post_init__(self) -> None:
+        # These go into paths and npm's arguments, and may come from anyone's lockfile.
+        if not (
+            re.fullmatch(rf"{_NAME}(?:/node_modules/{_NAME})*", self.path, re.ASCII)
+            and re.fullmatch(_NAME, self.name, re.ASCII)
+            and VERSION.fullmatch(self.version)
+            and not self.version.endswith((".tgz", ".tar", ".tar.gz"))  # npm would read a file.
+            and re.fullmatch(r"[0-9a-f]{128}", self.sha512)
+        ):
+            raise ValueError(f"{self.path!r} has a malformed path, version or checksum")
+
+    @property
+    def name(self) -> str:
+        return self.alias_of or self.path.rpartition("/node_modules/")[2]
+
+    @property
+    def checksum(self) -> Checksum:
+        return Checksum("sha512", self.sha512)
+
+    def __str__(self) -> str:
+        return f"{self.name}@{self.version}"
+
+
+class NpmTool(Pin, frozen=True, tag="npm"):
+    from_registry: ClassVar[bool] = True
+
+    package: str
+    modules: tuple[Module, ...] = ()
+    """The package itself comes first."""
+    catalog: bool = False
+    """Whether the catalogue's recipe of the entry's name shapes it."""
+    third_party: str = ""
+
+    def format(self) -> int:
+        return FORMAT
+
+    def label(self) -> str:
+        label = f"catalog (npm:{self.package})" if self.catalog else "npm"
+        return f"{label}, published by {self.third_party}" if self.third_party else label
+
+    def scheme(self) -> str:
+        return "" if self.catalog else "npm"
+
+    def publisher(self) -> str:
+        return self.third_party
+
+    def addresses(self) -> Sequence[str]:
+        return [f"npm:{self.package}"]
+
+
+class LockedNpm(Locked, frozen=True):
+    """Its checksum is that of the first module."""
+
+    modules: tuple[Module, ...]
+    requires: tuple[str, ...] = ()
+    catalog: bool = False
+    third_party: str = ""
+
+    @property
+    def format(self) -> int:
+        return FORMAT

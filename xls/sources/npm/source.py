@@ -1,0 +1,209 @@
+"""npm as a source: any package with its dependencies, and the catalogue's tools that name one."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from msgspec.structs import replace
+
+from xls import catalog
+from xls.model.candidate import Candidate
+from xls.model.errors import XlsError
+from xls.model.keys import canonical_key
+from xls.model.manifest import Manifest
+from xls.model.names import package_name, package_version
+from xls.model.pins import Pin
+from xls.model.recipe import Recipe, Upstream, filled
+from xls.model.specs import Spec
+from xls.model.versions import version_key
+from xls.resolve.lockfile import Locked, damaged
+from xls.resolve.plan import Step
+from xls.sources.base import Source
+from xls.sources.job import Job
+from xls.sources.npm import engines
+from xls.sources.npm.pins import LockedNpm, NpmTool
+from xls.store.entry import Entry
+
+if TYPE_CHECKING:
+    from xls.sources.npm.client import Client, Release
+
+NODE = "node"
+"""The catalogue's tool that runs packages, and that brings npm."""
+
+
+class NpmSource(Source):
+    name = "npm"
+    scheme = "npm"
+    pins = (NpmTool,)
+
+    _npm = ""
+    _is_finding_npm = False
+
+    @cached_property
+    def _client(self) -> "Client":
+        from xls.sources.npm.client import Client
+
+        return Client(self.context.cache, self.context.target, self._find_npm)
+
+    def _find_npm(self) -> str:
+        if not self._npm:
+            self._is_finding_npm = True
+            try:
+                self._npm = self.context.stored_program("npm", NODE)
+            finally:
+                self._is_finding_npm = False
+        return self._npm
+
+    def candidates(self, package: Spec) -> Iterator[Candidate]:
+        return self._offers(Recipe(package.name), Upstream(npm=package.source_name), catalog=False)
+
+    def tool_candidates(self, recipe: Recipe, upstream: Upstream) -> Iterable[Candidate]:
+        if self._is_finding_npm:  # The first npm cannot come from npm.
+            return ()
+        return self._offers(recipe, upstream, catalog=True)
+
+    def _offers(self, recipe: Recipe, upstream: Upstream, *, catalog: bool) -> Iterator[Candidate]:
+        pin = NpmTool(upstream.npm, catalog=catalog, third_party=upstream.publisher)
+        for release in self._releases(upstream.npm):
+            on_node = (Spec(NODE, engines.as_range(release.node)),)
+            yield Candidate(
+                recipe.name,
+                release.version,
+                pin,
+                description=recipe.description or release.description,
+                requires=tuple(map(Spec.parse, upstream.deps)) or on_node,
+                partial=True,
+            )
+
+    def _releases(self, package: str) -> Iterator["Release"]:
+        """Best first, as npm itself would choose."""
+        from xls.sources.npm.client import Release
+
+        yield from sorted(reversed(self._client.releases(package)), key=lambda one: one.shunned)
+        prereleases = self._client.prereleases(package)
+        yield from map(Release, sorted(prereleases, key=version_key, reverse=True))
+
+    def pin(self, choice: Candidate) -> Candidate:
+        pin = _own(choice.pin)
+        wanted = {pin.package: choice.version}
+        for companion in _recipe_for(choice.name, pin)[1].companions:
+            wanted[companion] = self._newest_for(companion, choice)
+        modules = self._client.closure(wanted)
+        return replace(choice, pin=replace(pin, modules=modules), partial=False)
+
+    def _newest_for(self, package: str, node: Candidate) -> str:
+        for release in self._releases(package):
+            if engines.allows(release.node, node.version):
+                return release.version
+        raise XlsError("npm", f"no version of {package} runs on {node}", "ask for another version")
+
+    def confirms(self, candidate: Candidate) -> bool:
+        """A lockfile's checksums are the registry's only if npm has given the same ones here."""
+        pin = _own(candidate.pin)
+        try:
+            upstream = _recipe_for(candidate.name, pin)[1]
+        except XlsError:
+            return False
+        versions = {module.path: module.version for module in pin.modules}
+        wanted = {pin.package: candidate.version}
+        wanted |= {name: versions.get(name, "") for name in upstream.companions}
+        needs = [Spec.parse(dep).key for dep in upstream.deps or [NODE]]
+        return (
+            pin.package == upstream.npm
+            and pin.third_party == upstream.publisher
+            and [spec.key for spec in candidate.requires] == needs
+            and self._client.cached_closure(wanted) == pin.modules
+        )
+
+    def realise(self, job: Job) -> Entry:
+        from xls.sources.npm.layout import make_entry
+
+        candidate, pin = job.candidate, _own(job.candidate.pin)
+        recipe, upstream = _recipe_for(candidate.name, pin)
+        recipe = filled(recipe, {"major": candidate.version.partition(".")[0]})
+        shape = replace(recipe, source=(upstream,), description="", check="", check_deps=())
+        inputs = [candidate.version, job.target.name, pin, shape, [dep.id for dep in job.deps]]
+        key = canonical_key(self.name, inputs)
+        if found := job.reuse(key, [candidate.name]):
+            return found[0]
+        self._announce(candidate, pin)
+        files = self._client.download(pin.modules)
+        details = job.details(key)
+        # A project's own node must not come to run the tool for the whole home.
+        project = self.context.project
+        if project and not all(dep.manifest.details.vouched_by.is_home_wide for dep in job.deps):
+            details = replace(details, voucher=project)
+        return make_entry(job, files, recipe, upstream, details)
+
+    def _announce(self, candidate: Candidate, pin: NpmTool) -> None:
+        report = self.context.store.report
+        report.step(f"installing {candidate} from npm's package {pin.package}")
+        if pin.third_party:
+            report.step(
+                f"it is published by {pin.third_party}, not by the {candidate.name} project"
+            )
+        scripted = sorted({str(module) for module in pin.modules if module.script})
+        if scripted and not pin.catalog:
+            report.warn(
+                f"the install scripts of {', '.join(scripted)} are not run; "
+                "whatever they would build or download is missing"
+            )
+
+    def remake(self, manifest: Manifest, pin: Pin) -> Candidate | None:
+        """Its other dependencies are libraries that these have brought."""
+        upstream = _recipe_for(manifest.name, _own(pin))[1]
+        declared = {Spec.parse(dep).name for dep in upstream.deps or [NODE]}
+        requires = tuple(one for one in map(Spec.of_entry, manifest.deps) if one.name in declared)
+        description = manifest.details.description
+        return Candidate(manifest.name, manifest.version, pin, "", description, requires)
+
+    @classmethod
+    def records(cls) -> Mapping[str, type[Locked]]:
+        return {cls.name: LockedNpm}
+
+    def lock(self, steps: Sequence[Step]) -> Iterator[Locked]:
+        for step in steps:
+            candidate, pin = step.candidate, _own(step.candidate.pin)
+            yield LockedNpm(
+                name=candidate.name,
+                version=candidate.version,
+                platform=self.context.target.name,
+                origin=self.name,
+                checksum=str(pin.modules[0].checksum),
+                modules=pin.modules,
+                requires=tuple(map(str, candidate.requires)),
+                catalog=pin.catalog,
+                third_party=pin.third_party,
+            )
+
+    def unlock(self, records: Sequence[Locked]) -> Iterator[Candidate]:
+        for record in records:
+            assert isinstance(record, LockedNpm)
+            first = next(iter(record.modules), None)
+            if not first or (record.version, record.checksum) != (
+                first.version,
+                str(first.checksum),
+            ):
+                raise damaged(record, "its version or checksum is not that of its first module")
+            yield Candidate(
+                package_name(record.name),
+                package_version(record.version),
+                NpmTool(first.path, record.modules, record.catalog, record.third_party),
+                requires=tuple(map(Spec.parse, record.requires)),
+            )
+
+
+def _own(pin: Pin) -> NpmTool:
+    assert isinstance(pin, NpmTool)
+    return pin
+
+
+def _recipe_for(name: str, pin: NpmTool) -> tuple[Recipe, Upstream]:
+    """The catalogue's recipe and its `[[source]]`, or those that serve any other package."""
+    if not pin.catalog:
+        return Recipe(name), Upstream(npm=Spec(name, scheme="npm").source_name)
+    for upstream in catalog.recipe(name).source if catalog.has(name) else ():
+        if upstream.npm == pin.package:
+            return catalog.recipe(name), upstream
+    cause = f"this xls has no recipe that takes {name} from npm:{pin.package}"
+    raise XlsError("no-package", cause, "upgrade xls")
