@@ -56,13 +56,13 @@ class Client:
         self._cache, self._target, self._find_npm = cache, target, find_npm
 
     def releases(self, package: str) -> list[Release]:
-        """All but the prereleases, oldest first."""
+        """All but the prereleases, newest first."""
 
         def ask() -> list[Release]:
             fields = ("name", "version", "engines.node", "description", "deprecated")
             rows = self._view(f"{package}@>=0.0.0", *fields, "dist-tags.latest")
             sound = [row for row in rows if VERSION.fullmatch(str(row.get("version")))]
-            return sorted(map(_release, sound), key=lambda one: _numbers(one.version))
+            return sorted(map(_release, sound), key=lambda one: _numbers(one.version), reverse=True)
 
         return self._cached(f"the list of versions of npm:{package}", list[Release], ask)
 

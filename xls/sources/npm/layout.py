@@ -4,7 +4,6 @@ import json
 import posixpath
 from collections.abc import Sequence
 from contextlib import suppress
-from fnmatch import fnmatchcase
 from pathlib import Path
 
 from xls.archives import paths
@@ -17,6 +16,7 @@ from xls.model.names import is_command_name
 from xls.model.recipe import Recipe, Upstream, ViewRules
 from xls.prefix import conventions
 from xls.prefix.ingest import Package, context_for, relocate, warn_of_notes
+from xls.prefix.shaping import shape
 from xls.sources.job import Job
 from xls.sources.npm.pins import NpmTool
 from xls.store.entry import Entry
@@ -42,7 +42,8 @@ def make_entry(
         _link_commands(tree, folders.get(package, ""))
     if tree.resolve(_BIN):
         tree.add_link("bin", _BIN)  # Where a script's interpreter is looked for.
-    _apply(recipe.view, tree)
+    shared_rules = ViewRules(files=recipe.view.files, replace=recipe.view.replace)
+    shape(tree, Recipe(recipe.name, view=shared_rules))
 
     # Packages carry addons for other systems too, whose libraries nothing here provides.
     declared = Package(candidate.name, candidate.version, job.target, lenient=True)
@@ -102,16 +103,6 @@ def _link_commands(tree: Tree, folder: str) -> None:
             tree.write(file, tree.read(file), executable=True)
         if f"{_BIN}/{name}" not in tree.nodes:
             tree.add_link(f"{_BIN}/{name}", paths.relative(file, _BIN))
-
-
-def _apply(rules: ViewRules, tree: Tree) -> None:
-    for path, text in rules.files.items():
-        tree.write(path, text.encode(), executable=text.startswith("#!"))
-    for rule in rules.replace:
-        for path, node in list(tree.files()):
-            if any(fnmatchcase(path, glob) for glob in rule.files):
-                content = tree.read(path).replace(rule.old.encode(), rule.new.encode())
-                tree.write(path, content, executable=node.executable)
 
 
 def _interface(tree: Tree, recipe: Recipe, deps: Sequence[Entry]) -> Interface:

@@ -79,7 +79,7 @@ class NpmSource(Source):
         """Best first, as npm itself would choose."""
         from xls.sources.npm.client import Release
 
-        yield from sorted(reversed(self._client.releases(package)), key=lambda one: one.shunned)
+        yield from sorted(self._client.releases(package), key=lambda one: one.shunned)
         prereleases = self._client.prereleases(package)
         yield from map(Release, sorted(prereleases, key=version_key, reverse=True))
 
@@ -139,9 +139,7 @@ class NpmSource(Source):
         report = self.context.store.report
         report.step(f"installing {candidate} from npm's package {pin.package}")
         if pin.third_party:
-            report.step(
-                f"it is published by {pin.third_party}, not by the {candidate.name} project"
-            )
+            report.step(f"it is published by {pin.third_party}, a third party")
         scripted = sorted({str(module) for module in pin.modules if module.script})
         if scripted and not pin.catalog:
             report.warn(
@@ -179,11 +177,10 @@ class NpmSource(Source):
     def unlock(self, records: Sequence[Locked]) -> Iterator[Candidate]:
         for record in records:
             assert isinstance(record, LockedNpm)
-            first = next(iter(record.modules), None)
-            if not first or (record.version, record.checksum) != (
-                first.version,
-                str(first.checksum),
-            ):
+            if not record.modules:
+                raise damaged(record, "it has no modules")
+            first = record.modules[0]
+            if (record.version, record.checksum) != (first.version, str(first.checksum)):
                 raise damaged(record, "its version or checksum is not that of its first module")
             yield Candidate(
                 package_name(record.name),

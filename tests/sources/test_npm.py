@@ -1,0 +1,159 @@
+import os
+import shutil
+
+import pytest
+
+from tests.support.command import Xls, write
+from tests.support.npm import Registry
+from tests.support.server import Server
+from xls.fs.files import remove_tree
+from xls.sources.npm import engines
+
+GREET = """#!/usr/bin/env node\r
+const { execFileSync } = require("child_process");
+const child = execFileSync("node", ["-p", "6 * 7"], { encoding: "utf8" }).trim();
+console.log(require("word"), require("inner"), require("here"), child);
+"""
+GREETING = "two one linux 42"
+
+
+@pytest.fixture(scope="module")
+def registry(tmp_path_factory):
+    with Server(tmp_path_factory.mktemp("registry")) as server:
+        registry = Registry(server)
+        publish = registry.publish
+        publish("word", "1.0.0", {"index.js": "module.exports = 'one'"}, sha1_only=True)
+        publish("word", "2.0.0", {"index.js": "module.exports = 'two'"})
+        inner = {"index.js": "module.exports = require('word')"}
+        publish("inner", "1.0.0", inner, dependencies={"word": "1"})
+        publish("for-linux", "1.0.0", {"index.js": "module.exports = 'linux'"}, os=["linux"])
+        publish("for-mac", "1.0.0", os=["darwin"])
+        for version, node in [("1.0.0", ">=12"), ("1.1.0", "^18 || >=20"), ("1.2.0-rc.1", "*")]:
+            publish(
+                "@acme/greet",
+                version,
+                {"cli.js": GREET},
+                bin="cli.js",
+                engines={"node": node},
+                scripts={"postinstall": f"touch {registry.root}/script-ran"},
+                dependencies={"word": "2", "inner": "1"},
+                optionalDependencies={"here": "npm:for-linux@1", "for-mac": "1"},
+            )
+        publish("by-url", "1.0.0", dependencies={"word": f"{server.url}/-/word-2.0.0.tgz"})
+        yield registry
+
+
+@pytest.fixture(scope="module")
+def node_home(tmp_path_factory, real_debian):
+    user = Xls(tmp_path_factory.mktemp("node"), **real_debian)
+    user("run", "node", "--", "node", "--version")
+    return user.home
+
+
+@pytest.fixture
+def newcomer(tmp_path, real_debian, node_home, registry):
+    """Makes users whose store has node, and whose `.npmrc` names the tests' registry."""
+    homes = []
+
+    def make(name):
+        user = Xls(tmp_path / name, **real_debian)
+        user.run("cp", "-al", node_home, user.home)
+        write(user.folder / ".npmrc", f"registry={registry.server.url}\nfetch-retries=0\n")
+        homes.append(user)
+        return user
+
+    yield make
+    for user in homes:
+        remove_tree(user.home)
+
+
+def test_a_package_runs_in_an_empty_root_after_a_repair_and_a_move(newcomer, registry):
+    user = newcomer("user")
+    said = user.run(user.program, "install", "npm:@acme/greet").stderr
+    assert "install scripts of @acme/greet@1.1.0 are not run" in said
+    assert not (registry.root / "script-ran").exists()
+    assert not registry.server.asked("for-mac-1.0.0.tgz")
+    assert user.in_empty_root("greet") == GREETING
+
+    entry = user("path", "npm:@acme/greet")
+    file = f"{entry}/usr/lib/node_modules/word/index.js"
+    os.chmod(os.path.dirname(file), 0o755)
+    os.unlink(file)
+    user("--offline", "verify", "--repair")
+    assert user("path", "npm:@acme/greet") == entry
+
+    user.home.rename(moved := user.folder / "a home with spaces")
+    user.live_in(moved)
+    assert user.shim("greet") == GREETING
+    user("remove", "npm:@acme/greet")
+
+
+def test_a_lock_gives_the_same_entry_in_another_home(newcomer, registry, release):
+    first, second = newcomer("first"), newcomer("second")
+    first("install", "npm:@acme/greet@1.0", "--save")
+    lock = (first.cwd / "xls.lock").read_text()
+    assert "\nversion = 2\n" in lock and "127.0.0.1" not in lock
+    assert lock.count('"sha512" = ') == 5
+    assert "error[" in first.run(release, "lock", status=1).stderr
+
+    for name in ("xls.toml", "xls.lock"):
+        shutil.copy(first.cwd / name, second.cwd)
+    asked = len(registry.server.requests)
+    second("install", "--frozen")
+    assert len(registry.server.requests) == asked
+    hashes = [user.json("info", "npm:@acme/greet")["hash"] for user in (first, second)]
+    assert hashes[0] == hashes[1]
+
+    digest = lock.rpartition('"sha512" = "')[2][:128]
+    write(second.cwd / "xls.lock", lock.replace(digest, "0" * 128))
+    second.fails("install", "--locked", code="checksum")
+    second.fails("install", "--locked", code="source-off", env={"XLS_SOURCES": "debian"})
+    write(second.cwd / "xls.lock", lock.replace('"path" = "inner"', '"path" = "../inner"'))
+    second.fails("install", "--frozen")
+
+
+def test_what_cannot_be_had_gets_one_clear_error(newcomer):
+    user = newcomer("user")
+    user.fails("install", "npm:absent", code="no-package")
+    assert "2.0.0" in user.fails("install", "npm:word@3", code="no-version")
+    user.fails("install", "npm:for-mac", code="platform")
+    user.fails("install", "npm:by-url", code="not-in-registry")
+    user.fails("--offline", "install", "npm:never-asked", code="offline")
+
+
+def test_a_source_that_is_off_is_not_asked_and_no_project_turns_it_on(xls):
+    del xls.env["XLS_SOURCES"]
+    xls("config", "set", "sources", "debian")
+    assert "npm, which is switched off" in xls.fails("install", "npm:word", code="source-off")
+    xls.fails("install", "yarn", code="source-off")
+    write(xls.cwd / "xls.toml", '[tools]\n"npm:word" = "1"\n[config]\nsources = ["npm"]\n')
+    xls.fails("install", code="source-off")
+    xls.fails("config", "set", "sources", "nmp", code="bad-setting")
+
+
+def test_a_node_that_debian_lacks_comes_from_npm_and_runs_typescript(newcomer):
+    user = newcomer("user")
+    (user.folder / ".npmrc").unlink()
+    own = os.path.expanduser("~/.npmrc")
+    user.env |= {"npm_config_userconfig": own} if os.path.exists(own) else {}
+    user.env |= {k: v for k, v in os.environ.items() if k.upper().startswith(("NPM_", "NODE_E"))}
+    said = user.run(user.program, "install", "node@22.11", "npm:typescript@5.4").stderr
+    assert "a third party" in said
+    write(user.cwd / "main.ts", "const answer: number = 6 * 7; console.log(answer)")
+    user.in_empty_root("tsc", "main.ts")
+    assert user.in_empty_root("node", "main.js") == "42"
+    assert user.shim("npm", "prefix", "-g") == f"{user.home}/global/node22"
+
+
+@pytest.mark.parametrize(
+    ("text", "fitting", "others"),
+    [
+        (">= 14.17", "14.17.0 22.0.0", "14.16.9"),
+        ("^18.18 || ^20.9.0 || >=22", "18.20.0 20.19.2 25.0.0", "18.1.0 19.0.0 21.5.0"),
+        ("16 - 20", "16.0.0 20.19.2", "21.0.0"),
+        ("whatever you like", "20.0.0", ""),
+    ],
+)
+def test_engines_become_a_range(text, fitting, others):
+    versions = f"{fitting} {others}".split()
+    assert list(filter(engines.as_range(text).allows, versions)) == fitting.split()
