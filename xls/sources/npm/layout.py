@@ -40,6 +40,8 @@ def make_entry(
         _unpack(file, folders[module.path], tree, transaction)
     for package in (pin.package, *upstream.companions):
         _link_commands(tree, folders.get(package, ""))
+    for script in tree.scripts & {group.path for group in recipe.commands}:
+        _make_runnable(tree, script)
     if tree.resolve(_BIN):
         tree.add_link("bin", _BIN)  # Where a script's interpreter is looked for.
     shared_rules = ViewRules(files=recipe.view.files, replace=recipe.view.replace)
@@ -96,13 +98,18 @@ def _link_commands(tree: Tree, folder: str) -> None:
     for name, file in _declared_commands(tree, folder).items():
         if not (is_command_name(name) and isinstance(tree.nodes.get(file), File)):
             continue
-        if file in tree.scripts:
-            first, newline, rest = tree.read(file).partition(b"\n")
-            tree.write(file, first.removesuffix(b"\r") + newline + rest, executable=True)
-        elif not tree.is_executable(file):
-            tree.write(file, tree.read(file), executable=True)
+        _make_runnable(tree, file)
         if f"{_BIN}/{name}" not in tree.nodes:
             tree.add_link(f"{_BIN}/{name}", paths.relative(file, _BIN))
+
+
+def _make_runnable(tree: Tree, file: str) -> None:
+    """Tarballs that were packed on Windows have no modes, and a CR after the interpreter."""
+    if file in tree.scripts:
+        first, newline, rest = tree.read(file).partition(b"\n")
+        tree.write(file, first.removesuffix(b"\r") + newline + rest, executable=True)
+    elif not tree.is_executable(file):
+        tree.write(file, tree.read(file), executable=True)
 
 
 def _interface(tree: Tree, recipe: Recipe, deps: Sequence[Entry]) -> Interface:
