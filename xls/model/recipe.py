@@ -51,7 +51,7 @@ class Upstream(Value, frozen=True):
     deps: tuple[str, ...] = ()
     """What the package runs on, if not its registry's usual interpreter."""
     companions: tuple[str, ...] = ()
-    """Further packages of that registry, each in the newest version that runs on this one."""
+    """Packages that bundle their dependencies, each in the newest version that runs on this."""
 
     @property
     def registry(self) -> str:

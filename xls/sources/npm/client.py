@@ -19,7 +19,7 @@ from xls.model.platform import Platform
 from xls.model.value import Value
 from xls.net.cache import Cache, checksum_of, key_of
 from xls.net.urls import redact
-from xls.sources.npm.closure import PackageLock, modules_for
+from xls.sources.npm.closure import Listed, PackageLock, module_at, modules_for
 from xls.sources.npm.pins import VERSION, Module
 
 T = TypeVar("T")
@@ -75,10 +75,12 @@ class Client:
         return self._cached(f"the list of prereleases of npm:{package}", list[str], ask)
 
     def closure(self, wanted: dict[str, str]) -> tuple[Module, ...]:
-        """The modules that these exact versions need on the target."""
+        """The modules that the first of these exact versions needs on the target, then the others,
+        which bundle what they need."""
+        (package, version), *companions = wanted.items()
 
         def ask() -> tuple[Module, ...]:
-            with self._folder(wanted) as folder:
+            with self._folder({package: version}) as folder:
                 # --force lets it resolve for another platform than this one.
                 words = ["install", "--package-lock-only", "--package-lock", "--force"]
                 words += ["--lockfile-version=3", "--omit-lockfile-registry-resolved"]
@@ -88,9 +90,16 @@ class Client:
                     lock = msgspec.json.decode(text, type=PackageLock)
                 except (OSError, msgspec.DecodeError) as error:
                     raise _unreadable(error) from error
-            return modules_for(lock, list(wanted), self._target, self._sha512_of)
+            modules = modules_for(lock, package, self._target, self._sha512_of)
+            return (*modules, *(self._alone(*companion) for companion in companions))
 
         return self._cached(self._closure_title(wanted), tuple[Module, ...], ask)
+
+    def _alone(self, package: str, version: str) -> Module:
+        for row in self._view(f"{package}@{version}", "name", "version", "dist.integrity"):
+            listed = Listed(version=version, integrity=str(row.get("dist.integrity", "")))
+            return module_at(package, listed, self._sha512_of)
+        raise _unreadable(f"it has no {package}@{version}")
 
     def cached_closure(self, wanted: dict[str, str]) -> tuple[Module, ...] | None:
         """What npm last said, however long ago."""
@@ -229,6 +238,9 @@ def _failure(errors: str) -> XlsError:
         return XlsError("not-on-npm", cause, "check the registry in your .npmrc, or lock again")
     if code in ("E401", "E403", "ENEEDAUTH"):
         return XlsError("npm", cause, "check the credentials in your .npmrc")
+    if code.startswith("EALLOW"):
+        remedy = "see the allow-* settings in `npm help config`; xls leaves them to your .npmrc"
+        return XlsError("npm", cause, remedy)
     if code == "EINTEGRITY":
         return XlsError("checksum", cause, "the file was damaged or replaced; try again")
     if re.match(r"E(CONN|NOTFOUND|AI_|TIMEDOUT|NET|HOST|SOCKET|5\d\d)|ERR_SOCKET", code):

@@ -1,7 +1,7 @@
 """From npm's `package-lock.json`, which covers every platform, to the modules of one."""
 
 import base64
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 
 import msgspec
 
@@ -37,10 +37,10 @@ class PackageLock(msgspec.Struct, frozen=True):
 
 
 def modules_for(
-    lock: PackageLock, roots: Sequence[str], target: Platform, sha512_of: Callable[[str], str]
+    lock: PackageLock, root: str, target: Platform, sha512_of: Callable[[str], str]
 ) -> tuple[Module, ...]:
-    """The roots come first. `sha512_of` serves old packages, for which npm has only a SHA-1."""
-    paths = [_TOP + root for root in roots]
+    """The root comes first. `sha512_of` serves old packages, for which npm has only a SHA-1."""
+    paths = [_TOP + root]
     reached = []
     for path in paths:
         listed = lock.packages[path]
@@ -50,9 +50,9 @@ def modules_for(
         elif not listed.optional:
             cause = f"{path.removeprefix(_TOP)}@{listed.version} is not for {target.name}"
             raise XlsError("platform", cause, "ask for a package that runs there")
-    ordered = reached[: len(roots)] + sorted(reached[len(roots) :])
+    ordered = reached[:1] + sorted(reached[1:])
     separate = [path for path in ordered if not lock.packages[path].in_bundle]
-    return tuple(_module(path, lock.packages[path], sha512_of) for path in separate)
+    return tuple(module_at(path, lock.packages[path], sha512_of) for path in separate)
 
 
 def _runs_on(path: str, listed: Listed, target: Platform) -> bool:
@@ -81,7 +81,7 @@ def _needed_by(path: str, packages: Mapping[str, Listed]) -> Iterator[str]:
             yield found
 
 
-def _module(path: str, listed: Listed, sha512_of: Callable[[str], str]) -> Module:
+def module_at(path: str, listed: Listed, sha512_of: Callable[[str], str]) -> Module:
     place, own_name = path.removeprefix(_TOP), path.rpartition(_TOP)[2]
     name = listed.name or own_name
     remedy = "install it with npm itself, or ask for another version"
