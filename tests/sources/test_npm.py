@@ -6,7 +6,6 @@ import pytest
 from tests.support.command import Xls, write
 from tests.support.npm import Registry
 from tests.support.server import Server
-from xls.fs.files import remove_tree
 from xls.sources.npm import engines
 
 GREET = """#!/usr/bin/env node\r
@@ -44,31 +43,20 @@ def registry(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def node_home(tmp_path_factory, real_debian):
-    user = Xls(tmp_path_factory.mktemp("node"), **real_debian)
-    user("run", "node", "--", "node", "--version")
-    return user.home
+def first_user(tmp_path_factory, real_debian, registry):
+    """One home serves all, since it takes long to store Debian's node."""
+    user = Xls(tmp_path_factory.mktemp("npm"), **real_debian)
+    write(user.folder / ".npmrc", f"registry={registry.server.url}\nfetch-retries=0\n")
+    return user
 
 
 @pytest.fixture
-def newcomer(tmp_path, real_debian, node_home, registry):
-    """Makes users whose store has node, and whose `.npmrc` names the tests' registry."""
-    homes = []
-
-    def make(name):
-        user = Xls(tmp_path / name, **real_debian)
-        user.run("cp", "-al", node_home, user.home)
-        write(user.folder / ".npmrc", f"registry={registry.server.url}\nfetch-retries=0\n")
-        homes.append(user)
-        return user
-
-    yield make
-    for user in homes:
-        remove_tree(user.home)
+def user(first_user, tmp_path):
+    first_user.cwd = tmp_path
+    return first_user
 
 
-def test_a_package_runs_in_an_empty_root_after_a_repair_and_a_move(newcomer, registry):
-    user = newcomer("user")
+def test_a_package_runs_in_an_empty_root_after_a_repair_and_a_move(user, registry):
     said = user.run(user.program, "install", "npm:@acme/greet").stderr
     assert "install scripts of @acme/greet@1.1.0 are not run" in said
     assert not (registry.root / "script-ran").exists()
@@ -88,32 +76,22 @@ def test_a_package_runs_in_an_empty_root_after_a_repair_and_a_move(newcomer, reg
     user("remove", "npm:@acme/greet")
 
 
-def test_a_lock_gives_the_same_entry_in_another_home(newcomer, registry, release):
-    first, second = newcomer("first"), newcomer("second")
-    first("install", "npm:@acme/greet@1.0", "--save")
-    lock = (first.cwd / "xls.lock").read_text()
+def test_a_lock_has_every_checksum_and_no_address(user, release):
+    user("install", "npm:@acme/greet@1.0", "--save")
+    lock = (user.cwd / "xls.lock").read_text()
     assert "\nversion = 2\n" in lock and "127.0.0.1" not in lock
     assert lock.count('"sha512" = ') == 5
-    assert "error[" in first.run(release, "lock", status=1).stderr
-
-    for name in ("xls.toml", "xls.lock"):
-        shutil.copy(first.cwd / name, second.cwd)
-    asked = len(registry.server.requests)
-    second("install", "--frozen")
-    assert len(registry.server.requests) == asked
-    hashes = [user.json("info", "npm:@acme/greet")["hash"] for user in (first, second)]
-    assert hashes[0] == hashes[1]
+    assert "error[" in user.run(release, "lock", status=1).stderr
 
     digest = lock.rpartition('"sha512" = "')[2][:128]
-    write(second.cwd / "xls.lock", lock.replace(digest, "0" * 128))
-    second.fails("install", "--locked", code="checksum")
-    second.fails("install", "--locked", code="source-off", env={"XLS_SOURCES": "debian"})
-    write(second.cwd / "xls.lock", lock.replace('"path" = "inner"', '"path" = "../inner"'))
-    second.fails("install", "--frozen")
+    write(user.cwd / "xls.lock", lock.replace(digest, "0" * 128))
+    user.fails("install", "--locked", code="checksum")
+    user.fails("install", "--locked", code="source-off", env={"XLS_SOURCES": "debian"})
+    write(user.cwd / "xls.lock", lock.replace('"path" = "inner"', '"path" = "../inner"'))
+    user.fails("install", "--frozen")
 
 
-def test_what_cannot_be_had_gets_one_clear_error(newcomer):
-    user = newcomer("user")
+def test_what_cannot_be_had_gets_one_clear_error(user):
     user.fails("install", "npm:absent", code="no-package")
     assert "2.0.0" in user.fails("install", "npm:word@3", code="no-version")
     user.fails("install", "npm:for-mac", code="platform")
@@ -131,17 +109,23 @@ def test_a_source_that_is_off_is_not_asked_and_no_project_turns_it_on(xls):
     xls.fails("config", "set", "sources", "nmp", code="bad-setting")
 
 
-def test_a_node_that_debian_lacks_comes_from_npm_and_runs_typescript(newcomer):
-    user = newcomer("user")
-    (user.folder / ".npmrc").unlink()
-    own = os.path.expanduser("~/.npmrc")
-    user.env |= {"npm_config_userconfig": own} if os.path.exists(own) else {}
-    user.env |= {k: v for k, v in os.environ.items() if k.upper().startswith(("NPM_", "NODE_E"))}
-    said = user.run(user.program, "install", "node@22.11", "npm:typescript@5.4").stderr
-    assert "a third party" in said
+def test_a_node_that_debian_lacks_comes_from_npm_and_runs_typescript(user, real_debian):
+    real = {k: v for k, v in os.environ.items() if k.upper().startswith(("NPM_", "NODE_EXTRA"))}
+    real["npm_config_userconfig"] = os.path.expanduser("~/.npmrc")
+    write(user.cwd / "xls.toml", '[tools]\nnode = "22.11"\n"npm:typescript" = "5.4"\n')
+    user("lock", env=real)
+    assert "a third party" in user.run(user.program, "install", env=real).stderr
+    entries = set(user.entries())
+
+    folder = user.cwd
+    user = Xls(folder / "other", **real_debian)
+    for name in ("xls.toml", "xls.lock"):
+        shutil.copy(folder / name, user.cwd)
+    user("install", "--frozen")
+    assert set(user.entries()) <= entries
     write(user.cwd / "main.ts", "const answer: number = 6 * 7; console.log(answer)")
-    user.in_empty_root("tsc", "main.ts")
-    assert user.in_empty_root("node", "main.js") == "42"
+    user.in_empty_root(f"{user('path', 'npm:typescript')}/bin/tsc", "main.ts")
+    assert user.in_empty_root(f"{user('path', 'node')}/bin/node", "main.js") == "42"
     assert user.shim("npm", "prefix", "-g") == f"{user.home}/global/node22"
 
 

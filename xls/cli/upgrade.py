@@ -42,6 +42,6 @@ def command(
             latest=latest,
         )
     show_change(home, change, as_json=json)
-    held = [tool.spec for tool in change.after.active.values() if "@" in tool.spec]
+    held = [tool.spec for tool in change.after.active.values() if "@" in tool.spec[len(tool.key) :]]
     if held and change.before == change.after:
         console.step(f"held to {', '.join(held)}; --latest lifts that")

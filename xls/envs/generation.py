@@ -1,6 +1,7 @@
 """A generation: one unchanging state of an environment."""
 
 import os
+import re
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -31,8 +32,8 @@ class Tool(Value, frozen=True):
 
     @property
     def key(self) -> str:
-        """Its scheme and name, as it was asked for."""
-        return self.spec.partition("@")[0]
+        """Its scheme and name, as it was asked for. An `@` right after the scheme is a scope's."""
+        return re.split(r"(?<!:)@|\[", self.spec)[0]
 
     @property
     def name(self) -> str:
