@@ -124,16 +124,15 @@ class NpmSource(Source):
         shape = replace(recipe, source=(upstream,), description="", check="", check_deps=())
         inputs = [candidate.version, job.target.name, pin, shape, [dep.id for dep in job.deps]]
         key = canonical_key(self.name, inputs)
+        # A project's own node must not come to run the tool for the whole home.
+        project = self.context.project
+        if project and not all(dep.manifest.details.vouched_by.is_home_wide for dep in job.deps):
+            job = replace(job, voucher=lambda: project)
         if found := job.reuse(key, [candidate.name]):
             return found[0]
         self._announce(candidate, pin)
         files = self._client.download(pin.modules)
-        details = job.details(key)
-        # A project's own node must not come to run the tool for the whole home.
-        project = self.context.project
-        if project and not all(dep.manifest.details.vouched_by.is_home_wide for dep in job.deps):
-            details = replace(details, voucher=project)
-        return make_entry(job, files, recipe, upstream, details)
+        return make_entry(job, files, recipe, upstream, job.details(key))
 
     def _announce(self, candidate: Candidate, pin: NpmTool) -> None:
         report = self.context.store.report
