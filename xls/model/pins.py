@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Self
 
 import msgspec
 
+from xls.model.specs import Spec
 from xls.model.value import Value
 
 Origin = dict[str, Any]
@@ -45,6 +46,11 @@ class Pin(Value, frozen=True, tag_field="kind"):
     def runtime(self) -> str:
         """The distribution release whose C library it is built for, if there is one."""
         return ""
+
+    def runs_on(self) -> tuple[Spec, ...]:
+        """The tools that its entry is bound to. Like those of a build, they need not be the
+        versions that the environment has."""
+        return ()
 
     def host(self) -> str:
         """The name of the tool that it is a module for, and whose runtime it must share."""

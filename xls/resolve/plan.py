@@ -154,25 +154,26 @@ class _Planner:
                 )
         try:
             pinned = self._universe.pin(candidate)
-            if candidate.build_requires:
-                chosen = self._choose_tools(candidate, chosen)
+            wanted = candidate.build_requires or (() if candidate.entry else pinned.pin.runs_on())
+            if wanted:
+                chosen = self._choose_tools(candidate, wanted, chosen)
         except XlsError as error:
             if error.code not in _NO_SOLUTION:
                 raise
             raise _Unbuildable(candidate, error) from None
         above = (*above, candidate)
         deps = [self.step(chosen[spec.key], chosen, above) for spec in candidate.requires]
-        tools = [self.step(chosen[spec.key], chosen, above) for spec in candidate.build_requires]
+        tools = [self.step(chosen[spec.key], chosen, above) for spec in wanted]
         self._steps[id(candidate)] = Step(pinned, deps, tools)
         return self._steps[id(candidate)]
 
     def _choose_tools(
-        self, candidate: Candidate, outer: Mapping[str, Candidate]
+        self, candidate: Candidate, tools: Sequence[Spec], outer: Mapping[str, Candidate]
     ) -> dict[str, Candidate]:
-        if any(spec.key == candidate.key for spec in candidate.build_requires):
+        if any(spec.key == candidate.key for spec in tools):
             self._building = candidate
         try:
-            needs = [*candidate.build_requires, *candidate.requires]
+            needs = [*tools, *candidate.requires]
             return self.choose(needs, f"building {candidate} needs", outer)
         finally:
             self._building = None

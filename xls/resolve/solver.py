@@ -65,7 +65,7 @@ class _Provider(resolvelib.AbstractProvider[Spec, Candidate, str]):
         incompatibilities: Mapping[str, Iterator[Candidate]],
     ) -> Callable[[], Iterator[Candidate]]:
         specs = list(requirements[identifier])
-        package = Spec.parse(identifier)
+        package = specs[0].package
         excluded = {id(candidate) for candidate in incompatibilities[identifier]}
         return lambda: (
             candidate

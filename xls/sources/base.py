@@ -47,6 +47,8 @@ class Context(Value, frozen=True):
     """Set in a project's command; it vouches for whatever the project brings."""
     vendor: Remote | None = None
     build: BuildOptions = BuildOptions()
+    offers: Callable[[Spec], Iterable[Candidate]] = lambda package: ()
+    """What the registries have of a package, for a source whose packages run on another's."""
 
 
 class Summary(Value, frozen=True):

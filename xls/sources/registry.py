@@ -19,13 +19,14 @@ from xls.sources.base import Context, Source, decode_pin
 from xls.sources.debian.source import DebianSource
 from xls.sources.folder.source import FolderSource
 from xls.sources.npm.source import NpmSource
+from xls.sources.pypi.source import PypiSource
 from xls.sources.recipes.source import RecipeSource
 from xls.sources.repository.source import RepositorySource
 from xls.sources.store.source import StoreSource
 
 S = TypeVar("S", bound=Source)
 
-SOURCES: list[type[Source]] = [FolderSource, RecipeSource, DebianSource, NpmSource]
+SOURCES: list[type[Source]] = [FolderSource, RecipeSource, DebianSource, PypiSource, NpmSource]
 """Registries are asked in this order. The store and the repositories are always there besides."""
 
 
@@ -63,6 +64,7 @@ class Sources:
         self.substituter = RepositorySource(context, pin_of)
         self.stored = StoreSource(context, pin_of, self.substituter)
         self._all: list[Source] = [self.stored, self.substituter]
+        context = replace(context, offers=self.offers)
         self._all += [source(_context_of(source.name, context)) for source in SOURCES]
 
     def refreshed(self) -> "Sources":

@@ -1,0 +1,1 @@
+"""PyPI: applications on a stored Python, and wheels that carry a program."""

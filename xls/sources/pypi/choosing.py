@@ -1,0 +1,114 @@
+"""The versions that an index has of a project, and the Python and wheels for one of them."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from xls.model.errors import XlsError, suggest
+from xls.model.names import pypi_name
+from xls.model.specs import Spec
+from xls.sources.base import Context
+from xls.sources.pypi.answers import Answers
+from xls.sources.pypi.pins import C_RUNTIME, PYTHON, PypiOffer, PypiPackage, Wheel
+from xls.sources.pypi.pip import Pip, Target, Unsolvable
+
+_OLDEST_GLIBC = 17
+"""Assumed of a Python that is no distribution's."""
+
+
+class Index:
+    def __init__(self, context: Context) -> None:
+        self._context, self._cache = context, context.cache
+        self._pip, self._answers = Pip(context.cache), Answers(context.cache)
+
+    def _targets(self) -> Iterator[Target]:
+        """One for each series of Python that is on offer, in the order of preference."""
+        seen = set()
+        for python in self._context.offers(Spec(PYTHON)):
+            match = re.match(r"(3\.\d+)(\.\d+)?", python.version)
+            if match and match[1] not in seen:
+                seen.add(match[1])
+                version = match[1] + (match[2] or ".0")
+                yield Target(self._context.target.machine, version, self._glibc(python.runtime))
+        if not seen:
+            raise XlsError(
+                "no-python",
+                "packages from PyPI run on the catalogue's python, and no source offers that",
+                "`xls install python` says what is missing",
+            )
+
+    def _glibc(self, runtime: str) -> int:
+        for offer in self._context.offers(Spec(C_RUNTIME)):
+            if offer.runtime == runtime and (match := re.match(r"2\.(\d+)", offer.version)):
+                return int(match[1])
+        return _OLDEST_GLIBC
+
+    def versions(self, project: str) -> Sequence[str]:
+        """Newest first, with pre-releases last."""
+        question = [project, self._context.target.name]
+        if answer := self._answers.current(question):
+            return answer.versions
+        self._cache.require_network(f"the list of {project}'s versions on PyPI")
+        for target in self._targets():
+            if found := self._pip.versions(project, target):
+                versions = tuple(sorted(found, key=_is_prerelease))
+                self._answers.keep(question, versions=versions)
+                return versions
+        return ()
+
+    def last_pin(self, offer: PypiOffer) -> PypiPackage | None:
+        answer = self._answers.last([offer, self._context.target.name])
+        return answer.pin if answer else None
+
+    def pin(self, offer: PypiOffer) -> PypiPackage:
+        question = [offer, self._context.target.name]
+        if (answer := self._answers.current(question)) and answer.pin:
+            return answer.pin
+        extras = f"[{','.join(offer.with_extras)}]" if offer.with_extras else ""
+        requirement = f"{offer.project}{extras}=={offer.version}"
+        self._cache.require_network(f"the list of wheels for {requirement}")
+        self._cache.report.step(f"resolving {requirement} with pip")
+        reasons: dict[str, list[str]] = {}
+        for target in self._targets():
+            try:
+                wheels = self._pip.resolve(requirement, target, alone=offer.catalog)
+            except Unsolvable as error:
+                reasons.setdefault(str(error), []).append(target.series)
+                continue
+            wheels.sort(key=lambda wheel: wheel.project != offer.project)
+            pin = self._pin_of(offer, tuple(wheels), target)
+            self._answers.keep(question, pin=pin)
+            return pin
+        lines = [f"on Python {', '.join(series)}: {why}" for why, series in reasons.items()]
+        cause = f"{requirement}, or a package that it needs, has no wheel that fits"
+        raise XlsError(
+            "no-wheel",
+            "\n  ".join([f"{cause} {self._context.target.name}", *lines]),
+            "xls does not build source archives (sdists): ask for another version, or make the "
+            "wheel with `pip wheel` and name its folder in PIP_FIND_LINKS",
+        )
+
+    def _pin_of(self, offer: PypiOffer, wheels: tuple[Wheel, ...], target: Target) -> PypiPackage:
+        from xls.sources.pypi.wheels import describe
+
+        if offer.catalog:
+            return PypiPackage(wheels, catalog=True, third_party=offer.third_party)
+        own = describe(wheels[0], self._cache.path_of(wheels[0].checksum))
+        known = sorted(map(pypi_name, own.extras))
+        for extra in offer.with_extras:
+            if extra not in known:
+                listed = f"it has {', '.join(known)}" if known else "it has none"
+                cause = f"{offer.project} {offer.version} has no extra called {extra}"
+                raise XlsError("no-extra", cause, suggest(extra, known, listed))
+        if not own.has_commands:
+            raise XlsError(
+                "no-command",
+                f"{offer.project} {offer.version} has no commands of its own",
+                "for a library, run `xls install python` and use its pip",
+            )
+        stands_alone = own.has_only_programs and len(wheels) == 1 and "-py3-none-" in wheels[0].file
+        return PypiPackage(wheels, "" if stands_alone else target.series, offer.with_extras)
+
+
+def _is_prerelease(version: str) -> bool:
+    """`version` is in the normal form that pip prints."""
+    return re.search(r"\d(a|b|rc|\.dev)\d", version.partition("+")[0]) is not None

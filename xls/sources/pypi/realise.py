@@ -1,0 +1,117 @@
+"""From a pin to its entry: a virtual environment, or just the program that a wheel carries."""
+
+import posixpath
+from collections.abc import Sequence
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from xls.archives.tree import Tree
+from xls.model.details import Note
+from xls.model.errors import XlsError
+from xls.model.recipe import CommandGroup, Recipe
+from xls.prefix import ingest
+from xls.relocate.elf import inspect
+from xls.relocate.layout import MalformedElf
+from xls.sources.job import Job
+from xls.sources.pypi.pins import PypiPackage
+from xls.sources.pypi.wheels import PREFIX, unpack
+from xls.store.entry import Entry
+
+_BYTECODE = '''\
+"""The store is read-only, so bytecode is kept in the home's cache."""
+
+import _frozen_importlib_external as loading
+import os
+
+_ENTRY = __file__.rsplit("/", 4)[0]
+_HOME = os.path.normpath(_ENTRY + "/../../..")
+if not os.access(_HOME, os.W_OK):
+    _HOME = os.environ.get("XLINGS_HOME") or os.path.expanduser("~/.xlings")
+_CACHE = f"{_HOME}/cache/xls/bytecode/{os.path.basename(_ENTRY)}"
+_usual = loading.cache_from_source
+
+
+def cache_from_source(path, *args, **options):
+    found = _usual(path, *args, **options)
+    return _CACHE + found[len(_ENTRY) :] if found.startswith(_ENTRY + "/") else found
+
+
+loading.cache_from_source = cache_from_source
+'''
+
+
+def make(job: Job, pin: PypiPackage, files: Sequence[Path], recipe: Recipe, key: str) -> Entry:
+    candidate, transaction, store = job.candidate, job.transaction, job.transaction.store
+    package = ingest.Package(
+        candidate.name, candidate.version, job.target, recipe.env, leave=recipe.leave, lenient=True
+    )
+    stores = [str(one.root) for one in (store, store.below) if one]
+    context = ingest.context_for(transaction, package, job.tools, prefixes=[PREFIX], stores=stores)
+    tree = transaction.tree(watch=context.watch())
+    modules = f"lib/python{pin.python}/site-packages" if pin.python else "libexec"
+    commands: list[str] = []
+    # The package's own wheel is unpacked last, so its files win and its commands are left.
+    for wheel, file in reversed(list(zip(pin.wheels, files, strict=True))):
+        commands = unpack(wheel, file, tree, modules, with_python=bool(pin.python))
+    if pin.python:
+        _make_environment(tree, modules, pin.python, job.tools[0])
+    if pin.catalog:
+        names = [name for group in recipe.commands for name in group.names]
+        commands = _link_programs(tree, names, pin) if names else commands
+    own = tuple(CommandGroup((posixpath.basename(path),), path) for path in sorted(set(commands)))
+    package = replace(package, commands=own)
+    notes = _leave_alone(tree, job, libraries=bool(pin.python))
+    details = ingest.relocate(tree, package, context, replace(job.details(key), notes=notes))
+    draft = ingest.finish(store, tree, package, [tool.id for tool in job.tools], details)
+    ingest.warn_of_notes(store.report, draft)
+    return transaction.commit([draft])[0]
+
+
+def _make_environment(tree: Tree, modules: str, series: str, python: Entry) -> None:
+    """It sees none of the modules that the user or the host has installed."""
+    commands = python.manifest.interface.commands
+    command = commands.get(f"python{series}") or commands.get("python3")
+    if command is None:
+        cause = f"{python} has neither the command python{series} nor python3"
+        raise XlsError("no-command", cause, "uninstall it, so that the catalogue's is taken")
+    interpreter = command.path.replace("${PREFIX}", str(python.path))
+    tree.set_link("bin/python", interpreter)
+    for name in ("python3", f"python{series}"):
+        tree.set_link(f"bin/{name}", "python")
+    settings = f"home = {posixpath.dirname(interpreter)}\ninclude-system-site-packages = false\n"
+    tree.write("pyvenv.cfg", settings.encode())
+    tree.write(f"{modules}/_xls_bytecode.py", _BYTECODE.encode())
+    tree.write(f"{modules}/00-xls.pth", b"import _xls_bytecode\n")
+    # Run by root, Python would write bytecode into the store. A file of this name stops that.
+    for folder in {posixpath.dirname(path) for path, _ in tree.files() if path.endswith(".py")}:
+        tree.write(posixpath.join(folder, "__pycache__"), b"")
+
+
+def _link_programs(tree: Tree, names: Sequence[str], pin: PypiPackage) -> list[str]:
+    """Each command of a recipe is the wheel's program of that name, wherever that lies."""
+    for name in names:
+        found = [path for path in tree.elves if posixpath.basename(path) == name]
+        if not found:
+            cause = f"{pin.wheels[0].file} has no program called {name}"
+            raise XlsError("no-command", cause, "ask for another version")
+        program = min(found, key=lambda path: (path.count("/"), path))
+        if program != f"bin/{name}":
+            tree.set_link(f"bin/{name}", f"../{program}")
+    return [f"bin/{name}" for name in names]
+
+
+def _leave_alone(tree: Tree, job: Job, *, libraries: bool) -> tuple[Note, ...]:
+    """Keep from relocation what it cannot change. Python's extension modules need no change:
+    their wheel brings their libraries, and the stored Python the C and C++ runtime."""
+    notes = []
+    for path in sorted(tree.elves):
+        try:
+            elf = inspect(tree.on_disk(path), job.target)
+        except MalformedElf:
+            elf = None
+        if elf is None or elf.has_payload or (libraries and not elf.is_program):
+            tree.elves.remove(path)
+        if elf and elf.has_payload and elf.is_program:
+            notes.append(Note.about(path, "has data appended, so it runs on the host's C library"))
+    return tuple(notes)

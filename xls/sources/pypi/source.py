@@ -1,0 +1,118 @@
+"""PyPI as a source: `pypi:NAME`, and the catalogue's tools that a wheel carries."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from msgspec.structs import replace
+
+from xls import catalog
+from xls.model.candidate import Candidate
+from xls.model.checksums import Artifact
+from xls.model.errors import XlsError
+from xls.model.keys import canonical_key
+from xls.model.manifest import Manifest
+from xls.model.names import VERSION
+from xls.model.pins import Pin
+from xls.model.recipe import Recipe, Upstream
+from xls.model.specs import Spec
+from xls.sources.base import Source
+from xls.sources.job import Job
+from xls.sources.pypi.pins import PypiOffer, PypiPackage
+from xls.store.entry import Entry
+
+if TYPE_CHECKING:
+    from xls.sources.pypi.choosing import Index
+
+REVISION = 1
+"""Part of each entry's key. Raise it when the same inputs would give other bytes."""
+
+
+class PypiSource(Source):
+    name = "pypi"
+    scheme = "pypi"
+    pins = (PypiPackage, PypiOffer)
+
+    @cached_property
+    def _index(self) -> "Index":
+        from xls.sources.pypi.choosing import Index
+
+        return Index(self.context)
+
+    def candidates(self, package: Spec) -> Iterator[Candidate]:
+        return self._offered(Recipe(package.name), PypiOffer(package.name, "", package.extras))
+
+    def tool_candidates(self, recipe: Recipe, upstream: Upstream) -> Iterator[Candidate]:
+        offer = PypiOffer(upstream.pypi, "", catalog=True, third_party=upstream.publisher)
+        return self._offered(recipe, offer)
+
+    def _offered(self, recipe: Recipe, offer: PypiOffer) -> Iterator[Candidate]:
+        for version in self._index.versions(offer.project):
+            if VERSION.fullmatch(plain := _without_epoch(version)):
+                pin = replace(offer, version=version)
+                yield Candidate(
+                    recipe.name, plain, pin, description=recipe.description, partial=True
+                )
+
+    def pin(self, choice: Candidate) -> Candidate:
+        assert isinstance(choice.pin, PypiOffer)
+        return replace(choice, pin=self._index.pin(choice.pin), partial=False)
+
+    def confirms(self, candidate: Candidate) -> bool:
+        """A lockfile's wheels are the index's only if pip has chosen the same ones here."""
+        pin = candidate.pin
+        assert isinstance(pin, PypiPackage)
+        own = pin.wheels[0]
+        projects = [candidate.name]
+        if pin.catalog:
+            projects = [upstream.pypi for upstream in _recipe(candidate.name, pin).source]
+        if own.project not in projects or _without_epoch(own.version) != candidate.version:
+            return False
+        offer = PypiOffer(own.project, own.version, pin.with_extras, pin.catalog, pin.third_party)
+        return self._index.last_pin(offer) == pin
+
+    def artifacts(self, pin: Pin) -> Sequence[Artifact]:
+        """pip finds each file by its name, and needs no size."""
+        wheels = pin.wheels if isinstance(pin, PypiPackage) else ()
+        return [Artifact(wheel.file, wheel.checksum, 0) for wheel in wheels]
+
+    def realise(self, job: Job) -> Entry:
+        candidate, pin = job.candidate, job.candidate.pin
+        assert isinstance(pin, PypiPackage)
+        recipe = _recipe(candidate.name, pin)
+        rules = [recipe.commands, recipe.env, recipe.leave]
+        runtime = [tool.id for tool in job.tools]
+        key = canonical_key(self.name, [REVISION, str(candidate), pin, rules, runtime])
+        # The system store links by fixed paths, so no repository's entry is right for it.
+        if found := job.reuse(key, [candidate.name], substitute=not job.transaction.store.fixed):
+            return found[0]
+        from xls.sources.pypi.pip import Pip
+        from xls.sources.pypi.realise import make
+
+        publisher = f", published by {pin.third_party}" if pin.third_party else ""
+        job.transaction.store.report.step(f"installing {candidate} from {pin.label()}{publisher}")
+        files = Pip(self.context.cache).fetch(pin.wheels, pin.python)
+        return make(job, pin, files, recipe, key)
+
+    def remake(self, manifest: Manifest, pin: Pin) -> Candidate | None:
+        """On the very entry that it ran on."""
+        if not isinstance(pin, PypiPackage):
+            return None
+        deps = map(Spec.of_entry, manifest.deps)
+        return Candidate(
+            manifest.name,
+            manifest.version,
+            pin,
+            description=manifest.details.description,
+            build_requires=tuple(dep for dep in deps if dep.name == pin.runs_on()[0].name),
+        )
+
+
+def _without_epoch(version: str) -> str:
+    return version.rpartition("!")[2]
+
+
+def _recipe(name: str, pin: PypiPackage) -> Recipe:
+    if pin.catalog and not catalog.has(name):
+        raise XlsError("no-package", f"this xls has no recipe for {name}", "upgrade xls")
+    return catalog.recipe(name) if pin.catalog else Recipe(name)
