@@ -44,12 +44,15 @@ class Server:
         )
         fault = pending.pop(0) if pending else None
         file = self.root / path.lstrip("/")
+        is_page = path.endswith("/")
+        file = file / "index.html" if is_page else file
         if isinstance(fault, int) or not (fault or file.is_file()):
             return self._send(request, fault or 404, {}, b"")
         if isinstance(fault, tuple):
             return self._send(request, 302, {"Location": fault[1]}, b"")
         body = file.read_bytes()
         status, headers = 200, {"ETag": f'"{hashlib.sha256(body).hexdigest()}"'}
+        headers |= {"Content-Type": "text/html"} if is_page else {}
         if request.headers["If-None-Match"] == headers["ETag"]:
             return self._send(request, 304, headers, b"")
         if fault == "flip":

@@ -4,7 +4,6 @@ import json
 import posixpath
 from collections.abc import Sequence
 from contextlib import suppress
-from fnmatch import fnmatchcase
 from pathlib import Path
 
 from xls.archives import paths
@@ -17,6 +16,7 @@ from xls.model.names import is_command_name
 from xls.model.recipe import Recipe, Upstream, ViewRules
 from xls.prefix import conventions
 from xls.prefix.ingest import Package, context_for, relocate, warn_of_notes
+from xls.prefix.shaping import shape
 from xls.sources.job import Job
 from xls.sources.npm.pins import NpmTool
 from xls.store.entry import Entry
@@ -40,9 +40,12 @@ def make_entry(
         _unpack(file, folders[module.path], tree, transaction)
     for package in (pin.package, *upstream.companions):
         _link_commands(tree, folders.get(package, ""))
+    for script in tree.scripts & {group.path for group in recipe.commands}:
+        _make_runnable(tree, script)
     if tree.resolve(_BIN):
         tree.add_link("bin", _BIN)  # Where a script's interpreter is looked for.
-    _apply(recipe.view, tree)
+    shared_rules = ViewRules(files=recipe.view.files, replace=recipe.view.replace)
+    shape(tree, Recipe(recipe.name, view=shared_rules))
 
     # Packages carry addons for other systems too, whose libraries nothing here provides.
     declared = Package(candidate.name, candidate.version, job.target, lenient=True)
@@ -95,23 +98,18 @@ def _link_commands(tree: Tree, folder: str) -> None:
     for name, file in _declared_commands(tree, folder).items():
         if not (is_command_name(name) and isinstance(tree.nodes.get(file), File)):
             continue
-        if file in tree.scripts:
-            first, newline, rest = tree.read(file).partition(b"\n")
-            tree.write(file, first.removesuffix(b"\r") + newline + rest, executable=True)
-        elif not tree.is_executable(file):
-            tree.write(file, tree.read(file), executable=True)
+        _make_runnable(tree, file)
         if f"{_BIN}/{name}" not in tree.nodes:
             tree.add_link(f"{_BIN}/{name}", paths.relative(file, _BIN))
 
 
-def _apply(rules: ViewRules, tree: Tree) -> None:
-    for path, text in rules.files.items():
-        tree.write(path, text.encode(), executable=text.startswith("#!"))
-    for rule in rules.replace:
-        for path, node in list(tree.files()):
-            if any(fnmatchcase(path, glob) for glob in rule.files):
-                content = tree.read(path).replace(rule.old.encode(), rule.new.encode())
-                tree.write(path, content, executable=node.executable)
+def _make_runnable(tree: Tree, file: str) -> None:
+    """Tarballs that were packed on Windows have no modes, and a CR after the interpreter."""
+    if file in tree.scripts:
+        first, newline, rest = tree.read(file).partition(b"\n")
+        tree.write(file, first.removesuffix(b"\r") + newline + rest, executable=True)
+    elif not tree.is_executable(file):
+        tree.write(file, tree.read(file), executable=True)
 
 
 def _interface(tree: Tree, recipe: Recipe, deps: Sequence[Entry]) -> Interface:

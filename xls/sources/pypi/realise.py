@@ -11,6 +11,7 @@ from xls.model.details import Note
 from xls.model.errors import XlsError
 from xls.model.recipe import CommandGroup, Recipe
 from xls.prefix import ingest
+from xls.prefix.shaping import shape, with_probes
 from xls.relocate.elf import inspect
 from xls.relocate.layout import MalformedElf
 from xls.sources.job import Job
@@ -41,7 +42,14 @@ loading.cache_from_source = cache_from_source
 '''
 
 
-def make(job: Job, pin: PypiPackage, files: Sequence[Path], recipe: Recipe, key: str) -> Entry:
+def make(
+    job: Job,
+    pin: PypiPackage,
+    files: Sequence[Path],
+    recipe: Recipe,
+    traits: Sequence[Recipe],
+    key: str,
+) -> Entry:
     candidate, transaction, store = job.candidate, job.transaction, job.transaction.store
     package = ingest.Package(
         candidate.name, candidate.version, job.target, recipe.env, leave=recipe.leave, lenient=True
@@ -56,6 +64,9 @@ def make(job: Job, pin: PypiPackage, files: Sequence[Path], recipe: Recipe, key:
         commands = unpack(wheel, file, tree, modules, with_python=bool(pin.python))
     if pin.python:
         _make_environment(tree, modules, pin.python, job.tools[0])
+    for trait in traits:
+        if probed := with_probes(trait, tree, {"triplet": job.target.triplet}):
+            shape(tree, probed)
     if pin.catalog:
         names = [name for group in recipe.commands for name in group.names]
         commands = _link_programs(tree, names, pin) if names else commands

@@ -1,5 +1,6 @@
 """PyPI as a source: `pypi:NAME`, and the catalogue's tools that a wheel carries."""
 
+import re
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -80,7 +81,8 @@ class PypiSource(Source):
         candidate, pin = job.candidate, job.candidate.pin
         assert isinstance(pin, PypiPackage)
         recipe = _recipe(candidate.name, pin)
-        rules = [recipe.commands, recipe.env, recipe.leave]
+        traits = _traits(pin)
+        rules = [recipe.commands, recipe.env, recipe.leave, traits]
         runtime = [tool.id for tool in job.tools]
         key = canonical_key(self.name, [REVISION, str(candidate), pin, rules, runtime])
         # The system store links by fixed paths, so no repository's entry is right for it.
@@ -92,7 +94,7 @@ class PypiSource(Source):
         publisher = f", published by {pin.third_party}" if pin.third_party else ""
         job.transaction.store.report.step(f"installing {candidate} from {pin.label()}{publisher}")
         files = Pip(self.context.cache).fetch(pin.wheels, pin.python)
-        return make(job, pin, files, recipe, key)
+        return make(job, pin, files, recipe, traits, key)
 
     def remake(self, manifest: Manifest, pin: Pin) -> Candidate | None:
         """On the very entry that it ran on."""
@@ -116,3 +118,9 @@ def _recipe(name: str, pin: PypiPackage) -> Recipe:
     if pin.catalog and not catalog.has(name):
         raise XlsError("no-package", f"this xls has no recipe for {name}", "upgrade xls")
     return catalog.recipe(name) if pin.catalog else Recipe(name)
+
+
+def _traits(pin: PypiPackage) -> list[Recipe]:
+    """The catalogue's rules for the files of a project, which name it as `pypi:NAME`."""
+    name = f"pypi:{pin.wheels[0].project}"
+    return [trait for trait in catalog.traits() if pin.catalog and re.fullmatch(trait.name, name)]

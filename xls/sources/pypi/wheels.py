@@ -70,7 +70,9 @@ def describe(wheel: Wheel, file: Path) -> Description:
         if "entry_points.txt" in source.dist_info_filenames:
             entry_points = list(parse_entrypoints(source.read_dist_info("entry_points.txt")))
         command = re.compile(rf"{re.escape(source.data_dir)}/(scripts|data/bin)/[^/]+")
-        starts = [archive.open(name).read(4) for name in filter(command.fullmatch, archive.namelist())]
+        starts = [
+            archive.open(name).read(4) for name in filter(command.fullmatch, archive.namelist())
+        ]
     return Description(
         tuple(metadata.get_all("Provides-Extra", ())),
         has_commands=bool(entry_points or starts),

@@ -1,0 +1,210 @@
+import os
+import platform
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from tests.support.command import Xls, run, write
+from tests.support.server import Server
+from tests.support.wheels import Wheelhouse
+from xls.fs.files import remove_tree
+from xls.net.cache import checksum_of
+
+GREET = """
+import importlib.util, subprocess, sys
+import words
+
+def main():
+    subprocess.run([sys.executable, "-c", "import words"], check=True)
+    others = [name for name in ("loud", "newer", "older") if importlib.util.find_spec(name)]
+    print(words.HELLO, *others)
+"""
+
+
+@pytest.fixture(scope="module")
+def python_home(tmp_path_factory, real_debian):
+    """A home whose store has Python and the C runtime, and whose environment has neither."""
+    user = Xls(tmp_path_factory.mktemp("python"), **real_debian)
+    user("run", "python", "--", "python", "-V")
+    user("run", "c-runtime", "--", "getconf", "LONG_BIT")
+    return user.home
+
+
+@pytest.fixture
+def house(tmp_path):
+    house = Wheelhouse(tmp_path / "index")
+    host = "{}.{}".format(*sys.version_info)
+    needs = [
+        "Requires-Dist: words",
+        "Provides-Extra: loud",
+        'Requires-Dist: loud; extra == "loud"',
+        f'Requires-Dist: newer; python_version > "{host}"',
+        f'Requires-Dist: older; python_version <= "{host}"',
+    ]
+    for version in ("1.0", "2.0", "3.0rc1"):
+        commands = {"greet": "greet:main"}
+        house.add("greet", version, {"greet.py": GREET}, commands=commands, metadata=needs)
+    house.add("words", "1", {"words.py": "HELLO = 'hello'"}, commands={"words": "words:main"})
+    for name in ("loud", "newer", "older"):
+        house.add(name, "1", {f"{name}.py": ""})
+    return house
+
+
+@pytest.fixture
+def index(house):
+    with Server(house.root) as server:
+        yield server
+
+
+@pytest.fixture
+def new_user(tmp_path, real_debian, python_home, index):
+    """Their pip.conf names the loopback index, with a password."""
+    users = []
+
+    def make(name):
+        user = Xls(tmp_path, home=name, **real_debian)
+        address = index.url.replace("//", "//me:secret@")
+        conf = f"[global]\nindex-url = {address}\nretries = 0\nno-cache-dir = true\n"
+        user.env |= {"PIP_CONFIG_FILE": str(write(tmp_path / "pip.conf", conf))}
+        user.env |= {"no_proxy": "127.0.0.1", "XLS_DEBIAN_SUITES": "stable"}
+        user.run("cp", "-al", python_home, user.home)
+        users.append(user)
+        return user
+
+    yield make
+    for user in users:
+        remove_tree(user.home)
+
+
+@pytest.fixture
+def user(new_user):
+    return new_user("home")
+
+
+def path_of(user, spec):
+    return Path(user.json("info", spec)["path"])
+
+
+def forget_wheels(user, house):
+    for wheel in house.root.glob("*/*.whl"):
+        Path(user.env["XLS_CACHE_DIR"], "xls/files", checksum_of(wheel).digest).unlink(True)
+
+
+def move(user):
+    user.live_in(user.home.rename(user.folder / "a new place"))
+    user("list")
+
+
+def test_an_application_has_its_own_commands_and_sees_only_its_closure(user):
+    user("install", "pypi:greet")
+    entry = path_of(user, "pypi:greet")
+    assert entry.name.startswith("2.0-")
+    assert not {"words", "python"} & set(os.listdir(user.home / "shims"))
+
+    series = next(entry.glob("lib/python3.*")).name
+    is_newer = int(series.partition(".")[2]) > sys.version_info.minor
+    expected = "hello newer" if is_newer else "hello older"
+    theirs = write(user.folder / f".local/lib/{series}/site-packages/loud.py", "").parent
+    assert user.shim("greet", env={"PYTHONPATH": str(theirs)}) == expected
+    assert run([entry / "bin/greet"], env={}).stdout.strip() == expected
+    assert list(user.home.glob(f"cache/xls/bytecode/{entry.name}/**/greet.*.pyc"))
+    user("verify")
+
+    move(user)
+    assert user.shim("greet") == user.in_empty_root("greet") == expected
+
+
+def test_extras_are_installed_and_kept_by_an_upgrade(user):
+    user("install", "pypi:greet[loud]@1")
+    assert "loud" in user.shim("greet")
+    user("upgrade", "--latest")
+    assert path_of(user, "pypi:greet").name.startswith("2.0-") and "loud" in user.shim("greet")
+    assert "did you mean loud?" in user.fails("install", "pypi:greet[lout]", code="no-extra")
+
+
+def test_cached_wheels_serve_offline_and_a_damaged_entry_is_repaired(user, house, index):
+    user("install", "pypi:greet")
+    entry = path_of(user, "pypi:greet")
+    user("remove", "pypi:greet")
+    remove_tree(entry)
+    index.requests.clear()
+    user("install", "pypi:greet", "--offline")
+    assert entry.exists() and not index.requests
+    user.fails("install", "pypi:unseen", "--offline", code="offline")
+
+    next(entry.glob("lib/*/site-packages/words.py")).unlink()
+    forget_wheels(user, house)
+    user("verify", "--repair")
+    assert user.shim("greet").startswith("hello") and path_of(user, "pypi:greet") == entry
+
+
+def test_a_lock_gives_the_same_entries_elsewhere_and_from_a_vendor_folder(new_user, house, index):
+    user, teammate = new_user("home"), new_user("teammate")
+    write(user.cwd / "xls.toml", '[tools]\n"pypi:greet[loud]" = "2"\n')
+    user("install")
+    text = (user.cwd / "xls.lock").read_text()
+    lock = tomllib.loads(text)
+    (record,) = (one for one in lock["package"] if one["origin"] == "pypi")
+    assert lock["version"] == 2 and len(record["pin"]["wheels"]) == 4
+    assert "127.0.0.1" not in text and "secret" not in text
+
+    forget_wheels(user, house)
+    words = next(house.root.glob("words/*.whl"))
+    pinned = words.read_bytes()
+    house.add("words", "1", {"words.py": "HELLO = 'replaced'"})
+    assert "secret" not in teammate.fails("install", "--locked", code="checksum")
+
+    words.write_bytes(pinned)
+    house.add("words", "2", {"words.py": "HELLO = 'newer words'"})
+    teammate("install", "--locked")
+    assert teammate.entries() == user.entries()
+
+    user("vendor", "vendored")
+    cut_off = Xls(user.folder, home="cut off", prefix=["unshare", "--net", "--map-root-user"])
+    cut_off("install", "--frozen")
+    assert cut_off.shim("greet").startswith("hello loud")
+
+
+def test_a_program_in_a_wheel_needs_no_python(user, house):
+    source = write(user.folder / "hi.c", '#include <stdio.h>\nint main() { puts("hi"); }')
+    run(["gcc", source, "-o", user.folder / "hi"])
+    files = {"hi-1.data/scripts/hi": (user.folder / "hi").read_bytes()}
+    house.add("hi", "1", files, tag=f"py3-none-manylinux2014_{platform.machine()}")
+    user("install", "pypi:hi")
+    assert "python" not in user("tree", "pypi:hi")
+    assert user.in_empty_root("hi") == "hi"
+
+
+def test_what_cannot_be_installed_gets_one_clear_error(user, house, index):
+    user.fails("install", "pypi:absent", code="no-package")
+    user.fails("install", "pypi:greet@7", code="no-version")
+    user.fails("install", "pypi:loud", code="no-command")
+
+    write(house.root / "raw/raw-1.tar.gz", "")
+    house.list("raw")
+    assert "sdist" in user.fails("install", "pypi:raw", code="no-wheel")
+
+    house.add("astray", "1", {"../../../../out.py": ""}, commands={"astray": "astray:main"})
+    user.fails("install", "pypi:astray", code="unsafe-path")
+
+    index.faults["/words/"] = [403]
+    assert "secret" not in user.fails("install", "pypi:greet", code="network")
+    user.fails("install", "pypi:greet", env={"XLS_SOURCES": "debian"}, code="source-off")
+
+
+def test_real_applications_and_programs_work_in_an_empty_root_after_a_move(online, python_home):
+    online.env |= {name: value for name, value in os.environ.items() if name.startswith("PIP_")}
+    online.env["XDG_CONFIG_HOME"] = os.environ.get("XDG_CONFIG_HOME", str(Path.home() / ".config"))
+    online.run("cp", "-al", python_home, online.home)
+    online("install", "pypi:black@24.4", "pypi:mypy@1.15", "pypi:ninja@1.13")
+    assert list(path_of(online, "pypi:mypy").rglob("*.so"))
+    move(online)
+    write(online.cwd / "main.py", "x:int=( 1 )\n")
+    online.in_empty_root("--setenv", "HOME", "/scratch", "black", "main.py")
+    assert (online.cwd / "main.py").read_text() == "x: int = 1\n"
+    assert "Success" in online.in_empty_root("mypy", "main.py")
+    write(online.cwd / "build.ninja", "build all: phony\n")
+    assert "no work" in online.in_empty_root("ninja")
+    remove_tree(online.home)
