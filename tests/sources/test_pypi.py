@@ -167,6 +167,22 @@ def test_a_lock_gives_the_same_entries_elsewhere_and_from_a_vendor_folder(new_us
     assert cut_off.shim("greet").startswith("hello loud")
 
 
+def test_an_application_gets_a_python_that_fits_it_whatever_the_project_has(user, house):
+    user.env["XLS_DEBIAN_SUITES"] = "stable,testing"
+    usual = user("run", "python", "--", "python", "-V").split()[1].rpartition(".")[0]
+    needs = [f"Requires-Python: !={usual}.*"]
+    house.add("picky", "1", commands={"picky": "sys:exit"}, metadata=needs)
+    write(user.cwd / "xls.toml", '[tools]\npython = "*"\n"pypi:picky" = "*"\n')
+    user("lock")
+    text = (user.cwd / "xls.lock").read_text()
+    records = tomllib.loads(text)["package"]
+    (picky,) = (one for one in records if one["name"] == "picky")
+    pythons = {one["version"].rpartition(".")[0] for one in records if one["name"] == "python"}
+    assert pythons == {usual, picky["pin"]["python"]} and len(pythons) == 2
+    user("lock")
+    assert (user.cwd / "xls.lock").read_text() == text
+
+
 def test_a_program_in_a_wheel_needs_no_python(user, house):
     source = write(user.folder / "hi.c", '#include <stdio.h>\nint main() { puts("hi"); }')
     run(["gcc", source, "-o", user.folder / "hi"])

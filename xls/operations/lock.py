@@ -89,8 +89,14 @@ def _named(spec: Spec, kept: Collection[str], sources: Sources) -> Spec:
 def locked_choices(lock: Lock, sources: Sources) -> dict[str, list[Candidate]]:
     """By each key under which they can be asked for."""
     kept: dict[str, list[Candidate]] = {}
-    candidates = sources.unlock(lock.on(sources.target.name))
-    for candidate in sorted(candidates, key=lambda one: one.pin.scheme()):
+    candidates = list(sources.unlock(lock.on(sources.target.name)))
+    runtimes = [spec for candidate in candidates for spec in candidate.pin.runs_on()]
+
+    def rank(one: Candidate) -> tuple[str, bool]:
+        """A version that is there for another package to run on is not the project's own."""
+        return one.pin.scheme(), any(spec.name == one.name and one.fits(spec) for spec in runtimes)
+
+    for candidate in sorted(candidates, key=rank):
         scheme = candidate.pin.scheme()
         kept.setdefault(Spec(candidate.name, scheme=scheme).key, []).append(candidate)
         if scheme and sources.falls_to(candidate.name, scheme):

@@ -53,7 +53,7 @@ class Target(Value, frozen=True):
 
     def platforms(self) -> list[str]:
         """Best first."""
-        names = []
+        names: list[str] = []
         for minor in range(self.glibc, 4, -1):
             names += filter(None, [f"manylinux_2_{minor}", _OLD_NAMES.get(minor)])
         return [f"{name}_{self.machine}" for name in (*names, "linux")]
