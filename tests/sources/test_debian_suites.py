@@ -37,6 +37,7 @@ def test_a_later_suite_is_read_only_when_the_earlier_have_nothing_that_fits(loca
         local("install", f"app@{version[0]}")
         assert local.shim("app") == f"app {version}"
     assert "app@2.0 or app@3.0" in local.fails("install", "app@2.5", code="no-version")
+    assert "5.0-2" in local("search", "app")
 
 
 def test_a_backport_takes_from_its_base_all_that_the_base_can_give(local, archive):

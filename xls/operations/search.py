@@ -6,6 +6,7 @@ from xls import catalog
 from xls.model.errors import XlsError
 from xls.model.specs import Spec
 from xls.model.value import Value
+from xls.model.versions import version_key
 from xls.sources.base import Source, Summary
 from xls.sources.registry import Sources
 
@@ -63,4 +64,6 @@ def search(text: str, sources: Sources) -> list[Found]:
         in_name = all(word in name for word in words)
         return name != text.lower(), name != row.name, not in_name, len(name)
 
+    for row in results.rows.values():
+        row.versions.sort(key=version_key)
     return sorted(results.rows.values(), key=rank)

@@ -1,7 +1,7 @@
 """The Debian archive behind the cache: suites' indexes, and packages' files."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Protocol
@@ -132,7 +132,7 @@ class Archive:
             return self._index(self.mirror, name)
 
         if name == "stable":  # Side by side, the small index adds no wait.
-            readers = [read_base, lambda: self._updates("stable")]
+            readers: list[Callable[[], Index | None]] = [read_base, lambda: self._updates(name)]
             base, updates = in_parallel(lambda read: read(), readers, jobs=2)
         else:  # The security archive does not keep every alias of an older suite.
             base = read_base()
