@@ -12,7 +12,6 @@ from xls.model.value import Value
 from xls.sources.debian.control import parse_stanza
 
 OFFICIAL_MIRROR = "http://ftp.us.debian.org/debian"
-OFFICIAL_SECURITY = f"{OFFICIAL_MIRROR}-security"
 SHIPPED_KEYS = Path(__file__).with_name("archive-keyring.gpg")
 HOST_KEYS = Path("/usr/share/keyrings/debian-archive-keyring.gpg")
 _SUITES = "(old)*stable|testing|unstable|sid|buster|bullseye|bookworm|trixie|forky|duke"
@@ -102,8 +101,6 @@ def host_security(apt: Path = _APT, lists: Path = _LISTS) -> str | None:
 
 def security_beside(mirror: str) -> str:
     """Where mirrors keep the security archive: `/debian-security` beside `/debian`."""
-    if mirror == OFFICIAL_MIRROR:
-        return OFFICIAL_SECURITY
     with suppress(ValueError):
         parts = urlsplit(mirror)
         if parts.path and not parts.query:
