@@ -154,3 +154,34 @@ def test_conflicts_and_breaks_decide_among_alternatives(local, archive):
     local("install", "app")
     assert names(local) == {"app", "friendly", "spared", "single", "needed"}
     local("install", "stubborn")
+
+
+def test_outdated_shows_what_an_upgrade_gives_what_lies_beyond_and_security(
+    local, archive, security
+):
+    archive.add("app", "1.0-1")
+    archive.add("exposed", "3.0-1", depends="base")
+    archive.add("base", "7.0-1")
+    archive.add("current", "4.0-1")
+    archive.publish()
+    security.publish()
+    local.tool("own")
+    local("install", "app@1", "exposed", "current", "own")
+    assert local.json("outdated") == []
+
+    archive.add("app", "1.1-1")
+    archive.add("app", "2.0-1", suite="testing")
+    archive.add("current", "5.0~rc1-1", suite="testing")
+    security.add("base", "7.0-1+deb1", suite="stable-security")
+    archive.publish()
+    security.publish()
+    rows = local.json("outdated")
+    assert [(row["name"], row["wanted"], row["latest"], row["security"]) for row in rows] == [
+        ("app", "1.1", "2.0", []),
+        ("exposed", "3.0", "3.0", ["base"]),
+    ]
+    local("upgrade")
+    assert [(row["name"], row["installed"]) for row in local.json("outdated")] == [("app", "1.1")]
+
+    local.env["XLS_DEBIAN_MIRROR"] = "http://127.0.0.1:1/debian"
+    local.fails("outdated", code="network")

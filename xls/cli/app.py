@@ -12,6 +12,7 @@ COMMANDS = (
     "use",
     "remove",
     "upgrade",
+    "outdated",
     "run",
     "lock",
     "search",

@@ -54,6 +54,10 @@ _COMPARE: dict[str, Callable[[tuple[Token, ...], tuple[Token, ...]], bool]] = {
 }
 
 
+def is_prerelease(version: str) -> bool:
+    return version_key(version) < version_key(re.split(r"[^\d.]", version)[0].rstrip("."))
+
+
 def _starts_with(version: str, prefix: tuple[Token, ...]) -> bool:
     return (_tokens(version) + (_ZERO,) * len(prefix))[: len(prefix)] == prefix
 
