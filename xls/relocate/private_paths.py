@@ -57,6 +57,8 @@ class Survey:
 def _elves(tree: Tree, platform: Platform) -> dict[str, Elf]:
     found = {}
     for path, node in tree.files():
+        if "/gconv/" in path:  # Hundreds of the C library's modules, which name no folder.
+            continue
         if node.size > len(ELF_MAGIC) and (node.executable or ".so" in path):
             try:
                 elf = inspect(tree.on_disk(path), platform)
