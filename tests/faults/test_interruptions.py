@@ -47,6 +47,8 @@ def template(local, archive):
 @pytest.mark.parametrize("operation", OPERATIONS)
 def test_after_an_interruption_the_home_is_sound_and_the_command_succeeds(template, operation):
     user, words, chance = template, OPERATIONS[operation].split(), random.Random(operation)
+    # Only the first run would write bytecode, and its calls would be points that no other reaches.
+    user.env["PYTHONDONTWRITEBYTECODE"] = "1"
     after = {"install": "tool 3", "rollback": "tool 1"}.get(operation, "tool 2")
 
     def traced(*options):
