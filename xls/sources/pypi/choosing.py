@@ -106,7 +106,8 @@ class Index:
                 "for a library, run `xls install python` and use its pip",
             )
         stands_alone = own.has_only_programs and len(wheels) == 1 and "-py3-none-" in wheels[0].file
-        return PypiPackage(wheels, "" if stands_alone else target.series, offer.with_extras)
+        python = "" if stands_alone else target.series
+        return PypiPackage(wheels, python, with_extras=offer.with_extras)
 
 
 def _is_prerelease(version: str) -> bool:

@@ -41,18 +41,13 @@ class Wheel(Value, frozen=True):
         return self.file.removesuffix(".whl").split("-")[-1].split(".")
 
 
-class PypiOffer(Pin, frozen=True, tag="pypi-offer"):
-    """A version whose wheels are yet to be chosen. It is never written down."""
+class _Requested(Pin, frozen=True, kw_only=True):
+    """How a project on PyPI was asked for."""
 
-    project: str
-    version: str
-    """As PyPI spells it."""
     with_extras: tuple[str, ...] = ()
     catalog: bool = False
+    """Whether it stands for the catalogue's tool, and not for `pypi:NAME`."""
     third_party: str = ""
-
-    def label(self) -> str:
-        return "PyPI"
 
     def scheme(self) -> str:
         return "" if self.catalog else "pypi"
@@ -64,17 +59,24 @@ class PypiOffer(Pin, frozen=True, tag="pypi-offer"):
         return self.third_party
 
 
-class PypiPackage(Pin, frozen=True, tag="pypi"):
+class PypiOffer(_Requested, frozen=True, tag="pypi-offer"):
+    """A version whose wheels are yet to be chosen. It is never written down."""
+
+    project: str
+    version: str
+    """As PyPI spells it."""
+
+    def label(self) -> str:
+        return "PyPI"
+
+
+class PypiPackage(_Requested, frozen=True, tag="pypi"):
     from_registry = True
 
     wheels: tuple[Wheel, ...]
     """The package's own comes first."""
     python: str = ""
     """The series that it runs on, like 3.13; "" for a program that needs no Python."""
-    with_extras: tuple[str, ...] = ()
-    catalog: bool = False
-    """Whether it stands for the catalogue's tool, and not for `pypi:NAME`."""
-    third_party: str = ""
 
     def __post_init__(self) -> None:
         if not self.wheels:
@@ -87,15 +89,6 @@ class PypiPackage(Pin, frozen=True, tag="pypi"):
 
     def label(self) -> str:
         return f"PyPI's {self.wheels[0].project}" if self.catalog else "PyPI"
-
-    def scheme(self) -> str:
-        return "" if self.catalog else "pypi"
-
-    def extras(self) -> tuple[str, ...]:
-        return self.with_extras
-
-    def publisher(self) -> str:
-        return self.third_party
 
     def runs_on(self) -> tuple[Spec, ...]:
         return (Spec.parse(f"{PYTHON}@{self.python}") if self.python else Spec(C_RUNTIME),)

@@ -41,7 +41,8 @@ class PypiSource(Source):
         return Index(self.context)
 
     def candidates(self, package: Spec) -> Iterator[Candidate]:
-        return self._offered(Recipe(package.name), PypiOffer(package.name, "", package.extras))
+        offer = PypiOffer(package.name, "", with_extras=package.extras)
+        return self._offered(Recipe(package.name), offer)
 
     def tool_candidates(self, recipe: Recipe, upstream: Upstream) -> Iterator[Candidate]:
         offer = PypiOffer(upstream.pypi, "", catalog=True, third_party=upstream.publisher)
@@ -69,7 +70,13 @@ class PypiSource(Source):
             projects = [upstream.pypi for upstream in _recipe(candidate.name, pin).source]
         if own.project not in projects or _without_epoch(own.version) != candidate.version:
             return False
-        offer = PypiOffer(own.project, own.version, pin.with_extras, pin.catalog, pin.third_party)
+        offer = PypiOffer(
+            own.project,
+            own.version,
+            with_extras=pin.with_extras,
+            catalog=pin.catalog,
+            third_party=pin.third_party,
+        )
         return self._index.last_pin(offer) == pin
 
     def artifacts(self, pin: Pin) -> Sequence[Artifact]:
