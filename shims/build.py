@@ -14,7 +14,10 @@ from typing import Any
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 PROGRAMS = {
-    "xls-launcher": ["launcher.c", "locate.c", "variables.c", "table.c", "runtime.c"],
+    "xls-launcher": [
+        *("launcher.c", "locate.c", "project.c", "meaning.c"),
+        *("variables.c", "table.c", "runtime.c"),
+    ],
     "xls-mend": ["mend.c", "sites.c", "runtime.c"],
 }
 LIBRARIES = {

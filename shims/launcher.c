@@ -7,6 +7,7 @@
 
 #include "home.h"
 #include "locate.h"
+#include "project.h"
 
 #define LIBRARY_PLACE '\x1f'
 #define KIND_SYSROOT '5'

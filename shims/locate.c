@@ -1,4 +1,4 @@
-/* Finding the shim, the home, the project and the next match on PATH. */
+/* Finding the shim, the home and the next match on PATH. */
 #include "locate.h"
 
 #include "home.h"
@@ -27,7 +27,7 @@ static text shim_behind(text path) {
     return NULL;
 }
 
-static text working_folder(void) {
+text working_folder(void) {
     char path[PATH_LIMIT];
     if (CALL(getcwd, path, sizeof path) < 0 || *path != '/') return NULL;
     return path[1] ? JOIN(path) : "";
@@ -85,42 +85,6 @@ location locate(text argv0, text *envp) {
     }
     fail(126, "no-home", JOIN("the shim ", at.command, " is not inside an xls home"),
          "link to a shim rather than copying it; if the home is damaged, run `xls verify --repair`");
-}
-
-/* FNV-1a, as xls/envs/environments.py computes it. */
-static text project_key(text path) {
-    uint64_t hash = 0xcbf29ce484222325;
-    for (; *path; path++) hash = (hash ^ (unsigned char)*path) * 0x100000001b3;
-    char *key = allocate(17);
-    for (int i = 15; i >= 0; i--, hash >>= 4) key[i] = "0123456789abcdef"[hash & 15];
-    return key;
-}
-
-/* By content, not by time: a checkout that rewrites the same bytes changes nothing. */
-static bool unchanged(long generation, text folder, text name) {
-    bytes installed, now;
-    return map_file(generation, name, &installed) &&
-           map_file(AT_FDCWD, JOIN(folder, "/", name), &now) && installed.size == now.size &&
-           same_bytes(installed.data, now.data, now.size);
-}
-
-bool find_project(text home, project *out) {
-    for (text folder = working_folder(); folder; folder = *folder ? parent(folder) : NULL) {
-        if (CALL(faccessat, AT_FDCWD, JOIN(folder, "/xls.toml"), 0) < 0) continue;
-        out->path = *folder ? folder : "/";
-        text current = JOIN(home, "/.xls/projects/", project_key(out->path), "/current");
-        long generation = CALL(openat, AT_FDCWD, current, O_PATH | O_CLOEXEC);
-        if (generation < 0) continue;
-        table *t = &out->scope.table;
-        if (!open_table(t, generation, "table", JOIN(current, "/table"))) damaged(t);
-        text registered = field(common_record(t), OP_PROJECT);
-        out->changed = !unchanged(generation, folder, "xls.toml")   ? "xls.toml"
-                       : !unchanged(generation, folder, "xls.lock") ? "xls.lock"
-                                                                    : NULL;
-        CALL(close, generation);
-        if (registered && equal(registered, out->path)) return true;
-    }
-    return false;
 }
 
 /* The search starts after the shims, so that a wrapper before them (ccache) is not called again,

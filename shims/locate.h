@@ -1,4 +1,4 @@
-/* Working out which shim was called, in which home, and in which project. */
+/* Working out which shim was called, and in which home. */
 #ifndef XLS_LOCATE_H
 #define XLS_LOCATE_H
 
@@ -11,15 +11,9 @@ typedef struct {
     text home;
 } location;
 
-typedef struct {
-    scope scope;
-    text path;
-    text changed; /* The file that differs from the installed one, or NULL. */
-} project;
-
 /* Mends the home first if it has moved. */
 location locate(text argv0, text *envp);
-bool find_project(text home, project *out);
+text working_folder(void); /* "" for the root, and NULL if it has been removed. */
 text next_on_path(text command, text shims);
 
 #endif

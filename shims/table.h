@@ -19,6 +19,7 @@ enum {
     OP_ALIAS = 'o',
     OP_DESCRIPTOR = 'k',
     OP_PROJECT = 'j',
+    OP_VERSION_FILE = 'v',
     OP_EXPORT = 'e',
     OP_FOR_EACH = '+',
     OP_GLOBAL = 'g',

@@ -1,11 +1,11 @@
-"""A project's `xls.toml`: finding it, reading it and editing it."""
+"""A project's `xls.toml`, or what stands in for it: finding it, reading it and editing it."""
 
 from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any
 
-from xls import config
-from xls.envs.environments import project_folders
+from xls import config, version_files
+from xls.envs.environments import folders_around, project_folders
 from xls.fs.documents import convert, edit_toml, parse_toml, read_bytes
 from xls.model import placeholders
 from xls.model.errors import XlsError, check_format, suggest
@@ -16,17 +16,29 @@ from xls.model.specs import Spec
 from xls.model.value import escape_path
 from xls.model.vouchers import Voucher
 from xls.sources.remotes import Remote
+from xls.version_files import VersionFiles
 
 _Line = tuple[Any, str]
 """A table of the document, and a key in it."""
 
 
 class Project:
-    """`text` is the file's content; after an edit, `saved` is what was read from the disk."""
+    """`text` is the file's content; after an edit, `saved` is what was read from the disk.
+
+    A project that has version files and no `xls.toml` is `pinned`. Its `text` says the same as they
+    do, and is written only once it has been edited.
+    """
 
     def __init__(
-        self, folder: Path, text: bytes, target: Platform, *, saved: bytes | None = None
+        self,
+        folder: Path,
+        text: bytes,
+        target: Platform,
+        *,
+        saved: bytes | None = None,
+        pinned: VersionFiles | None = None,
     ) -> None:
+        self.pinned = pinned
         self.folder, self.text, self.target = folder, text, target
         self.path, self.lock_path = folder / PROJECT_FILE, folder / LOCK_FILE
         self.saved = text if saved is None else saved
@@ -41,13 +53,31 @@ class Project:
     def nearest(cls, target: Platform, *, create: bool = False) -> "Project":
         for folder in project_folders():
             return cls(folder, read_bytes(folder / PROJECT_FILE), target)
+        pinning = version_files.first_with_files(folders_around())
+        # A new xls.toml starts with their tools only if those are in use.
+        if pinning and (not create or (pinning / LOCK_FILE).exists()):
+            return cls(pinning, b"", target).pinning(version_files.read(pinning))
         if create:
             return cls(Path.cwd(), b"", target)
         raise XlsError(
             "no-project",
-            f"there is no {PROJECT_FILE} here or in a folder above",
+            f"there is no {PROJECT_FILE} here or in a folder above, nor a file like .tool-versions",
             "name what to install, as in `xls install gcc@15`; add --save to start a project",
         )
+
+    def pinning(self, pinned: VersionFiles) -> "Project":
+        """The project that these version files make of the same folder."""
+        tools = {spec.key_with_extras: spec.wanted for spec in pinned.tools}
+        text = edit_toml(b"", self.path, lambda document: document.update(tools=tools))
+        return Project(self.folder, text, self.target, pinned=pinned)
+
+    def require_honoured(self) -> None:
+        if self.pinned and self.pinned.refused:
+            raise XlsError(
+                "not-honoured",
+                "\n  ".join(["xls cannot honour these pins:", *self.pinned.refused]),
+                f"pin a version that `xls info NAME` lists, or write an {PROJECT_FILE}, which wins",
+            )
 
     @property
     def voucher(self) -> Voucher:
@@ -61,8 +91,9 @@ class Project:
         return None
 
     def changed_by(self, edit: Callable[[Any], None]) -> "Project":
+        self.require_honoured()  # Else the new xls.toml would drop those pins for good.
         text = edit_toml(self.text, self.path, edit)
-        return Project(self.folder, text, self.target, saved=self.saved)
+        return Project(self.folder, text, self.target, saved=b"" if self.pinned else self.saved)
 
     def _lines(self, document: Any, name: str) -> list[_Line]:
         """Those that list a name, under any scheme. The one that has the last word comes first."""

@@ -44,7 +44,7 @@ def test_a_changed_file_stops_the_shim_and_a_touched_one_does_not(user, name):
     project(user, '[tools]\ntool = "1"\n')
     user("install")
     original = (user.cwd / name).read_text()
-    write(user.cwd / name, original + "# edited\n")
+    write(user.cwd / name, original.replace('"1', '"2'))
     done = user.run("tool", status=1)
     assert done.stdout == "" and name in done.stderr and "xls install" in done.stderr
     write(user.cwd / name, original)
@@ -238,3 +238,25 @@ def test_two_projects_get_their_own_gcc_by_cd_alone(with_gcc):
         with_gcc("install", cwd=project(with_gcc, f"[tools]\nGCC = {major}\n", f"p{major}"))
     said = with_gcc.sh("for p in p14 p15; do (cd $p && echo __GNUC__ | cpp -P); done")
     assert said.split() == ["14", "15"]
+
+
+@pytest.mark.parametrize(
+    ("text", "runs"),
+    [
+        ('# why\n[tools] # ours\nother = "1"\n\ntool = "1"\n[env]\nMODE = "a #b"', True),
+        ('\ufeff[tools]\r\n  "tool"=1\r\nother = \'1\'\r\n[env]\r\nMODE = "a #b"\r\n', True),
+        ('[env]\nMODE = """a #b"""\n[dev-tools]\n[tools]\ntool = "1"\nother = "1"\n', True),
+        ('[tools]\ntool = "1"\nother = "1"\n[env]\nMODE = "a #c"\n', False),
+        ('[tools]\ntool = "1"\nother = "1"\n[env]\nMODE = "a  #b"\n', False),
+        ('[tools]\ntool = "1"\n# other = "1"\n[env]\nMODE = "a #b"\n', False),
+        ('[tools]\ntool = "1"\n[env]\nother = "1"\nMODE = "a #b"\n', False),
+    ],
+)
+def test_only_a_change_of_meaning_stops_the_shims(user, text, runs):
+    user.tool("other")
+    project(user, '[tools]\ntool = "1"\nother = "1"\n[env]\nMODE = "a #b"\n')
+    user("install")
+    project(user, text)
+    lock = user.cwd / "xls.lock"
+    lock.write_bytes(lock.read_bytes().replace(b"\n", b"\r\n"))
+    assert user.run("tool", status=int(not runs)).stdout == "tool 1.0 a #b\n" * runs

@@ -43,6 +43,23 @@ class ScriptRules(Value, frozen=True):
     files: dict[str, str]
 
 
+class VersionFileRules(Value, frozen=True):
+    mise: tuple[str, ...]
+    asdf: tuple[str, ...]
+    rustup: tuple[str, ...]
+    newest: tuple[str, ...]
+    single: dict[str, str]
+    backends: dict[str, str]
+    spellings: dict[str, tuple[str, ...]]
+    vendors: dict[str, tuple[str, ...]]
+    lts: dict[str, dict[str, str]]
+    components: dict[str, tuple[str, ...]]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (*self.mise, *self.asdf, *self.single, *self.rustup)
+
+
 def _load(path: Path, kind: type[T]) -> T:
     return convert(parse_toml(path.read_bytes(), path), kind, path)
 
@@ -74,6 +91,11 @@ def policy() -> Policy:
 @functools.cache
 def scripts() -> ScriptRules:
     return _load(_FOLDER / "scripts.toml", ScriptRules)
+
+
+@functools.cache
+def version_files() -> VersionFileRules:
+    return _load(_FOLDER / "version_files.toml", VersionFileRules)
 
 
 def host_of(package: str) -> str:

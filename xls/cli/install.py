@@ -1,5 +1,6 @@
 """`xls install`."""
 
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -35,6 +36,8 @@ def command(
 ) -> None:
     """Install tools into an environment; with no SPEC, those of the project here.
 
+    A project is a folder with an xls.toml, or else with files like .tool-versions and .nvmrc.
+
     A SPEC is name, name@15, name@15.3.0, 'name@>=1.2,<2', name@^1.2, deb:NAME or FILE.xcs.
 
     Example: xls install gcc@15 cmake
@@ -62,17 +65,19 @@ def command(
         wanted = read_requests(specs or (), sources, transaction)
         if project:
             from xls.operations.project import install_project
+            from xls.operations.version_files import as_far_as_offered
 
             if save:
                 project = project.adding(wanted, dev=dev, falls_to=sources.falls_to)
-            change = install_project(
-                project,
+            installing = partial(
+                install_project,
                 envs=envs,
                 sources=sources,
                 transaction=transaction,
                 locked=locked or frozen,
                 dev=not no_dev,
             )
+            project, change = as_far_as_offered(project, sources, installing)
         else:
             target = envs.target(env)
             is_new = env and not target.exists()
@@ -84,3 +89,5 @@ def command(
                 console.step(f"created the environment {change.env}")
     show_change(home, change, as_json=json)
     hint_at_use(home, change)
+    if project:
+        project.require_honoured()

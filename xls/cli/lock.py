@@ -1,12 +1,16 @@
 """`xls lock`."""
 
-from typing import Annotated
+from functools import partial
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from xls.cli.output import show_json
 from xls.cli.parameters import Json
 from xls.cli.session import console, open_home, open_project
+
+if TYPE_CHECKING:
+    from xls.resolve.lockfile import Difference
 
 
 def command(
@@ -25,15 +29,22 @@ def command(
     Example: xls lock --upgrade-package cmake
     """
     from xls.operations.lock import lock
+    from xls.operations.version_files import as_far_as_offered
     from xls.sources.names import parse_specs
 
     project = open_project()
     home = open_home(project=project)
     names = [spec.name for spec in parse_specs(home.store, upgrade_package or ())]
-    changes = lock(project, home.sources, upgrade=None if upgrade else names)
+    locking = partial(lock, sources=home.sources, upgrade=None if upgrade else names)
+    project, changes = as_far_as_offered(project, home.sources, locking)
     if json:
         show_json({"path": project.lock_path, "changes": [change.text for change in changes]})
-        return
+    else:
+        _show(changes)
+    project.require_honoured()
+
+
+def _show(changes: "list[Difference]") -> None:
     tools = [change for change in changes if not change.is_part]
     for change in tools:
         console.step(change.text)

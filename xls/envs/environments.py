@@ -19,13 +19,23 @@ DEFAULT = "default"
 SYSTEM = "system"
 
 
-def project_folders() -> list[Path]:
-    """The folders around the working folder that have an `xls.toml`, nearest first."""
+def folders_around() -> list[Path]:
+    """The working folder and those above it, nearest first."""
     try:
         here = Path.cwd()
     except FileNotFoundError:
         return []
-    return [folder for folder in (here, *here.parents) if os.path.exists(folder / PROJECT_FILE)]
+    return [here, *here.parents]
+
+
+def project_folders() -> list[Path]:
+    """Those of them that have an `xls.toml`."""
+    return [folder for folder in folders_around() if os.path.exists(folder / PROJECT_FILE)]
+
+
+def has_version_files(folder: Path, contents: Contents) -> bool:
+    own = (file for file in contents.version_files if not file.startswith("../"))
+    return any(os.path.exists(folder / file) for file in own)
 
 
 class Change(Value, frozen=True):
@@ -75,7 +85,12 @@ class Environments:
 
     def project_here(self) -> Environment | None:
         """That of the nearest project that is installed."""
-        return next((env for env in map(self.project, project_folders()) if env.exists()), None)
+        manifests = project_folders()
+        for folder in manifests or folders_around():
+            env = self.project(folder)
+            if env.exists() and (manifests or has_version_files(folder, env.contents())):
+                return env
+        return None
 
     def here(self, name: str | None) -> list[Environment]:
         """The one named; else the active one, after the project that the shims would use here."""

@@ -49,6 +49,8 @@ class Contents(Value, frozen=True):
     prefer: tuple[str, ...] = ()
     """The packages that win a command which several give; the earlier before the later."""
     project: str = ""
+    version_files: tuple[str, ...] = ()
+    """For a project with no `xls.toml`: the files that may pin its tools, from its folder."""
     variables: dict[str, str] = {}
     image: str = ""
     """The sealed image that holds its tools, by hash."""
@@ -145,9 +147,15 @@ def encode_table(store: Store, contents: Contents) -> tuple[bytes, list[str]]:
     commands = choose_commands(entries, contents)
     writer = TableWriter(store, list(entries.values()))
     common = [f"j{unescape_path(contents.project)}"] * bool(contents.project)
+    common += [f"v{file}" for file in contents.version_files]
     common += writer.variables(contents.variables, None)
     common += writer.common()
     return writer.encode(commands, common), sorted(commands)
+
+
+def copy_name(file: str) -> str:
+    """A generation's name for its copy of a project's file, which may lie above the project."""
+    return file.replace("../", "up-")
 
 
 def write_generation(

@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 
 from xls.envs.environment import Environment
-from xls.envs.environments import Environments
+from xls.envs.environments import Environments, has_version_files
 from xls.fs.files import children, remove_tree
 from xls.fs.locks import is_held
 from xls.model.errors import XlsError
@@ -30,6 +30,8 @@ class Collected(Value, frozen=True):
 def _is_gone(env: Environment) -> bool:
     """Whether a project's file is known not to exist; an unreadable folder may still hold it."""
     project = env.contents().project
+    if has_version_files(Path(unescape_path(project)), env.contents()):
+        return False
     try:
         os.stat(f"{unescape_path(project)}/{PROJECT_FILE}")
     except OSError as error:

@@ -1,7 +1,7 @@
 """Installing a project, so that the shims use its tools below its folder."""
 
 from xls.envs.environments import Change, Environments
-from xls.envs.generation import Contents, Tool
+from xls.envs.generation import Contents, Tool, copy_name
 from xls.fs.host import host_problem
 from xls.model.errors import XlsError
 from xls.model.names import LOCK_FILE, PROJECT_FILE
@@ -47,7 +47,10 @@ def register(
     variables = project.variables([spec.name for spec in specs])
     entries = realiser.realise_together(resolution.steps[:count])
     tools = [Tool(str(spec), entry.id) for spec, entry in zip(specs, entries, strict=True)]
-    contents = Contents(project=escape_path(str(project.folder)), variables=variables)
+    pinning = project.pinned.contents if project.pinned else {}
+    contents = Contents(
+        project=escape_path(str(project.folder)), version_files=tuple(pinning), variables=variables
+    )
     contents = contents.activating(
         tools, prefer=[Spec.parse(one).key for one in project.file.prefer]
     )
@@ -55,6 +58,7 @@ def register(
     with envs.lock():
         save(project, resolution)
     files = {PROJECT_FILE: project.text, LOCK_FILE: resolution.lock_text}
+    files |= {copy_name(file): content for file, content in pinning.items()}
     return envs.change(
         envs.project(project.folder), lambda _: contents, reason="install", files=files
     )

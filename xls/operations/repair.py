@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from xls.archives.tree import digest_file
 from xls.envs.environment import Environment
 from xls.envs.environments import Environments
-from xls.envs.generation import RECORD, Contents, Tool, encode_table
+from xls.envs.generation import RECORD, Contents, Tool, copy_name, encode_table
 from xls.fs.documents import encode_record
 from xls.fs.files import write_atomically
 from xls.model.errors import XlsError
@@ -111,7 +111,8 @@ class _Repairer:
         project, sources, warn = env.contents().project, self._sources, self._store.report.warn
         files, kept = {}, {}
         if project:
-            files = {name: (env.current / name).read_bytes() for name in (PROJECT_FILE, LOCK_FILE)}
+            names = [PROJECT_FILE, LOCK_FILE, *map(copy_name, env.contents().version_files)]
+            files = {name: (env.current / name).read_bytes() for name in names}
             sources = Sources(replace(sources.context, project=Voucher("project", project)))
             lock = Lock.parse(files[LOCK_FILE], env.current / LOCK_FILE, sources.record_types())
             kept = locked_choices(lock, sources)

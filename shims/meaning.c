@@ -1,0 +1,126 @@
+/* Just enough of TOML to tell a change of layout from a change of meaning. Version files, which
+ * are lines of words, are read by the same rules. */
+#include "meaning.h"
+
+enum { END, LINE_END = '\n', WORD = 'w', ESCAPED = 'e' }; /* Or one of []{}= for itself. */
+
+typedef struct {
+    char kind;
+    text from, to;
+} token;
+
+typedef struct {
+    text at;
+    int depth; /* Within brackets, a line's end is only space. */
+} reader;
+
+uint64_t fnv(uint64_t hash, text from, text to) {
+    for (; from < to; from++) hash = (hash ^ (unsigned char)*from) * 0x100000001b3;
+    return hash;
+}
+
+/* With plain line ends and no byte order mark. Dropping NULs makes most of UTF-16 readable. */
+static reader start_reading(bytes file) {
+    char *plain = allocate(file.size + 1);
+    size_t size = 0;
+    char last = 0;
+    for (size_t i = 0; i < file.size; i++) {
+        char c = file.data[i];
+        if (!c) continue;
+        if (c != '\n' || last != '\r') plain[size++] = c == '\r' ? '\n' : c;
+        last = c;
+    }
+    plain[size] = 0;
+    static const text marks[] = {"\xef\xbb\xbf", "\xff\xfe", "\xfe\xff"};
+    for (int i = 0; i < 3; i++)
+        if (after(plain, marks[i])) return (reader){after(plain, marks[i]), 0};
+    return (reader){plain, 0};
+}
+
+static token read_string(reader *r) {
+    char quote = *r->at;
+    int width = r->at[1] == quote && r->at[2] == quote ? 3 : 1;
+    token out = {WORD, r->at + width, r->at + width};
+    for (; *out.to && (width == 3 || *out.to != '\n'); out.to++) {
+        bool closes = *out.to == quote;
+        if (closes && width == 3)
+            closes = out.to[1] == quote && out.to[2] == quote && out.to[3] != quote;
+        if (closes) {
+            r->at = out.to + width;
+            return out;
+        }
+        if (quote == '"' && *out.to == '\\' && out.to[1]) {
+            out.kind = ESCAPED;
+            out.to++;
+        }
+    }
+    r->at = out.to;
+    out.kind = quote; /* Never closed. */
+    return out;
+}
+
+static token next(reader *r) {
+    for (;;) {
+        char c = *r->at;
+        if (c == '#') r->at = find(r->at, '\n');
+        else if (c == ' ' || c == '\t' || c == ',' || (c == '\n' && r->depth > 0)) r->at++;
+        else break;
+    }
+    token out = {*r->at, r->at, r->at};
+    if (out.kind == END) return out;
+    if (out.kind == '"' || out.kind == '\'') return read_string(r);
+    if (*find("\n[]{}=", out.kind)) {
+        if (out.kind == '[' || out.kind == '{') r->depth++;
+        if (out.kind == ']' || out.kind == '}') r->depth--;
+        r->at++;
+        return out;
+    }
+    while (*out.to && !*find(" \t,#\"'\n[]{}=", *out.to)) out.to++;
+    r->at = out.to;
+    out.kind = WORD;
+    return out;
+}
+
+static uint64_t add_token(uint64_t hash, token t) {
+    char marks[] = {t.kind, 0};
+    return fnv(fnv(hash, t.from, t.to), marks, marks + 2);
+}
+
+/* FNV alone would let two small changes cancel out in a sum. */
+static uint64_t scramble(uint64_t hash) {
+    hash = (hash ^ hash >> 32) * 0xbf58476d1ce4e5b9;
+    return hash ^ hash >> 29;
+}
+
+static bool ends_with(text s, text end) {
+    return length(s) >= length(end) && equal(s + length(s) - length(end), end);
+}
+
+/* The sum of a hash of each statement and its table, in which order counts only where it is
+ * hashed too. Of mise's file, xls reads the tools alone. */
+static uint64_t digest(text name, bytes file) {
+    bool is_toml = ends_with(name, ".toml") || ends_with(name, ".lock");
+    bool only_tools = ends_with(name, "mise.toml");
+    reader r = start_reading(file);
+    uint64_t sum = 0, table = FNV_START, place = 0;
+    text table_name = NULL;
+    for (token first; (first = next(&r)).kind != END;) {
+        if (first.kind == LINE_END) continue;
+        bool is_header = first.kind == '[';
+        uint64_t hash = add_token(is_header ? FNV_START : table, first);
+        token t = next(&r);
+        if (is_header) table_name = t.from;
+        bool ordered = !is_toml || (is_header && (t.kind == '[' || after(t.from, "platform")));
+        for (; t.kind != END && t.kind != LINE_END; t = next(&r)) hash = add_token(hash, t);
+        bool counts = !only_tools || after(table_name ? table_name : first.from, "tools");
+        if (ordered && counts) hash = scramble(hash + ++place);
+        if (is_header) table = hash;
+        else if (counts) sum += scramble(hash);
+    }
+    return sum;
+}
+
+bool same_meaning(text name, bytes a, bytes b) {
+    if (a.size == b.size && same_bytes(a.data, b.data, a.size)) return true;
+    return digest(name, a) == digest(name, b);
+}

@@ -1,0 +1,15 @@
+/* What a project's file says, apart from how it is laid out. */
+#ifndef XLS_MEANING_H
+#define XLS_MEANING_H
+
+#include "runtime.h"
+
+#define FNV_START 0xcbf29ce484222325
+
+uint64_t fnv(uint64_t hash, text from, text to);
+
+/* Whether two states of the file `name` differ at most in comments, spacing, line ends, quotes
+ * and, in TOML, the order of a table's keys. */
+bool same_meaning(text name, bytes a, bytes b);
+
+#endif
