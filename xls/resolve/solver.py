@@ -116,7 +116,9 @@ def solve(specs: Sequence[Spec], offers: Offers) -> dict[str, Candidate]:
         edges = {name: [spec.key for spec in pin.requires] for name, pin in pins.items()}
         return {name: pins[name] for name in ways((spec.key for spec in specs), edges)}
     except (ResolutionImpossible, ResolutionTooDeep) as failure:
-        if (missed := _search_plainly(specs, offers)) is not None:
+        # The plain search asks every source for everything, which a hopeless request is not worth.
+        hopeful = all(any(usable(one, [spec]) for one in offers(spec)) for spec in specs)
+        if hopeful and (missed := _search_plainly(specs, offers)) is not None:
             return missed
         if isinstance(failure, ResolutionTooDeep):
             cause = f"no choice of versions was found in {MAX_ROUNDS:,} steps"
