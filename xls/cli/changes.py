@@ -81,6 +81,7 @@ def show_change(home: "Home", change: "Change", *, as_json: bool) -> None:
         return
     for line in difference_lines(change.before, change.after):
         console.step(line)
+    _name_third_parties(home, change)
     if change.before == change.after:
         console.step(f"{change.env} is up to date")
     elif not change.after.project:
@@ -88,6 +89,20 @@ def show_change(home: "Home", change: "Change", *, as_json: bool) -> None:
         _hint_at_project(home, change)
     else:
         console.step(f"the project in {change.after.project} is installed")
+
+
+def _name_third_parties(home: "Home", change: "Change") -> None:
+    """Also for an entry that the store had already, of which no source says anything."""
+    from xls.sources.registry import pin_of
+
+    for tool in differences(change.before, change.after)["added"]:
+        entry = home.store.find(tool.entry)
+        if entry and (publisher := pin_of(entry.manifest.details.origin).publisher()):
+            console.step(f"{tool.name}@{tool.version} is {third_party(publisher, tool.name)}")
+
+
+def third_party(publisher: str, tool: str) -> str:
+    return f"published by {publisher}, not by {tool}'s own project"
 
 
 def _hint_at_project(home: "Home", change: "Change") -> None:

@@ -1,6 +1,5 @@
 """`xls info`."""
 
-import textwrap
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -11,12 +10,11 @@ from xls.cli.parameters import Json, OneSpec
 from xls.cli.session import find_entry, open_home
 from xls.model.errors import XlsError
 from xls.model.names import short
-from xls.model.report import size_text
 
 if TYPE_CHECKING:
     from xls.home import Home
+    from xls.model.candidate import Candidate
     from xls.model.details import BuildRecord
-    from xls.model.specs import Spec
     from xls.sources.registry import Sources
     from xls.store.entry import Entry
 
@@ -25,10 +23,12 @@ def _about_entry(entry: "Entry", home: "Home") -> dict[str, Any]:
     from xls.sources.registry import pin_of
 
     manifest, details = entry.manifest, entry.manifest.details
+    pin = pin_of(details.origin)
     about = {
         "installed": True,
         "description": details.description,
-        "origin": pin_of(details.origin).label(),
+        "origin": pin.label(),
+        "publisher": pin.publisher(),
         "vouched_by": str(details.vouched_by),
         "platform": details.platform or home.target.name,
         "size": manifest.size,
@@ -65,64 +65,76 @@ def _package_toml(entry: "Entry", home: "Home") -> str:
     return tomlkit.dumps({"version": 1, "package": package})
 
 
-def _about_offer(spec: "Spec", sources: "Sources") -> dict[str, Any]:
-    from xls.operations.resolver import Resolver
-
-    resolver = Resolver(sources)
-    candidate = resolver.resolve([spec])[0].candidate
+def _about_offer(candidate: "Candidate", sources: "Sources") -> dict[str, Any]:
     pin = candidate.pin
-    versions = (one.version for one in resolver.offers(spec.package) if not one.by_hash_only)
     return {
         "name": candidate.name,
         "version": candidate.version,
         "installed": False,
         "description": candidate.description,
         "origin": pin.label(),
+        "publisher": pin.publisher(),
         "download": sum(artifact.size for artifact in sources.of(pin).artifacts(pin)),
         "dependencies": list(pin.members()) or [str(need) for need in candidate.requires],
-        "versions": list(dict.fromkeys(versions)),
     }
 
 
-def _lines(key: str, value: object) -> list[str]:
-    if isinstance(value, dict):
-        return [f"{name}={item}" for name, item in value.items()]
-    if isinstance(value, list | tuple):
-        lines = []
-        for item in value if key == "references" else [" ".join(value)]:
-            lines += textwrap.wrap(item, 65, break_on_hyphens=False)
-        return lines
-    if isinstance(value, bool):
-        return ["yes" if value else "no"]
-    if not value:
-        return []
-    return [size_text(value) if isinstance(value, int) else str(value)]
+def _installed(home: "Home", spec: str) -> "Entry | None":
+    try:
+        return find_entry(home, spec)
+    except XlsError as error:
+        if error.code != "not-installed":
+            raise
+        return None
 
 
 def command(
     spec: OneSpec,
+    everything: Annotated[
+        bool, typer.Option("--all", help="Show every field and version, however long.")
+    ] = False,
     toml: Annotated[bool, typer.Option("--toml", help="Print an entry's package.toml.")] = False,
     json: Json = False,
 ) -> None:
-    """Describe a package, installed or not.
+    """Describe a package, installed or not, with the versions on offer and their sources.
+
+    For an installed package, --json asks no source unless --all is given too.
 
     Example: xls info gcc@15
     """
+    from msgspec import to_builtins
+    from msgspec.structs import replace
+
+    from xls.cli import info_text
+    from xls.operations.offers import place_of, survey
+    from xls.operations.resolver import resolve
     from xls.sources.names import parse_specs
+    from xls.sources.registry import pin_of
 
     home = open_home()
     if toml:
         print(_package_toml(find_entry(home, spec), home), end="")
         return
-    try:
-        about = _about_entry(find_entry(home, spec), home)
-    except XlsError as error:
-        if error.code != "not-installed":
-            raise
-        about = _about_offer(parse_specs(home.store, [spec])[0], home.sources)
+    sources = home.sources
+    (wanted,) = parse_specs(home.store, [spec])
+    if entry := _installed(home, spec):
+        about = _about_entry(entry, home)
+        if json and not everything:
+            show_json(about)
+            return
+        pin = pin_of(entry.manifest.details.origin)
+    else:
+        candidate = resolve([wanted], sources)[0].candidate
+        about = _about_offer(candidate, sources)
+        pin = candidate.pin
+    package = wanted.package
+    if entry and pin.scheme() and not sources.falls_to(package.name, pin.scheme()):
+        package = replace(package, scheme=pin.scheme())
+    # A registry's package that shares the name of the user's own is another package.
+    offered = survey(package, sources, ask_registries=not entry or pin.from_registry)
     if json:
-        show_json(about)
+        show_json(about | {"versions": offered.versions} | to_builtins(offered))
         return
-    for key, value in about.items():
-        for index, line in enumerate(_lines(key, value)):
-            print(f"{'' if index else key:14}{line}")
+    about["origin"] = place_of(pin, sources)
+    describe = info_text.in_full if everything else info_text.screenful
+    print("\n".join(describe(about, offered)))

@@ -1,5 +1,6 @@
 """`xls search`."""
 
+import re
 from typing import Annotated
 
 import typer
@@ -11,7 +12,7 @@ from xls.cli.session import console, open_home
 
 def command(
     text: Annotated[list[str], typer.Argument(metavar="TEXT", show_default=False)],
-    everything: Annotated[bool, typer.Option("--all", help="Show more than the best 30.")] = False,
+    everything: Annotated[bool, typer.Option("--all", help="Show more than the best 20.")] = False,
     json: Json = False,
 ) -> None:
     """Search names and descriptions: the store, repositories, the catalogue and Debian.
@@ -26,9 +27,18 @@ def command(
     if json:
         show_json([msgspec.structs.asdict(row) for row in found])
         return
-    shown = found if everything else found[:30]
+    shown = found if everything else found[:20]
     if shown:
-        rows = [(r.name, "".join(r.versions[-1:])[:14], r.source, r.description) for r in shown]
+        rows = [(row.name, _newest(row.versions), row.source, row.description) for row in shown]
         show_table(("name", "newest", "from", "description"), rows)
-    if not found or len(shown) < len(found):
-        console.step(f"{len(found) - len(shown)} more with --all" if found else "nothing matches")
+    if not found:
+        console.step("nothing matches")
+        console.step("PyPI and npm cannot be searched; try `xls info pypi:NAME` or `npm:NAME`")
+    elif len(shown) < len(found):
+        console.step(f"{len(found) - len(shown)} more with --all")
+
+
+def _newest(versions: list[str]) -> str:
+    """A long one loses its suffixes, so that the description has room."""
+    newest = versions[-1] if versions else ""
+    return newest if len(newest) <= 10 else re.split("[-+~]", newest)[0]

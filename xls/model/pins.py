@@ -76,10 +76,6 @@ class Pin(Value, frozen=True, tag_field="kind"):
         """What it was made from, for a package's metadata."""
         return ()
 
-    def security_updates(self, earlier: "Pin") -> Sequence[str]:
-        """The members for which it has a security update that `earlier` lacks."""
-        return ()
-
     def public(self) -> Self:
         """Without the paths of this machine."""
         return self

@@ -1,14 +1,17 @@
-"""`xls outdated`: which installed tools have a newer version on offer."""
+"""`xls outdated`: which tools have a newer version on offer."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from xls.envs.environment import Environment
 from xls.model.candidate import Candidate
+from xls.model.errors import XlsError
 from xls.model.specs import Spec
 from xls.model.value import Value
 from xls.model.versions import is_prerelease, version_key
 from xls.operations.finding import as_candidates
+from xls.operations.lock import resolve_project
 from xls.operations.resolver import Preferences, Resolver
+from xls.project import Project
 from xls.sources.registry import Sources
 
 
@@ -17,6 +20,7 @@ class Outdated(Value, frozen=True):
     env: str
     spec: str
     installed: str
+    """In a project, the version that is locked."""
     wanted: str
     """What an upgrade within its range gives."""
     latest: str
@@ -25,29 +29,78 @@ class Outdated(Value, frozen=True):
     """Its packages to which that upgrade brings a security update."""
 
 
-def outdated(envs: Sequence[Environment], sources: Sources) -> Iterator[Outdated]:
-    for env in envs:
+class Review:
+    """Compares tools with what is on offer. A source that fails hides no other's answers."""
+
+    def __init__(self) -> None:
+        self.rows: list[Outdated] = []
+        self.compared = 0
+        self.failures: dict[str, XlsError] = {}
+        """By key, the tools that may have newer versions than were seen."""
+
+    def add_environment(self, env: Environment, sources: Sources) -> None:
         active = env.contents().active
+        sources = sources.refreshed()
         for key, present in as_candidates(active.values(), sources).items():
-            row = _compare(present, Spec.parse(active[key].spec), env, sources)
-            if row.security or {row.wanted, row.latest} != {row.installed}:
-                yield row
+            self._add(present, Spec.parse(active[key].spec), env.name, sources, for_lock=False)
+
+    def add_project(self, project: Project, sources: Sources) -> None:
+        """Its lockfile is compared, so it need not be installed."""
+        resolution = resolve_project(project, sources)
+        if resolution.changes:
+            sources.context.store.report.warn(
+                f"{project.lock_path} is missing or out of date; "
+                "comparing what `xls lock` would write"
+            )
+        sources = sources.refreshed()
+        for spec, step in zip(resolution.specs, resolution.steps, strict=True):
+            if not step.candidate.patch:
+                self._add(step.candidate, spec, "project", sources, for_lock=True)
+
+    def _add(
+        self, present: Candidate, spec: Spec, env_name: str, sources: Sources, *, for_lock: bool
+    ) -> None:
+        self.compared += 1
+        source = sources.of(present.pin).name
+        if source in sources.switched_off(spec):
+            self.failures[spec.key] = sources.context.config.switched_off(source, spec.key)
+            return
+        preferences = Preferences({spec.key: [present]}, {present.name}, for_lock=for_lock)
+        resolver = Resolver(sources, preferences)
+        wanted = present
+        security: tuple[str, ...] = ()
+        versions = [present.version]
+        try:
+            wanted = resolver.resolve([spec])[0].candidate
+            versions.append(wanted.version)
+            security = tuple(sources.of(wanted.pin).security_updates(wanted.pin, present.pin))
+            for version in _releases(resolver, spec):
+                versions.append(version)
+        except XlsError as error:
+            self.failures[spec.key] = error
+        latest = max(versions, key=version_key)
+        if security or {wanted.version, latest} != {present.version}:
+            row = Outdated(
+                name=spec.key,
+                env=env_name,
+                spec=str(spec),
+                installed=present.version,
+                wanted=wanted.version,
+                latest=latest,
+                security=security,
+            )
+            self.rows.append(row)
+
+    def require_complete(self) -> None:
+        if self.failures:
+            first = next(iter(self.failures.values()))
+            causes = dict.fromkeys(error.cause for error in self.failures.values())
+            lines = [f"{', '.join(self.failures)} could not be checked in full:", *causes]
+            raise XlsError(first.code, "\n  ".join(lines), first.remedy)
 
 
-def _compare(present: Candidate, spec: Spec, env: Environment, sources: Sources) -> Outdated:
-    resolver = Resolver(sources, Preferences({spec.key: [present]}, upgrade={present.name}))
-    wanted = resolver.resolve([spec])[0].candidate
-    versions = [present.version, wanted.version]
+def _releases(resolver: Resolver, spec: Spec) -> Iterator[str]:
     for offer in resolver.offers(spec.package):
         is_usable = not (offer.problem or offer.yanked or offer.by_hash_only)
         if is_usable and not is_prerelease(offer.version):
-            versions.append(offer.version)
-    return Outdated(
-        name=spec.key,
-        env=env.name,
-        spec=str(spec),
-        installed=present.version,
-        wanted=wanted.version,
-        latest=max(versions, key=version_key),
-        security=tuple(wanted.pin.security_updates(present.pin)),
-    )
+            yield offer.version

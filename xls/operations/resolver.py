@@ -14,7 +14,7 @@ from xls.model.value import Value
 from xls.model.versions import version_key
 from xls.model.vouchers import FILE, UNRECORDED, USER
 from xls.resolve import plan
-from xls.resolve.explain import UnknownPackage
+from xls.resolve.explain import UnknownPackage, no_version, with_gaps
 from xls.resolve.plan import Step
 from xls.resolve.universe import Universe
 from xls.sources.registry import Sources
@@ -47,6 +47,8 @@ class Resolver:
         self._unreachable: XlsError | None = None
         self._exhausted: list[Spec] = []
         """The packages of which the registries have given all that they may."""
+        self._before_failure: dict[str, set[str]] = {}
+        """By key, the versions that the registries had given when one of them failed."""
 
     def resolve(self, specs: Sequence[Spec]) -> list[Step]:
         for spec in specs:
@@ -61,21 +63,34 @@ class Resolver:
         try:
             return plan.resolve(specs, universe)
         except XlsError as error:
+            if error.code in ("network", "offline"):
+                raise self._cut_short(error, specs) from None
             if error.code not in ("no-package", "no-version"):
                 raise
-            gap = self._unreachable or self._switched_off()
-            if gap is None:
+            gaps = [self._unreachable] if self._unreachable else []
+            gaps += self._switched_off(self._exhausted[-1:])
+            if not gaps:
                 raise
             if isinstance(error, UnknownPackage) and not error.near:
-                raise gap from error
-            cause = f"{error.cause} (not every source was searched: {gap.cause})"
-            raise XlsError(error.code, cause, error.remedy) from error
+                raise with_gaps(gaps[0], gaps[1:]) from error
+            raise with_gaps(error, gaps) from error
 
-    def _switched_off(self) -> XlsError | None:
-        for package in self._exhausted:
-            for source in self._sources.switched_off(package):
-                return self._sources.context.config.switched_off(source, package.key)
-        return None
+    def _cut_short(self, gap: XlsError, specs: Sequence[Spec]) -> XlsError:
+        """A source failed. If those before it had other versions, the nearest are named."""
+        for spec in specs:
+            versions = sorted(self._before_failure.get(spec.key, ()), key=version_key)
+            if versions and not any(map(spec.versions.allows, versions)):
+                error = with_gaps(no_version(spec, versions), [gap, *self._switched_off([spec])])
+                return XlsError(gap.code, error.cause, error.remedy)
+        return gap
+
+    def _switched_off(self, packages: Sequence[Spec]) -> list[XlsError]:
+        config = self._sources.context.config
+        return [
+            config.switched_off(source, package.key)
+            for package in packages
+            for source in self._sources.switched_off(package)
+        ]
 
     def offers(self, package: Spec) -> Iterator[Candidate]:
         if patch := self._patch(package):
@@ -104,7 +119,14 @@ class Resolver:
             yield from source.candidates(package)
 
     def _from_registries(self, package: Spec) -> Iterator[Candidate]:
-        yield from self._sources.offers(package)
+        versions = set()
+        try:
+            for candidate in self._sources.offers(package):
+                versions.add(candidate.version)
+                yield candidate
+        except XlsError:
+            self._before_failure[package.key] = versions
+            raise
         self._exhausted.append(package)
 
     def _nearby(self, package: Spec) -> Iterator[Candidate]:
@@ -176,7 +198,7 @@ class Resolver:
 
     def _known_names(self, specs: Sequence[Spec]) -> list[str]:
         """The names that are at hand if one is close; else the registries', which are many."""
-        if self._switched_off():
+        if self._switched_off(self._exhausted):
             return []
         known = set(catalog.names())
         for source in (self._sources.stored, *self._sources.added):

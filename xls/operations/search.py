@@ -1,5 +1,6 @@
 """`xls search`: every source's names and descriptions."""
 
+import re
 from collections.abc import Iterable
 
 from xls import catalog
@@ -21,13 +22,17 @@ class _Results:
     def __init__(self, words: list[str]) -> None:
         self._words = words
         self.rows: dict[tuple[str, str], Found] = {}
+        self._supporting: set[str] = set()
 
     def add(self, summaries: Iterable[Summary]) -> None:
         for summary in summaries:
             text = f"{_bare(summary.key)} {summary.description}".lower()
-            if all(word in text for word in self._words):
+            commands = _commands(summary)
+            if all(word in text or word in commands for word in self._words):
                 empty = Found(summary.key, [], summary.source, summary.description)
                 row = self.rows.setdefault((summary.source, summary.key), empty)
+                if summary.supporting:
+                    self._supporting.add(summary.key)
                 if summary.version and summary.version not in row.versions:
                     row.versions.append(summary.version)
 
@@ -38,6 +43,29 @@ class _Results:
             offered = registry.tool_candidates(recipe, own[0]) if own else ()
             self.add(Summary(row.name, one.version, row.description, "catalog") for one in offered)
 
+    def rank(self, row: Found) -> tuple[bool | int | str, ...]:
+        """Exact names, then what is not only a registry's, then programs before libraries."""
+        name = _bare(row.name)
+        whole_words = re.findall(r"[\w+]+", f"{name} {row.description}".lower())
+        return (
+            name != "-".join(self._words),
+            name != row.name,
+            row.name in self._supporting,
+            not all(word in whole_words for word in self._words),
+            not name.startswith(tuple(self._words)),
+            not all(word in name for word in self._words),
+            len(name),
+            name,
+        )
+
+
+def _commands(summary: Summary) -> list[str]:
+    """A tool of the catalogue is also found by its commands, as rust is by `cargo`."""
+    if summary.source != "catalog":
+        return []
+    rules = catalog.recipe(summary.key).commands
+    return [name for rule in rules for name in rule.names]
+
 
 def _bare(key: str) -> str:
     return key.rpartition(":")[2]
@@ -45,7 +73,8 @@ def _bare(key: str) -> str:
 
 def search(text: str, sources: Sources) -> list[Found]:
     """Packages whose name or description has every word of `text`; the best matches first."""
-    words = text.lower().split()
+    schemes = tuple(f"{registry.scheme}:" for registry in sources.registries)
+    words = [_bare(word) if word.startswith(schemes) else word for word in text.lower().split()]
     results = _Results(words)
     for source in (sources.stored, *sources.added):
         results.add(source.search(words))
@@ -59,12 +88,6 @@ def search(text: str, sources: Sources) -> list[Found]:
         except XlsError as error:
             report = sources.context.store.report
             report.warn(f"{registry.name.title()} was not searched: {error.cause}")
-
-    def rank(row: Found) -> tuple[bool, bool, bool, int]:
-        name = _bare(row.name)
-        in_name = all(word in name for word in words)
-        return name != text.lower(), name != row.name, not in_name, len(name)
-
     for row in results.rows.values():
         row.versions.sort(key=version_key)
-    return sorted(results.rows.values(), key=rank)
+    return sorted(results.rows.values(), key=results.rank)

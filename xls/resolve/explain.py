@@ -6,12 +6,14 @@ from collections.abc import Sequence
 from xls.model.candidate import Candidate
 from xls.model.errors import XlsError, nearest
 from xls.model.specs import Spec
-from xls.model.versions import version_key
+from xls.model.versions import is_prerelease, version_key
 from xls.resolve.solver import Unsolvable
 from xls.resolve.universe import Universe
 
 ASKED = "you asked for"
 _MOST = 12
+_AROUND = 6
+"""How many versions are named on each side of one that is not on offer."""
 
 
 class UnknownPackage(XlsError):
@@ -70,18 +72,26 @@ def _nothing_fits(spec: Spec, universe: Universe) -> XlsError | None:
         cause = f"{fitting[0]} cannot be installed: {fitting[0].problem}"
         return XlsError("uninstallable", cause, "remove that cause, or ask for another version")
     if versions := sorted({one.version for one in offered if not one.problem}, key=version_key):
-        return _no_version(spec, versions)
+        return no_version(spec, versions)
     return UnknownPackage(spec, nearest(spec.name, universe.names()))
 
 
-def _no_version(spec: Spec, versions: Sequence[str]) -> XlsError:
+def no_version(spec: Spec, versions: Sequence[str]) -> XlsError:
     """Names those of the sorted `versions` that lie around the one that was asked for."""
+    versions = [one for one in versions if not is_prerelease(one)] or versions
     clauses, place = spec.versions.clauses, len(versions)
     if clauses:
         place = bisect.bisect(versions, version_key(clauses[0].version), key=version_key)
-    start = max(0, min(place - _MOST, len(versions) - 2 * _MOST))
-    end = start + 2 * _MOST
+    start = max(0, min(place - _AROUND, len(versions) - 2 * _AROUND))
+    end = start + 2 * _AROUND
     listed = ["..."] * (start > 0) + [*versions[start:end]] + ["..."] * (end < len(versions))
     cause = f"no version of {spec.key} fits {spec.wanted}; there are {', '.join(listed)}"
     neighbours = [f"{spec.key}@{one}" for one in versions[max(0, place - 1) : place + 1]]
     return XlsError("no-version", cause, f"ask for the nearest, {' or '.join(neighbours)}")
+
+
+def with_gaps(error: XlsError, gaps: Sequence[XlsError]) -> XlsError:
+    """The same error, naming each source that was switched off or could not be reached."""
+    cause = "\n  ".join([error.cause, *(f"not searched: {gap.cause}" for gap in gaps)])
+    remedies = dict.fromkeys([error.remedy, *(gap.remedy for gap in gaps)])
+    return XlsError(error.code, cause, "; or ".join(remedies))

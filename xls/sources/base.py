@@ -58,6 +58,8 @@ class Summary(Value, frozen=True):
     version: str
     description: str
     source: str
+    supporting: bool = False
+    """Whether it is a library, a module or documentation, and so is listed after programs."""
 
 
 class LockedPin(Locked, frozen=True):
@@ -116,6 +118,10 @@ class Source(Protocol):
     def pin(self, choice: Candidate) -> Candidate:
         """Complete a partial candidate with its whole closure, or raise `uninstallable`."""
         return choice
+
+    def security_updates(self, pin: Pin, earlier: Pin) -> Sequence[str]:
+        """The members for which `pin` has a security update that `earlier` lacks."""
+        return ()
 
     # Fitting together
 

@@ -1,7 +1,7 @@
 """The list of sources, and all of them opened for one command."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property, partial
 from typing import TypeVar
 
 from msgspec.structs import replace
@@ -11,6 +11,7 @@ from xls.model.candidate import Candidate
 from xls.model.errors import XlsError, suggest
 from xls.model.manifest import Manifest
 from xls.model.pins import Origin, Pin, ReadyMade
+from xls.model.recipe import Upstream
 from xls.model.specs import Spec
 from xls.net.cache import Cache
 from xls.resolve.lockfile import Locked
@@ -25,6 +26,7 @@ from xls.sources.repository.source import RepositorySource
 from xls.sources.store.source import StoreSource
 
 S = TypeVar("S", bound=Source)
+Listing = Callable[[], Iterable[Candidate]]
 
 SOURCES: list[type[Source]] = [FolderSource, RecipeSource, DebianSource, PypiSource, NpmSource]
 """Registries are asked in this order. The store and the repositories are always there besides."""
@@ -100,9 +102,14 @@ class Sources:
 
     def offers(self, package: Spec) -> Iterator[Candidate]:
         """What the registries have. Each is asked only once those before it are exhausted."""
+        for _, _, offers in self.listings(package):
+            yield from offers()
+
+    def listings(self, package: Spec) -> Iterator[tuple[Source, Upstream | None, Listing]]:
+        """Each registry that may have it, with the catalogue's entry for it and a way to ask."""
         if package.scheme or not catalog.has(package.name):
             for source in self.registries_for(package):
-                yield from source.candidates(package)
+                yield source, None, partial(source.candidates, package)
             return
         recipe = catalog.recipe(package.name)
         for upstream in recipe.source:
@@ -110,7 +117,7 @@ class Sources:
                 continue
             for source in self.registries:
                 if source.name == upstream.registry:
-                    yield from source.tool_candidates(recipe, upstream)
+                    yield source, upstream, partial(source.tool_candidates, recipe, upstream)
 
     def _responsible(self, package: Spec) -> list[Source]:
         registries = [source for source in self._all if source.scheme]

@@ -46,6 +46,8 @@ class Archive:
         self._settings, self._mirrors = config.settings, config.mirrors
         self._cache, self._target = cache, target
         self._suites: dict[str, Suite | None] = {}
+        self._failures: dict[str, XlsError] = {}
+        """A mirror that is down is waited for once, however many tools are looked up."""
 
     @cached_property
     def _chosen_mirror(self) -> str | None:
@@ -115,6 +117,8 @@ class Archive:
             yield Suite(name, [base], backports)
 
     def _suite(self, name: str) -> Suite | None:
+        if name in self._failures:
+            raise self._failures[name]
         if name not in self._suites:
             try:
                 is_layer = name.endswith("-backports")
@@ -122,6 +126,7 @@ class Archive:
             except XlsError as error:
                 is_needed = name in _CURRENT or name == self._settings.debian.suites[0]
                 if is_needed or error.code not in _MIRROR_FAULTS:
+                    self._failures[name] = error
                     raise
                 self._cache.report.warn(f"going on without Debian {name}: {error.cause}")
                 self._suites[name] = None

@@ -44,8 +44,8 @@ class Offering(Value, frozen=True):
             name = posixpath.basename(sites[0].target)
         else:
             with open(self.tree.on_disk(path), "rb") as script:
-                named = re.match(rb"#!\s*(?:\S*/env +|\S*/)([\w.+-]+)", script.read(128))
-            name = named[1].decode() if named else ""
+                shebang = Shebang.read(script.read(128))
+            name = posixpath.basename(shebang.without_env().interpreter) if shebang else ""
         return (name and self.tree.resolve(f"usr/bin/{name}")) or ""
 
     def interpreters(self) -> set[str]:

@@ -133,16 +133,6 @@ class DebianTool(Pin, frozen=True, tag="debian"):
     def addresses(self) -> Sequence[str]:
         return [f"deb:{root}" for root in self.roots]
 
-    def security_updates(self, earlier: Pin) -> Sequence[str]:
-        if not isinstance(earlier, DebianTool):
-            return ()
-        had = {deb.name: deb.version for deb in earlier.debs}
-        return [
-            deb.name
-            for deb in self.debs
-            if deb.file.startswith(SECURITY_POOL) and had.get(deb.name, deb.version) != deb.version
-        ]
-
     def gives_same(self, other: Pin) -> bool:
         """Whether only the date of the index differs, which must not churn a lockfile."""
         return isinstance(other, DebianTool) and replace(other, date=self.date) == self

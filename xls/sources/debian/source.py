@@ -1,5 +1,6 @@
 """Debian as a source: the catalogue's tools, and any other package."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -21,6 +22,13 @@ from xls.store.entry import Entry
 
 if TYPE_CHECKING:
     from xls.sources.debian.archive import Archive
+
+_SUPPORTING = (
+    r"^(lib(?!reoffice)|(python3?|node|ruby|golang|php[\d.]*|lua|r-cran|elpa|cl|erlang|tcl)-)"
+    r"|^(guile|octave|raku|gir[\d.]+)-"
+    r"|-(dev|doc|prof|dbg|data|common|examples|tests?)$"
+)
+"""How Debian names libraries, the modules of languages, and the lesser parts of programs."""
 
 
 class DebianSource(Source):
@@ -44,13 +52,29 @@ class DebianSource(Source):
     def search(self, words: Sequence[str]) -> Iterator[Summary]:
         for suite in self._archive.suites():
             for name, version, description in suite.summaries():
-                yield Summary(f"deb:{name}", version, description, self.name)
+                text = f"{name} {description}".lower()
+                if all(word in text for word in words):
+                    supporting = bool(re.search(_SUPPORTING, name))
+                    yield Summary(f"deb:{name}", version, description, self.name, supporting)
 
     def pin(self, choice: Candidate) -> Candidate:
         from xls.sources.debian.offers import has_roots, with_closure
 
         suites = self._archive.suites()
         return with_closure(next(suite for suite in suites if has_roots(suite, choice)), choice)
+
+    def security_updates(self, pin: Pin, earlier: Pin) -> Sequence[str]:
+        if not (isinstance(pin, DebianTool) and isinstance(earlier, DebianTool)):
+            return ()
+        had = {deb.name: deb.version for deb in earlier.debs}
+        changed = [deb for deb in pin.debs if had.get(deb.name, deb.version) != deb.version]
+        mended = set()
+        for suite in self._archive.suites() if changed else ():
+            if suite.release.codename in (pin.suite, earlier.suite):
+                for deb in changed:
+                    if suite.has_security_update(deb.name, after=had[deb.name], upto=deb.version):
+                        mended.add(deb.name)
+        return sorted(mended)
 
     def confirms(self, candidate: Candidate) -> bool:
         """A lockfile's checksums are Debian's only if a signed index that is cached has them."""

@@ -189,6 +189,13 @@ class Suite:
             self._packages[name] = found + self._backported(name)
         return self._packages[name]
 
+    def has_security_update(self, name: str, *, after: str, upto: str) -> bool:
+        """It still counts once a point release has taken it, or a later version, into the base."""
+        updates = (one for index in self._layers[1:] for one in index.named(name))
+        return any(
+            version_key(after) < version_key(one.version) <= version_key(upto) for one in updates
+        )
+
     def offering(self, name: str) -> list[Package]:
         """What may be asked for by this name. Backports offer only what they add to their base."""
         return self._backported(name) if self._backports else self.named(name)

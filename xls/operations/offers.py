@@ -1,0 +1,86 @@
+"""Which versions of a package are on offer, and where each comes from."""
+
+from functools import partial
+
+from xls.model.errors import XlsError
+from xls.model.pins import Pin
+from xls.model.recipe import Upstream
+from xls.model.specs import Spec
+from xls.model.value import Value
+from xls.net.urls import redact
+from xls.sources.registry import Listing, Sources
+
+
+class Offer(Value, frozen=True):
+    """The versions that one place has."""
+
+    source: str
+    publisher: str
+    """Set if that is not the tool's own project."""
+    versions: list[str]
+
+
+class Gap(Value, frozen=True):
+    """A source that gave no answer, or only part of one."""
+
+    source: str
+    code: str
+    reason: str
+
+
+class Survey(Value, frozen=True):
+    offers: list[Offer]
+    """In the order in which an install asks."""
+    not_searched: list[Gap]
+
+    @property
+    def versions(self) -> list[str]:
+        return list(dict.fromkeys(version for offer in self.offers for version in offer.versions))
+
+
+def place_of(pin: Pin, sources: Sources) -> str:
+    """Where it comes from, for people. A distribution is named with its release."""
+    source = sources.of(pin)
+    if source.scheme and pin.runtime():
+        return f"{source.name.title()} {pin.runtime()}"
+    return pin.label()
+
+
+def survey(package: Spec, sources: Sources, *, ask_registries: bool = True) -> Survey:
+    """Asks every source that may have `package`. One that fails does not stop the others."""
+    found = Survey([], [])
+    for stored in sources.in_store(package):
+        if not stored.by_hash_only:
+            _add(found, "the store", stored.version)
+    for source in () if package.scheme else sources.added:
+        _ask(found, source.name, partial(source.candidates, package), sources)
+    if ask_registries:
+        for source, upstream, listing in sources.listings(package):
+            _ask(found, source.name, listing, sources, _package_in(source.scheme, upstream))
+        for name in sources.switched_off(package):
+            found.not_searched.append(Gap(name, "source-off", "it is switched off"))
+    return found
+
+
+def _package_in(scheme: str, upstream: Upstream | None) -> str:
+    """The SPEC of the one package under which a registry has a tool of the catalogue."""
+    name = upstream and (upstream.pypi or upstream.npm or upstream.conda)
+    return f"{scheme}:{name}" if name else ""
+
+
+def _ask(found: Survey, name: str, listing: Listing, sources: Sources, place: str = "") -> None:
+    try:
+        for candidate in listing():
+            if not (candidate.yanked or candidate.problem):
+                pin = candidate.pin
+                _add(found, place or place_of(pin, sources), candidate.version, pin.publisher())
+    except XlsError as error:
+        found.not_searched.append(Gap(name, error.code, redact(error.cause)))
+
+
+def _add(found: Survey, place: str, version: str, publisher: str = "") -> None:
+    offer = next((one for one in found.offers if one.source == place), None)
+    if offer is None:
+        found.offers.append(Offer(place, publisher, [version]))
+    elif version not in offer.versions:
+        offer.versions.append(version)
