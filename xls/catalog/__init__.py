@@ -5,6 +5,8 @@ import re
 from pathlib import Path
 from typing import TypeVar
 
+from msgspec.structs import replace
+
 from xls.fs.documents import convert, parse_toml
 from xls.model.recipe import Recipe
 from xls.model.value import Value
@@ -41,6 +43,8 @@ class ScriptRules(Value, frozen=True):
     env: dict[str, str]
     links: dict[str, str]
     files: dict[str, str]
+    """By path, the text of each file; once loaded, also that of each of `stand_ins`."""
+    stand_ins: dict[str, str]
 
 
 def _load(path: Path, kind: type[T]) -> T:
@@ -73,7 +77,10 @@ def policy() -> Policy:
 
 @functools.cache
 def scripts() -> ScriptRules:
-    return _load(_FOLDER / "scripts.toml", ScriptRules)
+    rules = _load(_FOLDER / "scripts.toml", ScriptRules)
+    folder = _FOLDER / "stand-ins"
+    texts = {path: (folder / name).read_text("utf-8") for path, name in rules.stand_ins.items()}
+    return replace(rules, files=rules.files | texts)
 
 
 def host_of(package: str) -> str:
