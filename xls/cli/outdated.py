@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING
 from xls.cli.output import show_json, show_table
 from xls.cli.parameters import Env, Json
 from xls.cli.session import console, open_home, open_project
+from xls.model.errors import XlsError
 
 if TYPE_CHECKING:
-    from xls.operations.outdated import Review
+    from xls.operations.outdated import Outdated, Review
+    from xls.project import Project
 
 
 def command(env: Env = None, json: Json = False) -> None:
@@ -24,26 +26,35 @@ def command(env: Env = None, json: Json = False) -> None:
     if json:
         show_json(msgspec.to_builtins(review.rows))
     elif review.rows:
-        lines = [
-            (row.spec, row.installed, row.wanted, row.latest, row.env, " ".join(row.security))
-            for row in review.rows
-        ]
+        lines = [_cells(row) for row in review.rows]
         show_table(("asked for", "installed", "wanted", "latest", "in", "security"), lines)
-    elif not review.compared:
-        console.step("there are no tools here")
     elif not review.failures:
-        console.step("all tools are at their newest versions")
+        said = "all tools are at their newest versions" if review.compared else "no tools are here"
+        console.step(said)
     review.require_complete()
 
 
 def _review(env: str | None) -> "Review":
     """The environment that is named; else the project here, and the active environment."""
-    from xls.envs.environments import project_folders
     from xls.operations.outdated import Review
 
     home, review = open_home(), Review()
-    if not env and project_folders():
-        project = open_project()
+    if not env and (project := _project_here()):
         review.add_project(project, open_home(project=project).sources)
     review.add_environment(home.envs.existing(env) if env else home.envs.target(None), home.sources)
     return review
+
+
+def _project_here() -> "Project | None":
+    try:
+        return open_project()
+    except XlsError as error:
+        if error.code != "no-project":
+            raise
+        return None
+
+
+def _cells(row: "Outdated") -> tuple[str, ...]:
+    """A project's environment is named for its folder, which would crowd out the last column."""
+    place = "project" if row.env.startswith("/") else row.env
+    return row.spec, row.installed, row.wanted, row.latest, place, " ".join(row.security)

@@ -46,7 +46,11 @@ class Review:
 
     def add_project(self, project: Project, sources: Sources) -> None:
         """Its lockfile is compared, so it need not be installed."""
-        resolution = resolve_project(project, sources)
+        try:
+            resolution = resolve_project(project, sources)
+        except XlsError as error:
+            self.failures["the project"] = error
+            return
         if resolution.changes:
             sources.context.store.report.warn(
                 f"{project.lock_path} is missing or out of date; "
@@ -55,7 +59,7 @@ class Review:
         sources = sources.refreshed()
         for spec, step in zip(resolution.specs, resolution.steps, strict=True):
             if not step.candidate.patch:
-                self._add(step.candidate, spec, "project", sources, for_lock=True)
+                self._add(step.candidate, spec, str(project.folder), sources, for_lock=True)
 
     def _add(
         self, present: Candidate, spec: Spec, env_name: str, sources: Sources, *, for_lock: bool
