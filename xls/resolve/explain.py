@@ -78,7 +78,8 @@ def _nothing_fits(spec: Spec, universe: Universe) -> XlsError | None:
 
 def no_version(spec: Spec, versions: Sequence[str]) -> XlsError:
     """Names those of the sorted `versions` that lie around the one that was asked for."""
-    versions = [one for one in versions if not is_prerelease(one)] or versions
+    if len(versions) > 2 * _AROUND:  # Nightly builds would crowd out the releases.
+        versions = [one for one in versions if not is_prerelease(one)] or versions
     clauses, place = spec.versions.clauses, len(versions)
     if clauses:
         place = bisect.bisect(versions, version_key(clauses[0].version), key=version_key)
