@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 PROGRAMS = {
     "xls-launcher": [
-        *("launcher.c", "locate.c", "project.c", "meaning.c"),
+        *("launcher.c", "locate.c", "project.c", "meaning.c", "passing.c", "starting.c"),
         *("variables.c", "table.c", "runtime.c"),
     ],
     "xls-mend": ["mend.c", "sites.c", "runtime.c"],
@@ -47,10 +48,20 @@ FEW_SEGMENTS = "-Wl,-z,noseparate-code"
 def compile_programs(compiler: list[str], into: Path) -> None:
     into.mkdir(parents=True, exist_ok=True)
     for name, files in PROGRAMS.items():
-        _compile([*compiler, *PROGRAM_FLAGS], files, into / name)
+        _compile([*compiler, *PROGRAM_FLAGS, _names_flag()], files, into / name)
     flags = LIBRARY_FLAGS if "ziglang" in compiler else [*LIBRARY_FLAGS, FEW_SEGMENTS]
     for name, files in LIBRARIES.items():
         _compile([*compiler, *flags, f"-Wl,-soname,{name}"], files, into / name)
+
+
+def _names_flag() -> str:
+    """The other words by which a project can name a package; see project.c."""
+    catalog = Path(__file__).parent.parent / "xls/catalog"
+    names = tomllib.loads((catalog / "policy.toml").read_text())["aliases"]
+    version_files = tomllib.loads((catalog / "version_files.toml").read_text())
+    names |= version_files["single"] | dict.fromkeys(version_files["rustup"], "rust")
+    pairs = " ".join(f"{word}={package}" for word, package in names.items())
+    return f'-DXLS_NAMES="{pairs}"'
 
 
 def _compile(command: list[str], files: list[str], output: Path) -> None:

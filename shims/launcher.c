@@ -3,11 +3,11 @@
  * `xls-launcher --which COMMAND` prints the choice instead, as three NUL-ended fields (source,
  * entry, path), so that `xls which` cannot disagree with the shims.
  */
-#include <linux/elf.h>
-
 #include "home.h"
 #include "locate.h"
+#include "passing.h"
 #include "project.h"
+#include "starting.h"
 
 #define LIBRARY_PLACE '\x1f'
 #define KIND_SYSROOT '5'
@@ -78,10 +78,12 @@ static list with_nearer_libraries(const choice *c) {
 }
 
 static bool look_in(choice *out, text home, text environment, text source, text command) {
-    text path = JOIN(environment, "/current/table");
     out->scope.home = home;
     out->source = source;
-    return open_table(&out->scope.table, AT_FDCWD, path, path) && look_in_table(out, command);
+    long generation = open_generation(&out->scope.table, environment);
+    if (generation < 0) return false;
+    CALL(close, generation);
+    return look_in_table(out, command);
 }
 
 static bool look_in_project(choice *out, const project *p, text command) {
@@ -109,7 +111,9 @@ static bool look_in_environments(choice *out, text home, text command) {
                         "', which does not exist; run `xls env deactivate`\n"));
     }
     if (!system) system = "/xls";
-    return look_in(out, home, JOIN(home, "/envs/default"), "env default", command) ||
+    if (look_in(out, home, JOIN(home, "/envs/default"), "env default", command)) return true;
+    /* A system store that is closed to this user is none of theirs. */
+    return CALL(faccessat, AT_FDCWD, JOIN(system, "/system"), 1) == 0 &&
            look_in(out, system, JOIN(system, "/system"), "system", command);
 }
 
@@ -136,38 +140,6 @@ static bool will_link(list record, text *args) {
     return operand;
 }
 
-static text interpreter_of(text path) {
-    bytes file;
-    if (!map_file(AT_FDCWD, path, &file)) return NULL;
-    if (file.size > 2 && same_bytes(file.data, "#!", 2)) {
-        text line = slice(file.data + 2, file.data + (file.size < 256 ? file.size : 256));
-        while (*line == ' ') line++;
-        return split(slice(line, find(line, '\n')), ' ').items[0];
-    }
-    Elf64_Ehdr header;
-    if (file.size < sizeof header || !same_bytes(file.data, ELFMAG "\2", 5)) return NULL;
-    copy(&header, file.data, sizeof header);
-    for (size_t i = 0; i < header.e_phnum && header.e_phoff < file.size; i++) {
-        Elf64_Phdr part;
-        size_t offset = header.e_phoff + i * sizeof part;
-        if (offset + sizeof part > file.size) break;
-        copy(&part, file.data + offset, sizeof part);
-        if (part.p_type == PT_INTERP && part.p_offset < file.size &&
-            part.p_filesz <= file.size - part.p_offset)
-            return slice(file.data + part.p_offset, file.data + part.p_offset + part.p_filesz);
-    }
-    return NULL;
-}
-
-/* NAME, for a script whose first line is `#!/usr/bin/env NAME`. */
-static text named_interpreter(text path) {
-    bytes file;
-    if (!map_file(AT_FDCWD, path, &file)) return NULL;
-    text start = slice(file.data, file.data + (file.size < 256 ? file.size : 256));
-    text name = after(start, "#!/usr/bin/env ");
-    return name ? slice(name, find(name, '\n')) : NULL;
-}
-
 /* A global script's modules are built for the tool that installed it, so that tool runs it,
  * whatever PATH or a project would give. Returns the interpreter's arguments, or NULL. */
 static text *choose_interpreter(choice *c, location *at, text *argv) {
@@ -179,26 +151,6 @@ static text *choose_interpreter(choice *c, location *at, text *argv) {
     push(&out, c->global);
     while (*++argv) push(&out, *argv);
     return out.items;
-}
-
-static _Noreturn void become(text path, text *argv) {
-    long error = CALL(execve, path, argv, all_variables());
-    bytes file;
-    if (error == -ENOEXEC && map_file(AT_FDCWD, path, &file) &&
-        !(file.size >= 4 && same_bytes(file.data, ELFMAG, 4))) {
-        list shell = {0}; /* A script with no #! line is for sh, as execvp has it. */
-        push(&shell, "/bin/sh");
-        push(&shell, path);
-        while (*++argv) push(&shell, *argv);
-        CALL(execve, "/bin/sh", shell.items, all_variables());
-    }
-    text interpreter = error == -ENOENT ? interpreter_of(path) : NULL;
-    if (interpreter)
-        fail(127, "missing-interpreter",
-             JOIN(path, " needs the interpreter ", interpreter, ", which does not exist"),
-             "install it on the host; if it lies in the store, run `xls verify --repair`");
-    fail(error == -ENOENT ? 127 : 126, "cannot-run", JOIN("cannot run ", path, ": ", reason(error)),
-         "run `xls verify --repair`");
 }
 
 static void open_as(long number, text folder) {
@@ -257,10 +209,16 @@ int run(int argc, text *argv, text *envp) {
     choice c = {.scope.data = data_folder(at.home), .own_home = at.home};
     project p = {.scope = {.home = at.home, .data = c.scope.data}};
     bool shared = equal(at.folder, JOIN(at.home, "/.xls"));
-    bool in_project = shared && find_project(at.home, &p);
-    bool found = shared ? (in_project && look_in_project(&c, &p, at.command)) ||
-                              look_in_environments(&c, at.home, at.command)
-                        : look_in(&c, at.home, at.folder, at.folder, at.command);
+    bool in_project = false, found = false;
+    if (!shared) {
+        found = look_in(&c, at.home, at.folder, at.folder, at.command);
+    } else if (!equal(at.command, "xls")) { /* No package may stand in for xls itself. */
+        in_project = find_project(at.home, &p);
+        found = (in_project && look_in_project(&c, &p, at.command)) ||
+                look_in_environments(&c, at.home, at.command);
+        text entry = found && !c.global ? field(c.record, OP_ENTRY) : NULL;
+        warn_of_nearer(at.home, in_project ? &p : NULL, p.uninstalled, at.command, entry);
+    }
     text *interpreted = c.global && !which ? choose_interpreter(&c, &at, argv) : NULL;
     if (interpreted) {
         argv = interpreted;
@@ -269,7 +227,7 @@ int run(int argc, text *argv, text *envp) {
     found &= !c.global;
     text path = c.global ? c.global
                 : found  ? expand(&c.scope, field(c.record, OP_EXEC))
-                : shared ? next_on_path(at.command, JOIN(at.home, "/shims"))
+                : shared ? next_on_path(at.command, JOIN(at.home, "/shims"), argv + 1)
                          : NULL;
     if (!path)
         fail(127, "no-command",
@@ -283,8 +241,9 @@ int run(int argc, text *argv, text *envp) {
     }
     if (found && shared) add_farther_compilers(&c, at.home);
     if (found && c.nearer.count) c.record = with_nearer_libraries(&c);
-    if (found) apply_variables(&c.scope, c.record);
-    if (in_project && !p.changed) apply_variables(&p.scope, common_record(&p.scope.table));
+    list record = found ? c.record : (list){0};
+    if (in_project && !p.changed) apply_with_project(&c.scope, record, &p);
+    else apply_variables(&c.scope, record);
     if (!found) {
         if (equal(base_name(argv[0]), at.called_as)) argv[0] = path;
         become(path, argv);

@@ -1,4 +1,4 @@
-/* Finding the shim, the home and the next match on PATH. */
+/* Finding the shim and its home. */
 #include "locate.h"
 
 #include "home.h"
@@ -17,8 +17,7 @@ static text follow(text link, text target) {
     return *target == '/' ? target : JOIN(parent(link), "/", target);
 }
 
-/* The last link on the way from `path` to a launcher, or NULL if it leads to none. */
-static text shim_behind(text path) {
+text shim_behind(text path) {
     text target;
     for (int hops = 0; hops < 40 && (target = read_link(path)); hops++) {
         if (equal(base_name(target), LAUNCHER)) return path;
@@ -85,27 +84,4 @@ location locate(text argv0, text *envp) {
     }
     fail(126, "no-home", JOIN("the shim ", at.command, " is not inside an xls home"),
          "link to a shim rather than copying it; if the home is damaged, run `xls verify --repair`");
-}
-
-/* The search starts after the shims, so that a wrapper before them (ccache) is not called again,
- * and passes over the shims of every home, so that two homes cannot call each other for ever. */
-text next_on_path(text command, text shims) {
-    list folders = split(variable("PATH") ? variable("PATH") : "/usr/local/bin:/usr/bin:/bin", ':');
-    struct stat own = {0}, status;
-    size_t start = 0;
-    CALL(newfstatat, AT_FDCWD, shims, &own);
-    for (size_t i = 0; i < folders.count && !start; i++)
-        if (CALL(newfstatat, AT_FDCWD, folders.items[i], &status) == 0 &&
-            status.st_ino == own.st_ino && status.st_dev == own.st_dev)
-            start = i + 1;
-    for (size_t i = start; i < folders.count; i++) {
-        text folder = folders.items[i];
-        text path = JOIN(*folder ? folder : ".", "/", command);
-        if (CALL(newfstatat, AT_FDCWD, path, &status) < 0 || KIND(status.st_mode) != REGULAR ||
-            CALL(faccessat, AT_FDCWD, path, 1) < 0)
-            continue;
-        text shim = shim_behind(path);
-        if (!shim || !equal(base_name(parent(read_link(shim))), ".xls")) return path;
-    }
-    return NULL;
 }

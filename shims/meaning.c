@@ -19,6 +19,12 @@ uint64_t fnv(uint64_t hash, text from, text to) {
     return hash;
 }
 
+text hexadecimal(uint64_t hash) {
+    char *digits = allocate(17);
+    for (int i = 15; i >= 0; i--, hash >>= 4) digits[i] = "0123456789abcdef"[hash & 15];
+    return digits;
+}
+
 /* With plain line ends and no byte order mark. Dropping NULs makes most of UTF-16 readable. */
 static reader start_reading(bytes file) {
     char *plain = allocate(file.size + 1);
@@ -123,4 +129,29 @@ static uint64_t digest(text name, bytes file) {
 bool same_meaning(text name, bytes a, bytes b) {
     if (a.size == b.size && same_bytes(a.data, b.data, a.size)) return true;
     return digest(name, a) == digest(name, b);
+}
+
+static bool is_named(token key, text name) {
+    for (text c = key.from; c < key.to; c++)
+        if (*c == ':') key.from = c + 1;
+    text rest = after(key.from, "tools.");
+    if (rest && rest < key.to) key.from = rest;
+    if (*key.from == '@') key.from++; /* The store calls @scope/name scope+name. */
+    for (; key.from < key.to && *key.from != '['; key.from++, name++) {
+        char c = *key.from >= 'A' && *key.from <= 'Z' ? *key.from | 0x20 : *key.from;
+        if ((c == '/' ? '+' : c) != *name) return false;
+    }
+    return !*name;
+}
+
+bool has_key(bytes file, list names) {
+    reader r = start_reading(file);
+    token last = {LINE_END, r.at, r.at};
+    for (token t; (t = next(&r)).kind != END; last = t) {
+        token key = t.kind == '=' ? last : t;
+        if (key.kind != WORD || (t.kind != '=' && last.kind != LINE_END)) continue;
+        for (size_t i = 0; i < names.count; i++)
+            if (is_named(key, names.items[i])) return true;
+    }
+    return false;
 }

@@ -7,9 +7,13 @@
 #define FNV_START 0xcbf29ce484222325
 
 uint64_t fnv(uint64_t hash, text from, text to);
+text hexadecimal(uint64_t hash);
 
 /* Whether two states of the file `name` differ at most in comments, spacing, line ends, quotes
  * and, in TOML, the order of a table's keys. */
 bool same_meaning(text name, bytes a, bytes b);
+
+/* Whether a statement of the file starts with one of `names`, in any case and with any scheme. */
+bool has_key(bytes file, list names);
 
 #endif

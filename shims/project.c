@@ -6,14 +6,16 @@
 
 #define MANIFEST "xls.toml"
 #define LOCK "xls.lock"
+#define PROJECTS "/.xls/projects/"
+#define APPLIED "XLS_PROJECT_ENV"
+
+/* From the catalogue, by build.py: WORD=PACKAGE for each alias, and for each file of one version. */
+#ifndef XLS_NAMES
+#define XLS_NAMES ""
+#endif
 
 /* As xls/envs/environments.py computes it. */
-static text project_key(text path) {
-    uint64_t hash = fnv(FNV_START, path, path + length(path));
-    char *key = allocate(17);
-    for (int i = 15; i >= 0; i--, hash >>= 4) key[i] = "0123456789abcdef"[hash & 15];
-    return key;
-}
+static text project_key(text path) { return hexadecimal(fnv(FNV_START, path, find(path, 0))); }
 
 static bool has(text folder, text name) {
     return CALL(faccessat, AT_FDCWD, JOIN(folder, "/", name), 0) == 0;
@@ -64,11 +66,9 @@ static text changed_file(long generation, list common, text folder) {
 /* A checkout that lacks the project's files, as another branch may, is no project for now. */
 static bool open_project(text home, text folder, project *out) {
     out->path = *folder ? folder : "/";
-    text current = JOIN(home, "/.xls/projects/", project_key(out->path), "/current");
-    long generation = CALL(openat, AT_FDCWD, current, O_PATH | O_CLOEXEC);
-    if (generation < 0) return false;
     table *t = &out->scope.table;
-    if (!open_table(t, generation, "table", JOIN(current, "/table"))) damaged(t);
+    long generation = open_generation(t, JOIN(home, PROJECTS, project_key(out->path)));
+    if (generation < 0) return false;
     list common = common_record(t);
     text registered = field(common, OP_PROJECT);
     bool present = registered && equal(registered, out->path) &&
@@ -79,8 +79,95 @@ static bool open_project(text home, text folder, project *out) {
     return present;
 }
 
+static text folder_above(text folder) { return *folder ? parent(folder) : NULL; }
+
 bool find_project(text home, project *out) {
-    for (text folder = working_folder(); folder; folder = *folder ? parent(folder) : NULL)
+    for (text folder = working_folder(); folder; folder = folder_above(folder)) {
         if (open_project(home, folder, out)) return true;
+        if (!out->uninstalled && has(folder, MANIFEST)) out->uninstalled = folder;
+    }
     return false;
+}
+
+static void add_package(list *names, text entry) {
+    text package = slice(entry, find(entry, '/'));
+    push(names, package);
+    list known = split(XLS_NAMES, ' ');
+    for (size_t i = 0; i < known.count; i++) {
+        text equals = find(known.items[i], '=');
+        if (*equals && equal(equals + 1, package)) push(names, slice(known.items[i], equals));
+    }
+}
+
+/* The shim is there because some environment has the command, and that one knows its package. */
+static void add_packages_in(list *names, text folder, text command) {
+    list environments = children(folder), record;
+    for (size_t i = 0; i < environments.count; i++) {
+        text path = JOIN(folder, environments.items[i], "/current/table");
+        table t;
+        if (open_table(&t, AT_FDCWD, path, path) && find_record(&t, command, &record))
+            add_package(names, field(record, OP_ENTRY));
+    }
+}
+
+static bool warn_if_named(text folder, text name, list names) {
+    bytes file;
+    if (!map_file(AT_FDCWD, JOIN(folder, "/", name), &file)) return false;
+    if (!contains(names, name) && !has_key(file, names)) return false;
+    say(2, JOIN("warning: ", folder, "/", name, " asks for ", names.items[0],
+                ", but that project is not installed, so another version may run; "
+                "run `xls install` there\n"));
+    return true;
+}
+
+void warn_of_nearer(text home, const project *installed, text uninstalled, text command,
+                    text entry) {
+    list common = installed ? common_record(&installed->scope.table) : (list){0};
+    if (!uninstalled && !field(common, OP_VERSION_FILE)) return;
+    list names = {0};
+    push(&names, command);
+    if (entry) {
+        add_package(&names, entry);
+    } else if (uninstalled) {
+        add_packages_in(&names, JOIN(home, PROJECTS), command);
+        add_packages_in(&names, JOIN(home, "/envs/"), command);
+    }
+    if (uninstalled) {
+        warn_if_named(uninstalled, MANIFEST, names);
+        return;
+    }
+    text folder = working_folder();
+    for (; folder && length(folder) > length(installed->path); folder = folder_above(folder)) {
+        for (size_t i = 0; i < common.count; i++) {
+            text item = common.items[i];
+            bool own = *item == OP_VERSION_FILE && !after(item + 1, "../");
+            if (own && warn_if_named(folder, item + 1, names)) return;
+        }
+    }
+}
+
+void apply_with_project(const scope *tool, list record, const project *p) {
+    list common = common_record(&p->scope.table), inherited = {0};
+    uint64_t hash = fnv(FNV_START, p->path, find(p->path, 0));
+    bool has_variables = false;
+    for (size_t i = 0; i < common.count; i++) {
+        text item = common.items[i];
+        if (*item != OP_SET && *item != OP_PREPEND) continue;
+        has_variables = true;
+        hash = fnv(hash, item, find(item, 0) + 1);
+        text name = slice(item + 1, find(item, '='));
+        if (*item == OP_SET && variable(name)) push(&inherited, JOIN(name, "=", variable(name)));
+    }
+    apply_variables(tool, record);
+    if (!has_variables) return;
+    if (!variable(APPLIED) || !equal(variable(APPLIED), hexadecimal(hash))) {
+        apply_variables(&p->scope, common);
+        set_variable(APPLIED, hexadecimal(hash));
+        return;
+    }
+    /* What a parent has made of the project's values still wins over the tool's own. */
+    for (size_t i = 0; i < inherited.count; i++) {
+        text equals = find(inherited.items[i], '=');
+        set_variable(slice(inherited.items[i], equals), equals + 1);
+    }
 }

@@ -194,6 +194,27 @@ text read_link(text path) {
     return size <= 0 ? NULL : slice(target, target + size);
 }
 
+bool contains(list items, text wanted) {
+    for (size_t i = 0; i < items.count; i++)
+        if (equal(items.items[i], wanted)) return true;
+    return false;
+}
+
+list children(text folder) {
+    list names = {0};
+    _Alignas(8) char block[4096];
+    long fd = open_file(AT_FDCWD, folder);
+    for (long size; fd >= 0 && (size = CALL(getdents64, fd, block, sizeof block)) > 0;) {
+        uint16_t step; /* A record has its length at byte 16, and its name at 19. */
+        for (text record = block; record < block + size; record += step) {
+            copy(&step, record + 16, sizeof step);
+            if (record[19] != '.') push(&names, JOIN(record + 19));
+        }
+    }
+    CALL(close, fd);
+    return names;
+}
+
 long write_all(long fd, text data, size_t size) {
     while (size) {
         long done = CALL(write, fd, data, size);

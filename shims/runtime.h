@@ -46,6 +46,7 @@ void *allocate(size_t size);
 void copy(void *to, const void *from, size_t size);
 bool same_bytes(const void *a, const void *b, size_t size);
 void push(list *to, text item);
+bool contains(list items, text wanted);
 
 size_t length(text s);
 int compare(text a, text b);
@@ -62,6 +63,7 @@ text join_all(const text *parts);
 long open_file(long folder, text path);
 bool map_file(long folder, text path, bytes *out);
 text read_link(text path);
+list children(text folder); /* Their names, but for those that start with a dot. */
 long write_all(long fd, text data, size_t size);
 void say(long fd, text s);
 text reason(long error);

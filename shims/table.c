@@ -28,6 +28,30 @@ bool open_table(table *out, long folder, text name, text shown_as) {
     return true;
 }
 
+/* Whether it has had tools, and was not deleted: see `Environment.is_lost`. */
+static bool has_history(text environment) {
+    list numbers = children(JOIN(environment, "/generations"));
+    bool used = numbers.count > 1 || (numbers.count && !equal(numbers.items[0], "0"));
+    return used && !read_link(JOIN(environment, "/generations/.deleted"));
+}
+
+long open_generation(table *out, text environment) {
+    long error = CALL(faccessat, AT_FDCWD, environment, 0);
+    if (error == -ENOENT || error == -ENOTDIR) return -1;
+    text current = JOIN(environment, "/current"), path = JOIN(current, "/table");
+    /* It may be switched, created or deleted just now, so a failure counts only if it repeats. */
+    for (int tries = 0; tries < 3; tries++) {
+        long generation = CALL(openat, AT_FDCWD, current, O_PATH | O_CLOEXEC);
+        if (generation >= 0 && open_table(out, generation, "table", path)) return generation;
+        error = generation < 0 ? generation : open_file(generation, "table");
+        bool absent = generation == -ENOENT || generation == -ENOTDIR;
+        if (absent && !read_link(current) && !has_history(environment)) return -1;
+    }
+    if (error >= 0) damaged(out);
+    fail(126, "damaged-table", JOIN("cannot read the shim table ", path, ": ", reason(error)),
+         error == -EACCES ? "make it readable, or run `xls doctor`" : "run `xls verify --repair`");
+}
+
 static text string_at(const table *t, size_t offset) {
     if (offset >= t->file.size) damaged(t);
     return t->file.data + offset;

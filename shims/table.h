@@ -31,8 +31,13 @@ typedef struct {
     text path;
 } table;
 
-/* False if there is none. A damaged table, or one of a newer format, ends the process. */
+/* False if it cannot be read. A damaged table, or one of a newer format, ends the process. */
 bool open_table(table *out, long folder, text name, text shown_as);
+
+/* The current generation of an environment, as a descriptor, and its table; -1 if there is no such
+ * environment. One that is there and cannot be read ends the process, since going on without it
+ * would run another tool. */
+long open_generation(table *out, text environment);
 
 /* A record is a list of fields, each an operation byte and its text. */
 list common_record(const table *t);

@@ -22,7 +22,7 @@ text variable(text name) {
     return *value ? value : NULL;
 }
 
-static void set(text name, text value) {
+void set_variable(text name, text value) {
     if (!changed.count) /* The kernel's array stays whole: the auxiliary vector follows it. */
         for (text *item = variables; *item; item++) push(&changed, *item);
     if (changed.count) variables = changed.items;
@@ -45,12 +45,6 @@ text expand(const scope *in, text template) {
     return join_all(parts.items);
 }
 
-static bool contains(list items, text wanted) {
-    for (size_t i = 0; i < items.count; i++)
-        if (equal(items.items[i], wanted)) return true;
-    return false;
-}
-
 /* An empty element of the user's own value is kept: in MANPATH it stands for the defaults. */
 static void merge(text name, text value, bool in_front) {
     list ours = split(value, ':'), theirs = {0}, added = {0}, out = {0};
@@ -70,7 +64,7 @@ static void merge(text name, text value, bool in_front) {
             push(&out, from.items[i]);
         }
     }
-    set(name, join_all(out.items + 1));
+    set_variable(name, join_all(out.items + 1));
 }
 
 /* A path marked ! is where the tool looks by itself: if that exists, no variable is needed. */
@@ -93,8 +87,8 @@ void apply_variables(const scope *in, list record) {
         if (!*equals) damaged(&in->table);
         text name = slice(record.items[i] + 1, equals), value = expand(in, equals + 1);
         if (op == OP_PREPEND || op == OP_APPEND) merge(name, value, op == OP_PREPEND);
-        else if (op == OP_SET) set(name, value);
+        else if (op == OP_SET) set_variable(name, value);
         else if (!variable(name) && (op == OP_DEFAULT || (value = first_present(value))))
-            set(name, value);
+            set_variable(name, value);
     }
 }

@@ -11,6 +11,7 @@ typedef struct {
 
 void load_variables(text *envp);
 text *all_variables(void);
+void set_variable(text name, text value);
 text variable(text name); /* NULL if unset or empty. */
 text expand(const scope *in, text template);
 void apply_variables(const scope *in, list record);

@@ -1,12 +1,14 @@
 """A project's `xls.toml`, or what stands in for it: finding it, reading it and editing it."""
 
-from collections.abc import Callable, Collection, Sequence
+import re
+from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from xls import config, version_files
 from xls.envs.environments import folders_around, project_folders
-from xls.fs.documents import convert, edit_toml, parse_toml, read_bytes
+from xls.fs.documents import convert, edit_toml, parse_toml, put_in_order, read_bytes
 from xls.model import placeholders
 from xls.model.errors import XlsError, check_format, suggest
 from xls.model.names import LOCK_FILE, PROJECT_FILE, variable_name
@@ -111,23 +113,25 @@ class Project:
         """`falls_to` says whether a bare name means the package of a scheme."""
         keys = {spec.key for spec in specs}
 
-        def edit(document: Any) -> None:
-            for spec in specs:
-                same = []
-                for table, key in self._lines(document, spec.name):
-                    listed = Spec.parse(key)
-                    if listed.key == spec.key:
-                        same.append((table, key))
-                    elif listed.key in keys:
-                        continue
-                    elif falls_to(spec.name, listed.scheme or spec.scheme):
-                        same.append((table, key))
-                    else:  # Another package of that name: the new one takes the commands.
-                        others = [one for one in document.get("prefer", ()) if one != spec.key]
-                        document["prefer"] = [spec.key, *others]
-                _list(document, spec, same, dev=dev)
+        def add(spec: Spec, document: Any) -> None:
+            same = []
+            for table, key in self._lines(document, spec.name):
+                listed = Spec.parse(key)
+                if listed.key == spec.key:
+                    same.append((table, key))
+                elif listed.key in keys:
+                    continue
+                elif falls_to(spec.name, listed.scheme or spec.scheme):
+                    same.append((table, key))
+                else:  # Another package of that name: the new one takes the commands.
+                    others = [one for one in document.get("prefer", ()) if one != spec.key]
+                    document["prefer"] = [spec.key, *others]
+            _list(document, spec, same, dev=dev)
 
-        return self.changed_by(edit)
+        project = self
+        for spec in specs:
+            project = project.changed_by(partial(add, spec))
+        return project
 
     def dropping(self, specs: Sequence[Spec]) -> "Project":
         def edit(document: Any) -> None:
@@ -144,6 +148,14 @@ class Project:
                         document["prefer"].remove(key)
 
         return self.changed_by(edit)
+
+    def literal_dollars(self) -> Iterator[tuple[str, str]]:
+        """Each variable with a `$NAME` that a shell would expand and xls does not, and that word.
+        The loader expands its own three."""
+        for name, text in self.needs.env.items():
+            for word in re.findall(r"\$\$|\$[A-Za-z_]\w*", text):
+                if word not in ("$$", "$ORIGIN", "$LIB", "$PLATFORM"):
+                    yield name, word
 
     def variables(self, tools: Collection[str]) -> dict[str, str]:
         def value_of(name: str) -> str:
@@ -173,4 +185,4 @@ def _list(document: Any, spec: Spec, lines: Sequence[_Line], *, dev: bool) -> No
             del line[0][line[1]]
     section = "dev-tools" if dev else "tools"
     table, key = staying or (document.setdefault(section, {}), spec.key_with_extras)
-    table[key] = spec.wanted
+    put_in_order(table, key, spec.wanted)

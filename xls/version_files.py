@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from xls import catalog
-from xls.fs.documents import decode_text, parse_toml, read_bytes
+from xls.fs.documents import decode_text, parse_toml, read_bytes, refuse_conflict_marks
 from xls.model.errors import XlsError
 from xls.model.specs import Spec
 from xls.model.value import Value
@@ -72,6 +72,7 @@ def _requests(file: str, data: bytes, path: Path) -> Iterator[Request]:
         yield from _from_mise(file, parse_toml(data, path))
         return
     text = decode_text(data, path)
+    refuse_conflict_marks(text, path)
     if path.name in rules.rustup and (path.suffix == ".toml" or "=" in text) and text.strip():
         yield from _from_rustup(file, parse_toml(data, path))
         return

@@ -23,9 +23,16 @@ def command(
         ),
     ] = None,
     cache: Annotated[bool, typer.Option("--cache", help="Empty the download cache too.")] = False,
+    missing_projects: Annotated[
+        bool,
+        typer.Option(
+            "--missing-projects",
+            help="Also forget projects whose files are missing, but might come back.",
+        ),
+    ] = False,
     json: Json = False,
 ) -> None:
-    """Remove the entries that no generation, project, pin or running process needs.
+    """Remove the entries that no generation, project, venv, pin or running process needs.
 
     Example: xls gc --older-than 30d
     """
@@ -37,7 +44,14 @@ def command(
     seconds = None if older_than is None else int(age[1]) * _SECONDS[age[2]]
     home = open_home()
     emptied = home.cache if cache else None
-    done = collect(home.store, home.envs, older_than=seconds, cache=emptied, dry_run=dry_run)
+    done = collect(
+        home.store,
+        home.envs,
+        older_than=seconds,
+        cache=emptied,
+        dry_run=dry_run,
+        missing_projects=missing_projects,
+    )
     if json:
         show_json(
             {

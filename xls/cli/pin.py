@@ -11,11 +11,13 @@ from xls.cli.session import console, open_home
 
 def command(
     targets: Annotated[
-        list[str] | None, typer.Argument(metavar="[SPEC|FILE...]", show_default=False)
+        list[str] | None, typer.Argument(metavar="[SPEC|PATH...]", show_default=False)
     ] = None,
     json: Json = False,
 ) -> None:
-    """Keep an entry, or the entries that a program links to, from gc. Alone, list the pins.
+    """Keep an entry, or the entries that a program or a folder needs, from gc.
+
+    Alone, it lists the pins.
 
     Example: xls pin ./a.out
     """

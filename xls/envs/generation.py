@@ -49,6 +49,8 @@ class Contents(Value, frozen=True):
     prefer: tuple[str, ...] = ()
     """The packages that win a command which several give; the earlier before the later."""
     project: str = ""
+    disk: str = "/"
+    """Where the file system that holds the project was mounted."""
     version_files: tuple[str, ...] = ()
     """For a project with no `xls.toml`: the files that may pin its tools, from its folder."""
     variables: dict[str, str] = {}

@@ -29,7 +29,9 @@ class Shims:
             path = f"{self.folder}/{command}"
             if read_link(path) == TARGET:
                 continue
-            if os.path.lexists(path):
+            if command == "xls":
+                self._report.warn("a package's command xls gets no shim; use `xls run` for it")
+            elif os.path.lexists(path):
                 self._report.warn(f"{path} is not a shim of xls's, and is left as it is")
             else:
                 os.symlink(TARGET, path)

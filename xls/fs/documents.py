@@ -20,10 +20,24 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
+_SPELLED = re.compile(r"(?:^|[=\[,])[ \t]*(?:0[xob]\w|\+\d|-?\d+_\d|\d{4}-\d\d-|\d\d:\d\d:)", re.M)
+"""The start of an integer or a date whose spelling tomllib would lose."""
+_PASTED = re.compile(
+    r"""(?P<string>"{3}[\s\S]*?"{3}|'{3}[\s\S]*?'{3}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*)"""
+    r"|[\xa0\u2000-\u200b\u202f\u3000]|^```\w*$",
+    re.MULTILINE,
+)
+"""Odd spaces and Markdown's fences, outside strings and comments."""
 
 
 class Numeral(str):
     """A decimal number as it was typed, so that 3.10 stays 3.10."""
+
+
+class Integer(int):
+    """A whole number that is not written in plain digits, such as 0o755."""
+
+    typed: str
 
 
 def read_bytes(path: Path) -> bytes:
@@ -60,13 +74,38 @@ def decode_text(data: bytes, path: Path) -> str:
     return re.sub("\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a\0"))
 
 
+def refuse_conflict_marks(text: str, path: Path) -> None:
+    if mark := re.search(r"^(<{7}|>{7})( |$)", text, re.MULTILINE):
+        line = text.count("\n", 0, mark.start()) + 1
+        raise XlsError(
+            "bad-file",
+            f"{path} has the marks of a merge conflict, at line {line}",
+            "keep one side of each conflict, and delete the marks",
+        )
+
+
 def parse_toml(data: bytes, path: Path) -> dict[str, Any]:
+    text, document = _read_toml(data, path)
+    if _SPELLED.search(text):
+        import tomlkit
+
+        _keep_spellings(document, tomlkit.parse(text))
+    return document
+
+
+def _read_toml(data: bytes, path: Path) -> tuple[str, dict[str, Any]]:
+    """The text, mended of what pasting from a web page does to it, and its content."""
     import tomllib
 
     text = decode_text(data, path)
     try:
-        return tomllib.loads(text, parse_float=Numeral)
+        return text, tomllib.loads(text, parse_float=Numeral)
+    except (tomllib.TOMLDecodeError, RecursionError):
+        text = _PASTED.sub(lambda match: match["string"] or " ", text)
+    try:
+        return text, tomllib.loads(text, parse_float=Numeral)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
+        refuse_conflict_marks(text, path)
         number = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(number[1]) - 1].strip()[:80] if number else ""
         remedy = f"correct the line `{line}`" if line and "@" not in line else "correct the TOML"
@@ -77,22 +116,59 @@ def parse_toml(data: bytes, path: Path) -> dict[str, Any]:
         raise XlsError("bad-file", f"{path} is not valid TOML: {error}", remedy) from error
 
 
+def _keep_spellings(values: Any, items: Any) -> None:
+    """Have the integers and dates among `values` remember how tomlkit's `items` are written."""
+    for key in list(values) if isinstance(values, dict) else range(len(values)):
+        value = values[key]
+        if isinstance(value, dict | list):
+            _keep_spellings(value, items[key])
+        elif type(value) is int:
+            values[key] = number = Integer(value)
+            number.typed = items[key].as_string()
+        elif not isinstance(value, str | bool):
+            values[key] = items[key].as_string()
+
+
 def edit_toml(data: bytes, path: Path, edit: Callable[[Any], None]) -> bytes:
     """A user's file after `edit` has changed its document; comments and layout stay."""
     import tomlkit
 
-    parse_toml(data, path)
-    document = tomlkit.parse(decode_text(data, path))
+    document = tomlkit.parse(_read_toml(data, path)[0])
     edit(document)
     return encode_like(data, tomlkit.dumps(document))
+
+
+def put_in_order(table: Any, key: str, value: object) -> None:
+    """Set a key of a tomlkit table. A new one goes where it sorts if the others are in order, and
+    else after the last, before any comment that belongs to the next table.
+
+    Only the next `edit_toml` sees the new key.
+    """
+    import tomlkit
+    from tomlkit.items import Table
+
+    keys = list(table)
+    plain = isinstance(table, Table) and all(not isinstance(table[one], Table) for one in keys)
+    if key in table or not keys or not plain:
+        table[key] = value
+        return
+    folded = [one.lower() for one in keys]
+    in_order = len(keys) > 1 and folded == sorted(folded)
+    before = [one for one in keys if not in_order or one.lower() < key.lower()]
+    line = table.item(keys[-1]).trivia.indent + tomlkit.dumps({key: value})
+    # tomlkit cannot insert, so the line becomes part of the end of the one before it.
+    trivia = table.item(before[-1]).trivia if before else table.trivia
+    trivia.trail = (trivia.trail if trivia.trail.endswith("\n") else trivia.trail + "\n") + line
 
 
 def parse_json(data: bytes, path: Path) -> Any:
     import json
 
+    text = decode_text(data, path)
     try:
-        return json.loads(decode_text(data, path), parse_float=Numeral)
+        return json.loads(text, parse_float=Numeral)
     except (ValueError, RecursionError) as error:
+        refuse_conflict_marks(text, path)
         raise XlsError("bad-file", f"{path} is not valid JSON: {error}", "correct it") from error
 
 
@@ -119,6 +195,8 @@ def _fit(value: object, kind: msgspec.inspect.Type, path: Path, where: str) -> o
         raise XlsError(
             "bad-file", f"{path}: {where} holds a NUL or is not UTF-8", "save the file as UTF-8"
         )
+    if isinstance(value, Integer):
+        return value.typed if isinstance(kind, types.StrType) else int(value)
     if isinstance(kind, types.StrType) and isinstance(value, str | int):
         return str(value).lower() if isinstance(value, bool) else str(value)
     if isinstance(kind, types.CollectionType) and isinstance(value, list | str):

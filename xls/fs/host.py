@@ -1,7 +1,9 @@
-"""Asking the host: its platform, its programs, and what its pkg-config knows."""
+"""Asking the host: its platform, its mounts, its programs, and what its pkg-config knows."""
 
 import functools
 import os
+import re
+from pathlib import Path
 
 from xls.fs.files import read_link
 from xls.model.names import LAUNCHER
@@ -38,3 +40,16 @@ def host_problem(spec: Spec) -> str:
     if done.status:
         return f"the host needs {spec}, which its pkg-config does not know"
     return "" if spec.versions.allows(version) else f"the host needs {spec}, and has {version}"
+
+
+def mount_point(path: Path) -> Path:
+    """Of the file system that a real path would lie on now."""
+    try:
+        lines = Path("/proc/self/mountinfo").read_bytes().splitlines()
+    except OSError:
+        return next(folder for folder in (path, *path.parents) if os.path.ismount(folder))
+    points = set()
+    for line in lines:
+        point = re.sub(rb"\\(\d{3})", lambda match: bytes([int(match[1], 8)]), line.split()[4])
+        points.add(os.fsdecode(point))
+    return next((folder for folder in (path, *path.parents) if str(folder) in points), Path("/"))

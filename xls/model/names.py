@@ -1,6 +1,7 @@
 """What may be called a package, a version, an environment, a command or a variable."""
 
 import re
+from collections.abc import Iterable
 
 from xls.model.errors import XlsError
 from xls.model.value import is_text
@@ -96,6 +97,11 @@ def variable_name(text: str) -> str:
 
 def is_command_name(text: str) -> bool:
     return is_text(text) and "/" not in text and text[:1] not in ("", ".") and text != LAUNCHER
+
+
+def entries_named_in(texts: Iterable[str]) -> set[str]:
+    """The ids in the store paths that these texts hold."""
+    return {match[1] for match in re.finditer(f"/store/({ENTRY_ID.pattern})", "\n".join(texts))}
 
 
 def split_id(entry_id: str) -> tuple[str, str, str]:

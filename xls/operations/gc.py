@@ -8,11 +8,14 @@ from pathlib import Path
 from xls.envs.environment import Environment
 from xls.envs.environments import Environments, has_version_files
 from xls.fs.files import children, remove_tree
+from xls.fs.host import mount_point
 from xls.fs.locks import is_held
 from xls.model.errors import XlsError
 from xls.model.names import PROJECT_FILE
+from xls.model.report import Reporter
 from xls.model.value import Value, unescape_path
 from xls.net.cache import Cache
+from xls.store import venvs
 from xls.store.collector import Collector, in_use, process_texts
 from xls.store.pins import read_pins
 from xls.store.registration import register, registered
@@ -27,16 +30,39 @@ class Collected(Value, frozen=True):
     freed: int
 
 
-def _is_gone(env: Environment) -> bool:
-    """Whether a project's file is known not to exist; an unreadable folder may still hold it."""
-    project = env.contents().project
-    if has_version_files(Path(unescape_path(project)), env.contents()):
-        return False
+def _ended_projects(envs: Environments, report: Reporter, *, missing: bool) -> list[Environment]:
+    """Those that were deleted; with `missing`, also those whose files may come back."""
+    ended = []
+    for env in envs.projects():
+        contents = env.contents()
+        folder = Path(unescape_path(contents.project))
+        if not contents.project:
+            ended.append(env)
+        elif _is_absent(folder / PROJECT_FILE) and not has_version_files(folder, contents):
+            if missing or _is_deleted(folder, Path(unescape_path(contents.disk))):
+                ended.append(env)
+            else:
+                report.step(
+                    f"keeping the project in {folder}, whose files may only be out of sight; "
+                    "--missing-projects lets it go"
+                )
+    return ended
+
+
+def _is_absent(path: Path) -> bool:
+    """Known not to exist: an unreadable folder may still hold it."""
     try:
-        os.stat(f"{unescape_path(project)}/{PROJECT_FILE}")
+        os.stat(path)
     except OSError as error:
         return isinstance(error, FileNotFoundError | NotADirectoryError)
-    return not project
+    return False
+
+
+def _is_deleted(folder: Path, disk: Path) -> bool:
+    """And not just on a disk that is not mounted, or missing from the present branch."""
+    in_checkout = any(os.path.exists(above / ".git") for above in folder.parents)
+    in_sight = os.path.isdir(folder.parent) and mount_point(disk) == disk
+    return _is_absent(folder) and in_sight and not in_checkout
 
 
 def _is_running(env: Environment, texts: list[bytes]) -> bool:
@@ -67,6 +93,7 @@ def collect(
     older_than: float | None,
     cache: Cache | None,
     dry_run: bool,
+    missing_projects: bool = False,
 ) -> Collected:
     """`older_than` is an age in seconds, past which generations other than current ones go too.
 
@@ -83,7 +110,9 @@ def collect(
             live_roots(store) | in_use(store, texts) | (registered(store) if store.fixed else set())
         )
         roots.update(entry_id for pinned in read_pins(store).values() for entry_id in pinned)
-        ended = [env for env in envs.projects() if _is_gone(env)]
+        ended = _ended_projects(envs, store.report, missing=missing_projects)
+        projects = [Path(unescape_path(env.contents().project)) for env in envs.projects()]
+        roots |= venvs.interpreters(store, projects)
         ended += [env for env in envs.runs() if not _is_running(env, texts)]
         cutoff = -1.0 if older_than is None else time.time() - older_than
         old, images = [], set()
@@ -103,6 +132,7 @@ def collect(
             for path in children(store.home / "images")
             if store.fixed and path.stem not in images
         ]
+        litter += venvs.dead_links(store)
         litter += cache.contents() if cache else []
         collector = Collector(store, roots)
         if store.root.exists() and not os.access(store.root, os.W_OK):  # A sealed image.
@@ -134,5 +164,5 @@ def _warn_of_runtimes(store: Store, dead: list[str]) -> None:
         if interface.compiler or (entry.manifest.deps and "lib" in interface.exports):
             store.report.warn(
                 f"programs that were linked with {entry} need its runtime, and stop working "
-                "without it; `xls pin FILE` keeps what a program needs"
+                "without it; `xls pin PATH` keeps what a program or a folder needs"
             )

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from msgspec.structs import replace
 
-from xls.fs.documents import read_bytes
+from xls.fs.documents import encode_like, read_bytes
 from xls.fs.files import write_atomically
 from xls.model.candidate import Candidate
 from xls.model.errors import XlsError, suggest
@@ -73,7 +73,7 @@ def resolve_project(
     changes = list(differences(old, new))
     if locked and changes:
         raise _would_change([change.text for change in changes])
-    text = new.encode() if changes or not old_text else old_text
+    text = encode_like(old_text, new.encode().decode()) if changes or not old_text else old_text
     return Resolution(specs, steps, old_text, text, changes)
 
 

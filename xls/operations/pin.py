@@ -1,13 +1,12 @@
 """Keeping entries from the collector: by SPEC, or because a program links to them."""
 
 import os
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
 from xls.envs.environment import Environment
 from xls.model.errors import XlsError
-from xls.model.names import ENTRY_ID, short, split_id
+from xls.model.names import ENTRY_ID, entries_named_in, short, split_id
 from xls.model.platform import Platform
 from xls.model.value import escape_path
 from xls.operations.finding import installed
@@ -15,34 +14,57 @@ from xls.relocate.elf import inspect
 from xls.relocate.layout import MalformedElf
 from xls.sources.names import parse_specs
 from xls.sources.registry import Sources
+from xls.store import venvs
 from xls.store.pins import editing_pins
 from xls.store.setup import prepare
 from xls.store.store import Store
 from xls.store.transaction import Transaction
 
 
-def _linked_entries(file: Path, platform: Platform) -> list[str]:
+def _paths_named_by(file: Path, platform: Platform) -> list[str]:
+    """Its own real path, and those in its ELF headers or, as in a script, at its start."""
+    named = [os.path.realpath(file)]
+    if not file.is_file():
+        return named
     try:
         elf = inspect(file, platform)
     except MalformedElf:
         elf = None
     if elf:
-        named = [elf.interpreter, *elf.search, *elf.needed]
-    else:
-        with file.open("rb") as stream:
-            named = [os.fsdecode(stream.readline(4096))]
-    found = re.finditer(f"/store/({ENTRY_ID.pattern})", "\n".join([str(file.resolve()), *named]))
-    if entries := sorted({match[1] for match in found}):
-        return entries
-    cause = f"{file} needs nothing from the store"
-    raise XlsError("nothing-to-pin", cause, "there is no need to pin it")
+        return [*named, elf.interpreter, *elf.search, *elf.needed]
+    with file.open("rb") as stream:
+        start = stream.read(4096) if file.name == venvs.CONFIG else stream.readline(4096)
+    return [*named, os.fsdecode(start)]
+
+
+def _linked_entries(path: Path, store: Store, platform: Platform) -> list[str]:
+    os.stat(path)
+    entries = entries_named_in(_paths_named_by(path, platform))
+    if path.is_dir():
+        inside: set[str] = set()
+        for folder, folders, files in os.walk(path):
+            for name in (*folders, *files):
+                inside |= entries_named_in(_paths_named_by(Path(folder, name), platform))
+        # What an earlier build left there may name entries that are long gone.
+        entries |= inside.intersection(store.ids())
+    if not entries:
+        cause = f"{path} needs nothing from the store"
+        raise XlsError("nothing-to-pin", cause, "there is no need to pin it")
+    return sorted(entries)
+
+
+def _is_path(target: str, store: Store) -> bool:
+    """A bare word that is both a folder and a stored package means the package."""
+    if os.path.isdir(target):
+        return "/" in target or target.startswith(".") or not store.named(target)
+    return ("/" in target and not target.startswith("npm:")) or os.path.isfile(target)
 
 
 def pin(target: str, here: Sequence[Environment], sources: Sources) -> list[str]:
     store = sources.context.store
-    if "/" in target or Path(target).is_file():
+    if _is_path(target, store):
         name = escape_path(os.path.abspath(target))
-        wanted = _linked_entries(Path(target), sources.target)
+        wanted = _linked_entries(Path(target), store, sources.target)
     else:
         name = installed(parse_specs(store, [target])[0], here, sources).id
         wanted = [name]

@@ -2,10 +2,13 @@
 
 from xls.envs.environments import Change, Environments
 from xls.envs.generation import Contents, Tool, copy_name
-from xls.fs.host import host_problem
+from xls.envs.table import SEARCH_PATHS
+from xls.fs.host import host_problem, mount_point
 from xls.model.errors import XlsError
 from xls.model.names import LOCK_FILE, PROJECT_FILE
+from xls.model.placeholders import AT_DISPATCH
 from xls.model.project import host_spec
+from xls.model.report import Reporter
 from xls.model.specs import Spec
 from xls.model.value import escape_path
 from xls.operations.lock import Resolution, resolve_project, save, warn_of_store
@@ -25,10 +28,21 @@ def install_project(
     dev: bool = True,
 ) -> Change:
     require_host(project)
+    _warn_of_dollars(project, transaction.store.report)
     resolution = resolve_project(project, sources, locked=locked)
     if resolution.changes:
         warn_of_store(resolution, sources)
     return register(project, resolution, envs, Realiser(sources, transaction, locked=True), dev=dev)
+
+
+def _warn_of_dollars(project: Project, report: Reporter) -> None:
+    for name, word in project.literal_dollars():
+        advice = f"write ${word} if that is meant"
+        if word == f"${name}" and name in SEARCH_PATHS:
+            advice = "leave it out, as the folders that you name are put before the present ones"
+        elif word[1:] in ("PROJECT", *AT_DISPATCH):
+            advice = f"write ${{{word[1:]}}} for its value"
+        report.warn(f"{project.path}: {word} in {name} is not expanded; {advice}")
 
 
 def require_host(project: Project) -> None:
@@ -49,7 +63,10 @@ def register(
     tools = [Tool(str(spec), entry.id) for spec, entry in zip(specs, entries, strict=True)]
     pinning = project.pinned.contents if project.pinned else {}
     contents = Contents(
-        project=escape_path(str(project.folder)), version_files=tuple(pinning), variables=variables
+        project=escape_path(str(project.folder)),
+        disk=escape_path(str(mount_point(project.folder))),
+        version_files=tuple(pinning),
+        variables=variables,
     )
     contents = contents.activating(
         tools, prefer=[Spec.parse(one).key for one in project.file.prefer]

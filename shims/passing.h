@@ -1,0 +1,10 @@
+/* Passing a call on to the next match on PATH. */
+#ifndef XLS_PASSING_H
+#define XLS_PASSING_H
+
+#include "variables.h"
+
+/* NULL if there is none. It may set a variable, for the program that is run next. */
+text next_on_path(text command, text shims, text *arguments);
+
+#endif
