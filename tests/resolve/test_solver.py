@@ -114,3 +114,23 @@ def test_libraries_follow_their_compiler_to_its_suite():
     assert chosen("z cc jq", *packages) == ["z@2", "cc@15", "jq@1"]
     with pytest.raises(XlsError, match="one Debian suite"):
         plan("z@1 cc", *packages)
+
+
+def test_a_long_chain_of_builds_is_planned_with_a_few_questions_for_each_link():
+    links, asked = 1200, []
+
+    class Counting(Universe):
+        def offers(self, spec):
+            asked.append(spec)
+            return super().offers(spec)
+
+    def lookup(wanted):
+        if wanted.name == "make":
+            return [package("make@1")]
+        number = int(wanted.name[1:])
+        below = [f"p{number - 1}"] if number else []
+        return [package(f"{wanted.name}@1", *below, build=["make"])]
+
+    steps = in_order(resolve([Spec(f"p{links}")], Counting(lookup)))
+    assert [step.candidate.name for step in steps] == ["make", *(f"p{n}" for n in range(links + 1))]
+    assert len(asked) < 3 * links

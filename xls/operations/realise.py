@@ -60,12 +60,16 @@ class Realiser:
     def realise(self, roots: Sequence[Step]) -> list[Entry]:
         """An entry for each of `roots`. Builds that do not need each other run side by side."""
         pending = [step for step in in_order(roots) if step not in self._made]
-        while pending:
-            ready = [step for step in pending if self._made.keys() >= {*step.deps, *step.tools}]
+        waves: dict[int, list[Step]] = {}
+        depths: dict[Step, int] = {}
+        for step in pending:
+            below = (depths.get(one, 0) for one in (*step.deps, *step.tools))
+            depths[step] = 1 + max(below, default=0)
+            waves.setdefault(depths[step], []).append(step)
+        for ready in waves.values():
             together = [step for step in ready if self._sources.of(step.candidate.pin).concurrent]
             self._made |= {step: self._entry(step) for step in ready if step not in together}
             self._made |= zip(together, in_parallel(self._entry, together), strict=True)
-            pending = [step for step in pending if step not in self._made]
         return [self._made[root] for root in roots]
 
     @property

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from xls.model.candidate import Candidate
 from xls.model.errors import XlsError
 from xls.model.specs import Spec
+from xls.model.value import Value
 from xls.resolve.explain import ASKED, explain
 from xls.resolve.solver import Unsolvable, solve
 from xls.resolve.universe import Universe
@@ -29,15 +30,13 @@ class Step:
 def in_order(roots: Sequence[Step]) -> list[Step]:
     """Each step once, after all that it needs."""
     done: dict[Step, None] = {}
-
-    def visit(step: Step) -> None:
-        if step not in done:
-            for before in (*step.deps, *step.tools):
-                visit(before)
-            done[step] = None
-
-    for root in roots:
-        visit(root)
+    stack = list(reversed(roots))
+    while stack:
+        waiting = [step for step in (*stack[-1].deps, *stack[-1].tools) if step not in done]
+        if waiting:
+            stack += reversed(waiting)
+        else:
+            done[stack.pop()] = None
     return list(done)
 
 
@@ -47,7 +46,7 @@ def resolve(specs: Sequence[Spec], universe: Universe) -> list[Step]:
     while True:
         chosen = planner.choose(specs, ASKED, {})
         try:
-            return [planner.step(chosen[spec.key], chosen, ()) for spec in specs]
+            return [planner.step(chosen[spec.key], chosen) for spec in specs]
         except _Unbuildable as stuck:
             planner.strike(stuck)
 
@@ -55,6 +54,16 @@ def resolve(specs: Sequence[Spec], universe: Universe) -> list[Step]:
 class _Unbuildable(Exception):
     def __init__(self, candidate: Candidate, error: XlsError) -> None:
         self.candidate, self.error = candidate, error
+
+
+class _Unfinished(Value, frozen=True):
+    """A step that waits for those below it."""
+
+    candidate: Candidate
+    pinned: Candidate
+    chosen: Mapping[str, Candidate]
+    deps: list[Candidate]
+    tools: list[Candidate]
 
 
 class _Planner:
@@ -65,6 +74,7 @@ class _Planner:
         self._universe = universe
         self._struck: dict[int, XlsError] = {}
         self._steps: dict[int, Step] = {}
+        self._needs: dict[int, list[str]] = {}
         self._building: Candidate | None = None
         """The candidate whose tools are being chosen: make is built with another make."""
 
@@ -140,18 +150,28 @@ class _Planner:
             "ask for versions that one suite has, or put the tools in separate environments",
         )
 
-    def step(
-        self, candidate: Candidate, chosen: Mapping[str, Candidate], above: tuple[Candidate, ...]
-    ) -> Step:
-        if id(candidate) in self._steps:
-            return self._steps[id(candidate)]
-        for index, user in enumerate(above):
-            if user is candidate:
-                cycle = " needs ".join(map(str, (*above[index:], candidate)))
+    def step(self, root: Candidate, chosen: Mapping[str, Candidate]) -> Step:
+        """Depth first, with a stack of its own, as a chain of recipes may be long."""
+        steps = self._steps
+        path = {} if id(root) in steps else {id(root): self._begin(root, chosen)}
+        while path:
+            last = path[next(reversed(path))]
+            below = next((one for one in (*last.deps, *last.tools) if id(one) not in steps), None)
+            if below is None:
+                deps = [steps[id(one)] for one in last.deps]
+                tools = [steps[id(one)] for one in last.tools]
+                steps[path.popitem()[0]] = Step(last.pinned, deps, tools)
+            elif id(below) in path:
+                users = [one.candidate for one in path.values()][list(path).index(id(below)) :]
+                cycle = " needs ".join(map(str, (*users, below)))
                 remedy = "an entry's hash covers its dependencies, so make these one package"
-                raise _Unbuildable(
-                    above[-1], XlsError("cycle", f"there is a cycle: {cycle}", remedy)
-                )
+                error = XlsError("cycle", f"there is a cycle: {cycle}", remedy)
+                raise _Unbuildable(last.candidate, error)
+            else:
+                path[id(below)] = self._begin(below, last.chosen)
+        return steps[id(root)]
+
+    def _begin(self, candidate: Candidate, chosen: Mapping[str, Candidate]) -> _Unfinished:
         try:
             pinned = self._universe.pin(candidate)
             wanted = candidate.build_requires or (() if candidate.entry else pinned.pin.runs_on())
@@ -161,22 +181,42 @@ class _Planner:
             if error.code not in _NO_SOLUTION:
                 raise
             raise _Unbuildable(candidate, error) from None
-        above = (*above, candidate)
-        deps = [self.step(chosen[spec.key], chosen, above) for spec in candidate.requires]
-        tools = [self.step(chosen[spec.key], chosen, above) for spec in wanted]
-        self._steps[id(candidate)] = Step(pinned, deps, tools)
-        return self._steps[id(candidate)]
+        deps = [chosen[spec.key] for spec in candidate.requires]
+        return _Unfinished(candidate, pinned, chosen, deps, [chosen[spec.key] for spec in wanted])
 
     def _choose_tools(
         self, candidate: Candidate, tools: Sequence[Spec], outer: Mapping[str, Candidate]
     ) -> dict[str, Candidate]:
+        """The tools, and what the candidate needs, as they are in its build."""
         if any(spec.key == candidate.key for spec in tools):
             self._building = candidate
+        who = f"building {candidate} needs"
         try:
-            needs = [*tools, *candidate.requires]
-            return self.choose(needs, f"building {candidate} needs", outer)
+            # What it needs is solved already, and need not be again if the tools agree with that.
+            settled = self._closure(candidate, outer)
+            of_a_suite = [Spec.parse(key) for key, one in settled.items() if one.runtime]
+            try:
+                chosen = self.choose([*tools, *of_a_suite], who, outer)
+                if all(settled.get(key, one) is one for key, one in chosen.items()):
+                    return settled | chosen
+            except XlsError as error:
+                if error.code not in _NO_SOLUTION:
+                    raise
+            return self.choose([*tools, *candidate.requires], who, outer)
         finally:
             self._building = None
+
+    def _closure(self, root: Candidate, chosen: Mapping[str, Candidate]) -> dict[str, Candidate]:
+        members: dict[str, Candidate] = {}
+        queue = [root]
+        for candidate in queue:
+            if id(candidate) not in self._needs:
+                self._needs[id(candidate)] = [spec.key for spec in candidate.requires]
+            for key in self._needs[id(candidate)]:
+                if key not in members:
+                    members[key] = chosen[key]
+                    queue.append(chosen[key])
+        return members
 
 
 def _linked_suite(candidate: Candidate) -> str:

@@ -86,6 +86,29 @@ class _Provider(resolvelib.AbstractProvider[Spec, Candidate, str]):
         return candidate.requires
 
 
+def _take_the_first(specs: Sequence[Spec], offers: Offers) -> dict[str, Candidate] | None:
+    """What resolvelib would find if it never had to go back, as is usual. It checks every pin in
+    every round, and so takes quadratic time to find that out."""
+    needs: dict[str, list[Spec]] = {}
+    for spec in specs:
+        needs.setdefault(spec.key, []).append(spec)
+    pins: dict[str, Candidate] = {}
+    queue = list(needs)
+    for name in queue:
+        own = needs[name]
+        choice = next((one for one in offers(own[0].package) if usable(one, own)), None)
+        if choice is None:
+            return None
+        pins[name] = choice
+        for spec in choice.requires:
+            if spec.key in pins and not pins[spec.key].fits(spec):
+                return None
+            if spec.key not in needs:
+                queue.append(spec.key)
+            needs.setdefault(spec.key, []).append(spec)
+    return pins
+
+
 def _search_plainly(specs: Sequence[Spec], offers: Offers) -> dict[str, Candidate] | None:
     """A bounded depth-first search. On rare graphs with cycles, resolvelib jumps over a solution
     or swaps two pins for ever, so its failure gets a second opinion."""
@@ -108,6 +131,8 @@ def _search_plainly(specs: Sequence[Spec], offers: Offers) -> dict[str, Candidat
 
 def solve(specs: Sequence[Spec], offers: Offers) -> dict[str, Candidate]:
     """The chosen candidates by key. `offers` must give the same objects each time."""
+    if (first_choices := _take_the_first(specs, offers)) is not None:
+        return first_choices
     provider = _Provider(offers, specs)
     # Not resolvelib's Resolver: the step in which it drops unneeded pins never ends on a cycle.
     resolution = Resolution(provider, resolvelib.BaseReporter[Spec, Candidate, str]())

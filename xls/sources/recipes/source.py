@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -59,9 +60,17 @@ class RecipeSource(Source):
         narrowed._folders, narrowed._reader = [Path(remote.location)], self.reader
         return narrowed
 
+    @cached_property
+    def _by_package(self) -> dict[str, list["LoadedRecipe"]]:
+        found: dict[str, list[LoadedRecipe]] = {}
+        for loaded in self.recipes():
+            for name in loaded.packages:
+                found.setdefault(name, []).append(loaded)
+        return found
+
     def building(self, name: str) -> list["LoadedRecipe"]:
         """The recipes that build a package, newest first."""
-        found = [loaded for loaded in self.recipes() if name in loaded.packages]
+        found = self._by_package.get(name, [])
         return sorted(found, key=lambda loaded: version_key(loaded.recipe.version), reverse=True)
 
     def candidates(self, package: Spec) -> Iterator[Candidate]:
