@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from xls.cli.changes import describe_entry
-from xls.cli.output import show_json
+from xls.cli.output import show_json, show_value
 from xls.cli.parameters import Json
 from xls.cli.session import console, open_home
 from xls.model.errors import UsageError, suggest
@@ -71,4 +71,4 @@ def command(
     if json:
         show_json({"built": list(map(describe_entry, result.entries)), "skipped": result.skipped})
     for entry in () if json else result.entries:
-        print(entry.path)
+        show_value(entry.path)

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from xls.cli.output import show_json
+from xls.cli.output import show_json, show_value
 from xls.cli.session import console
 from xls.model.report import size_text
 
@@ -22,7 +22,7 @@ def show_entry(entry: "Entry", *, as_json: bool) -> None:
     if as_json:
         show_json(describe_entry(entry))
     else:
-        print(entry.path)
+        show_value(entry.path)
 
 
 def show_written(output: Path) -> None:

@@ -83,4 +83,5 @@ def complete(words: list[str]) -> None:
     *before, word = words or [""]
     with suppress(XlsError, OSError):
         for candidate in sorted({one for one in _candidates(before, word) if one.startswith(word)}):
-            os.write(1, os.fsencode(candidate + "\n"))
+            if candidate.isprintable():
+                os.write(1, os.fsencode(candidate + "\n"))

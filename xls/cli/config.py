@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from xls.cli.output import show_json, show_table
+from xls.cli.output import show_json, show_table, show_value
 from xls.cli.parameters import Json
 from xls.cli.session import open_home, open_project
 
@@ -67,7 +67,7 @@ def get(key: Key, json: Json = False) -> None:
     from xls.config import known_key
 
     setting = _settings()[known_key(key)]
-    show_json(_describe(setting)) if json else print(_as_typed(setting.value))
+    show_json(_describe(setting)) if json else show_value(_as_typed(setting.value))
 
 
 def _store(key: str, text: str | None) -> None:

@@ -1,6 +1,6 @@
 """`xls doctor`."""
 
-from xls.cli.output import show_json
+from xls.cli.output import show, show_json
 from xls.cli.parameters import Json
 from xls.cli.session import open_home
 from xls.model.errors import XlsError
@@ -23,7 +23,7 @@ def command(json: Json = False) -> None:
         show_json({"checks": list(found), "problems": msgspec.to_builtins(problems)})
     for name in () if json else found:
         own = [f"{one.problem}\n{'':14}fix: {one.remedy}" for one in found[name]]
-        print("\n".join(f"{name:14}{line}" for line in own or ["ok"]))
+        show("\n".join(f"{name:14}{line}" for line in own or ["ok"]))
     if problems:
         raise XlsError(
             "unhealthy", f"{counted(len(problems), 'problem')} found", "each comes with its fix"

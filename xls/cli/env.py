@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from xls.cli.changes import describe_differences, describe_tool, difference_lines, show_change
-from xls.cli.output import show_json, show_table
+from xls.cli.output import show, show_json, show_table
 from xls.cli.parameters import Env, Json, Name
 from xls.cli.session import become, console, open_home, own_command
 from xls.model.errors import UsageError, XlsError
@@ -203,7 +203,7 @@ def diff(
     if json:
         show_json(describe_differences(home, before, after))
     for line in () if json else difference_lines(before, after):
-        print(line)
+        show(line)
 
 
 @group.command()

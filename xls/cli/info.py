@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from xls.cli.changes import describe_entry
-from xls.cli.output import show_json
+from xls.cli.output import show, show_json
 from xls.cli.parameters import Json, OneSpec
 from xls.cli.session import find_entry, open_home
 from xls.model.errors import XlsError
@@ -137,4 +137,4 @@ def command(
         return
     about["origin"] = place_of(pin, sources)
     describe = info_text.in_full if everything else info_text.screenful
-    print("\n".join(describe(about, offered)))
+    show("\n".join(describe(about, offered)))

@@ -2,7 +2,7 @@
 
 import typer
 
-from xls.cli.output import show_json
+from xls.cli.output import show, show_json
 from xls.cli.parameters import Json, Name
 from xls.cli.session import open_home
 
@@ -37,4 +37,4 @@ def list_keys(json: Json = False) -> None:
     if json:
         show_json(rows)
     for row in () if json else rows:
-        print(f"{row['name']}  {row['public']}")
+        show(f"{row['name']}  {row['public']}")

@@ -1,6 +1,7 @@
 """Results to standard output; progress, warnings and errors to standard error."""
 
 import os
+import re
 import sys
 import threading
 from collections.abc import Iterator, Sequence
@@ -8,6 +9,40 @@ from contextlib import contextmanager
 from typing import TextIO
 
 from xls.model.report import Advance, Reporter, size_text
+
+_CONTROLS = r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\udc80-\udc9f]"
+"""What a terminal acts on, but for tabs and line ends; also as bytes that are not UTF-8."""
+
+
+def printable(text: str) -> str:
+    """Names and descriptions come from strangers, and must not be able to drive the terminal."""
+    if text.replace("\n", "").isprintable():
+        return text
+    plain = re.sub(r"\x1b\[[\d;]*[mK]|\r(?=\n)", "", text)  # As in a compiler's messages.
+    return re.sub(_CONTROLS, lambda match: ascii(match[0])[1:-1], plain)
+
+
+def show(text: object) -> None:
+    """A result that is for people to read."""
+    print(printable(str(text)))
+
+
+def show_value(text: object) -> None:
+    """A result that scripts use, such as a path: exact, unless it goes to a terminal."""
+    print(printable(str(text)) if sys.stdout.isatty() else text)
+
+
+def discard(stream: TextIO) -> None:
+    """Give up on a stream that cannot be written, so that Python's exit does not try again."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def _say(line: str) -> None:
+    """The work does not depend on anyone's listening."""
+    try:
+        sys.stderr.write(f"{line}\n")
+    except OSError:
+        discard(sys.stderr)
 
 
 def _paint(text: str, code: int, stream: TextIO) -> str:
@@ -18,9 +53,12 @@ def _paint(text: str, code: int, stream: TextIO) -> str:
 def show_error(code: str, cause: str, remedy: str) -> None:
     from xls.net.urls import redact
 
-    sys.stdout.flush()
+    try:
+        sys.stdout.flush()
+    except OSError:
+        discard(sys.stdout)
     head = _paint(f"error[{code}]", 31, sys.stderr)
-    print(f"{head}: {redact(cause)}\nhelp: {remedy}", file=sys.stderr)
+    _say(f"{head}: {printable(redact(cause))}\nhelp: {printable(remedy)}")
 
 
 def show_json(value: object) -> None:
@@ -33,7 +71,9 @@ def show_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
     """Aligned columns that fit the terminal, or 80 columns. The last gives way first."""
     import shutil
 
-    lines = [[str(cell) for cell in row] for row in (header, *rows)]
+    lines = [
+        [re.sub(r"[\t\n]", " ", printable(str(cell))) for cell in row] for row in (header, *rows)
+    ]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     excess = sum(widths) + 2 * (len(widths) - 1) - shutil.get_terminal_size().columns
     rest = range(1, len(widths))[::-1]  # The first column is what the user would copy.
@@ -56,12 +96,12 @@ class Console(Reporter):
 
     def step(self, message: str) -> None:
         if not self.quiet:
-            sys.stderr.write(f"{message}\n")
+            _say(printable(message))
 
     def warn(self, message: str) -> None:
         from xls.net.urls import redact
 
-        sys.stderr.write(f"{_paint('warning', 33, sys.stderr)}: {redact(message)}\n")
+        _say(f"{_paint('warning', 33, sys.stderr)}: {printable(redact(message))}")
 
     @contextmanager
     def progress(self, label: str, total: int, *, in_bytes: bool = False) -> Iterator[Advance]:
@@ -86,7 +126,7 @@ class Console(Reporter):
                 transient=True,
                 redirect_stdout=False,
             ) as bar:
-                task = bar.add_task(label, total=total)
+                task = bar.add_task(printable(label), total=total)
                 yield lambda amount: bar.advance(task, amount)
         finally:
             self._bar.release()

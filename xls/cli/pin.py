@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from xls.cli.output import show_json
+from xls.cli.output import show_json, show_value
 from xls.cli.parameters import Json
 from xls.cli.session import console, open_home
 
@@ -31,4 +31,4 @@ def command(
     if json:
         show_json([{"pin": name, "entries": kept} for name, kept in read_pins(home.store).items()])
     for name in () if json or targets else read_pins(home.store):
-        print(name)
+        show_value(name)

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from xls.cli.changes import describe_entry
-from xls.cli.output import show_json
+from xls.cli.output import show, show_json
 from xls.cli.parameters import Json, Level, Specs
 from xls.cli.session import console, find_entry, open_home
 
@@ -39,6 +39,6 @@ def command(
         show_json({"published": list(map(describe_entry, new)), "dry_run": dry_run})
         return
     for entry in new:
-        print(f"{'would publish' if dry_run else 'published'} {entry}")
+        show(f"{'would publish' if dry_run else 'published'} {entry}")
     if not new:
         console.step("the repository has all of it already")

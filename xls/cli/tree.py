@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from xls.cli.output import show_json
+from xls.cli.output import show, show_json
 from xls.cli.parameters import Env, Json
 from xls.cli.session import find_entry, open_home
 from xls.model.names import split_id
@@ -57,4 +57,4 @@ def command(
     if json:
         show_json(trees)
     for line in () if json else (line for one in trees for line in _drawn(one)):
-        print(line)
+        show(line)

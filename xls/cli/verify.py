@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from xls.cli.output import show_json
+from xls.cli.output import show, show_json
 from xls.cli.parameters import Json
 from xls.cli.session import console, open_home
 from xls.model.errors import XlsError
@@ -39,7 +39,7 @@ def command(
         )
     for fault in () if json else (*mended, *found.faults):
         word = "repaired" if fault in mended else fault.problem
-        print(f"{word}: {fault.entry}/{fault.path}".removesuffix("/"))
+        show(f"{word}: {fault.entry}/{fault.path}".removesuffix("/"))
     if found.faults:
         remedy = "ingest or build it again, or remove it and run `xls gc --older-than 0`"
         cause = f"{counted(len(found.faults), 'fault')}{' could not be repaired' * repair}"

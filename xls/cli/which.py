@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from xls.cli.output import show_json
+from xls.cli.output import show_json, show_value
 from xls.cli.parameters import Json
 from xls.cli.session import open_home
 
@@ -22,4 +22,4 @@ def command(
     if json:
         show_json(choice.describe())
     else:
-        print(choice.path)
+        show_value(choice.path)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from xls.cli.output import show_json
+from xls.cli.output import show, show_json
 from xls.cli.parameters import Env, Json
 from xls.cli.session import open_home
 from xls.model.names import short, split_id
@@ -32,7 +32,7 @@ def command(
         if json:
             show_json(names)
         for one in () if json else names:
-            print(one)
+            show(one)
         return
     tools = [tool for one in home.envs.here(env) for tool in one.contents().tools]
     reasons = why(name, tools, home.store)
@@ -49,8 +49,8 @@ def command(
         show_json(described)
         return
     for reason in reasons:
-        print(" -> ".join(map(short, reason.chain)) + " (asked for)" * (len(reason.chain) == 1))
+        show(" -> ".join(map(short, reason.chain)) + " (asked for)" * (len(reason.chain) == 1))
         for user, need in reason.files[:10]:
-            print(f"  {split_id(user)[0]}: {need.file} needs {need.what}")
+            show(f"  {split_id(user)[0]}: {need.file} needs {need.what}")
         if len(reason.files) > 10:
-            print(f"  and {len(reason.files) - 10} more files; --json lists them")
+            show(f"  and {len(reason.files) - 10} more files; --json lists them")
