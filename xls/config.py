@@ -12,7 +12,7 @@ from xls.fs.documents import convert, edit_toml, parse_toml, read_bytes
 from xls.fs.files import write_atomically
 from xls.model.errors import XlsError, check_format, suggest
 from xls.model.value import Value, is_text
-from xls.net.urls import Mirrors
+from xls.net.urls import Mirrors, is_folder
 
 FORMAT = 1
 FILE = "config.toml"
@@ -37,6 +37,10 @@ class DebianSettings(Value, frozen=True):
     max_age: int = 86400
 
 
+class CondaSettings(Value, frozen=True):
+    channels: tuple[str, ...] = ("conda-forge",)
+
+
 class Settings(Value, frozen=True):
     format: int = FORMAT
     offline: bool = False
@@ -44,6 +48,7 @@ class Settings(Value, frozen=True):
     sources: tuple[str, ...] = SOURCES
     mirrors: dict[str, str] = {}
     debian: DebianSettings = DebianSettings()
+    conda: CondaSettings = CondaSettings()
 
 
 def _defaults(value: msgspec.Struct, prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -155,11 +160,17 @@ def from_variables() -> list[Setting]:
 
 
 def _anchored(key: str, value: Any, folder: Path) -> Any:
+    if key == "conda.channels":
+        return tuple(_absolute(one, folder) if is_folder(one) else one for one in value)
     if key not in _PATHS or not value:
         return value
     if isinstance(value, tuple):
         return tuple(_anchored(key, item, folder) for item in value)
-    return os.path.abspath(folder / os.path.expanduser(value))
+    return _absolute(value, folder)
+
+
+def _absolute(path: str, folder: Path) -> str:
+    return os.path.abspath(folder / os.path.expanduser(path))
 
 
 class Config:

@@ -51,7 +51,8 @@ class Upstream(Value, frozen=True):
     deps: tuple[str, ...] = ()
     """What the package runs on, if not its registry's usual interpreter."""
     companions: tuple[str, ...] = ()
-    """Packages that bundle their dependencies, each in the newest version that runs on this."""
+    """Further packages whose commands it gets, each in the newest version that goes with it.
+    Those from npm must bundle their dependencies."""
 
     @property
     def registry(self) -> str:

@@ -8,7 +8,7 @@ import urllib.request
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import urllib3
 from urllib3 import exceptions
@@ -17,6 +17,7 @@ from xls.fs.files import CHUNK
 from xls.model.errors import XlsError
 from xls.model.release import __version__
 from xls.model.report import Advance
+from xls.model.value import Value
 from xls.net.reply import NotFound, Reply
 from xls.net.urls import redact
 
@@ -33,18 +34,37 @@ _RETRY = urllib3.Retry(
 _CONDITIONS = {"ETag": "If-None-Match", "Last-Modified": "If-Modified-Since"}
 
 
+class Route(Value, frozen=True):
+    """How to reach servers, where a source's own settings say more than the variables."""
+
+    proxies: dict[str, str] = {}
+    """By scheme, or by `scheme://host`."""
+    certificates: str = ""
+    """A file or folder of the authorities to trust, in place of the host's."""
+    verify: bool = True
+
+
+_USUAL = Route()
+
+
 def _login(url: str) -> str | None:
     login = urllib.parse.urlsplit(url).netloc.rpartition("@")[0]
     return urllib.parse.unquote(login, "latin-1") or None
 
 
 @functools.cache
-def _pool(proxy: str) -> urllib3.PoolManager:
+def _pool(proxy: str, certificates: str, verify: bool) -> urllib3.PoolManager:
+    options: dict[str, Any] = {"maxsize": 8}
+    if not verify:
+        options["cert_reqs"] = "CERT_NONE"
+        urllib3.disable_warnings(exceptions.InsecureRequestWarning)
+    elif certificates:
+        options["ca_cert_dir" if os.path.isdir(certificates) else "ca_certs"] = certificates
     if not proxy:
-        return urllib3.PoolManager(maxsize=8)
+        return urllib3.PoolManager(**options)
     proxy = proxy if "://" in proxy else f"http://{proxy}"
     headers = urllib3.make_headers(proxy_basic_auth=_login(proxy))
-    return urllib3.ProxyManager(proxy, proxy_headers=headers, maxsize=8)
+    return urllib3.ProxyManager(proxy, proxy_headers=headers, **options)
 
 
 def _origin(url: str) -> tuple[str, str]:
@@ -52,12 +72,14 @@ def _origin(url: str) -> tuple[str, str]:
     return parts.scheme, parts.netloc.rpartition("@")[2]
 
 
-def _request(url: str, headers: dict[str, str]) -> urllib3.BaseHTTPResponse:
+def _request(url: str, headers: dict[str, str], route: Route) -> urllib3.BaseHTTPResponse:
     scheme, host = _origin(url)
     if scheme not in ("http", "https"):
         raise ValueError("xls reads http, https and file URLs")
-    proxy = "" if urllib.request.proxy_bypass(host) else urllib.request.getproxies().get(scheme, "")
-    return _pool(proxy).request(
+    proxies = urllib.request.getproxies() | route.proxies
+    for_host = proxies.get(f"{scheme}://{urllib.parse.urlsplit(url).hostname}")
+    proxy = "" if urllib.request.proxy_bypass(host) else for_host or proxies.get(scheme, "")
+    return _pool(proxy, route.certificates, route.verify).request(
         "GET",
         urllib.parse.urlsplit(url)._replace(netloc=host).geturl(),
         headers={"User-Agent": f"xls/{__version__}", **headers},
@@ -69,14 +91,16 @@ def _request(url: str, headers: dict[str, str]) -> urllib3.BaseHTTPResponse:
     )
 
 
-def _follow(url: str, headers: dict[str, str], *, same_origin: bool) -> urllib3.BaseHTTPResponse:
+def _follow(
+    url: str, headers: dict[str, str], route: Route, *, same_origin: bool
+) -> urllib3.BaseHTTPResponse:
     """Follow redirects. A password goes only to its own origin, and https never becomes http."""
     basic = urllib3.make_headers(basic_auth=_login(url))
     password = {name.title(): value for name, value in basic.items()}
     current = url
     for _ in range(MAX_REDIRECTS):
         at_home = _origin(current) == _origin(url)
-        response = _request(current, headers | password if at_home else headers)
+        response = _request(current, headers | password if at_home else headers, route)
         location = response.get_redirect_location()
         if not location:
             return response
@@ -109,7 +133,10 @@ def _reason(error: BaseException) -> str:
 
 
 class _Transfer:
-    def __init__(self, url: str, sink: IO[bytes], limit: int, advance: Advance) -> None:
+    def __init__(
+        self, url: str, sink: IO[bytes], limit: int, advance: Advance, route: Route
+    ) -> None:
+        self._route = route
         self._url, self._sink, self._limit, self._advance = url, sink, limit, advance
         self.validators: dict[str, str] = {}
 
@@ -150,7 +177,7 @@ class _Transfer:
             headers = {"Range": f"bytes={have}-"}
             if self.validators:
                 headers["If-Range"] = next(iter(self.validators.values()))
-        with closing(_follow(self._url, headers, same_origin=same_origin)) as response:
+        with closing(_follow(self._url, headers, self._route, same_origin=same_origin)) as response:
             if response.status == 304:
                 return False
             if response.status in (404, 410):
@@ -196,6 +223,7 @@ def download(
     limit: int,
     advance: Advance = lambda amount: None,
     same_origin: bool = False,
+    route: Route = _USUAL,
 ) -> None:
     """Fetch `url`, going on from whatever `to` already holds. The caller checks the content."""
     with open(os.open(to, os.O_RDWR | os.O_CREAT, 0o666), "r+b") as sink:
@@ -203,14 +231,19 @@ def download(
             sink.seek(0)
             sink.truncate()
         advance(sink.tell())
-        _Transfer(url, sink, limit, advance).run({}, same_origin=same_origin)
+        _Transfer(url, sink, limit, advance, route).run({}, same_origin=same_origin)
 
 
 def get(
-    url: str, *, limit: int, validators: dict[str, str] | None = None, same_origin: bool = False
+    url: str,
+    *,
+    limit: int,
+    validators: dict[str, str] | None = None,
+    same_origin: bool = False,
+    route: Route = _USUAL,
 ) -> Reply:
     sink = io.BytesIO()
-    transfer = _Transfer(url, sink, limit, lambda amount: None)
+    transfer = _Transfer(url, sink, limit, lambda amount: None, route)
     if transfer.run(validators or {}, same_origin=same_origin):
         return Reply(sink.getvalue(), transfer.validators)
     return Reply(None, validators or {})

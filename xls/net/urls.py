@@ -8,7 +8,13 @@ from xls.model.value import Value
 def redact(text: str) -> str:
     """`text` without the credentials and queries of the URLs in it."""
     text = re.sub(r"(?<=://)([^/\s\"]*|[^/\s\":]+:(?!\d+/)[^\s\"@]*)@", "", text)
+    text = re.sub(r"(://[^\s\"]*?)/t/[\w-]{8,}(?=/)", r"\1", text)  # A conda channel's token.
     return re.sub(r"(://[^\s?\"]*)\?[^\s'\"]*", r"\1", text)
+
+
+def is_folder(place: str) -> bool:
+    """Whether something that may also be a name or a URL is written as a path."""
+    return place.startswith(("/", "~", "./", "../")) or place in (".", "..")
 
 
 def _without_secrets(url: str) -> str:
@@ -16,6 +22,7 @@ def _without_secrets(url: str) -> str:
     if not separator or scheme == "s3":  # A bucket's query holds only its options.
         return url
     authority, slash, path = rest.partition("/")
+    path = re.sub(r"(^|/)t/[\w-]{8,}/", r"\1", path)
     return f"{scheme}://{authority.rpartition('@')[2]}{slash}{path}".partition("?")[0]
 
 

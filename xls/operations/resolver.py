@@ -63,13 +63,21 @@ class Resolver:
         except XlsError as error:
             if error.code not in ("no-package", "no-version"):
                 raise
-            gap = self._unreachable or self._switched_off()
+            gap = self._unreachable or self._unreached() or self._switched_off()
             if gap is None:
                 raise
-            if isinstance(error, UnknownPackage) and not error.near:
+            is_unsearched = self._unreachable or self._has_no_registry()
+            if isinstance(error, UnknownPackage) and not error.near and is_unsearched:
                 raise gap from error
             cause = f"{error.cause} (not every source was searched: {gap.cause})"
             raise XlsError(error.code, cause, error.remedy) from error
+
+    def _unreached(self) -> XlsError | None:
+        return next(filter(None, (one.unreached for one in self._sources.registries)), None)
+
+    def _has_no_registry(self) -> bool:
+        """Whether all that could have offered some package are switched off."""
+        return not all(map(self._sources.registries_for, self._exhausted))
 
     def _switched_off(self) -> XlsError | None:
         for package in self._exhausted:
@@ -176,7 +184,7 @@ class Resolver:
 
     def _known_names(self, specs: Sequence[Spec]) -> list[str]:
         """The names that are at hand if one is close; else the registries', which are many."""
-        if self._switched_off():
+        if self._has_no_registry():
             return []
         known = set(catalog.names())
         for source in (self._sources.stored, *self._sources.added):

@@ -10,6 +10,7 @@ from xls.build.options import BuildOptions
 from xls.config import Config
 from xls.model.candidate import Candidate
 from xls.model.checksums import Artifact
+from xls.model.errors import XlsError
 from xls.model.keys import canonical_key
 from xls.model.manifest import Manifest
 from xls.model.names import package_name, package_version
@@ -90,6 +91,8 @@ class Source(Protocol):
     """Whether its entries are made side by side, since one alone would leave cores idle."""
 
     context: Context
+    unreached: XlsError | None = None
+    """Why it has offered nothing, if it has left a question to the other sources."""
 
     def __init__(self, context: Context) -> None:
         self.context = context

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from msgspec.structs import replace
 
-from xls import catalog, config
+from xls import catalog
 from xls.model.candidate import Candidate
 from xls.model.errors import XlsError, suggest
 from xls.model.manifest import Manifest
@@ -16,6 +16,7 @@ from xls.net.cache import Cache
 from xls.resolve.lockfile import Locked
 from xls.resolve.plan import Step, in_order
 from xls.sources.base import Context, Source, decode_pin
+from xls.sources.conda.source import CondaSource
 from xls.sources.debian.source import DebianSource
 from xls.sources.folder.source import FolderSource
 from xls.sources.npm.source import NpmSource
@@ -26,7 +27,14 @@ from xls.sources.store.source import StoreSource
 
 S = TypeVar("S", bound=Source)
 
-SOURCES: list[type[Source]] = [FolderSource, RecipeSource, DebianSource, PypiSource, NpmSource]
+SOURCES: list[type[Source]] = [
+    FolderSource,
+    RecipeSource,
+    DebianSource,
+    PypiSource,
+    NpmSource,
+    CondaSource,
+]
 """Registries are asked in this order. The store and the repositories are always there besides."""
 
 
@@ -120,9 +128,6 @@ class Sources:
         if not package.scheme:
             return [source for source in registries if source.answers_bare_names]
         by_scheme = {source.scheme: source for source in registries}
-        if package.scheme not in by_scheme and package.scheme in config.SOURCES:
-            cause = f"{package.key}: this release of xls cannot install from {package.scheme}"
-            raise XlsError("bad-name", cause, f"use one of {', '.join(by_scheme)}")
         if package.scheme not in by_scheme:
             remedy = suggest(package.scheme, by_scheme, f"use one of {', '.join(by_scheme)}")
             raise XlsError(

@@ -147,7 +147,7 @@ class Offering(Value, frozen=True):
         takes |= {"/".join(folder.split("/")[-2:]) for folder in folders}
         env, fallback_env, host_env = {}, {}, {}
         # Helpers called by name are found in the view, but only after the user's own PATH.
-        if offered and all(source.essential for source in own.source):
+        if offered and all(source.essential for source in own.source if not source.conda):
             fallback_env["PATH"] = "${PREFIX}/usr/bin"
         for recipe in recipes:
             env.update(recipe.env)

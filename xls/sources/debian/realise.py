@@ -26,7 +26,9 @@ def realise_view(job: Job, archive: Archive, find_program: FindProgram) -> Entry
     candidate, pin, store = job.candidate, job.candidate.pin, job.transaction.store
     assert isinstance(pin, DebianTool)
     recipe = recipe_for(candidate.name, from_catalog=pin.catalog)
-    rules = [replace(recipe, description="", check="", check_deps=()), *catalog.traits()]
+    upstreams = tuple(upstream for upstream in recipe.source if not upstream.conda)
+    shaping = replace(recipe, source=upstreams, description="", check="", check_deps=())
+    rules = [shaping, *catalog.traits()]
     inputs = [REVISION, candidate.version, replace(pin, suite="", date=""), rules, catalog.policy()]
     if _may_run_scripts(pin, recipe):
         inputs.append(catalog.scripts())

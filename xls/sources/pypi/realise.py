@@ -7,39 +7,15 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from xls.archives.tree import Tree
-from xls.model.details import Note
 from xls.model.errors import XlsError
 from xls.model.recipe import CommandGroup, Recipe
 from xls.prefix import ingest
+from xls.prefix.prebuilt import keep_bytecode_out, leave_alone
 from xls.prefix.shaping import shape, with_probes
-from xls.relocate.elf import inspect
-from xls.relocate.layout import MalformedElf
 from xls.sources.job import Job
 from xls.sources.pypi.pins import PypiPackage
 from xls.sources.pypi.wheels import PREFIX, unpack
 from xls.store.entry import Entry
-
-_BYTECODE = '''\
-"""The store is read-only, so bytecode is kept in the home's cache."""
-
-import _frozen_importlib_external as loading
-import os
-
-_ENTRY = __file__.rsplit("/", 4)[0]
-_HOME = os.path.normpath(_ENTRY + "/../../..")
-if not os.access(_HOME, os.W_OK):
-    _HOME = os.environ.get("XLINGS_HOME") or os.path.expanduser("~/.xlings")
-_CACHE = f"{_HOME}/cache/xls/bytecode/{os.path.basename(_ENTRY)}"
-_usual = loading.cache_from_source
-
-
-def cache_from_source(path, *args, **options):
-    found = _usual(path, *args, **options)
-    return _CACHE + found[len(_ENTRY) :] if found.startswith(_ENTRY + "/") else found
-
-
-loading.cache_from_source = cache_from_source
-'''
 
 
 def make(
@@ -72,7 +48,7 @@ def make(
         commands = _link_programs(tree, names, pin) if names else commands
     own = tuple(CommandGroup((posixpath.basename(path),), path) for path in sorted(set(commands)))
     package = replace(package, commands=own)
-    notes = _leave_alone(tree, job, libraries=bool(pin.python))
+    notes = leave_alone(tree, job.target, libraries=bool(pin.python))
     details = ingest.relocate(tree, package, context, replace(job.details(key), notes=notes))
     draft = ingest.finish(store, tree, package, [tool.id for tool in job.tools], details)
     ingest.warn_of_notes(store.report, draft)
@@ -92,11 +68,7 @@ def _make_environment(tree: Tree, modules: str, series: str, python: Entry) -> N
         tree.set_link(f"bin/{name}", "python")
     settings = f"home = {posixpath.dirname(interpreter)}\ninclude-system-site-packages = false\n"
     tree.write("pyvenv.cfg", settings.encode())
-    tree.write(f"{modules}/_xls_bytecode.py", _BYTECODE.encode())
-    tree.write(f"{modules}/00-xls.pth", b"import _xls_bytecode\n")
-    # Run by root, Python would write bytecode into the store. A file of this name stops that.
-    for folder in {posixpath.dirname(path) for path, _ in tree.files() if path.endswith(".py")}:
-        tree.write(posixpath.join(folder, "__pycache__"), b"")
+    keep_bytecode_out(tree, modules)
 
 
 def _link_programs(tree: Tree, names: Sequence[str], pin: PypiPackage) -> list[str]:
@@ -110,19 +82,3 @@ def _link_programs(tree: Tree, names: Sequence[str], pin: PypiPackage) -> list[s
         if program != f"bin/{name}":
             tree.set_link(f"bin/{name}", f"../{program}")
     return [f"bin/{name}" for name in names]
-
-
-def _leave_alone(tree: Tree, job: Job, *, libraries: bool) -> tuple[Note, ...]:
-    """Keep from relocation what it cannot change. Python's extension modules need no change:
-    their wheel brings their libraries, and the stored Python the C and C++ runtime."""
-    notes = []
-    for path in sorted(tree.elves):
-        try:
-            elf = inspect(tree.on_disk(path), job.target)
-        except MalformedElf:
-            elf = None
-        if elf is None or elf.has_payload or (libraries and not elf.is_program):
-            tree.elves.remove(path)
-        if elf and elf.has_payload and elf.is_program:
-            notes.append(Note.about(path, "has data appended, so it runs on the host's C library"))
-    return tuple(notes)

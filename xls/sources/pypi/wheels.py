@@ -23,19 +23,12 @@ from xls.archives.limits import Budget
 from xls.archives.tree import ELF_MAGIC, Tree
 from xls.model.errors import XlsError
 from xls.model.value import Value
+from xls.prefix.prebuilt import entry_point
 from xls.sources.pypi.pins import Wheel
 
 PREFIX = "/xls-pypi-prefix"
 """Stands for the entry's own folder, until relocation makes a site of it."""
 _SHEBANG = f"#!{PREFIX}/bin/python -E\n"
-_ENTRY_POINT = """\
-import sys
-
-from {module} import {name}
-
-if __name__ == "__main__":
-    sys.exit({call}())
-"""
 _DAMAGE = (
     *(InstallerError, InvalidRecordEntry, configparser.Error, zipfile.BadZipFile, zlib.error),
     *(AssertionError, EOFError, KeyError, NotImplementedError, ValueError),
@@ -106,7 +99,7 @@ class _Destination(WheelDestination):
 
     def write_script(self, name: str, module: str, attr: str, section: str) -> RecordEntry:
         if self._with_python:
-            body = _ENTRY_POINT.format(module=module, name=attr.partition(".")[0], call=attr)
+            body = entry_point(module, attr)
             place = self._place("scripts", name)
             self._tree.write(place, (_SHEBANG + body).encode(), executable=True)
         return RecordEntry(name, None, None)

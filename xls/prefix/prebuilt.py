@@ -1,0 +1,69 @@
+"""What trees of prebuilt programs and Python modules need before they can be stored."""
+
+import posixpath
+
+from xls.archives.tree import Tree
+from xls.model.details import Note
+from xls.model.platform import Platform
+from xls.relocate.elf import inspect
+from xls.relocate.layout import MalformedElf
+
+_ENTRY_POINT = """\
+import sys
+
+from {module} import {name}
+
+if __name__ == "__main__":
+    sys.exit({call}())
+"""
+_BYTECODE = '''\
+"""The store is read-only, so bytecode is kept in the home's cache."""
+
+import _frozen_importlib_external as loading
+import os
+
+_ENTRY = __file__.rsplit("/", 4)[0]
+_HOME = os.path.normpath(_ENTRY + "/../../..")
+if not os.access(_HOME, os.W_OK):
+    _HOME = os.environ.get("XLINGS_HOME") or os.path.expanduser("~/.xlings")
+_CACHE = f"{_HOME}/cache/xls/bytecode/{os.path.basename(_ENTRY)}"
+_usual = loading.cache_from_source
+
+
+def cache_from_source(path, *args, **options):
+    found = _usual(path, *args, **options)
+    return _CACHE + found[len(_ENTRY) :] if found.startswith(_ENTRY + "/") else found
+
+
+loading.cache_from_source = cache_from_source
+'''
+
+
+def entry_point(module: str, function: str) -> str:
+    """The script that calls a Python function as a command, without its first line."""
+    return _ENTRY_POINT.format(module=module, name=function.partition(".")[0], call=function)
+
+
+def keep_bytecode_out(tree: Tree, modules: str) -> None:
+    """`modules` is the tree's `lib/pythonX.Y/site-packages`."""
+    tree.write(f"{modules}/_xls_bytecode.py", _BYTECODE.encode())
+    tree.write(f"{modules}/00-xls.pth", b"import _xls_bytecode\n")
+    # Run by root, Python would write bytecode into the store. A file of this name stops that.
+    for folder in {posixpath.dirname(path) for path, _ in tree.files() if path.endswith(".py")}:
+        tree.write(posixpath.join(folder, "__pycache__"), b"")
+
+
+def leave_alone(tree: Tree, target: Platform, *, libraries: bool) -> tuple[Note, ...]:
+    """Keep from relocation what it cannot change. `libraries` keeps those from it too:
+    a wheel brings what its modules need, and the stored Python the C and C++ runtime."""
+    notes = []
+    for path in sorted(tree.elves):
+        try:
+            elf = inspect(tree.on_disk(path), target)
+        except MalformedElf:
+            elf = None
+        if elf is None or elf.has_payload or (libraries and not elf.is_program):
+            tree.elves.remove(path)
+        if elf and elf.has_payload and elf.is_program:
+            notes.append(Note.about(path, "has data appended, so it runs on the host's C library"))
+    return tuple(notes)

@@ -1,0 +1,120 @@
+"""The variables that activating a conda environment would set. No script is run to learn them."""
+
+import re
+from collections.abc import Iterable
+
+import msgspec
+
+from xls.archives.tree import Tree
+from xls.model.placeholders import quote
+from xls.model.value import is_text
+
+_PREFIX = "${PREFIX}"
+_NAME = r"[A-Za-z_][A-Za-z0-9_]*"
+_QUOTED = r"""'[^']*'|"[^"`\\]*\""""
+_ASSIGNMENT = re.compile(
+    rf"""(export\s+)?({_NAME})=((?:{_QUOTED}|[^\s'"`\\;&|<>()])*);?(\s+#.*)?"""
+)
+_VARIABLE = re.compile(rf"\$(?:({_NAME})|\{{({_NAME})(?:(:?[-+])((?:[^{{}}]|\{{\w+\}})*))?\}})|\$")
+_BACKUP = re.compile(r"BACKUP|^_*CONDA_|^_OLD_", re.IGNORECASE)
+"""Scripts keep the earlier value in such a variable, for deactivation."""
+_OPENS = re.compile(r"(?:^|[;&|]\s*)(?:if|case|for|while|until)\s|(?<!\$)\{(?:\s|$)")
+_CLOSES = re.compile(r"(?:^|;\s*)(?:fi|esac|done|\})(?![\w=])")
+
+
+class _NeedsShell(Exception):
+    """Only running the script would give this value."""
+
+
+class Activation:
+    """Read this before relocation, while the files still hold their placeholders."""
+
+    def __init__(self, tree: Tree, placeholders: Iterable[str]) -> None:
+        self._placeholders = sorted(placeholders, key=len, reverse=True)
+        self._values = {"CONDA_PREFIX": _PREFIX}
+        self._exported: set[str] = set()
+        self.partly_read: list[str] = []
+        """The files that do more than set variables to fixed values."""
+        for pattern, read in [
+            (r"etc/conda/activate\.d/[^/]+\.sh", self._script),
+            (r"etc/conda/env_vars\.d/[^/]+\.json", self._table),
+        ]:
+            for path in sorted(path for path, _ in tree.files() if re.fullmatch(pattern, path)):
+                if not read(tree.read(path).decode(errors="replace")):
+                    self.partly_read.append(path)
+
+    @property
+    def env(self) -> dict[str, str]:
+        """As templates. Where a script adds to a search path, the shim does so too."""
+        env = {}
+        for name in sorted(self._exported & self._values.keys()):
+            value = self._values[name].strip(":") if "PATH" in name else self._values[name]
+            if value and is_text(value) and not _BACKUP.search(name):
+                env[name] = value
+        return env
+
+    def _literal(self, text: str) -> str:
+        template = quote(text)
+        for placeholder in self._placeholders:
+            template = template.replace(placeholder, _PREFIX)
+        return template
+
+    def _table(self, text: str) -> bool:
+        try:
+            table = msgspec.json.decode(text, type=dict[str, str | int])
+        except msgspec.DecodeError:
+            return False
+        names = [name for name in table if re.fullmatch(_NAME, name)]
+        for name in names:
+            parts = re.split(r"\$CONDA_PREFIX\b|\$\{CONDA_PREFIX\}", str(table[name]))
+            self._values[name] = _PREFIX.join(map(self._literal, parts))
+        self._exported.update(names)
+        return len(names) == len(table)
+
+    def _script(self, text: str) -> bool:
+        """Whether all that matters was understood. What depends on a condition is left out."""
+        understood, depth = True, 0
+        for line in map(str.strip, text.splitlines()):
+            if not line or line.startswith("#"):
+                continue
+            assignment = _ASSIGNMENT.fullmatch(line)
+            if assignment and _BACKUP.search(assignment[2]):
+                continue
+            if assignment and not depth:
+                understood &= self._assign(assignment[2], assignment[3], export=bool(assignment[1]))
+            elif not depth and re.fullmatch(rf"export(\s+{_NAME})+", line):
+                self._exported.update(line.split()[1:])
+            else:
+                change = len(_OPENS.findall(line)) - len(_CLOSES.findall(line))
+                depth = max(depth + change, 0)
+                understood &= change != 0
+        return understood
+
+    def _assign(self, name: str, word: str, *, export: bool) -> bool:
+        parts = []
+        try:
+            for part in re.findall(rf"""{_QUOTED}|[^'"]+""", word):
+                is_literal = part.startswith("'")
+                inner = part[1:-1] if part[0] in "'\"" else part
+                parts.append(self._literal(inner) if is_literal else self._expand(inner, name))
+        except _NeedsShell:
+            self._values.pop(name, None)
+            return False
+        self._values[name] = "".join(parts)
+        if export:
+            self._exported.add(name)
+        return True
+
+    def _expand(self, text: str, assigned: str) -> str:
+        """The variable that is being assigned counts as empty until a script has set it."""
+        template, used = "", 0
+        for match in _VARIABLE.finditer(text):
+            name, operator, other = match[1] or match[2], match[3] or "", match[4]
+            if name != assigned and name not in self._values and not operator:
+                raise _NeedsShell
+            value = self._values.get(name, "")
+            if operator.endswith("+" if value else "-"):
+                value = self._expand(other, assigned)
+            template += self._literal(text[used : match.start()]) + value
+            used = match.end()
+        return template + self._literal(text[used:])

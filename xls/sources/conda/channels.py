@@ -1,0 +1,186 @@
+"""Where the channels are, and fetching their indexes and packages. rattler fetches nothing."""
+
+import io
+import json
+import os
+import shutil
+import urllib.parse
+import urllib.request
+from contextlib import suppress
+from pathlib import Path
+
+from xls.archives.compression import zstd
+from xls.config import Config
+from xls.fs.files import replacing, write_atomically
+from xls.model.errors import XlsError
+from xls.model.value import Value
+from xls.net import http
+from xls.net.cache import Cache, key_of
+from xls.net.reply import NotFound
+from xls.net.urls import is_folder, redact
+from xls.sources.conda import condarc
+from xls.sources.conda.pins import NOARCH, Archive
+
+MAX_AGE = 3600
+_MAX_INDEX = 1 << 30
+_ABSENT = b""
+"""What is cached for a platform that a channel has no index for."""
+
+
+class Channel(Value, frozen=True):
+    label: str
+    """As it was named, without credentials."""
+    url: str
+
+    @property
+    def folder(self) -> Path | None:
+        parts = urllib.parse.urlsplit(self.url)
+        return Path(urllib.request.url2pathname(parts.path)) if parts.scheme == "file" else None
+
+    def url_of(self, file: str) -> str:
+        base, mark, query = self.url.partition("?")
+        return f"{base.rstrip('/')}/{urllib.parse.quote(file, safe='/!+=')}{mark}{query}"
+
+
+def _names(config: Config, rc: condarc.Condarc) -> list[str]:
+    """`conda.channels` if it is set, else those of `.condarc`, else the default."""
+    groups = {"defaults": rc.default_channels, "nodefaults": [], **rc.custom_multichannels}
+
+    def members(names: list[str]) -> list[str]:
+        return list(dict.fromkeys(one for name in names for one in groups.get(name, [name])))
+
+    setting = config.each["conda.channels"]
+    own = members(list(setting.value))
+    if not own:
+        cause = f"conda.channels names no channel that xls can find, in {setting.place}"
+        raise XlsError("bad-setting", cause, "list names such as conda-forge, URLs or folders")
+    return (members(rc.channels) or own) if setting.source == "default" else own
+
+
+def _address(name: str, rc: condarc.Condarc) -> str:
+    if mirrors := rc.mirrored_channels.get(name):
+        name = mirrors[0]
+    if is_folder(name):
+        return Path(os.path.abspath(os.path.expanduser(name))).as_uri()
+    if "://" in name:
+        return name
+    for start in sorted(rc.custom_channels, key=len, reverse=True):
+        if f"{name}/".startswith(f"{start.rstrip('/')}/"):
+            return f"{rc.custom_channels[start].rstrip('/')}/{name}"
+    if rc.channel_alias:
+        return f"{rc.channel_alias.rstrip('/')}/{name}"
+    import rattler
+
+    usual = rattler.Channel("conda-forge").base_url
+    return usual.removesuffix("conda-forge/") + name
+
+
+class Channels:
+    def __init__(self, config: Config, cache: Cache) -> None:
+        self._cache = cache
+        self._is_on = config.is_on("conda")
+        rc = condarc.read()
+        self._route = rc.route
+        self.all = []
+        for name in _names(config, rc):
+            url = config.mirrors.apply(_address(name, rc))
+            try:
+                urllib.parse.urlsplit(url)
+            except ValueError as error:
+                cause = f"the conda channel {redact(name)} is not a sound URL"
+                raise XlsError("bad-setting", cause, "correct it") from error
+            self.all.append(Channel(redact(name), url))
+
+    def index(self, channel: Channel, subdir: str) -> Path | None:
+        """A channel's `repodata.json` for one platform, if it has packages for that."""
+        try:
+            found = self._index(channel, subdir)
+        except XlsError as error:
+            if error.code != "network":
+                raise
+            raise unreachable(channel, error.cause) from error
+        if found is None and subdir == NOARCH:  # Every channel has this one, if only empty.
+            raise unreachable(channel, f"{redact(channel.url_of(NOARCH))} has no repodata.json")
+        return found
+
+    def _index(self, channel: Channel, subdir: str) -> Path | None:
+        if folder := channel.folder:
+            file = folder / subdir / "repodata.json"
+            return file if os.path.isfile(file) else None
+        key = key_of(channel.url_of(subdir))
+        file = self._cache.root / "conda" / f"{key}.json"
+        if not self._cache.is_fresh(file, MAX_AGE):
+            self._cache.require_network(f"the index of the conda channel {channel.label}")
+            with self._cache.lock(f"conda-{key}", f"the index of {channel.label}"):
+                if not self._cache.is_fresh(file, MAX_AGE):
+                    self._cache.folder("conda")
+                    self._refresh(channel, subdir, file)
+        if file.stat().st_size:
+            return file
+        if subdir == NOARCH:  # The channel may be there the next time.
+            file.unlink(missing_ok=True)
+        return None
+
+    def _refresh(self, channel: Channel, subdir: str, file: Path) -> None:
+        self._cache.report.step(f"reading the conda channel {channel.label} ({subdir})")
+        for suffix in (".zst", ""):
+            noted = file.with_suffix(f".headers{suffix}")
+            validators = {}
+            with suppress(OSError, ValueError):
+                validators = json.loads(noted.read_bytes()) if file.stat().st_size else {}
+            url = channel.url_of(f"{subdir}/repodata.json{suffix}")
+            try:
+                reply = http.get(url, limit=_MAX_INDEX, validators=validators, route=self._route)
+            except NotFound:
+                noted.unlink(missing_ok=True)
+                continue
+            if reply.body is None:
+                file.touch()
+                return
+            body = io.BytesIO(reply.body)
+            try:
+                with replacing(file) as new, new.open("wb") as output:
+                    shutil.copyfileobj(zstd.ZstdFile(body) if suffix else body, output)
+            except (zstd.ZstdError, EOFError) as error:
+                raise XlsError("network", f"{redact(url)} is damaged", "try again") from error
+            write_atomically(noted, json.dumps(reply.validators).encode())
+            return
+        write_atomically(file, _ABSENT)
+
+    def download(self, archive: Archive) -> Path:
+        """From the first channel that has these very bytes, since a pin names no channel."""
+        failures = []
+        for channel in self.all:
+            try:
+                return self._download(archive, channel)
+            except XlsError as error:
+                if error.code not in ("not-found", "network", "offline", "checksum", "too-large"):
+                    raise
+                if error.code != "not-found":
+                    failures.append(error)
+        if failures:
+            raise failures[0]
+        labels = ", ".join(channel.label for channel in self.all)
+        raise XlsError(
+            "dropped",
+            f"{archive.file} is in none of the conda channels ({labels})",
+            "add the channel that has it to conda.channels; in a project, `xls lock --upgrade` "
+            "takes what is on offer",
+        )
+
+    def _download(self, archive: Archive, channel: Channel) -> Path:
+        url = channel.url_of(archive.file)
+
+        def fetch(to: Path) -> None:
+            http.download(url, to, limit=archive.size, route=self._route)
+
+        local = self._is_on and channel.folder is not None
+        return self._cache.obtain(archive.checksum, redact(url), fetch, local=local)
+
+
+def unreachable(channel: Channel, why: str) -> XlsError:
+    return XlsError(
+        "network",
+        f"the conda channel {channel.label} cannot be read: {why}",
+        "check conda.channels, your .condarc and the connection, or use --offline",
+    )

@@ -1,0 +1,146 @@
+"""From a pin to its entry: one prefix with the whole closure, as conda would lay it out."""
+
+import posixpath
+import re
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from xls.archives.tree import Tree
+from xls.model.details import Note
+from xls.model.manifest import FOLDER, Interface
+from xls.prefix import conventions, ingest
+from xls.prefix.prebuilt import entry_point, keep_bytecode_out, leave_alone
+from xls.sources.conda.activation import Activation
+from xls.sources.conda.pins import CondaTool
+from xls.sources.conda.unpacking import USUAL_PLACEHOLDER, Unpacked, unpack, unsound
+from xls.sources.job import Job
+from xls.store.entry import Entry
+from xls.store.transaction import draft
+
+_SYSROOT = re.compile(r"[^/]+-linux-gnu/sysroot/.+")
+_LINK_SCRIPT = re.compile(r"bin/\..+-(pre|post)-link\.sh")
+_ENTRY_POINT = re.compile(r"\s*([^\s=/]+)\s*=\s*([\w.]+)\s*:\s*([\w.]+)\s*(\[.*\]\s*)?")
+_MANAGED = b"""\
+[externally-managed]
+Error=This Python is in xls's read-only store. Make a virtual environment with `python -m venv`.
+"""
+
+
+def make_entry(
+    job: Job, files: Sequence[Path], companions: Collection[str], names: Collection[str], key: str
+) -> Entry:
+    """The commands are the package's, its companions', and those of `names` that are there."""
+    candidate, transaction, pin = job.candidate, job.transaction, job.candidate.pin
+    assert isinstance(pin, CondaTool)
+    unpacked = [unpack(*pair, transaction) for pair in zip(pin.archives, files, strict=True)]
+    prefix = _Prefix(transaction.tree(), transaction.tree(), _site_packages(unpacked))
+    wanted = {f"bin/{name}" for name in names}
+    for one in reversed(unpacked):  # The package's own files come last, and so they win.
+        added = prefix.add(one)
+        if one.archive.name in (pin.package, *companions):
+            wanted.update(added)
+    tree = prefix.tree
+    if prefix.modules.startswith("lib/python3"):
+        keep_bytecode_out(tree, prefix.modules)
+        tree.write(f"{posixpath.dirname(prefix.modules)}/EXTERNALLY-MANAGED", _MANAGED)
+    activation = Activation(tree, prefix.placeholders)
+    notes = [*leave_alone(tree, job.target, libraries=False), *_not_run(tree, activation)]
+
+    package = ingest.Package(candidate.name, candidate.version, job.target, lenient=True)
+    placeholders = sorted(prefix.placeholders)
+    context = ingest.context_for(transaction, package, job.tools, prefixes=placeholders, stores=())
+    details = replace(job.details(key), notes=tuple(notes))
+    details = ingest.relocate(tree, package, context, details)
+    prefix.restore_sysroot()
+
+    present = (f"bin/{name}" for name in tree.executables_in("bin"))
+    commands = conventions.commands_at(path for path in present if path in wanted)
+    interface = Interface(
+        commands,
+        activation.env,
+        fallback_env={"PATH": "${PREFIX}/bin"},  # Its programs start those of its dependencies.
+        exports=conventions.manuals(tree, wanted),
+    )
+    deps = [*(tool.id for tool in job.tools), *(need.entry for need in details.needs)]
+    store, name, version = transaction.store, candidate.name, candidate.version
+    prepared = draft(store, tree, name, version, details, deps=deps, interface=interface)
+    ingest.warn_of_notes(store.report, prepared)
+    if not commands:
+        store.report.warn(f"conda:{pin.package} has no commands of its own")
+    return transaction.commit([prepared])[0]
+
+
+def _site_packages(packages: Sequence[Unpacked]) -> str:
+    """Where the closure's Python looks for modules; "" if there is none."""
+    for one in packages:
+        if one.archive.name == "python":
+            series = ".".join(re.findall(r"\d+", one.archive.version)[:2])
+            return one.site_packages or f"lib/python{series}/site-packages"
+    return ""
+
+
+def _not_run(tree: Tree, activation: Activation) -> list[Note]:
+    scripts = sorted(filter(_LINK_SCRIPT.fullmatch, tree.nodes))
+    notes = [Note.about(path, "is a link script, which xls does not run") for path in scripts]
+    only_exports = "is not run; only the variables that it always sets are taken from it"
+    return notes + [Note.about(path, only_exports) for path in activation.partly_read]
+
+
+class _Prefix:
+    """Packages laid over each other.
+
+    A compiler's sysroot holds an old C library to link against. It waits in a tree of its own
+    until relocation is done, so that no program is bound to it."""
+
+    def __init__(self, tree: Tree, sysroot: Tree, modules: str) -> None:
+        self.tree, self._sysroot, self.modules = tree, sysroot, modules
+        self.placeholders = {USUAL_PLACEHOLDER}
+
+    def add(self, package: Unpacked) -> list[str]:
+        """Returns where its files have gone."""
+        if package.is_noarch_python and not self.modules:
+            raise unsound(package.archive, "it is `noarch: python`, and does not depend on python")
+        added = []
+        for path in sorted(package.tree.nodes):
+            place = self._python_place(path) if package.is_noarch_python else path
+            placeholder = package.placeholders.get(path)
+            if _SYSROOT.fullmatch(place) and (not placeholder or path in package.tree.elves):
+                _overlay(package.tree, path, self._sysroot, place)
+                continue
+            place = _overlay(package.tree, path, self.tree, place)
+            added.append(place)
+            if placeholder and self.tree.resolve(place) == place:
+                self.placeholders.add(placeholder)
+                self.tree.mentions.add(place)
+        if package.is_noarch_python:
+            added += [self._add_entry_point(package, text) for text in package.entry_points]
+        return added
+
+    def _python_place(self, path: str) -> str:
+        top, slash, rest = path.partition("/")
+        return {"site-packages": self.modules, "python-scripts": "bin"}.get(top, top) + slash + rest
+
+    def _add_entry_point(self, package: Unpacked, text: str) -> str:
+        match = _ENTRY_POINT.fullmatch(text)
+        if match is None:
+            raise unsound(package.archive, f"{text!r} is not an entry point")
+        script = f"#!{USUAL_PLACEHOLDER}/bin/python\n{entry_point(match[2], match[3])}"
+        self.tree.write(f"bin/{match[1]}", script.encode(), executable=True)
+        return f"bin/{match[1]}"
+
+    def restore_sysroot(self) -> None:
+        for path in sorted(self._sysroot.nodes):
+            _overlay(self._sysroot, path, self.tree, path)
+
+
+def _overlay(source: Tree, path: str, tree: Tree, place: str) -> str:
+    """Move one node to `place`, or to where an earlier package's link to a folder leads."""
+    folder, name = posixpath.split(place)
+    place = posixpath.join(tree.resolve(folder) or folder, name)
+    if source.nodes[path] is FOLDER and tree.nodes.get(tree.resolve(place) or "") is FOLDER:
+        return place
+    tree.remove(place)
+    tree.take(source, path, place)
+    return place

@@ -1,0 +1,93 @@
+"""Asking rattler what the channels offer, and for a package's closure."""
+
+import asyncio
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import rattler
+from rattler.exceptions import SolverError
+
+from xls.model.errors import XlsError
+from xls.model.platform import Platform
+from xls.sources.conda.channels import Channel, Channels, unreachable
+from xls.sources.conda.pins import NOARCH, Archive
+
+_SUBDIRS = {"x86_64": "linux-64", "aarch64": "linux-aarch64"}
+_SYSTEM = {"__unix": "0", "__linux": "5.10", "__glibc": "2.36"}
+"""What packages may ask of the system. It is fixed, so that every host makes the same choice.
+Programs run on the stored C library, which is this new from Debian 12 on."""
+
+
+@contextmanager
+def _reading(channel: Channel) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, ValueError) as error:
+        raise unreachable(channel, f"its index is damaged ({error})") from error
+
+
+class Solver:
+    def __init__(self, channels: Channels, target: Platform) -> None:
+        self._target = target
+        self._indexes: dict[Channel, list[rattler.SparseRepoData]] = {}
+        for number, channel in enumerate(channels.all):
+            # rattler only tells channels apart by this, and so never sees their credentials.
+            stand_in = rattler.Channel(f"file:///channel-{number + 1}")
+            indexes = self._indexes[channel] = []
+            for subdir in (NOARCH, _SUBDIRS[target.machine]):
+                if file := channels.index(channel, subdir):
+                    with _reading(channel):
+                        indexes.append(rattler.SparseRepoData(stand_in, subdir, file))
+
+    def names(self) -> list[str]:
+        found: set[str] = set()
+        for index in self._all():
+            found.update(index.package_names())
+        return sorted(found)
+
+    def _all(self) -> list[rattler.SparseRepoData]:
+        return [index for indexes in self._indexes.values() for index in indexes]
+
+    def versions(self, name: str) -> list[str]:
+        """Newest first. Priority is strict: only the first channel that has the name counts."""
+        for channel, indexes in self._indexes.items():
+            with _reading(channel):
+                records = [record for index in indexes for record in index.load_records(name)]
+            if records:
+                spellings = {str(record.version) for record in records}
+                return sorted(sorted(spellings), key=rattler.Version, reverse=True)
+        return []
+
+    def closure(self, name: str, version: str, companions: Sequence[str]) -> tuple[Archive, ...]:
+        """The package's own archive, and then the others by name."""
+        solving = rattler.solve_with_sparse_repodata(
+            [f"{name} =={version}", *companions],
+            self._all(),
+            virtual_packages=self._virtual_packages(),
+            channel_priority=rattler.ChannelPriority.Strict,
+        )
+        try:
+            archives = list(map(_archive, asyncio.run(solving)))
+        except (SolverError, OSError, ValueError) as error:
+            cause = f"conda:{name}@{version} cannot be installed: {str(error).strip()}"
+            remedy = "ask for another version, or add the channel that has what it needs"
+            raise XlsError("uninstallable", cause, remedy) from error
+        return tuple(sorted(archives, key=lambda one: (one.name != name, one.name)))
+
+    def _virtual_packages(self) -> list[rattler.GenericVirtualPackage]:
+        facts = [(name, version, "0") for name, version in _SYSTEM.items()]
+        facts.append(("__archspec", "1", self._target.machine))
+        return [
+            rattler.GenericVirtualPackage(
+                rattler.PackageName(name), rattler.Version(version), rattler.BuildString(build)
+            )
+            for name, version, build in facts
+        ]
+
+
+def _archive(record: rattler.RepoDataRecord) -> Archive:
+    if not record.sha256:
+        raise ValueError(f"its channel gives no SHA-256 for {record.file_name}")
+    # The record's own `subdir` is the package's claim, which need not be where it lies.
+    subdir = record.url.rsplit("/", 2)[1]
+    return Archive(f"{subdir}/{record.file_name}", record.sha256.hex(), record.size or 0)
