@@ -125,7 +125,7 @@ class Channels:
         self._cache.report.step(f"reading the conda channel {channel.label} ({subdir})")
         for suffix in (".zst", ""):
             noted = file.with_suffix(f".headers{suffix}")
-            validators = {}
+            validators: dict[str, str] = {}
             with suppress(OSError, ValueError):
                 validators = json.loads(noted.read_bytes()) if file.stat().st_size else {}
             url = channel.url_of(f"{subdir}/repodata.json{suffix}")
