@@ -1,4 +1,5 @@
 import json
+import platform
 import shutil
 import ssl
 import sys
@@ -13,8 +14,14 @@ from tests.support.npm import Registry
 from tests.support.server import Server
 from tests.support.wheels import Wheelhouse
 from xls.archives.tree import Tree
+from xls.config import Config, Setting
 from xls.fs.files import remove_tree
+from xls.model.platform import PLATFORMS
+from xls.model.report import Reporter
+from xls.net.cache import Cache
 from xls.sources.conda.activation import Activation
+from xls.sources.conda.channels import Channels
+from xls.sources.conda.solving import Solver
 
 ALL_SOURCES = "debian,pypi,npm,conda"
 
@@ -104,6 +111,7 @@ def test_a_noarch_python_package_gets_its_entry_point_and_leaves_the_store_clean
     assert not (user.home / "shims" / "python").exists()
     user("verify")
     user.live_in(user.home.rename(user.folder / "moved"))
+    assert user.shim("shout") == "SHOUT 42"
     assert with_only_a_shell(user, "shout") == "SHOUT 42"
     assert with_only_a_shell(user, f"{user('path', 'conda:shout')}/bin/shout") == "SHOUT 42"
 
@@ -117,7 +125,7 @@ def test_versions_are_found_upgraded_and_rolled_back(user):
     assert (row["name"], row["wanted"], row["latest"]) == ("conda:greet", "1.0", "2.0")
     user("install", "conda:greet@2")
     assert user.shim("greet") == "hello 2.0 3"
-    user("rollback")
+    user("env", "rollback")
     assert user.shim("greet") == "hello 1.0 3"
 
 
@@ -150,8 +158,8 @@ def test_a_project_of_all_four_sources_is_the_same_in_two_homes_and_needs_no_net
     new_user, tmp_path, channel
 ):
     house = Wheelhouse(tmp_path / "index")
-    main = {"hiss.py": "def main(): print('hiss')"}
-    house.add("hiss", "1", main, commands={"hiss": "hiss:main"})
+    program = {"hiss-1.data/scripts/hiss": Path("/bin/echo").read_bytes()}
+    house.add("hiss", "1", program, tag=f"py3-none-manylinux2014_{platform.machine()}")
     first, second, third = map(new_user, ["first", "second home", "third"])
     tools = '[tools]\njo = "*"\n"pypi:hiss" = "1"\n"npm:nod" = "1"\n"conda:greet" = "2"\n'
     write(first.cwd / "xls.toml", tools)
@@ -171,7 +179,7 @@ def test_a_project_of_all_four_sources_is_the_same_in_two_homes_and_needs_no_net
         locked = lock.read_text()
         second.env["XLS_CONDA_CHANNELS"] = str(channel)
         second("install", "--locked")
-        first("vendor")
+        first("vendor", "vendor")
     assert tomllib.loads(locked)["format"] == 2
     assert "secret" not in locked and "127.0.0.1" not in locked
     for record in json.loads((channel / "linux-64/repodata.json").read_text())["packages"].values():
@@ -180,31 +188,36 @@ def test_a_project_of_all_four_sources_is_the_same_in_two_homes_and_needs_no_net
     third.env["XLS_CACHE_DIR"] = str(tmp_path / "empty-cache")
     third("install", "--frozen")
     assert hashes(first) == hashes(second) == hashes(third)
-    said = [third.shim(*words) for words in (["jo", "a=1"], ["hiss"], ["nod"], ["greet"])]
+    said = [third.shim(*words) for words in (["jo", "a=1"], ["hiss", "hiss"], ["nod"], ["greet"])]
     assert said == ['{"a":1}', "hiss", "nod", "hello 2.0 3"]
+
+
+def test_a_published_entry_installs_where_conda_is_switched_off(new_user):
+    publisher, other = new_user(), new_user("other")
+    repository = publisher.folder / "repository"
+    publisher("install", "conda:greet")
+    key = publisher("key", "generate", "ours")
+    publisher("publish", "conda:greet", "--to", repository, "--key", "ours")
+    other.env["XLS_SOURCES"] = "debian"
+    other("repo", "add", "ours", repository, "--key", key)
+    other("install", "greet")
+    assert other.in_empty_root("greet") == "hello 2.0 3"
 
 
 def test_a_bundle_runs_where_it_is_unpacked(user):
     user("bundle", "conda:greet", "-o", "greet.tar.gz")
     user.run("tar", "xf", "greet.tar.gz")
-    (shim,) = user.cwd.glob("*/shims/greet")
+    (shim,) = user.cwd.glob("**/shims/greet")
     assert user.run(shim).stdout == "hello 2.0 3\n"
 
 
-def test_a_lock_for_another_platform_takes_that_platforms_packages(alone):
-    write(alone.cwd / "xls.toml", '[tools]\n"conda:greet" = "*"\n')
-    assert alone.json("info", "conda:needs-more")["version"] == "1"
-    code = (
-        "from pathlib import Path; from xls import config; from xls.net.cache import Cache\n"
-        "from xls.model.platform import platform_of; from xls.model.report import Reporter\n"
-        "from xls.sources.conda.channels import Channels\n"
-        "from xls.sources.conda.solving import Solver\n"
-        "cache = Cache(Path('cache'), Reporter(), offline=False)\n"
-        "channels = Channels(config.Config(config.from_variables()), cache)\n"
-        "solver = Solver(channels, platform_of('aarch64'))\n"
-        "print(solver.versions('greet'), solver.versions('shout'))"
-    )
-    assert alone.run(sys.executable, "-c", code).stdout == "[] ['1.0']\n"
+def test_the_target_and_not_the_host_says_which_packages_there_are(channel, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    config = Config([Setting("conda.channels", (str(channel),), "flag")])
+    channels = Channels(config, Cache(tmp_path, Reporter(), offline=True))
+    (other,) = (one for one in PLATFORMS if one.machine != platform.machine())
+    solver = Solver(channels, other)
+    assert (solver.versions("greet"), solver.versions("shout")) == ([], ["1.0"])
 
 
 def test_offline_uses_the_cache_and_damage_is_refused(alone, server):
@@ -212,7 +225,8 @@ def test_offline_uses_the_cache_and_damage_is_refused(alone, server):
     server.faults[".conda"] = ["flip"]
     alone.fails("install", "conda:openjdk", code="checksum")
     alone("install", "conda:openjdk")
-    alone("uninstall", "conda:openjdk")
+    alone.env["XLS_CACHE_DIR"] = str(alone.home / "cache")
+    alone.live_in(alone.folder / "second")
     server.requests.clear()
     alone("--offline", "install", "conda:openjdk")
     assert alone.shim("java") == "openjdk 10.0.2" and not server.requests

@@ -92,9 +92,10 @@ def locked_choices(lock: Lock, sources: Sources) -> dict[str, list[Candidate]]:
     candidates = list(sources.unlock(lock.on(sources.target.name)))
     runtimes = [spec for candidate in candidates for spec in candidate.pin.runs_on()]
 
-    def rank(one: Candidate) -> tuple[str, bool]:
+    def rank(one: Candidate) -> tuple[int, bool]:
         """A version that is there for another package to run on is not the project's own."""
-        return one.pin.scheme(), any(spec.name == one.name and one.fits(spec) for spec in runtimes)
+        is_runtime = any(spec.name == one.name and one.fits(spec) for spec in runtimes)
+        return sources.place_of(one.pin.scheme()), is_runtime
 
     for candidate in sorted(candidates, key=rank):
         scheme = candidate.pin.scheme()

@@ -141,6 +141,10 @@ class Sources:
         asked = self._responsible(Spec(name))
         return not catalog.has(name) and any(source.scheme == scheme for source in asked)
 
+    def place_of(self, scheme: str) -> int:
+        """Where the source of that scheme stands in the order of asking; "" comes first."""
+        return [source.scheme for source in self._all].index(scheme)
+
     def in_store(self, package: Spec) -> Iterator[Candidate]:
         for candidate in self.stored.candidates(package):
             scheme = candidate.pin.scheme()
