@@ -180,7 +180,7 @@ def test_a_project_of_all_four_sources_is_the_same_in_two_homes_and_needs_no_net
         second.env["XLS_CONDA_CHANNELS"] = str(channel)
         second("install", "--locked")
         first("vendor", "vendor")
-    assert tomllib.loads(locked)["format"] == 2
+    assert tomllib.loads(locked)["version"] == 2
     assert "secret" not in locked and "127.0.0.1" not in locked
     for record in json.loads((channel / "linux-64/repodata.json").read_text())["packages"].values():
         assert record["sha256"] in locked
