@@ -68,10 +68,12 @@ class Resolver:
             if error.code not in ("no-package", "no-version"):
                 raise
             gaps = [self._unreachable] if self._unreachable else []
+            gaps += [one.unreached for one in self._sources.registries if one.unreached]
             gaps += self._switched_off(self._exhausted[-1:])
             if not gaps:
                 raise
-            if isinstance(error, UnknownPackage) and not error.near:
+            is_unsearched = self._unreachable or self._has_no_registry()
+            if isinstance(error, UnknownPackage) and not error.near and is_unsearched:
                 raise with_gaps(gaps[0], gaps[1:]) from error
             raise with_gaps(error, gaps) from error
 
@@ -83,6 +85,10 @@ class Resolver:
                 error = with_gaps(no_version(spec, versions), [gap, *self._switched_off([spec])])
                 return XlsError(gap.code, error.cause, error.remedy)
         return gap
+
+    def _has_no_registry(self) -> bool:
+        """Whether all that could have offered some package are switched off."""
+        return not all(map(self._sources.registries_for, self._exhausted))
 
     def _switched_off(self, packages: Sequence[Spec]) -> list[XlsError]:
         config = self._sources.context.config
@@ -198,7 +204,7 @@ class Resolver:
 
     def _known_names(self, specs: Sequence[Spec]) -> list[str]:
         """The names that are at hand if one is close; else the registries', which are many."""
-        if self._switched_off(self._exhausted):
+        if self._has_no_registry():
             return []
         known = set(catalog.names())
         for source in (self._sources.stored, *self._sources.added):

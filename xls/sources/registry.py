@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from msgspec.structs import replace
 
-from xls import catalog, config
+from xls import catalog
 from xls.model.candidate import Candidate
 from xls.model.errors import XlsError, suggest
 from xls.model.manifest import Manifest
@@ -17,6 +17,7 @@ from xls.net.cache import Cache
 from xls.resolve.lockfile import Locked
 from xls.resolve.plan import Step, in_order
 from xls.sources.base import Context, Source, decode_pin
+from xls.sources.conda.source import CondaSource
 from xls.sources.debian.source import DebianSource
 from xls.sources.folder.source import FolderSource
 from xls.sources.npm.source import NpmSource
@@ -28,7 +29,14 @@ from xls.sources.store.source import StoreSource
 S = TypeVar("S", bound=Source)
 Listing = Callable[[], Iterable[Candidate]]
 
-SOURCES: list[type[Source]] = [FolderSource, RecipeSource, DebianSource, PypiSource, NpmSource]
+SOURCES: list[type[Source]] = [
+    FolderSource,
+    RecipeSource,
+    DebianSource,
+    PypiSource,
+    NpmSource,
+    CondaSource,
+]
 """Registries are asked in this order. The store and the repositories are always there besides."""
 
 
@@ -127,9 +135,6 @@ class Sources:
         if not package.scheme:
             return [source for source in registries if source.answers_bare_names]
         by_scheme = {source.scheme: source for source in registries}
-        if package.scheme not in by_scheme and package.scheme in config.SOURCES:
-            cause = f"{package.key}: this release of xls cannot install from {package.scheme}"
-            raise XlsError("bad-name", cause, f"use one of {', '.join(by_scheme)}")
         if package.scheme not in by_scheme:
             remedy = suggest(package.scheme, by_scheme, f"use one of {', '.join(by_scheme)}")
             raise XlsError(
@@ -142,6 +147,10 @@ class Sources:
         `deb:gcc` lacks what the recipe for `gcc` adds."""
         asked = self._responsible(Spec(name))
         return not catalog.has(name) and any(source.scheme == scheme for source in asked)
+
+    def place_of(self, scheme: str) -> int:
+        """Where the source of that scheme stands in the order of asking; "" comes first."""
+        return [source.scheme for source in self._all].index(scheme)
 
     def in_store(self, package: Spec) -> Iterator[Candidate]:
         for candidate in self.stored.candidates(package):
