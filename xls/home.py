@@ -14,10 +14,14 @@ from xls.store.setup import mend_if_moved
 from xls.store.store import Store
 
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
     from xls.config import Config
+    from xls.model.specs import Spec
     from xls.net.cache import Cache
     from xls.project import Project
     from xls.sources.registry import Sources
+    from xls.store.entry import Entry
 
 
 def default_path() -> Path:
@@ -96,6 +100,7 @@ class Home:
             remotes=Remotes(self.store.state).all(),
             find_program=self.find_program,
             stored_program=self.stored_program,
+            stored_tools=self.stored_tools,
             project=self._project.voucher if self._project else None,
             vendor=self._project.vendor if self._project else None,
             build=self._build,
@@ -106,6 +111,11 @@ class Home:
         from xls.operations.run import find_program
 
         return find_program(name, package, self.envs, self.sources)
+
+    def stored_tools(self, specs: "Sequence[Spec]") -> "list[Entry]":
+        from xls.operations.run import stored_tools
+
+        return stored_tools(specs, self.envs, self.sources)
 
     def stored_program(self, name: str, package: str) -> str:
         from xls.model.specs import Spec

@@ -28,6 +28,7 @@ def python_home(tmp_path_factory, real_debian):
     """A home whose store has Python and the C runtime, and whose environment has neither."""
     user = Xls(tmp_path_factory.mktemp("python"), **real_debian)
     user("run", "python", "--", "python", "-V")
+    user("run", "base-tools", "--", "true")
     user("run", "c-runtime", "--", "getconf", "LONG_BIT")
     return user.home
 
@@ -88,7 +89,7 @@ def path_of(user, spec):
 
 
 def forget_wheels(user, house):
-    for wheel in house.root.glob("*/*.whl"):
+    for wheel in house.root.glob("*/*-*"):
         Path(user.env["XLS_CACHE_DIR"], "xls/files", checksum_of(wheel).digest).unlink(True)
 
 
@@ -183,6 +184,23 @@ def test_an_application_gets_a_python_that_fits_it_whatever_the_project_has(user
     assert (user.cwd / "xls.lock").read_text() == text
 
 
+def test_a_project_keeps_its_own_python_when_applications_run_on_two(user, house):
+    user.env["XLS_DEBIAN_SUITES"] = "stable,testing"
+    usual = user("run", "python", "--", "python", "-V").split()[1].rpartition(".")[0]
+    for name, sign in (("plain", "=="), ("picky", "!=")):
+        needs = [f"Requires-Python: {sign}{usual}.*"]
+        house.add(name, "1", commands={name: "sys:exit"}, metadata=needs)
+    project = '[tools]\npython = "{}"\n"pypi:plain" = "*"\n"pypi:picky" = "*"\n'
+    for first, apart in ((usual, "picky"), (f">{usual},!={usual}.*", "plain")):
+        write(user.cwd / "xls.toml", project.format(first))
+        user("lock")
+        text = (user.cwd / "xls.lock").read_text()
+        assert [one["name"] for one in tomllib.loads(text)["package"] if "apart" in one] == [apart]
+        write(user.cwd / "xls.toml", project.format("*"))
+        user("lock")
+        assert (user.cwd / "xls.lock").read_text() == text
+
+
 def test_a_program_in_a_wheel_needs_no_python(user, house):
     source = write(user.folder / "hi.c", '#include <stdio.h>\nint main() { puts("hi"); }')
     run(["gcc", source, "-o", user.folder / "hi"])
@@ -198,9 +216,9 @@ def test_what_cannot_be_installed_gets_one_clear_error(user, house, index):
     user.fails("install", "pypi:greet@7", code="no-version")
     user.fails("install", "pypi:loud", code="no-command")
 
-    write(house.root / "raw/raw-1.tar.gz", "")
-    house.list("raw")
-    assert "sdist" in user.fails("install", "pypi:raw", code="no-wheel")
+    house.add("foreign", "1", tag="py3-none-win_amd64")
+    house.add("needy", "1", metadata=["Requires-Dist: foreign"])
+    assert "foreign" in user.fails("install", "pypi:needy", code="no-wheel")
 
     house.add("astray", "1", {"../../../../out.py": ""}, commands={"astray": "astray:main"})
     user.fails("install", "pypi:astray", code="unsafe-path")
@@ -208,6 +226,100 @@ def test_what_cannot_be_installed_gets_one_clear_error(user, house, index):
     index.faults["/words/"] = [403]
     assert "secret" not in user.fails("install", "pypi:greet", code="network")
     user.fails("install", "pypi:greet", env={"XLS_SOURCES": "debian"}, code="source-off")
+
+
+BACKEND = """
+import glob, os, socket, subprocess, sysconfig, tomllib, zipfile
+
+def get_requires_for_build_wheel(config_settings=None):
+    return ["words"]
+
+def build_wheel(folder, config_settings=None, metadata_directory=None):
+    import words
+    assert [name for _, name in socket.if_nameindex()] == ["lo"]
+    assert not os.path.exists("/etc/os-release")
+    project = tomllib.load(open("pyproject.toml", "rb"))["project"]
+    name = project["name"]
+    if os.path.exists("build.py"):
+        exec(open("build.py").read())
+    for source in glob.glob("*.c"):
+        include = "-I" + sysconfig.get_path("include")
+        subprocess.run(["cc", "-shared", "-fPIC", include, source, "-o", name + ".so"], check=True)
+    info, file = f"{name}-1.dist-info", f"{name}-1-py3-none-any.whl"
+    needs = "".join(f"Requires-Dist: {need}\\n" for need in project["dependencies"])
+    with zipfile.ZipFile(f"{folder}/{file}", "w") as wheel:
+        for module in glob.glob(name + ".[ps][yo]"):
+            wheel.write(module)
+        wheel.writestr(f"{info}/METADATA", f"Metadata-Version: 2.1\\nName: {name}\\nVersion: 1\\n{needs}")
+        wheel.writestr(f"{info}/WHEEL", "Wheel-Version: 1.0\\nRoot-Is-Purelib: true\\n")
+        wheel.writestr(f"{info}/entry_points.txt", f"[console_scripts]\\n{name} = {name}:main\\n")
+        wheel.writestr(f"{info}/RECORD", "")
+    return file
+"""
+NATIVE = """
+#include <Python.h>
+static PyObject *main_(PyObject *self, PyObject *none) { puts("compiled"); Py_RETURN_NONE; }
+static PyMethodDef methods[] = {{"main", main_, METH_NOARGS}, {0}};
+static PyModuleDef module = {PyModuleDef_HEAD_INIT, "native", 0, -1, methods};
+PyMODINIT_FUNC PyInit_native(void) { return PyModule_Create(&module); }
+"""
+
+
+def add_source(house, name, files, *, needs=(), build=("backend",)):
+    if not (house.root / "backend").exists():
+        house.add("backend", "1", {"backend.py": BACKEND})
+    system = f'[build-system]\nrequires = {list(build)}\nbuild-backend = "backend"\n'
+    project = f'[project]\nname = "{name}"\ndependencies = {list(needs)}\n'
+    return house.add_sdist(name, "1", {"pyproject.toml": system + project, **files})
+
+
+def test_sdists_are_built_from_pinned_files_and_give_one_hash_everywhere(new_user, house):
+    user, teammate = new_user("home"), new_user("teammate")
+    add_source(house, "native", {"native.c": NATIVE})
+    add_source(house, "raw", {"raw.py": "from native import main"}, needs=["native"])
+    write(user.cwd / "xls.toml", '[tools]\n"pypi:raw" = "*"\n')
+    user("install")
+    assert user.shim("raw") == "compiled"
+    (entry,) = (user.home / "store/raw").glob("1-*")
+    assert run([entry / "bin/raw"], env={}).stdout == "compiled\n"
+    assert "gcc" not in user("tree", "pypi:raw")
+    records = tomllib.loads((user.cwd / "xls.lock").read_text())["package"]
+    (pin,) = (one["pin"] for one in records if one["name"] == "raw")
+    for sdist in pin["wheels"]:
+        assert [one["file"].split("-")[0] for one in sdist["build"]] == ["backend", "words"]
+
+    forget_wheels(user, house)
+    house.add("backend", "2", {"backend.py": "raise SystemExit('not the pinned one')"})
+    teammate("install", "--locked")
+    assert teammate.entries() == user.entries()
+
+    next(entry.glob("lib/*/site-packages/native.so")).unlink()
+    user("verify", "--repair")
+    assert run([entry / "bin/raw"], env={}).stdout == "compiled\n"
+
+    user("vendor", "vendored")
+    cut_off = Xls(user.folder, home="cut off", prefix=["unshare", "--net", "--map-root-user"])
+    cut_off("install", "--frozen")
+    assert cut_off.shim("raw") == "compiled"
+    remove_tree(cut_off.home)
+
+
+def test_an_sdist_that_cannot_be_built_changes_nothing_outside_the_sandbox(user, house, index):
+    mark, before = user.folder / "mark", user.entries()
+    code = f"print('about to write'); open({str(mark)!r}, 'w')"
+    add_source(house, "broken", {"build.py": code})
+    said = user.fails("install", "pypi:broken", code="build-failed")
+    assert "about to write" in said and "FileNotFoundError" in said
+
+    house.add_sdist("linked", "1", {"setup.py": code})
+    need = f"Requires-Dist: linked @ {index.url}/linked/linked-1.tar.gz"
+    house.add("linking", "1", commands={"linking": "sys:exit"}, metadata=[need])
+    user.fails("install", "pypi:linking", code="bad-requirement")
+    add_source(house, "odd", {}, build=["--requirement=list"])
+    user.fails("install", "pypi:odd", code="bad-requirement")
+    add_source(house, "circular", {}, build=["circular"])
+    assert "to build itself" in user.fails("install", "pypi:circular", code="no-wheel")
+    assert not mark.exists() and user.entries() == before
 
 
 def test_real_applications_and_programs_work_in_an_empty_root_after_a_move(online, python_home):

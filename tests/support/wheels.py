@@ -1,6 +1,8 @@
-"""A Python package index in a folder, with wheels that the tests make."""
+"""A Python package index in a folder, with wheels and sdists that the tests make."""
 
 import hashlib
+import io
+import tarfile
 import zipfile
 
 from tests.support.command import write
@@ -25,6 +27,16 @@ class Wheelhouse:
         with zipfile.ZipFile(file, "w") as archive:
             for path, content in files.items():
                 archive.writestr(zipfile.ZipInfo(path), content)
+        self.list(name)
+        return file
+
+    def add_sdist(self, name, version, files):
+        file = write(self.root / name / f"{name}-{version}.tar.gz", "")
+        with tarfile.open(file, "w:gz") as archive:
+            for path, text in files.items():
+                member = tarfile.TarInfo(f"{name}-{version}/{path}")
+                member.size = len(text.encode())
+                archive.addfile(member, io.BytesIO(text.encode()))
         self.list(name)
         return file
 

@@ -52,6 +52,10 @@ class Pin(Value, frozen=True, tag_field="kind"):
         versions that the environment has."""
         return ()
 
+    def built_with(self) -> tuple[Spec, ...]:
+        """The tools that are needed besides those, and only while its entry is made."""
+        return ()
+
     def host(self) -> str:
         """The name of the tool that it is a module for, and whose runtime it must share."""
         return ""

@@ -27,8 +27,8 @@ def _token(word: str) -> Token:
 def _tokens(version: str) -> tuple[Token, ...]:
     text = re.sub(r"^v(?=\d)", "", version.lower())
     # 3.15.0a1 is an alpha, while 1.1.1a, with no number, follows 1.1.1.
-    text = re.sub(r"(?<=\d)a(?=\d+$)", "alpha", text)
-    text = re.sub(r"(?<=\d)b(?=\d+$)", "beta", text)
+    text = re.sub(r"(?<=\d)a(?=\d+(\.(post|dev)\d+)*$)", "alpha", text)
+    text = re.sub(r"(?<=\d)b(?=\d+(\.(post|dev)\d+)*$)", "beta", text)
     return tuple(map(_token, re.findall(r"\d+|[a-z]+|~", text)))
 
 

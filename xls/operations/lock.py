@@ -1,7 +1,7 @@
 """Resolving a project: `xls.toml` says what is wanted, `xls.lock` what was chosen."""
 
 import os
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 
 from msgspec.structs import replace
@@ -19,6 +19,7 @@ from xls.operations.resolver import Preferences, resolve
 from xls.project import Project
 from xls.resolve.lockfile import Difference, Lock, Locked, differences
 from xls.resolve.plan import Step, in_order
+from xls.sources.base import LockedPin
 from xls.sources.folder.source import FolderSource
 from xls.sources.names import canonical, parse_specs, unaliased
 from xls.sources.recipes.source import RecipeSource
@@ -69,7 +70,7 @@ def resolve_project(
         _require_locked([s for s in specs if s.name not in patches], old.on(platform), kept)
     moving = _moving(upgrade, specs, old, kept)
     steps = resolve(specs, sources, Preferences(kept, moving, patches, for_lock=True))
-    new = old.replacing(platform, sources.lock(steps))
+    new = old.replacing(platform, _marking_apart(sources.lock(steps), steps))
     changes = list(differences(old, new))
     if locked and changes:
         raise _would_change([change.text for change in changes])
@@ -86,15 +87,31 @@ def _named(spec: Spec, kept: Collection[str], sources: Sources) -> Spec:
     return canonical(sources.context.store, spec, for_lock=True)
 
 
+def _marking_apart(records: Iterable[Locked], roots: Sequence[Step]) -> Iterator[Locked]:
+    """Where a tool is locked in several versions, a loose range cannot tell the project's own."""
+    own = [step.candidate for step in roots if not step.candidate.pin.scheme()]
+    versions = {candidate.name: candidate.version for candidate in own}
+    apart: dict[tuple[str, str], list[str]] = {}
+    for step in in_order(roots):
+        for tool in (one.candidate for one in step.tools):
+            if versions.get(tool.name, tool.version) != tool.version:
+                user = step.candidate.name, step.candidate.version
+                apart.setdefault(user, []).append(str(tool))
+    for record in records:
+        tools = tuple(apart.get((record.name, record.version), ()))
+        yield replace(record, apart=tools) if isinstance(record, LockedPin) else record
+
+
 def locked_choices(lock: Lock, sources: Sources) -> dict[str, list[Candidate]]:
     """By each key under which they can be asked for."""
     kept: dict[str, list[Candidate]] = {}
-    candidates = list(sources.unlock(lock.on(sources.target.name)))
-    runtimes = [spec for candidate in candidates for spec in candidate.pin.runs_on()]
+    records = lock.on(sources.target.name)
+    candidates = list(sources.unlock(records))
+    apart = {tool for record in records if isinstance(record, LockedPin) for tool in record.apart}
 
     def rank(one: Candidate) -> tuple[str, bool]:
-        """A version that is there for another package to run on is not the project's own."""
-        return one.pin.scheme(), any(spec.name == one.name and one.fits(spec) for spec in runtimes)
+        """A version that is there only for another package is not the project's own."""
+        return one.pin.scheme(), str(one) in apart
 
     for candidate in sorted(candidates, key=rank):
         scheme = candidate.pin.scheme()

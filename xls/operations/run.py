@@ -24,6 +24,14 @@ def temporary(specs: Sequence[Spec], envs: Environments, sources: Sources) -> Pa
         return commands_of(specs, entries, envs, transaction)
 
 
+def stored_tools(specs: Sequence[Spec], envs: Environments, sources: Sources) -> list[Entry]:
+    """The entries of `specs`, which the collector spares while this process lives."""
+    with Transaction(sources.context.store) as transaction:
+        entries = obtain(specs, sources, transaction)
+        commands_of(specs, entries, envs, transaction)
+        return entries
+
+
 def project_first(envs: Environments, sources: Sources) -> Preferences:
     """Within an installed project, its own tools answer before any other."""
     project = envs.project_here()

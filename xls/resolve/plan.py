@@ -154,7 +154,8 @@ class _Planner:
                 )
         try:
             pinned = self._universe.pin(candidate)
-            wanted = candidate.build_requires or (() if candidate.entry else pinned.pin.runs_on())
+            of_pin = () if candidate.entry else (*pinned.pin.runs_on(), *pinned.pin.built_with())
+            wanted = candidate.build_requires or of_pin
             if wanted:
                 chosen = self._choose_tools(candidate, wanted, chosen)
         except XlsError as error:

@@ -49,6 +49,8 @@ class Context(Value, frozen=True):
     build: BuildOptions = BuildOptions()
     offers: Callable[[Spec], Iterable[Candidate]] = lambda package: ()
     """What the registries have of a package, for a source whose packages run on another's."""
+    stored_tools: Callable[[Sequence[Spec]], Sequence[Entry]] = lambda specs: ()
+    """Installs tools into the store alone, for a source that must build in order to resolve."""
 
 
 class Summary(Value, frozen=True):
@@ -67,6 +69,8 @@ class LockedPin(Locked, frozen=True):
     requires: tuple[str, ...] = ()
     compiler: bool = False
     library: bool = False
+    apart: tuple[str, ...] = ()
+    """Its tools, as `NAME@VERSION`, of which the project itself has another version."""
 
     @property
     def format(self) -> int:

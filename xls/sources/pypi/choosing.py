@@ -1,22 +1,29 @@
 """The versions that an index has of a project, and the Python and wheels for one of them."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING
 
 from xls.model.errors import XlsError, suggest
 from xls.model.names import pypi_name
 from xls.model.specs import Spec
+from xls.model.versions import is_prerelease
 from xls.sources.base import Context
 from xls.sources.pypi.answers import Answers
-from xls.sources.pypi.pins import C_RUNTIME, PYTHON, PypiOffer, PypiPackage, Wheel
+from xls.sources.pypi.pins import C_RUNTIME, PYTHON, PypiOffer, PypiPackage
 from xls.sources.pypi.pip import Pip, Target, Unsolvable
+
+if TYPE_CHECKING:
+    from xls.sources.pypi.sdists import Builder
+    from xls.sources.pypi.wheels import Description
 
 _OLDEST_GLIBC = 17
 """Assumed of a Python that is no distribution's."""
 
 
 class Index:
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, builder: Callable[[], "Builder"]) -> None:
+        self._builder = builder
         self._context, self._cache = context, context.cache
         self._pip, self._answers = Pip(context.cache), Answers(context.cache)
 
@@ -28,7 +35,8 @@ class Index:
             if match and match[1] not in seen:
                 seen.add(match[1])
                 version = match[1] + (match[2] or ".0")
-                yield Target(self._context.target.machine, version, self._glibc(python.runtime))
+                glibc = self._glibc(python.runtime)
+                yield Target(self._context.target.machine, version, glibc, python.runtime)
         if not seen:
             raise XlsError(
                 "no-python",
@@ -50,7 +58,7 @@ class Index:
         self._cache.require_network(f"the list of {project}'s versions on PyPI")
         for target in self._targets():
             if found := self._pip.versions(project, target):
-                versions = tuple(sorted(found, key=_is_prerelease))
+                versions = tuple(sorted(found, key=_is_early))
                 self._answers.keep(question, versions=versions)
                 return versions
         return ()
@@ -67,49 +75,66 @@ class Index:
         requirement = f"{offer.project}{extras}=={offer.version}"
         self._cache.require_network(f"the list of wheels for {requirement}")
         self._cache.report.step(f"resolving {requirement} with pip")
+        pin = self._choose(offer, requirement)
+        self._answers.keep(question, pin=pin)
+        return pin
+
+    def _choose(self, offer: PypiOffer, requirement: str) -> PypiPackage:
+        """On the first Python for which nothing must be compiled, if there is one."""
+        from xls.sources.pypi.closure import NeedsCompiler
+
         reasons: dict[str, list[str]] = {}
-        for target in self._targets():
-            try:
-                wheels = self._pip.resolve(requirement, target, alone=offer.catalog)
-            except Unsolvable as error:
-                reasons.setdefault(str(error), []).append(target.series)
-                continue
-            wheels.sort(key=lambda wheel: wheel.project != offer.project)
-            pin = self._pin_of(offer, tuple(wheels), target)
-            self._answers.keep(question, pin=pin)
-            return pin
+        postponed: list[Target] = []
+        for may_compile, targets in ((False, self._targets()), (True, postponed)):
+            for target in targets:
+                try:
+                    return self._pin_on(target, offer, requirement, may_compile=may_compile)
+                except NeedsCompiler:
+                    postponed.append(target)
+                except Unsolvable as error:
+                    reasons.setdefault(str(error), []).append(target.series)
         lines = [f"on Python {', '.join(series)}: {why}" for why, series in reasons.items()]
-        cause = f"{requirement}, or a package that it needs, has no wheel that fits"
+        cause = f"{requirement}, or a package that it needs, has no file that fits"
         raise XlsError(
             "no-wheel",
             "\n  ".join([f"{cause} {self._context.target.name}", *lines]),
-            "xls does not build source archives (sdists): ask for another version, or make the "
-            "wheel with `pip wheel` and name its folder in PIP_FIND_LINKS",
+            "ask for another version",
         )
 
-    def _pin_of(self, offer: PypiOffer, wheels: tuple[Wheel, ...], target: Target) -> PypiPackage:
-        from xls.sources.pypi.wheels import describe
+    def _pin_on(
+        self, target: Target, offer: PypiOffer, requirement: str, *, may_compile: bool
+    ) -> PypiPackage:
+        from xls.sources.pypi.closure import Closure
 
         if offer.catalog:
-            return PypiPackage(wheels, catalog=True, third_party=offer.third_party)
-        own = describe(wheels[0], self._cache.path_of(wheels[0].checksum))
-        known = sorted(map(pypi_name, own.extras))
-        for extra in offer.with_extras:
-            if extra not in known:
-                listed = f"it has {', '.join(known)}" if known else "it has none"
-                cause = f"{offer.project} {offer.version} has no extra called {extra}"
-                raise XlsError("no-extra", cause, suggest(extra, known, listed))
-        if not own.has_commands:
-            raise XlsError(
-                "no-command",
-                f"{offer.project} {offer.version} has no commands of its own",
-                "for a library, run `xls install python` and use its pip",
-            )
-        stands_alone = own.has_only_programs and len(wheels) == 1 and "-py3-none-" in wheels[0].file
+            wheel = self._pip.program(requirement, target)
+            return PypiPackage((wheel,), catalog=True, third_party=offer.third_party)
+        closure = Closure(self._context, self._builder(), target, may_compile=may_compile)
+        found = closure.resolve([requirement])
+        files = tuple(sorted(found, key=lambda one: one.project != offer.project))
+        own = closure.describe(files[0])
+        _check_request(offer, own)
+        stands_alone = own.has_only_programs and len(files) == 1 and "-py3-none-" in files[0].file
         python = "" if stands_alone else target.series
-        return PypiPackage(wheels, python, with_extras=offer.with_extras)
+        return PypiPackage(files, python, closure.compiler, with_extras=offer.with_extras)
 
 
-def _is_prerelease(version: str) -> bool:
-    """`version` is in the normal form that pip prints."""
-    return re.search(r"\d(a|b|rc|\.dev)\d", version.partition("+")[0]) is not None
+def _check_request(offer: PypiOffer, own: "Description") -> None:
+    known = sorted(map(pypi_name, own.extras))
+    for extra in offer.with_extras:
+        if extra not in known:
+            listed = f"it has {', '.join(known)}" if known else "it has none"
+            cause = f"{offer.project} {offer.version} has no extra called {extra}"
+            raise XlsError("no-extra", cause, suggest(extra, known, listed))
+    if not own.has_commands:
+        raise XlsError(
+            "no-command",
+            f"{offer.project} {offer.version} has no commands of its own",
+            "for a library, run `xls install python` and use its pip",
+        )
+
+
+def _is_early(version: str) -> bool:
+    """Neither the epoch before `!` nor the local part after `+` makes it a pre-release."""
+    public = version.rpartition("!")[2].partition("+")[0]
+    return is_prerelease(public) or ".dev" in public

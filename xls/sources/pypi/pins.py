@@ -1,9 +1,10 @@
 """What a lockfile and a manifest record of a package from PyPI."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from xls.model.checksums import Checksum
+from xls.model.names import VERSION
 from xls.model.pins import Pin
 from xls.model.specs import Spec
 from xls.model.value import Value
@@ -11,18 +12,53 @@ from xls.model.value import Value
 PYTHON = "python"
 C_RUNTIME = "c-runtime"
 """The catalogue's tools that applications and programs run on."""
-_WHEEL = re.compile(r"[A-Za-z0-9][\w.]*-[\w.!+]+(-\w[\w.]*){3,4}\.whl", re.ASCII)
+COMPILER = "gcc"
+_SHELL_TOOLS = "base-tools"
+_WHEEL = re.compile(
+    r"(?P<name>[A-Za-z0-9][\w.]*)-(?P<version>[\w.!+]+)(-\w[\w.]*){3,4}\.whl", re.ASCII
+)
+_SDIST = re.compile(
+    r"(?P<name>[A-Za-z0-9][\w.-]*)-(?P<version>v?\d[\w.!+-]*?)\.(tar\.(gz|bz2|xz)|tgz|tar|zip)",
+    re.ASCII,
+)
 
 
-class Wheel(Value, frozen=True):
+def is_wheel(file: str) -> bool:
+    return _WHEEL.fullmatch(file) is not None
+
+
+def python_spec(series: str) -> Spec:
+    return Spec.parse(f"{PYTHON}@{series}")
+
+
+def build_tools(compiler: str) -> tuple[Spec, ...]:
+    """What an sdist is built with, besides Python."""
+    compilers = [Spec.parse(f"{COMPILER}@={compiler}")] if compiler else []
+    return (Spec(_SHELL_TOOLS), *compilers)
+
+
+class Distribution(Value, frozen=True):
+    """A file of an index: a wheel, or a source archive (an sdist) that is built into one."""
+
     file: str
     sha256: str
+    build: tuple["Distribution", ...] = ()
+    """Of an sdist: all that is installed where it is built."""
 
     def __post_init__(self) -> None:
         # Both may come from anyone's lockfile, and are handed to pip.
-        if not _WHEEL.fullmatch(self.file):
-            raise ValueError(f"{self.file!r} is not the name of a wheel")
+        self._part("name")
         Checksum.sha256(self.sha256)
+
+    def _part(self, name: str) -> str:
+        match = _WHEEL.fullmatch(self.file) or _SDIST.fullmatch(self.file)
+        if match is None:
+            raise ValueError(f"{self.file!r} is not the name of a wheel or an sdist")
+        return match[name]
+
+    @property
+    def is_sdist(self) -> bool:
+        return not self.file.endswith(".whl")
 
     @property
     def checksum(self) -> Checksum:
@@ -30,15 +66,23 @@ class Wheel(Value, frozen=True):
 
     @property
     def project(self) -> str:
-        return re.sub(r"[_.]+", "-", self.file.split("-")[0].lower())
+        return re.sub(r"[-_.]+", "-", self._part("name").lower())
 
     @property
     def version(self) -> str:
-        return self.file.split("-")[1]
+        return self._part("version")
 
     @property
     def platforms(self) -> list[str]:
-        return self.file.removesuffix(".whl").split("-")[-1].split(".")
+        return [] if self.is_sdist else self.file.removesuffix(".whl").split("-")[-1].split(".")
+
+
+def environments(files: Sequence[Distribution]) -> Iterator[Sequence[Distribution]]:
+    """These files, and then those of each build. Only within one is a project there just once."""
+    yield files
+    for one in files:
+        if one.build:
+            yield from environments(one.build)
 
 
 class _Requested(Pin, frozen=True, kw_only=True):
@@ -73,16 +117,26 @@ class PypiOffer(_Requested, frozen=True, tag="pypi-offer"):
 class PypiPackage(_Requested, frozen=True, tag="pypi"):
     from_registry = True
 
-    wheels: tuple[Wheel, ...]
-    """The package's own comes first."""
+    wheels: tuple[Distribution, ...]
+    """The package's own comes first. An sdist stands for the wheel that is built from it."""
     python: str = ""
     """The series that it runs on, like 3.13; "" for a program that needs no Python."""
+    compiler: str = ""
+    """The version of the compiler, if an sdist has sources for one."""
 
     def __post_init__(self) -> None:
         if not self.wheels:
             raise ValueError("it lists no wheel")
         if not re.fullmatch(r"(3\.[0-9]{1,3})?", self.python):
             raise ValueError(f"{self.python!r} is not a series of Python")
+        if self.has_sdists and not self.python:
+            raise ValueError("it names no Python to build its sdists with")
+        if self.compiler and not VERSION.fullmatch(self.compiler):
+            raise ValueError(f"{self.compiler!r} is not a version of {COMPILER}")
+
+    @property
+    def has_sdists(self) -> bool:
+        return any(one.is_sdist for one in self.wheels)
 
     def format(self) -> int:
         return 2
@@ -91,7 +145,10 @@ class PypiPackage(_Requested, frozen=True, tag="pypi"):
         return f"PyPI's {self.wheels[0].project}" if self.catalog else "PyPI"
 
     def runs_on(self) -> tuple[Spec, ...]:
-        return (Spec.parse(f"{PYTHON}@{self.python}") if self.python else Spec(C_RUNTIME),)
+        return (python_spec(self.python) if self.python else Spec(C_RUNTIME),)
+
+    def built_with(self) -> tuple[Spec, ...]:
+        return build_tools(self.compiler) if self.has_sdists else ()
 
     def addresses(self) -> Sequence[str]:
         return [wheel.file for wheel in self.wheels]

@@ -5,16 +5,18 @@ import os
 import re
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from xls.fs.files import children
 from xls.fs.process import Finished, run
 from xls.model.errors import XlsError
 from xls.model.value import Value
 from xls.net.cache import Cache, checksum_of
 from xls.net.urls import redact
-from xls.sources.pypi.pins import Wheel
+from xls.sources.pypi import settings
+from xls.sources.pypi.pins import Distribution
 
 _OVERRIDES = {
     "PIP_QUIET": "0",
@@ -31,11 +33,19 @@ _OVERRIDES = {
 _OLD_NAMES = {17: "manylinux2014", 12: "manylinux2010", 5: "manylinux1"}
 _UNREACHABLE = re.compile(r"Could not fetch URL (?!\S+ 404 )(.*?)(?: - skipping)?$", re.M)
 _UNSOLVABLE = ("No matching distribution", "ResolutionImpossible", "requires a different Python")
-_CHECK_INDEX = "check the network, and the index that `pip config list` shows"
+_BARE_METADATA = "Metadata-Version: 2.1\nName: {}\nVersion: {}\n"
+_CHECK_INDEX = "check the network, and the indexes that `pip config list` and uv.toml name"
 
 
 class Unsolvable(Exception):
-    """pip has found no wheels that fit. The text says why."""
+    """pip has found no files that fit. The text says why."""
+
+
+class MetSdist(Exception):
+    """pip needs the metadata of this sdist, which is now in the cache."""
+
+    def __init__(self, sdist: Distribution) -> None:
+        self.sdist = sdist
 
 
 class Target(Value, frozen=True):
@@ -46,6 +56,8 @@ class Target(Value, frozen=True):
     """In full, like 3.13.5."""
     glibc: int
     """The 41 of 2.41."""
+    runtime: str
+    """The release of a distribution that the Python is from, if it is."""
 
     @property
     def series(self) -> str:
@@ -86,47 +98,74 @@ class Pip:
                 return []
         return list(json.loads(done.output.splitlines()[-1])["versions"])
 
-    def resolve(self, requirement: str, target: Target, *, alone: bool = False) -> list[Wheel]:
-        """The wheels of its closure, or `alone` just its own. They are left in the cache."""
-        words = [requirement, *_fitting(target.python, target.platforms())]
-        words += ["--no-deps", "--ignore-requires-python"] if alone else []
-        with self._scratch() as folder:
-            files = _download(words, folder, f"resolve {requirement}", target.markers())
-            return [self._keep(file) for file in files]
+    def program(self, requirement: str, target: Target) -> Distribution:
+        """Just its own wheel, which is left in the cache."""
+        words = ["--only-binary=:all:", "--no-deps", "--ignore-requires-python"]
+        return self._resolve(words, [requirement], target, {})[0]
 
-    def fetch(self, wheels: Sequence[Wheel], python: str) -> list[Path]:
-        """The files of these very wheels, from the cache if they are there."""
-        missing = [wheel for wheel in wheels if not self._cache.find(wheel.checksum)]
+    def resolve(
+        self, requirements: Sequence[str], target: Target, known: Mapping[str, str]
+    ) -> list[Distribution]:
+        """The files of their closure, which are left in the cache. `known` has the metadata of
+        sdists by their files' names; any other that pip needs raises `MetSdist`."""
+        return self._resolve(["--prefer-binary"], requirements, target, known)
+
+    def _resolve(
+        self, words: list[str], wanted: Sequence[str], target: Target, known: Mapping[str, str]
+    ) -> list[Distribution]:
+        words = [*words, *_fitting(target.python, target.platforms()), *wanted]
+        return self._download(words, f"resolve {', '.join(wanted)}", target.markers(), known)
+
+    def fetch(self, files: Sequence[Distribution], python: str) -> None:
+        """Bring these very files into the cache, unless they are there."""
+        missing = [one for one in files if not self._cache.find(one.checksum)]
         if missing:
             self._cache.require_network(missing[0].file)
             self._fetch(missing, python)
-        return [self._cache.path_of(wheel.checksum) for wheel in wheels]
 
-    def _fetch(self, wheels: Sequence[Wheel], python: str) -> None:
-        platforms = sorted({platform for wheel in wheels for platform in wheel.platforms})
-        lines = [f"{one.project}=={one.version} --hash={one.checksum}\n" for one in wheels]
+    def _fetch(self, files: Sequence[Distribution], python: str) -> None:
+        platforms = sorted({platform for one in files for platform in one.platforms})
+        lines = [f"{one.project}=={one.version} --hash={one.checksum}\n" for one in files]
+        sdists = [one for one in files if one.is_sdist]
+        known = {one.file: _BARE_METADATA.format(one.project, one.version) for one in sdists}
         with self._scratch() as folder:
             (folder / "wanted.txt").write_text("".join(lines))
             words = ["--no-deps", "--ignore-requires-python", "-r", str(folder / "wanted.txt")]
+            words += ["--only-binary=:all:", *(f"--no-binary={one.project}" for one in sdists)]
             words += _fitting(python or "3", platforms)
             try:
-                files = _download(words, folder, f"download the wheels of {wheels[0].project}", {})
+                got = self._download(words, f"download the files of {files[0].project}", {}, known)
+            except MetSdist as met:
+                raise _replaced(met.sdist.file) from None
             except Unsolvable as error:
-                cause = f"the index does not give a wheel that is pinned: {error}"
+                cause = f"the index does not give a file that is pinned: {error}"
                 remedy = "check pip's settings, or choose anew with `xls lock --upgrade`"
                 raise XlsError("dropped", cause, remedy) from None
-            got = {self._keep(file).sha256 for file in files}
-        for wheel in wheels:
-            if wheel.sha256 not in got:
-                raise _replaced(wheel.file)
+        for one in files:
+            if one.sha256 not in {other.sha256 for other in got}:
+                raise _replaced(one.file)
 
-    def _keep(self, file: Path) -> Wheel:
+    def _download(
+        self, words: list[str], task: str, markers: dict[str, str], known: Mapping[str, str]
+    ) -> list[Distribution]:
+        with self._scratch() as folder:
+            for name in ("known", "met"):
+                (folder / name).mkdir()
+            for file, metadata in known.items():
+                (folder / "known" / file).write_text(metadata, encoding="utf-8")
+            options = ["--no-binary=:none:", "--progress-bar=off", f"--dest={folder / 'files'}"]
+            _pip(["download", *options, *words], folder, task, markers)
+            for sdist in children(folder / "met"):
+                raise MetSdist(self._keep(sdist))
+            return [self._keep(file) for file in sorted(children(folder / "files"))]
+
+    def _keep(self, file: Path) -> Distribution:
         try:
-            wheel = Wheel(file.name, checksum_of(file).digest)
-        except ValueError:
-            raise Unsolvable(f"{file.name} is not a wheel") from None
-        self._cache.adopt(file, wheel.checksum, file.name)
-        return wheel
+            kept = Distribution(file.name, checksum_of(file).digest)
+        except ValueError as error:
+            raise Unsolvable(str(error)) from None
+        self._cache.adopt(file, kept.checksum, file.name)
+        return kept
 
     @contextmanager
     def _scratch(self) -> Iterator[Path]:
@@ -139,25 +178,29 @@ def _fitting(python: str, platforms: Sequence[str]) -> list[str]:
     return words + [f"--platform={platform}" for platform in platforms]
 
 
-def _download(words: list[str], folder: Path, task: str, markers: dict[str, str]) -> list[Path]:
-    """Only wheels are taken, since pip would run the code of a source archive."""
-    wheels = folder / "wheels"
-    options = ["--only-binary=:all:", "--progress-bar=off", f"--dest={wheels}"]
-    _pip(["download", *options, *words], folder, task, markers)
-    return sorted(wheels.iterdir())
-
-
 def _pip(words: list[str], folder: Path, task: str, markers: dict[str, str]) -> Finished:
+    """It has done well if it has succeeded, or has stopped at an sdist."""
     program, log = Path(__file__).with_name("pip_for_target.py"), folder / "log"
-    command = [sys.executable, "-P", str(program), json.dumps(markers), *words, f"--log={log}"]
-    done = run(command, env={**os.environ, **_OVERRIDES})
-    if not done.status:
-        return done
-    if "DO NOT MATCH THE HASHES" in done.errors:
-        named = re.search(r"[^/\s]+\.whl", done.errors.partition("THE HASHES")[2])
-        raise _replaced(named[0] if named else "a wheel")
+    of_uv = settings.for_pip()
+    plan = json.dumps({"markers": markers, "folder": str(folder), "preferred": of_uv.preferred})
+    env = {**os.environ, **of_uv.variables, **_OVERRIDES, "XLS_PIP": plan}
+    done = run([sys.executable, "-P", str(program), *words, f"--log={log}"], env=env)
     # Of an index that it cannot read, pip tells only its log.
-    if failure := _UNREACHABLE.search(log.read_text(errors="replace") if log.exists() else ""):
+    failure = _UNREACHABLE.search(log.read_text(errors="replace") if log.exists() else "")
+    # While a preferred index is down, a later one must not answer for its packages.
+    if (not done.status or children(folder / "met")) and not (failure and of_uv.preferred):
+        return done
+    if named := re.search(r"^BY ADDRESS: (.*)", done.errors, re.M):
+        raise XlsError(
+            "bad-requirement",
+            f"pip cannot {task}: it needs the source of {named[1]} from an address, "
+            "which a lock cannot hold",
+            "ask for another version, or have the package name it as one of an index",
+        )
+    if "DO NOT MATCH THE HASHES" in done.errors:
+        named = re.search(r"[^/\s]+\.(whl|tar\.\w+|zip)", done.errors.partition("THE HASHES")[2])
+        raise _replaced(named[0] if named else "a file")
+    if failure:
         raise XlsError("network", f"pip cannot {task}: {redact(failure[1])}", _CHECK_INDEX)
     errors = re.findall(r"^ERROR: (.*)", redact(done.errors), re.M)
     if any(sign in done.errors for sign in _UNSOLVABLE):

@@ -2,7 +2,6 @@
 
 import posixpath
 from collections.abc import Sequence
-from pathlib import Path
 
 from msgspec.structs import replace
 
@@ -16,7 +15,7 @@ from xls.relocate.elf import inspect
 from xls.relocate.layout import MalformedElf
 from xls.sources.job import Job
 from xls.sources.pypi.pins import PypiPackage
-from xls.sources.pypi.wheels import PREFIX, unpack
+from xls.sources.pypi.wheels import PREFIX, WheelOnDisk, unpack
 from xls.store.entry import Entry
 
 _BYTECODE = '''\
@@ -45,7 +44,7 @@ loading.cache_from_source = cache_from_source
 def make(
     job: Job,
     pin: PypiPackage,
-    files: Sequence[Path],
+    wheels: Sequence[WheelOnDisk],
     recipe: Recipe,
     traits: Sequence[Recipe],
     key: str,
@@ -55,15 +54,21 @@ def make(
         candidate.name, candidate.version, job.target, recipe.env, leave=recipe.leave, lenient=True
     )
     stores = [str(one.root) for one in (store, store.below) if one]
-    context = ingest.context_for(transaction, package, job.tools, prefixes=[PREFIX], stores=stores)
+    runtime = job.tools[0]  # The others only build it.
+    context = ingest.context_for(transaction, package, [runtime], prefixes=[PREFIX], stores=stores)
     tree = transaction.tree(watch=context.watch())
     modules = f"lib/python{pin.python}/site-packages" if pin.python else "libexec"
     commands: list[str] = []
+    python = f"{PREFIX}/bin/python" if pin.python else ""
+    built_here: set[str] = set()
     # The package's own wheel is unpacked last, so its files win and its commands are left.
-    for wheel, file in reversed(list(zip(pin.wheels, files, strict=True))):
-        commands = unpack(wheel, file, tree, modules, with_python=bool(pin.python))
+    for pinned, wheel in reversed(list(zip(pin.wheels, wheels, strict=True))):
+        earlier = set(tree.elves)
+        commands = unpack(wheel, tree, modules, python=python)
+        if pinned.is_sdist:
+            built_here |= set(tree.elves) - earlier
     if pin.python:
-        _make_environment(tree, modules, pin.python, job.tools[0])
+        _make_environment(tree, modules, pin.python, runtime)
     for trait in traits:
         if probed := with_probes(trait, tree, {"triplet": job.target.triplet}):
             shape(tree, probed)
@@ -72,9 +77,9 @@ def make(
         commands = _link_programs(tree, names, pin) if names else commands
     own = tuple(CommandGroup((posixpath.basename(path),), path) for path in sorted(set(commands)))
     package = replace(package, commands=own)
-    notes = _leave_alone(tree, job, libraries=bool(pin.python))
+    notes = _leave_alone(tree, job, built_here, libraries=bool(pin.python))
     details = ingest.relocate(tree, package, context, replace(job.details(key), notes=notes))
-    draft = ingest.finish(store, tree, package, [tool.id for tool in job.tools], details)
+    draft = ingest.finish(store, tree, package, [runtime.id], details)
     ingest.warn_of_notes(store.report, draft)
     return transaction.commit([draft])[0]
 
@@ -112,16 +117,20 @@ def _link_programs(tree: Tree, names: Sequence[str], pin: PypiPackage) -> list[s
     return [f"bin/{name}" for name in names]
 
 
-def _leave_alone(tree: Tree, job: Job, *, libraries: bool) -> tuple[Note, ...]:
+def _leave_alone(
+    tree: Tree, job: Job, built_here: set[str], *, libraries: bool
+) -> tuple[Note, ...]:
     """Keep from relocation what it cannot change. Python's extension modules need no change:
-    their wheel brings their libraries, and the stored Python the C and C++ runtime."""
+    their wheel brings their libraries, and the stored Python the C and C++ runtime. Those
+    that were built here name the compiler's libraries, and are bound to the Python's."""
     notes = []
     for path in sorted(tree.elves):
         try:
             elf = inspect(tree.on_disk(path), job.target)
         except MalformedElf:
             elf = None
-        if elf is None or elf.has_payload or (libraries and not elf.is_program):
+        is_prebuilt_module = libraries and path not in built_here
+        if elf is None or elf.has_payload or (is_prebuilt_module and not elf.is_program):
             tree.elves.remove(path)
         if elf and elf.has_payload and elf.is_program:
             notes.append(Note.about(path, "has data appended, so it runs on the host's C library"))

@@ -19,11 +19,12 @@ from xls.model.recipe import Recipe, Upstream
 from xls.model.specs import Spec
 from xls.sources.base import Source
 from xls.sources.job import Job
-from xls.sources.pypi.pins import PypiOffer, PypiPackage
+from xls.sources.pypi.pins import PypiOffer, PypiPackage, environments
 from xls.store.entry import Entry
 
 if TYPE_CHECKING:
     from xls.sources.pypi.choosing import Index
+    from xls.sources.pypi.sdists import Builder
 
 REVISION = 1
 """Part of each entry's key. Raise it when the same inputs would give other bytes."""
@@ -38,7 +39,13 @@ class PypiSource(Source):
     def _index(self) -> "Index":
         from xls.sources.pypi.choosing import Index
 
-        return Index(self.context)
+        return Index(self.context, lambda: self._builder)
+
+    @cached_property
+    def _builder(self) -> "Builder":
+        from xls.sources.pypi.sdists import Builder
+
+        return Builder(self.context)
 
     def candidates(self, package: Spec) -> Iterator[Candidate]:
         offer = PypiOffer(package.name, "", with_extras=package.extras)
@@ -81,8 +88,8 @@ class PypiSource(Source):
 
     def artifacts(self, pin: Pin) -> Sequence[Artifact]:
         """pip finds each file by its name, and needs no size."""
-        wheels = pin.wheels if isinstance(pin, PypiPackage) else ()
-        return [Artifact(wheel.file, wheel.checksum, 0) for wheel in wheels]
+        groups = environments(pin.wheels) if isinstance(pin, PypiPackage) else ()
+        return [Artifact(one.file, one.checksum, 0) for group in groups for one in group]
 
     def realise(self, job: Job) -> Entry:
         candidate, pin = job.candidate, job.candidate.pin
@@ -100,20 +107,24 @@ class PypiSource(Source):
 
         publisher = f", published by {pin.third_party}" if pin.third_party else ""
         job.transaction.store.report.step(f"installing {candidate} from {pin.label()}{publisher}")
-        files = Pip(self.context.cache).fetch(pin.wheels, pin.python)
-        return make(job, pin, files, recipe, traits, key)
+        for group in environments(pin.wheels):
+            Pip(self.context.cache).fetch(group, pin.python)
+        with self._builder.scratch() as folder:
+            wheels = [self._builder.wheel(one, pin.python, job.tools, folder) for one in pin.wheels]
+            return make(job, pin, wheels, recipe, traits, key)
 
     def remake(self, manifest: Manifest, pin: Pin) -> Candidate | None:
         """On the very entry that it ran on."""
         if not isinstance(pin, PypiPackage):
             return None
         deps = map(Spec.of_entry, manifest.deps)
+        runtime = [dep for dep in deps if dep.name == pin.runs_on()[0].name]
         return Candidate(
             manifest.name,
             manifest.version,
             pin,
             description=manifest.details.description,
-            build_requires=tuple(dep for dep in deps if dep.name == pin.runs_on()[0].name),
+            build_requires=(*(runtime or pin.runs_on()), *pin.built_with()),
         )
 
 

@@ -23,11 +23,9 @@ from xls.archives.limits import Budget
 from xls.archives.tree import ELF_MAGIC, Tree
 from xls.model.errors import XlsError
 from xls.model.value import Value
-from xls.sources.pypi.pins import Wheel
 
 PREFIX = "/xls-pypi-prefix"
 """Stands for the entry's own folder, until relocation makes a site of it."""
-_SHEBANG = f"#!{PREFIX}/bin/python -E\n"
 _ENTRY_POINT = """\
 import sys
 
@@ -42,7 +40,14 @@ _DAMAGE = (
 )
 
 
+class WheelOnDisk(Value, frozen=True):
+    file: str
+    """Its proper name."""
+    path: Path
+
+
 class Description(Value, frozen=True):
+    metadata: str
     extras: tuple[str, ...]
     has_commands: bool
     has_only_programs: bool
@@ -50,10 +55,10 @@ class Description(Value, frozen=True):
 
 
 @contextmanager
-def _opened(wheel: Wheel, file: Path) -> Iterator[tuple[zipfile.ZipFile, WheelFile]]:
+def _opened(wheel: WheelOnDisk) -> Iterator[tuple[zipfile.ZipFile, WheelFile]]:
     try:
-        with zipfile.ZipFile(file) as archive, warnings.catch_warnings(action="ignore"):
-            budget = Budget(wheel.file, packed_size=file.stat().st_size)
+        with zipfile.ZipFile(wheel.path) as archive, warnings.catch_warnings(action="ignore"):
+            budget = Budget(wheel.file, packed_size=wheel.path.stat().st_size)
             for member in archive.infolist():
                 budget.spend(member.file_size)
             archive.filename = wheel.file  # The cache names it by its checksum.
@@ -63,9 +68,9 @@ def _opened(wheel: Wheel, file: Path) -> Iterator[tuple[zipfile.ZipFile, WheelFi
         raise XlsError("bad-archive", cause, "ask for another version") from error
 
 
-def describe(wheel: Wheel, file: Path) -> Description:
-    with _opened(wheel, file) as (archive, source):
-        metadata = parse_metadata_file(source.read_dist_info("METADATA"))
+def describe(wheel: WheelOnDisk) -> Description:
+    with _opened(wheel) as (archive, source):
+        metadata = source.read_dist_info("METADATA")
         entry_points = []
         if "entry_points.txt" in source.dist_info_filenames:
             entry_points = list(parse_entrypoints(source.read_dist_info("entry_points.txt")))
@@ -74,16 +79,19 @@ def describe(wheel: Wheel, file: Path) -> Description:
             archive.open(name).read(4) for name in filter(command.fullmatch, archive.namelist())
         ]
     return Description(
-        tuple(metadata.get_all("Provides-Extra", ())),
+        metadata,
+        tuple(parse_metadata_file(metadata).get_all("Provides-Extra", ())),
         has_commands=bool(entry_points or starts),
         has_only_programs=not entry_points and set(starts) == {ELF_MAGIC},
     )
 
 
-def unpack(wheel: Wheel, file: Path, tree: Tree, modules: str, *, with_python: bool) -> list[str]:
-    """Returns the paths of its commands. `modules` is the folder for what Python imports."""
-    destination = _Destination(tree, modules, wheel.project, with_python=with_python)
-    with _opened(wheel, file) as (_, source):
+def unpack(wheel: WheelOnDisk, tree: Tree, modules: str, *, python: str) -> list[str]:
+    """Returns the paths of its commands. `modules` is the folder for what Python imports, and
+    `python` the interpreter of its scripts, if there is one."""
+    project = re.sub(r"[_.]+", "-", wheel.file.partition("-")[0].lower())
+    destination = _Destination(tree, modules, project, python)
+    with _opened(wheel) as (_, source):
         installer.install(source, destination, {"INSTALLER": b"xls\n"})
     return destination.commands
 
@@ -91,8 +99,9 @@ def unpack(wheel: Wheel, file: Path, tree: Tree, modules: str, *, with_python: b
 class _Destination(WheelDestination):
     """Of two wheels that have the same file, the later wins, as with pip."""
 
-    def __init__(self, tree: Tree, modules: str, project: str, *, with_python: bool) -> None:
-        self._tree, self._modules, self._with_python = tree, modules, with_python
+    def __init__(self, tree: Tree, modules: str, project: str, python: str) -> None:
+        self._tree, self._modules = tree, modules
+        self._shebang = f"#!{python} -E\n" if python else ""
         self._folders = {"purelib": modules, "platlib": modules, "scripts": "bin", "data": ""}
         self._folders["headers"] = f"include/{project}"
         self.commands: list[str] = []
@@ -105,10 +114,10 @@ class _Destination(WheelDestination):
         return place
 
     def write_script(self, name: str, module: str, attr: str, section: str) -> RecordEntry:
-        if self._with_python:
+        if self._shebang:
             body = _ENTRY_POINT.format(module=module, name=attr.partition(".")[0], call=attr)
             place = self._place("scripts", name)
-            self._tree.write(place, (_SHEBANG + body).encode(), executable=True)
+            self._tree.write(place, (self._shebang + body).encode(), executable=True)
         return RecordEntry(name, None, None)
 
     def write_file(
@@ -116,9 +125,9 @@ class _Destination(WheelDestination):
     ) -> RecordEntry:
         place = self._place(scheme, os.fspath(path))
         start = stream.read(len(b"#!python"))
-        if scheme == "scripts" and start == b"#!python" and self._with_python:
+        if scheme == "scripts" and start == b"#!python" and self._shebang:
             stream.readline()
-            self._tree.write(place, _SHEBANG.encode() + stream.read(), executable=True)
+            self._tree.write(place, self._shebang.encode() + stream.read(), executable=True)
         else:
             stream.seek(0)
             self._tree.remove(place)

@@ -1,0 +1,129 @@
+"""What uv.toml and uv's variables say about where packages are."""
+
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from urllib.parse import quote
+
+import msgspec
+from msgspec.structs import replace
+
+from xls.fs.documents import parse_toml, read_bytes
+from xls.model.errors import XlsError
+from xls.model.value import Value, is_text
+
+
+class Places(Value, frozen=True):
+    """What one file, or the variables, say."""
+
+    default: str = ""
+    indexes: tuple[str, ...] = ()
+    find_links: tuple[str, ...] = ()
+    insecure_hosts: tuple[str, ...] = ()
+    no_index: bool | None = None
+    strategy: str = ""
+
+
+class _Index(msgspec.Struct, frozen=True):
+    url: str
+    name: str = ""
+    default: bool = False
+    explicit: bool = False
+    """It serves only the packages that a project ties to it, so no tool."""
+    format: str = "simple"
+
+
+class _Options(msgspec.Struct, frozen=True, rename="kebab"):
+    """uv has many more, which are not about places."""
+
+    index: tuple[_Index, ...] = ()
+    index_url: str = ""
+    extra_index_url: tuple[str, ...] = ()
+    find_links: tuple[str, ...] = ()
+    allow_insecure_host: tuple[str, ...] = ()
+    no_index: bool | None = None
+    index_strategy: str = ""
+
+
+def from_file(path: Path) -> Places:
+    """A key of `[pip]` counts where the top of the file lacks it."""
+    document = parse_toml(read_bytes(path), path)
+    for_pip = document.get("pip")
+    if isinstance(for_pip, dict):
+        document = for_pip | document
+    try:
+        return _places(msgspec.convert(document, _Options), path.absolute().parent)
+    except (msgspec.ValidationError, ValueError) as error:
+        cause = str(error).replace("`$.", "`")
+        remedy = "correct it, or set UV_NO_CONFIG=1 to leave uv's files unread"
+        raise XlsError("bad-file", f"{path}: {cause}", remedy) from error
+
+
+def from_variables() -> Places:
+    def variable(name: str) -> str:
+        return os.environ.get(f"UV_{name}", "").strip()
+
+    indexes = [_named(text) for text in variable("INDEX").split()]
+    if default := variable("DEFAULT_INDEX"):
+        indexes.append(replace(_named(default), default=True))
+    options = _Options(
+        index=tuple(indexes),
+        index_url=variable("INDEX_URL"),
+        extra_index_url=tuple(variable("EXTRA_INDEX_URL").split()),
+        find_links=tuple(filter(None, variable("FIND_LINKS").split(","))),
+        allow_insecure_host=tuple(variable("INSECURE_HOST").split()),
+        no_index=False if default or variable("INDEX_URL") else None,
+        index_strategy=variable("INDEX_STRATEGY"),
+    )
+    try:
+        return _places(options, Path())
+    except ValueError as error:
+        raise XlsError("bad-setting", f"in uv's variables, {error}", "correct it") from error
+
+
+def _named(text: str) -> _Index:
+    """`NAME=URL`, or just the URL."""
+    match = re.fullmatch(r"([\w.-]+)=(.+)", text)
+    return _Index(match[2], match[1]) if match else _Index(text)
+
+
+def _places(options: _Options, folder: Path) -> Places:
+    def addresses(indexes: Sequence[_Index]) -> tuple[str, ...]:
+        return tuple(_address(index, folder) for index in indexes)
+
+    usable = [index for index in options.index if not index.explicit]
+    flat = [index for index in usable if index.format == "flat"]
+    simple = [index for index in usable if index not in flat]
+    defaults = [index for index in simple if index.default]
+    defaults += [_Index(options.index_url)] if options.index_url else []
+    others = [index for index in simple if not index.default]
+    others += map(_Index, options.extra_index_url)
+    no_index = options.no_index
+    if not defaults and any(index.default for index in options.index):
+        # A default that pip cannot take for its own still puts PyPI out of use.
+        defaults, no_index = others[-1:], no_index or not others
+    hosts = (host.rpartition("://")[2].rstrip("/") for host in options.allow_insecure_host)
+    return Places(
+        default=_address(defaults[0], folder) if defaults else "",
+        indexes=addresses(others),
+        find_links=addresses([*flat, *map(_Index, options.find_links)]),
+        insecure_hosts=tuple(filter(is_text, hosts)),
+        no_index=no_index,
+        strategy=options.index_strategy,
+    )
+
+
+def _address(index: _Index, folder: Path) -> str:
+    """A URL without spaces, with the credentials that variables give for the index's name."""
+    url = index.url.strip()
+    if not url or not is_text(url):
+        raise ValueError("an address is empty, or is not UTF-8")
+    if "://" not in url:
+        return (folder / os.path.expanduser(url)).absolute().as_uri()
+    stem = "UV_INDEX_" + re.sub(r"\W", "_", index.name).upper()
+    user, password = (os.environ.get(f"{stem}_{part}", "") for part in ("USERNAME", "PASSWORD"))
+    if user or password:
+        login = f"{quote(user, safe='')}:{quote(password, safe='')}@"
+        url = re.sub(r"://([^/]*@)?", f"://{login}", url, count=1)
+    return url.replace(" ", "%20")
