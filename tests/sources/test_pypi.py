@@ -247,10 +247,11 @@ def build_wheel(folder, config_settings=None, metadata_directory=None):
         subprocess.run(["cc", "-shared", "-fPIC", include, source, "-o", name + ".so"], check=True)
     info, file = f"{name}-1.dist-info", f"{name}-1-py3-none-any.whl"
     needs = "".join(f"Requires-Dist: {need}\\n" for need in project["dependencies"])
+    head = f"Metadata-Version: 2.1\\nName: {name}\\nVersion: 1\\n"
     with zipfile.ZipFile(f"{folder}/{file}", "w") as wheel:
         for module in glob.glob(name + ".[ps][yo]"):
             wheel.write(module)
-        wheel.writestr(f"{info}/METADATA", f"Metadata-Version: 2.1\\nName: {name}\\nVersion: 1\\n{needs}")
+        wheel.writestr(f"{info}/METADATA", head + needs)
         wheel.writestr(f"{info}/WHEEL", "Wheel-Version: 1.0\\nRoot-Is-Purelib: true\\n")
         wheel.writestr(f"{info}/entry_points.txt", f"[console_scripts]\\n{name} = {name}:main\\n")
         wheel.writestr(f"{info}/RECORD", "")
@@ -306,10 +307,10 @@ def test_sdists_are_built_from_pinned_files_and_give_one_hash_everywhere(new_use
 
 def test_an_sdist_that_cannot_be_built_changes_nothing_outside_the_sandbox(user, house, index):
     mark, before = user.folder / "mark", user.entries()
-    code = f"print('about to write'); open({str(mark)!r}, 'w')"
+    code = f"open({str(mark)!r}, 'w'); print('it has run'); open('absent')"
     add_source(house, "broken", {"build.py": code})
     said = user.fails("install", "pypi:broken", code="build-failed")
-    assert "about to write" in said and "FileNotFoundError" in said
+    assert "it has run" in said and "FileNotFoundError" in said
 
     house.add_sdist("linked", "1", {"setup.py": code})
     need = f"Requires-Dist: linked @ {index.url}/linked/linked-1.tar.gz"

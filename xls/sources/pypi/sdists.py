@@ -27,7 +27,10 @@ from xls.sources.pypi.wheels import WheelOnDisk, unpack
 from xls.store.entry import Entry
 
 _COMPILED = (".c", ".cc", ".cpp", ".cxx", ".pyx", ".rs")
-_STEP = """\
+_ZIP_EPOCH = 315619200
+"""1980-01-02. A wheel is a zip file, which holds no date before 1980."""
+_SCRIPT = f"""\
+find . "$STAGE" -exec touch --no-dereference --date=@{_ZIP_EPOCH} {{}} +
 python -m venv --without-pip "$STAGE"
 PATH="$STAGE/bin:$PATH" exec "$STAGE/bin/python" "$INPUTS/run_backend.py"
 """
@@ -35,6 +38,7 @@ _VARIABLES = {
     "LANG": "C.UTF-8",
     "PYTHONHASHSEED": "0",
     "PYTHONUNBUFFERED": "1",
+    "SOURCE_DATE_EPOCH": str(_ZIP_EPOCH),
     # Debugging data and the build ID would name the compiler's entry.
     "LDFLAGS": "-s -Wl,--build-id=none",
 }
@@ -96,6 +100,7 @@ class Builder:
         self, sdist: Distribution, series: str, tools: Sequence[Entry]
     ) -> list[str]:
         """What its backend asks for once it runs."""
+        self._cache.report.step(f"asking {sdist.file}, in a sandbox, what its build needs")
         _, answer = self._call("get_requires_for_build_wheel", sdist, series, tools)
         try:
             return msgspec.json.decode(answer, type=list[str])
@@ -145,14 +150,15 @@ class Builder:
         context = self._context
         bwrap = context.find_program("bwrap", "bubblewrap")
         check_usable(bwrap, ", or ask for a version that has wheels")
-        recipe = Recipe(sdist.project, sdist.version, steps={"build": _STEP}, build_env=_VARIABLES)
+        hooks = {"after-fetch": _SCRIPT}
+        recipe = Recipe(sdist.project, sdist.version, hooks=hooks, build_env=_VARIABLES)
         tools = tuple(tool.id for tool in inputs.tools)
         derivation = Derivation(recipe, (), (sdist.sha256,), context.target.machine, (), tools)
         log = context.store.state / f"logs/{sdist.file}-{time.time_ns() // 10**6}.log"
         log.parent.mkdir(exist_ok=True)
         executor = LocalExecutor(context.store, context.target, cores(), bwrap)
         try:
-            output = executor.run(derivation, inputs, ["fetch", "build"], folder, log)
+            output = executor.run(derivation, inputs, ["fetch"], folder, log)
         except XlsError as error:
             if error.code != "build-failed":
                 raise
