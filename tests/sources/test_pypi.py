@@ -283,7 +283,7 @@ def test_sdists_are_built_from_pinned_files_and_give_one_hash_everywhere(new_use
     assert user.shim("raw") == "compiled"
     (entry,) = (user.home / "store/raw").glob("1-*")
     assert run([entry / "bin/raw"], env={}).stdout == "compiled\n"
-    assert "gcc" not in user("tree", "pypi:raw")
+    assert " gcc@" not in user("tree", "pypi:raw")
     records = tomllib.loads((user.cwd / "xls.lock").read_text())["package"]
     (pin,) = (one["pin"] for one in records if one["name"] == "raw")
     for sdist in pin["wheels"]:

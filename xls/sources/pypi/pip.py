@@ -190,7 +190,7 @@ def _pip(words: list[str], folder: Path, task: str, markers: dict[str, str]) -> 
     # While a preferred index is down, a later one must not answer for its packages.
     if (not done.status or children(folder / "met")) and not (failure and of_uv.preferred):
         return done
-    if named := re.search(r"^BY ADDRESS: (.*)", done.errors, re.M):
+    if named := re.search(r"^ERROR: BY ADDRESS: (.*)", done.errors, re.M):
         raise XlsError(
             "bad-requirement",
             f"pip cannot {task}: it needs the source of {named[1]} from an address, "

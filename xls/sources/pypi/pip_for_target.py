@@ -8,7 +8,6 @@ import json
 import os
 import runpy
 import shutil
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -39,6 +38,7 @@ def judge_markers_as(target: dict[str, str]) -> None:
 
 def never_build(folder: Path) -> None:
     """The metadata of an sdist is read from `known`. Any other is copied to `met`, and pip ends."""
+    stop = importlib.import_module("pip._internal.exceptions").CommandError
 
     @replaces("_internal.cli.cmdoptions", "check_dist_restriction")
     def allow_sdists(*_: Any, **__: Any) -> None:
@@ -47,17 +47,17 @@ def never_build(folder: Path) -> None:
     @replaces("_internal.operations.prepare", "RequirementPreparer.prepare_linked_requirement")
     def refuse_addresses(usual: Any, self: Any, need: Any, *words: Any, **more: Any) -> Any:
         if need.original_link and not need.link.is_wheel:
-            sys.exit(f"BY ADDRESS: {need.name or 'a package'}")
+            raise stop(f"BY ADDRESS: {need.name or 'a package'}")
         return usual(self, need, *words, **more)
 
     @replaces("_internal.distributions.sdist", "SourceDistribution.prepare_distribution_metadata")
     def hand_over(_: Any, self: Any, *__: Any, **___: Any) -> None:
         if not self.req.local_file_path:
-            sys.exit(f"BY ADDRESS: {self.req.name or 'a package'}")
+            raise stop(f"BY ADDRESS: {self.req.name or 'a package'}")
         name = Path(self.req.link.filename).name
         if not (folder / "known" / name).exists():
             shutil.copyfile(self.req.local_file_path, folder / "met" / name)
-            sys.exit(1)
+            raise stop(f"{name} must be built")
 
     @replaces("_internal.distributions.sdist", "SourceDistribution.get_metadata_distribution")
     def read_metadata(_: Any, self: Any) -> Any:
