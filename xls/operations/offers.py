@@ -57,6 +57,9 @@ def survey(package: Spec, sources: Sources, *, ask_registries: bool = True) -> S
     if ask_registries:
         for source, upstream, listing in sources.listings(package):
             _ask(found, source.name, listing, sources, _package_in(source.scheme, upstream))
+        for source in sources.registries_for(package):
+            if error := source.unreached:
+                found.not_searched.append(Gap(source.name, error.code, redact(error.cause)))
         for name in sources.switched_off(package):
             found.not_searched.append(Gap(name, "source-off", "it is switched off"))
     return found

@@ -1,6 +1,7 @@
 """What trees of prebuilt programs and Python modules need before they can be stored."""
 
 import posixpath
+from collections.abc import Collection
 
 from xls.archives.tree import Tree
 from xls.model.details import Note
@@ -53,16 +54,20 @@ def keep_bytecode_out(tree: Tree, modules: str) -> None:
         tree.write(posixpath.join(folder, "__pycache__"), b"")
 
 
-def leave_alone(tree: Tree, target: Platform, *, libraries: bool) -> tuple[Note, ...]:
+def leave_alone(
+    tree: Tree, target: Platform, *, libraries: bool, built_here: Collection[str] = ()
+) -> tuple[Note, ...]:
     """Keep from relocation what it cannot change. `libraries` keeps those from it too:
-    a wheel brings what its modules need, and the stored Python the C and C++ runtime."""
+    a wheel brings what its modules need, and the stored Python the C and C++ runtime. Those that
+    were `built_here` name the compiler's libraries, and are bound to the Python's."""
     notes = []
     for path in sorted(tree.elves):
         try:
             elf = inspect(tree.on_disk(path), target)
         except MalformedElf:
             elf = None
-        if elf is None or elf.has_payload or (libraries and not elf.is_program):
+        is_prebuilt_module = libraries and path not in built_here
+        if elf is None or elf.has_payload or (is_prebuilt_module and not elf.is_program):
             tree.elves.remove(path)
         if elf and elf.has_payload and elf.is_program:
             notes.append(Note.about(path, "has data appended, so it runs on the host's C library"))

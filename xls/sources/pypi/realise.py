@@ -2,7 +2,6 @@
 
 import posixpath
 from collections.abc import Sequence
-from pathlib import Path
 
 from msgspec.structs import replace
 
@@ -14,14 +13,14 @@ from xls.prefix.prebuilt import keep_bytecode_out, leave_alone
 from xls.prefix.shaping import shape, with_probes
 from xls.sources.job import Job
 from xls.sources.pypi.pins import PypiPackage
-from xls.sources.pypi.wheels import PREFIX, unpack
+from xls.sources.pypi.wheels import PREFIX, WheelOnDisk, unpack
 from xls.store.entry import Entry
 
 
 def make(
     job: Job,
     pin: PypiPackage,
-    files: Sequence[Path],
+    wheels: Sequence[WheelOnDisk],
     recipe: Recipe,
     traits: Sequence[Recipe],
     key: str,
@@ -31,15 +30,21 @@ def make(
         candidate.name, candidate.version, job.target, recipe.env, leave=recipe.leave, lenient=True
     )
     stores = [str(one.root) for one in (store, store.below) if one]
-    context = ingest.context_for(transaction, package, job.tools, prefixes=[PREFIX], stores=stores)
+    runtime = job.tools[0]  # The others only build it.
+    context = ingest.context_for(transaction, package, [runtime], prefixes=[PREFIX], stores=stores)
     tree = transaction.tree(watch=context.watch())
     modules = f"lib/python{pin.python}/site-packages" if pin.python else "libexec"
     commands: list[str] = []
+    python = f"{PREFIX}/bin/python" if pin.python else ""
+    built_here: set[str] = set()
     # The package's own wheel is unpacked last, so its files win and its commands are left.
-    for wheel, file in reversed(list(zip(pin.wheels, files, strict=True))):
-        commands = unpack(wheel, file, tree, modules, with_python=bool(pin.python))
+    for pinned, wheel in reversed(list(zip(pin.wheels, wheels, strict=True))):
+        earlier = set(tree.elves)
+        commands = unpack(wheel, tree, modules, python=python)
+        if pinned.is_sdist:
+            built_here |= set(tree.elves) - earlier
     if pin.python:
-        _make_environment(tree, modules, pin.python, job.tools[0])
+        _make_environment(tree, modules, pin.python, runtime)
     for trait in traits:
         if probed := with_probes(trait, tree, {"triplet": job.target.triplet}):
             shape(tree, probed)
@@ -48,9 +53,9 @@ def make(
         commands = _link_programs(tree, names, pin) if names else commands
     own = tuple(CommandGroup((posixpath.basename(path),), path) for path in sorted(set(commands)))
     package = replace(package, commands=own)
-    notes = leave_alone(tree, job.target, libraries=bool(pin.python))
+    notes = leave_alone(tree, job.target, libraries=bool(pin.python), built_here=built_here)
     details = ingest.relocate(tree, package, context, replace(job.details(key), notes=notes))
-    draft = ingest.finish(store, tree, package, [tool.id for tool in job.tools], details)
+    draft = ingest.finish(store, tree, package, [runtime.id], details)
     ingest.warn_of_notes(store.report, draft)
     return transaction.commit([draft])[0]
 
