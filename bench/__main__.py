@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 import xls
-from bench import dispatch, growth, pypi, storing, toolchain
+from bench import dispatch, growth, npm, pypi, storing, toolchain
 from bench.timing import Bench, Row
 from xls.fs.files import remove_tree
 
@@ -19,6 +19,7 @@ PARTS = {
     "ingest": storing.ingest_and_verify,
     "install": toolchain.install,
     "pypi": pypi.install,
+    "npm": npm.install,
     "mend": toolchain.mend,
     "resolve": growth.resolve,
     "memory": storing.memory,

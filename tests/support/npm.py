@@ -12,7 +12,7 @@ class Registry:
         self.server, self.root = server, server.root
         (self.root / "-").mkdir(parents=True)
 
-    def publish(self, name, version, files=None, *, sha1_only=False, **fields):
+    def publish(self, name, version, files=None, *, sha1_only=False, tag=None, **fields):
         manifest = {"name": name, "version": version, **fields}
         tarball = self.root / "-" / f"{name.replace('/', '-')}-{version}.tgz"
         with tarfile.open(tarball, "w:gz") as archive:
@@ -27,8 +27,10 @@ class Registry:
             dist["integrity"] = "sha512-" + base64.b64encode(hashlib.sha512(data).digest()).decode()
         index = self.root / name
         index.parent.mkdir(exist_ok=True)
-        versions = json.loads(index.read_text())["versions"] if index.exists() else {}
+        known = json.loads(index.read_text()) if index.exists() else {}
+        versions, tags = known.get("versions", {}), known.get("dist-tags", {})
         versions[version] = manifest | {"dist": dist}
-        tags = {"latest": [one for one in versions if "-" not in one][-1]}
+        if tag or "-" not in version:
+            tags[tag or "latest"] = version
         index.write_text(json.dumps({"name": name, "dist-tags": tags, "versions": versions}))
         return tarball

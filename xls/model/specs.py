@@ -2,9 +2,13 @@
 
 import re
 
+from xls.model.errors import XlsError
 from xls.model.names import HASH_LENGTH, npm_name, package_name, pypi_name, split_id
 from xls.model.value import Value
-from xls.model.versions import Clause, Range
+from xls.model.versions import Clause, Range, npm_range
+
+SCRIPTS = "scripts"
+"""The one extra of npm's packages: `npm:NAME[scripts]` has had its install scripts run."""
 
 
 class Spec(Value, frozen=True):
@@ -33,7 +37,8 @@ class Spec(Value, frozen=True):
             versions, digest = build.groups()
         if scheme == "pypi":
             versions = _from_pep_440(versions)
-        return cls(name, Range.parse(versions) if at else Range(), scheme, digest, extras)
+        parse_range = npm_range if scheme == "npm" else Range.parse
+        return cls(name, parse_range(versions) if at else Range(), scheme, digest, extras)
 
     @classmethod
     def of_entry(cls, entry_id: str) -> "Spec":
@@ -73,7 +78,11 @@ class Spec(Value, frozen=True):
 
 def _name_and_extras(scheme: str, text: str) -> tuple[str, tuple[str, ...]]:
     if scheme == "npm":
-        return npm_name(text), ()
+        name, bracket, extra = text.strip().partition("[")
+        if bracket and extra.replace(" ", "").lower() != f"{SCRIPTS}]":
+            cause = f"{text!r} has brackets, and after a name on npm only [{SCRIPTS}] may stand"
+            raise XlsError("bad-name", cause, f"write 'npm:{name}[{SCRIPTS}]', or npm:{name}")
+        return npm_name(name), (SCRIPTS,) if bracket else ()
     if scheme != "pypi":
         return package_name(text), ()
     if match := re.fullmatch(r"(.*)\[(.*)\]\s*", text):

@@ -12,6 +12,7 @@ from xls.model.value import Value
 Token = tuple[int, int, str]
 _BEFORE_RELEASE = {"~": 0, "dev": 1, "alpha": 2, "beta": 3, "pre": 4, "rc": 5}
 _EARLY, _END, _WORD, _NUMBER = range(4)
+_MAX_ALTERNATIVES = 50
 _ZERO: Token = (_NUMBER, 0, "")
 
 
@@ -98,9 +99,14 @@ class Range(Value, frozen=True):
     """Clauses that must all hold; with none, any version fits."""
 
     clauses: tuple[Clause, ...] = ()
+    otherwise: "Range | None" = None
+    """What follows a `||`: its versions fit too."""
 
     @classmethod
     def parse(cls, text: str) -> "Range":
+        if "||" in text.strip(" |") and text.count("||") < _MAX_ALTERNATIVES:
+            first, rest = map(cls.parse, text.split("||", 1))
+            return cls(first.clauses, rest) if first.clauses and rest.clauses else cls()
         if text.strip().lower() in ("*", "latest"):
             return cls()
         clauses = []
@@ -119,14 +125,30 @@ class Range(Value, frozen=True):
         return cls(tuple(clauses))
 
     def allows(self, version: str) -> bool:
+        if self.otherwise and self.otherwise.allows(version):
+            return True
         return all(clause.allows(version) for clause in self.clauses)
 
     def is_exact(self, version: str) -> bool:
         """Whether the range spells out this very version."""
+        if self.otherwise and self.otherwise.is_exact(version):
+            return True
         return any(
             clause.operator in ("", "=", "==") and _tokens(clause.version) == _tokens(version)
             for clause in self.clauses
         )
 
     def __str__(self) -> str:
-        return ",".join(map(str, self.clauses)) or "*"
+        own = ",".join(map(str, self.clauses)) or "*"
+        return f"{own}||{self.otherwise}" if self.otherwise else own
+
+
+def npm_range(text: str) -> Range:
+    """A range as npm reads it, in which a version of fewer than three numbers stands for all that
+    start so. A word is a tag, and so is `latest`."""
+    if text.strip().lower() == "latest":
+        return Range((Clause("", "latest"),))
+    text = re.sub(r"([^\s|]+)\s+-\s+([^\s|]+)", r">=\1 <=\2", text).replace("~>", "~")
+    text = re.sub(r"(?<![^\s|])[xX*](\.[xX*])*(?![^\s|])", "*", text)
+    text = re.sub(r"(<=|>|(?<![<>=!])=)\s*(v?\d+(?:\.\d+)?)(?![^\s|,])", r"\1\2.*", text)
+    return Range.parse(text)

@@ -87,7 +87,8 @@ class _Repairer:
         details = entry.manifest.details
         if candidate := self._sources.remake(entry.manifest):
             preferences = Preferences(patches={entry.name: candidate})
-            (step,) = resolve([Spec(entry.name)], self._sources, preferences)
+            spec = Spec(entry.name, extras=candidate.pin.extras())
+            (step,) = resolve([spec], self._sources, preferences)
             # A packer's claim may be tried, since only the right hash will mend the entry. But
             # whatever else it gives must not pass for what it claims to be.
             is_claim = details.received and not details.vouched_by.covers_origin
@@ -122,7 +123,7 @@ class _Repairer:
             if project and tool.key not in kept:
                 warn(f"cannot restore {short(tool.entry)} for {project}")
                 continue
-            exact = Spec.parse(f"{tool.key}@={tool.version}")
+            exact = Spec.parse(f"{Spec.parse(tool.spec).package}@={tool.version}")
             preferences = Preferences(kept, shunned={*broken, tool.entry})
             try:
                 (made,) = obtain([exact], sources, self._transaction, preferences)

@@ -49,6 +49,13 @@ class Release(Value, frozen=True):
     """It is deprecated, or ahead of what its publisher calls the latest."""
 
 
+class Previews(Value, frozen=True):
+    """What is taken only when it is asked for."""
+
+    prereleases: list[str]
+    tags: dict[str, str]
+
+
 class Client:
     """`find_npm` is called only when a request must be made."""
 
@@ -66,13 +73,14 @@ class Client:
 
         return self._cached(f"the list of versions of npm:{package}", list[Release], ask)
 
-    def prereleases(self, package: str) -> list[str]:
-        def ask() -> list[str]:
-            rows = self._view(package, "name", "versions")
-            versions = [version for row in rows for version in _as_list(row.get("versions"))]
-            return [one for one in versions if "-" in one and VERSION.fullmatch(one)]
+    def previews(self, package: str) -> Previews:
+        def ask() -> Previews:
+            row = next(iter(self._view(package, "name", "versions", "dist-tags")), {})
+            versions = [one for one in _as_list(row.get("versions")) if VERSION.fullmatch(one)]
+            tags = {tag: one for tag, one in row.get("dist-tags", {}).items() if one in versions}
+            return Previews([one for one in versions if "-" in one], tags)
 
-        return self._cached(f"the list of prereleases of npm:{package}", list[str], ask)
+        return self._cached(f"the list of prereleases and tags of npm:{package}", Previews, ask)
 
     def closure(self, wanted: dict[str, str]) -> tuple[Module, ...]:
         """The modules that the first of these exact versions needs on the target, then the others,
@@ -238,6 +246,8 @@ def _failure(errors: str) -> XlsError:
         return XlsError("not-on-npm", cause, "check the registry in your .npmrc, or lock again")
     if code in ("E401", "E403", "ENEEDAUTH"):
         return XlsError("npm", cause, "check the credentials in your .npmrc")
+    if code == "EALLOWREMOTE":
+        cause += " (npm 12 says this of URL dependencies, and of packages that bundle others)"
     if code.startswith("EALLOW"):
         remedy = "see the allow-* settings in `npm help config`; xls leaves them to your .npmrc"
         return XlsError("npm", cause, remedy)

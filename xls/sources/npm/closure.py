@@ -95,6 +95,7 @@ def module_at(path: str, listed: Listed, sha512_of: Callable[[str], str]) -> Mod
         else:
             sha512 = sha512_of(f"{name}@{listed.version}")
         alias_of = name if name != own_name else ""
-        return Module(place, listed.version, sha512, alias_of, listed.has_install_script)
+        script = listed.has_install_script
+        return Module(place, listed.version, sha512, alias_of, script, script and listed.optional)
     except ValueError as error:
         raise XlsError("bad-package", f"npm's answer is unsound: {error}", remedy) from error

@@ -1,55 +1,60 @@
 """From tarballs to an entry, laid out as `npm install -g` would with the prefix `usr`."""
 
-import json
 import posixpath
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 
-from xls.archives import paths
 from xls.archives.extract import extract
 from xls.archives.tree import Tree
 from xls.model.details import Details
-from xls.model.errors import XlsError
-from xls.model.manifest import File, Interface
-from xls.model.names import is_command_name
+from xls.model.manifest import Interface
 from xls.model.recipe import Recipe, Upstream, ViewRules
 from xls.prefix import conventions
 from xls.prefix.ingest import Package, context_for, relocate, warn_of_notes
 from xls.prefix.shaping import shape
+from xls.sources.base import FindProgram
 from xls.sources.job import Job
+from xls.sources.npm.packages import MODULES, link_commands, make_runnable
 from xls.sources.npm.pins import NpmTool
 from xls.store.entry import Entry
 from xls.store.transaction import Transaction, draft
 
-_MODULES = "usr/lib/node_modules"
 _BIN = "usr/bin"
 
 
 def make_entry(
-    job: Job, files: Sequence[Path], recipe: Recipe, upstream: Upstream, details: Details
+    job: Job,
+    files: Sequence[Path],
+    recipe: Recipe,
+    upstream: Upstream,
+    details: Details,
+    find_program: FindProgram,
 ) -> Entry:
     candidate, transaction, pin = job.candidate, job.transaction, job.candidate.pin
     assert isinstance(pin, NpmTool)
     tree = transaction.tree()
-    folders = {module.path: f"{_MODULES}/{module.path}" for module in pin.modules}
+    folders = {module.path: f"{MODULES}/{module.path}" for module in pin.modules}
     if upstream.dest:
         folders[pin.package] = upstream.dest
     # A package goes in before those that are nested in it.
     for module, file in sorted(zip(pin.modules, files, strict=True), key=lambda one: one[0].path):
         _unpack(file, folders[module.path], tree, transaction)
+    # Packages carry addons for other systems too, whose libraries nothing here provides.
+    declared = Package(candidate.name, candidate.version, job.target, lenient=True)
+    context = context_for(transaction, declared, job.deps, prefixes=(), stores=())
+    if pin.scripts:
+        from xls.sources.npm.scripts import run_scripts
+
+        tree, context = run_scripts(job, tree, context, find_program)
     for package in (pin.package, *upstream.companions):
-        _link_commands(tree, folders.get(package, ""))
+        link_commands(tree, folders.get(package, ""), _BIN)
     for script in tree.scripts & {group.path for group in recipe.commands}:
-        _make_runnable(tree, script)
-    if tree.resolve(_BIN):
+        make_runnable(tree, script)
+    if tree.resolve(_BIN) and "bin" not in tree.nodes:
         tree.add_link("bin", _BIN)  # Where a script's interpreter is looked for.
     shared_rules = ViewRules(files=recipe.view.files, replace=recipe.view.replace)
     shape(tree, Recipe(recipe.name, view=shared_rules))
 
-    # Packages carry addons for other systems too, whose libraries nothing here provides.
-    declared = Package(candidate.name, candidate.version, job.target, lenient=True)
-    context = context_for(transaction, declared, job.deps, prefixes=(), stores=())
     details = relocate(tree, declared, context, details)
     deps = [*(dep.id for dep in job.deps), *(need.entry for need in details.needs)]
     interface = _interface(tree, recipe, job.deps)
@@ -69,47 +74,6 @@ def _unpack(tarball: Path, folder: str, tree: Tree, transaction: Transaction) ->
         inside = path.partition("/")[2]
         if inside and f"{folder}/{inside}" not in tree.nodes:
             tree.take(unpacked, path, f"{folder}/{inside}")
-
-
-def _declared_commands(tree: Tree, folder: str) -> dict[str, str]:
-    """Each name in `bin`, with its file."""
-    manifest = None
-    with suppress(OSError, ValueError):
-        manifest = json.loads(tree.read(f"{folder}/package.json"))
-    if not isinstance(manifest, dict):
-        cause = f"{folder.removeprefix(_MODULES + '/')} has no package.json that can be read"
-        raise XlsError("bad-package", cause, "ask for another version")
-    declared = manifest.get("bin")
-    if isinstance(declared, str):
-        declared = {str(manifest.get("name")): declared}
-    if isinstance(declared, dict):
-        return {
-            posixpath.basename(name): folder + posixpath.normpath(f"/{str(file).lstrip('/')}")
-            for name, file in declared.items()
-        }
-    directories = manifest.get("directories")
-    if isinstance(directories, dict) and directories.get("bin"):
-        below = tree.below(posixpath.normpath(f"{folder}/{directories['bin']}"))
-        return {posixpath.basename(file): file for file in below}
-    return {}
-
-
-def _link_commands(tree: Tree, folder: str) -> None:
-    for name, file in _declared_commands(tree, folder).items():
-        if not (is_command_name(name) and isinstance(tree.nodes.get(file), File)):
-            continue
-        _make_runnable(tree, file)
-        if f"{_BIN}/{name}" not in tree.nodes:
-            tree.add_link(f"{_BIN}/{name}", paths.relative(file, _BIN))
-
-
-def _make_runnable(tree: Tree, file: str) -> None:
-    """Tarballs that were packed on Windows have no modes, and a CR after the interpreter."""
-    if file in tree.scripts:
-        first, newline, rest = tree.read(file).partition(b"\n")
-        tree.write(file, first.removesuffix(b"\r") + newline + rest, executable=True)
-    elif not tree.is_executable(file):
-        tree.write(file, tree.read(file), executable=True)
 
 
 def _interface(tree: Tree, recipe: Recipe, deps: Sequence[Entry]) -> Interface:

@@ -4,13 +4,16 @@ import re
 from collections.abc import Sequence
 from typing import ClassVar
 
+from xls.catalog import BASE_TOOLS
 from xls.model.checksums import Checksum
 from xls.model.pins import Pin
+from xls.model.specs import SCRIPTS, Spec
 from xls.model.value import Value
 from xls.resolve.lockfile import Locked
 
 FORMAT = 2
 VERSION = re.compile(r"\d+\.\d+\.\d+(?:[-+][A-Za-z0-9+.-]{1,60})?")
+_GYP_TOOLS = ("gcc", "make", "python")
 _NAME = r"(?:@[\w.~-]+/)?[A-Za-z0-9_][\w.~-]*"
 
 
@@ -25,6 +28,8 @@ class Module(Value, frozen=True):
     """Its name in the registry, if it is installed under another."""
     script: bool = False
     """Whether it has an install script."""
+    optional: bool = False
+    """It has one, and the others can do without it."""
 
     def __post_init__(self) -> None:
         # These go into paths and npm's arguments, and may come from anyone's lockfile.
@@ -58,9 +63,27 @@ class NpmTool(Pin, frozen=True, tag="npm"):
     catalog: bool = False
     """Whether the catalogue's recipe of the entry's name shapes it."""
     third_party: str = ""
+    scripts: bool = False
+    """Whether install scripts are run."""
+    compiles: bool = False
+    """Whether they are given a compiler, make and Python."""
+    dist_tag: str = ""
+    """The tag by which it was asked for. A tag moves, so a lock has it and an entry does not."""
 
     def format(self) -> int:
         return FORMAT
+
+    def extras(self) -> tuple[str, ...]:
+        return (SCRIPTS,) if self.scripts else ()
+
+    def other_versions(self) -> Sequence[str]:
+        return [self.dist_tag] if self.dist_tag else []
+
+    def runs_on(self) -> tuple[Spec, ...]:
+        if not self.scripts:
+            return ()
+        compilers = _GYP_TOOLS if self.compiles else ()
+        return tuple(map(Spec, (*compilers, BASE_TOOLS)))
 
     def label(self) -> str:
         label = f"catalog (npm:{self.package})" if self.catalog else "npm"
@@ -83,6 +106,9 @@ class LockedNpm(Locked, frozen=True):
     requires: tuple[str, ...] = ()
     catalog: bool = False
     third_party: str = ""
+    scripts: bool = False
+    compiles: bool = False
+    dist_tag: str = ""
 
     @property
     def format(self) -> int:

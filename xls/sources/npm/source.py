@@ -14,7 +14,7 @@ from xls.model.manifest import Manifest
 from xls.model.names import package_name, package_version
 from xls.model.pins import Pin
 from xls.model.recipe import Recipe, Upstream, filled
-from xls.model.specs import Spec
+from xls.model.specs import SCRIPTS, Spec
 from xls.model.versions import version_key
 from xls.resolve.lockfile import Locked, damaged
 from xls.resolve.plan import Step
@@ -55,45 +55,56 @@ class NpmSource(Source):
         return self._npm
 
     def candidates(self, package: Spec) -> Iterator[Candidate]:
-        return self._offers(Recipe(package.name), Upstream(npm=package.source_name), catalog=False)
+        pin = NpmTool(package.source_name, scripts=SCRIPTS in package.extras)
+        return self._offers(Recipe(package.name), Upstream(npm=pin.package), pin)
 
     def tool_candidates(self, recipe: Recipe, upstream: Upstream) -> Iterable[Candidate]:
         if self._is_finding_npm:  # The first npm cannot come from npm.
             return ()
-        return self._offers(recipe, upstream, catalog=True)
+        pin = NpmTool(upstream.npm, catalog=True, third_party=upstream.publisher)
+        return self._offers(recipe, upstream, pin)
 
-    def _offers(self, recipe: Recipe, upstream: Upstream, *, catalog: bool) -> Iterator[Candidate]:
-        pin = NpmTool(upstream.npm, catalog=catalog, third_party=upstream.publisher)
-        for release in self._releases(upstream.npm):
+    def _offers(self, recipe: Recipe, upstream: Upstream, pin: NpmTool) -> Iterator[Candidate]:
+        for release, tag in self._releases(upstream.npm):
             on_node = (Spec(NODE, engines.as_range(release.node)),)
             yield Candidate(
                 recipe.name,
                 release.version,
-                pin,
+                replace(pin, dist_tag=tag),
                 description=recipe.description or release.description,
                 requires=tuple(map(Spec.parse, upstream.deps)) or on_node,
                 partial=True,
             )
 
-    def _releases(self, package: str) -> Iterator["Release"]:
-        """Best first, as npm itself would choose."""
+    def _releases(self, package: str) -> Iterator[tuple["Release", str]]:
+        """Best first, as npm itself would choose; and last, each that has a tag again, with it."""
         from xls.sources.npm.client import Release
 
-        yield from sorted(self._client.releases(package), key=lambda one: one.shunned)
-        prereleases = self._client.prereleases(package)
-        yield from map(Release, sorted(prereleases, key=version_key, reverse=True))
+        releases = {release.version: release for release in self._client.releases(package)}
+        for release in sorted(releases.values(), key=lambda one: one.shunned):
+            yield release, ""
+        previews = self._client.previews(package)
+        for version in sorted(previews.prereleases, key=version_key, reverse=True):
+            yield Release(version), ""
+        for tag, version in previews.tags.items():
+            yield releases.get(version, Release(version)), tag
 
     def pin(self, choice: Candidate) -> Candidate:
         pin = _own(choice.pin)
         wanted = {pin.package: choice.version}
         for companion in _recipe_for(choice.name, pin)[1].companions:
             wanted[companion] = self._newest_for(companion, choice)
-        modules = self._client.closure(wanted)
-        return replace(choice, pin=replace(pin, modules=modules), partial=False)
+        pin = replace(pin, modules=self._client.closure(wanted))
+        if pin.scripts:
+            from xls.sources.npm.scripts import has_sources
+
+            tarballs = self._client.download([module for module in pin.modules if module.script])
+            pin = replace(pin, compiles=any(map(has_sources, tarballs)))
+        return replace(choice, pin=pin, partial=False)
 
     def _newest_for(self, package: str, node: Candidate) -> str:
-        for release in self._releases(package):
-            if engines.allows(release.node, node.version):
+        for release, _ in self._releases(package):
+            if engines.as_range(release.node).allows(node.version):
                 return release.version
         raise XlsError("npm", f"no version of {package} runs on {node}", "ask for another version")
 
@@ -118,32 +129,39 @@ class NpmSource(Source):
     def realise(self, job: Job) -> Entry:
         from xls.sources.npm.layout import make_entry
 
-        candidate, pin = job.candidate, _own(job.candidate.pin)
+        pin = replace(_own(job.candidate.pin), dist_tag="")
+        candidate = replace(job.candidate, pin=pin)
+        job = replace(job, candidate=candidate)
         recipe, upstream = _recipe_for(candidate.name, pin)
         recipe = filled(recipe, {"major": candidate.version.partition(".")[0]})
         shape = replace(recipe, source=(upstream,), description="", check="", check_deps=())
-        inputs = [candidate.version, job.target.name, pin, shape, [dep.id for dep in job.deps]]
+        used = [*job.deps, *job.tools]
+        inputs = [candidate.version, job.target.name, pin, shape, [entry.id for entry in used]]
         key = canonical_key(self.name, inputs)
         # A project's own node must not come to run the tool for the whole home.
         project = self.context.project
-        if project and not all(dep.manifest.details.vouched_by.is_home_wide for dep in job.deps):
+        if project and not all(dep.manifest.details.vouched_by.is_home_wide for dep in used):
             job = replace(job, voucher=lambda: project)
+        self._warn_of_scripts(candidate, pin)
         if found := job.reuse(key, [candidate.name]):
             return found[0]
         self._announce(candidate, pin)
         files = self._client.download(pin.modules)
-        return make_entry(job, files, recipe, upstream, job.details(key))
+        return make_entry(job, files, recipe, upstream, job.details(key), self.context.find_program)
 
     def _announce(self, candidate: Candidate, pin: NpmTool) -> None:
         report = self.context.store.report
         report.step(f"installing {candidate} from npm's package {pin.package}")
         if pin.third_party:
             report.step(f"it is published by {pin.third_party}, a third party")
+
+    def _warn_of_scripts(self, candidate: Candidate, pin: NpmTool) -> None:
         scripted = sorted({str(module) for module in pin.modules if module.script})
-        if scripted and not pin.catalog:
-            report.warn(
-                f"the install scripts of {', '.join(scripted)} are not run; "
-                "whatever they would build or download is missing"
+        if scripted and not (pin.catalog or pin.scripts):
+            self.context.store.report.warn(
+                f"the install scripts of {', '.join(scripted)} are not run; if something is "
+                f"missing, ask for 'npm:{pin.package}[{SCRIPTS}]@{candidate.version}', "
+                "which runs them in a sandbox"
             )
 
     def remake(self, manifest: Manifest, pin: Pin) -> Candidate | None:
@@ -171,6 +189,9 @@ class NpmSource(Source):
                 requires=tuple(map(str, candidate.requires)),
                 catalog=pin.catalog,
                 third_party=pin.third_party,
+                scripts=pin.scripts,
+                compiles=pin.compiles,
+                dist_tag=pin.dist_tag,
             )
 
     def unlock(self, records: Sequence[Locked]) -> Iterator[Candidate]:
@@ -184,7 +205,15 @@ class NpmSource(Source):
             yield Candidate(
                 package_name(record.name),
                 package_version(record.version),
-                NpmTool(first.path, record.modules, record.catalog, record.third_party),
+                NpmTool(
+                    first.path,
+                    record.modules,
+                    catalog=record.catalog,
+                    third_party=record.third_party,
+                    scripts=record.scripts,
+                    compiles=record.compiles,
+                    dist_tag=record.dist_tag,
+                ),
                 requires=tuple(map(Spec.parse, record.requires)),
             )
 
