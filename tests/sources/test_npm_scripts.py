@@ -26,8 +26,8 @@ GYP = '{"targets": [{"target_name": "answer", "sources": ["answer.cc"]}]}'
 PROBE = """const fs = require("fs");
 const [outside, url] = process.argv.slice(2);
 const attempt = (action) => { try { action(); return "open" } catch { return "shut" } };
+attempt(() => fs.writeFileSync(outside, ""));  // The sandbox has a /tmp of its own.
 const found = [
-  attempt(() => fs.writeFileSync(outside, "")),
   attempt(() => fs.writeFileSync(process.execPath + ".new", "")),
 ];
 const finish = (word) => fs.writeFileSync("made.json", JSON.stringify([...found, word].join(" ")));
@@ -65,7 +65,7 @@ def test_scripts_run_when_asked_for_and_reach_nothing_outside(user, registry):
     assert "ask for 'npm:probe[scripts]@1.0.0'" in said
     assert user.shim("probe") == "not run"
     user("install", "npm:probe[scripts]")
-    assert user.shim("probe") == "shut shut shut"
+    assert user.shim("probe") == "shut shut"
     assert not outside.exists()
     assert not registry.server.asked("from-a-script")
     user("install", "npm:probe")
@@ -104,7 +104,7 @@ def test_an_addon_is_built_alike_from_a_lock_and_by_a_repair(user, registry, rea
     assert '"npm:answer[scripts]" = "1"' in (user.cwd / "xls.toml").read_text()
     entry = Path(user("path", "npm:answer"))
     assert user.in_empty_root(entry / "bin/answer") == "42"
-    assert "gcc" not in user("tree", "npm:answer")
+    assert "gcc@" not in user("tree", "npm:answer")
 
     addon = entry / "usr/lib/node_modules/answer/build/Release/answer.node"
     addon.chmod(0o644)

@@ -52,7 +52,13 @@ def make_entry(
         make_runnable(tree, script)
     if tree.resolve(_BIN) and "bin" not in tree.nodes:
         tree.add_link("bin", _BIN)  # Where a script's interpreter is looked for.
-    shared_rules = ViewRules(files=recipe.view.files, replace=recipe.view.replace)
+    # The recipe also serves other sources, whose links lead to files that are not here.
+    links = {
+        path: target
+        for path, target in recipe.view.links.items()
+        if posixpath.normpath(f"{path}/../{target}") in tree.nodes
+    }
+    shared_rules = ViewRules(links=links, files=recipe.view.files, replace=recipe.view.replace)
     shape(tree, Recipe(recipe.name, view=shared_rules))
 
     details = relocate(tree, declared, context, details)
