@@ -118,7 +118,6 @@ class Home:
         return stored_tools(specs, self.envs, self.sources)
 
     def stored_program(self, name: str, package: str) -> str:
-        from xls.model.specs import Spec
-        from xls.operations.run import temporary
+        from xls.operations.run import stored_program
 
-        return str(temporary([Spec(package)], self.envs, self.sources) / name)
+        return stored_program(name, package, self.envs, self.sources)

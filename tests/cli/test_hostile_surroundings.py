@@ -48,7 +48,8 @@ def test_control_characters_do_not_reach_the_terminal(xls):
     xls("repo", "add", "ours", "recipes")
     write(xls.cwd / "p/xls.toml", f'[tools]\n"{ESCAPES}" = "1"\n[env]\n"{ESCAPES}" = 1')
     said = xls.sh(
-        "exec 2>&1; export COLUMNS=200 XLS_OFFLINE=1; xls search loud; xls info loud; cd p; xls lock; :"
+        "exec 2>&1; xls search loud; xls info loud; cd p; xls lock; :",
+        env={"COLUMNS": "200", "XLS_OFFLINE": "1"},
     )
     assert said.count("title") == 3 and not re.search("[\x00-\x09\x0b-\x1f\x9b\u202e]", said)
     (row,) = xls.json("--offline", "search", "loud")

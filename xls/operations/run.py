@@ -9,6 +9,7 @@ from xls.envs.generation import Contents, Tool
 from xls.fs.host import host_program
 from xls.model.keys import canonical_key
 from xls.model.specs import Spec
+from xls.model.vouchers import USER
 from xls.operations.finding import as_candidates
 from xls.operations.realise import obtain
 from xls.operations.resolver import Preferences
@@ -27,9 +28,22 @@ def temporary(specs: Sequence[Spec], envs: Environments, sources: Sources) -> Pa
 def stored_tools(specs: Sequence[Spec], envs: Environments, sources: Sources) -> list[Entry]:
     """The entries of `specs`, which the collector spares while this process lives."""
     with Transaction(sources.context.store) as transaction:
-        entries = obtain(specs, sources, transaction)
+        entries = obtain(specs, sources, transaction, _not_the_users_own(specs, sources))
         commands_of(specs, entries, envs, transaction)
         return entries
+
+
+def stored_program(name: str, package: str, envs: Environments, sources: Sources) -> str:
+    specs = [Spec(package)]
+    with Transaction(sources.context.store) as transaction:
+        entries = obtain(specs, sources, transaction, _not_the_users_own(specs, sources))
+        return str(commands_of(specs, entries, envs, transaction) / name)
+
+
+def _not_the_users_own(specs: Sequence[Spec], sources: Sources) -> Preferences:
+    """What xls itself runs must be the catalogue's tool, and not just a package of that name."""
+    stored = (one for spec in specs for one in sources.in_store(spec.package))
+    return Preferences(shunned={one.entry for one in stored if one.voucher == USER})
 
 
 def project_first(envs: Environments, sources: Sources) -> Preferences:

@@ -82,8 +82,7 @@ class CondaTool(_Requested, frozen=True, tag="conda"):
         return 2
 
     def label(self) -> str:
-        label = f"catalog (conda:{self.package})" if self.catalog else "conda"
-        return f"{label}, published by {self.third_party}" if self.third_party else label
+        return f"catalog (conda:{self.package})" if self.catalog else "conda"
 
     def runs_on(self) -> tuple[Spec, ...]:
         """conda has no C library of its own for programs to run on."""

@@ -86,8 +86,7 @@ class NpmTool(Pin, frozen=True, tag="npm"):
         return tuple(map(Spec, (*compilers, BASE_TOOLS)))
 
     def label(self) -> str:
-        label = f"catalog (npm:{self.package})" if self.catalog else "npm"
-        return f"{label}, published by {self.third_party}" if self.third_party else label
+        return f"catalog (npm:{self.package})" if self.catalog else "npm"
 
     def scheme(self) -> str:
         return "" if self.catalog else "npm"

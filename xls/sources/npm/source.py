@@ -152,8 +152,6 @@ class NpmSource(Source):
     def _announce(self, candidate: Candidate, pin: NpmTool) -> None:
         report = self.context.store.report
         report.step(f"installing {candidate} from npm's package {pin.package}")
-        if pin.third_party:
-            report.step(f"it is published by {pin.third_party}, a third party")
 
     def _warn_of_scripts(self, candidate: Candidate, pin: NpmTool) -> None:
         scripted = sorted({str(module) for module in pin.modules if module.script})

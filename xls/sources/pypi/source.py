@@ -105,8 +105,7 @@ class PypiSource(Source):
         from xls.sources.pypi.pip import Pip
         from xls.sources.pypi.realise import make
 
-        publisher = f", published by {pin.third_party}" if pin.third_party else ""
-        job.transaction.store.report.step(f"installing {candidate} from {pin.label()}{publisher}")
+        job.transaction.store.report.step(f"installing {candidate} from {pin.label()}")
         for group in environments(pin.wheels):
             Pip(self.context.cache).fetch(group, pin.python)
         with self._builder.scratch() as folder:
