@@ -114,7 +114,7 @@ def test_a_node_that_debian_lacks_comes_from_npm_and_runs_typescript(user, real_
     real["npm_config_userconfig"] = os.path.expanduser("~/.npmrc")
     write(user.cwd / "xls.toml", '[tools]\nnode = "22.11"\n"npm:typescript" = "5.4"\n')
     user("lock", env=real)
-    assert "not by bun's own project" in user.run(user.program, "install", env=real).stderr
+    assert "not by node's own project" in user.run(user.program, "install", env=real).stderr
     entries = set(user.entries())
 
     folder = user.cwd

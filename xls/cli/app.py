@@ -68,7 +68,7 @@ def _root(
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
-    """Install any tool at any version, without root, into an immutable store.
+    """Install tools, at the versions that you choose, without root, into an immutable store.
 
     The options below work with every command.
 

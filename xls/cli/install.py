@@ -38,7 +38,8 @@ def command(
 
     A project is a folder with an xls.toml, or else with files like .tool-versions and .nvmrc.
 
-    A SPEC is name, name@15, name@15.3.0, 'name@>=1.2,<2', name@^1.2, deb:NAME or FILE.xcs.
+    A SPEC is name, name@15, name@15.3.0, 'name@>=1.2,<2', name@^1.2 or FILE.xcs. A name may
+    start with deb:, pypi:, npm: or conda:.
 
     Example: xls install gcc@15 cmake
     """

@@ -145,13 +145,9 @@ class NpmSource(Source):
         self._warn_of_scripts(candidate, pin)
         if found := job.reuse(key, [candidate.name]):
             return found[0]
-        self._announce(candidate, pin)
+        self.context.store.report.step(f"installing {candidate} from npm's package {pin.package}")
         files = self._client.download(pin.modules)
         return make_entry(job, files, recipe, upstream, job.details(key), self.context.find_program)
-
-    def _announce(self, candidate: Candidate, pin: NpmTool) -> None:
-        report = self.context.store.report
-        report.step(f"installing {candidate} from npm's package {pin.package}")
 
     def _warn_of_scripts(self, candidate: Candidate, pin: NpmTool) -> None:
         scripted = sorted({str(module) for module in pin.modules if module.script})
