@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 import xls
-from bench import dispatch, growth, pypi, storing, toolchain
+from bench import dispatch, growth, indexes, pypi, storing, toolchain
 from bench.timing import Bench, Row
 from xls.fs.files import remove_tree
 
@@ -22,6 +22,7 @@ PARTS = {
     "mend": toolchain.mend,
     "resolve": growth.resolve,
     "memory": storing.memory,
+    "indexes": indexes.memory,
     "sharing": toolchain.sharing,
     "growth": growth.growth,
 }

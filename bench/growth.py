@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
+import msgspec
+
 from bench import inputs
 from bench.dispatch import project_with
 from bench.timing import Bench, Contender, Row, medians, quick_medians
@@ -39,7 +41,7 @@ def _signed_repository(folder: Path, home: Path, count: int) -> None:
             references = tuple(f"p{need}/{version}-{need:032x}" for need in needs)
             identity = f"p{number}", version, host_platform().name, f"{number:032x}" * 2
             build = index.Build(*identity, references, "0" * 64, 1)
-            releases.append(index.Release(build, (), {}).signed_by(signers))
+            releases.append(index.Release(build, (), msgspec.Raw(b"{}")).signed_by(signers))
         (folder / index.index_path(f"p{number}")).write_bytes(
             index.seal(index.Index(f"p{number}"), releases, signers)
         )

@@ -51,9 +51,9 @@ def _one_shape(bench: Bench, files: int, size: int) -> Iterator[Row]:
         yield Row(f"`verify` of {shape}", times[0], "`nix-store --verify`", times[1], 0.8)
 
 
-def peak_megabytes(bench: Bench, home: Path, *words: Word) -> float:
+def peak_megabytes(bench: Bench, home: Path, *words: Word, **more: str) -> float:
     """Of the main process alone; lief's workers are others."""
-    env, peak = {**os.environ, **bench.env(home)}, 0
+    env, peak = {**os.environ, **bench.env(home), **more}, 0
     with subprocess.Popen([XLS, "-q", *words], env=env, stdout=subprocess.DEVNULL) as process:
         while True:
             status = Path(f"/proc/{process.pid}/status").read_text()

@@ -189,11 +189,10 @@ def test_a_cut_connection_and_a_500_are_retried(team):
     assert team.reader.shim("app") == "app 1"
 
 
-def test_a_redirect_to_another_origin_is_not_followed(team):
+def test_an_index_is_not_followed_to_another_origin(team):
     with Server(team.root) as elsewhere:
-        name = team.artifact("app").name
-        team.server.faults = {name: [("redirect", f"{elsewhere.url}/artifacts/{name}")]}
-        team.refused("redirect")
+        team.server.faults = {"app.json": [("redirect", f"{elsewhere.url}/index/app.json")]}
+        assert "does not follow" in team.reader.fails("install", "app")
     assert elsewhere.requests == []
 
 

@@ -11,6 +11,7 @@ from xls.fs.locks import locked
 from xls.model.checksums import Checksum
 from xls.model.errors import XlsError
 from xls.model.report import Reporter
+from xls.net import clock
 
 _TAG = "CACHEDIR.TAG"
 """Also tells backup programs to leave the folder out."""
@@ -53,6 +54,8 @@ class Cache:
             checked = stamp.stat().st_mtime
         except OSError:
             return False
+        if clock.is_ahead(checked):  # It would else stay fresh until the clock has caught up.
+            return self.offline
         return self.offline or checked >= max(self.stale_before, time.time() - max_age)
 
     def contents(self) -> list[Path]:

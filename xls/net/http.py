@@ -1,12 +1,14 @@
 """The one downloader. urllib3 connects and retries; this adds limits, resumption and policy."""
 
-import functools
 import io
 import os
+import ssl
+import time
 import urllib.parse
 import urllib.request
 from collections.abc import Iterator
 from contextlib import closing
+from email.utils import mktime_tz, parsedate_tz
 from pathlib import Path
 from typing import IO
 
@@ -17,34 +19,54 @@ from xls.fs.files import CHUNK
 from xls.model.errors import XlsError
 from xls.model.release import __version__
 from xls.model.report import Advance
-from xls.net.reply import NotFound, Reply
+from xls.net import clock, pace
+from xls.net.connections import login, pools
+from xls.net.reply import NotFound, Refused, Reply
 from xls.net.urls import redact
 
 RETRIES = 4
 MAX_REDIRECTS = 10
-_RETRY = urllib3.Retry(
+MAX_WAIT = 60
+"""The most seconds that a server may ask for with `Retry-After`, each time."""
+_CONDITIONS = {"ETag": "If-None-Match", "Last-Modified": "If-Modified-Since"}
+_CERTIFICATE_DATES = {9: "is not valid yet", 10: "has expired"}
+"""By OpenSSL's number for the fault."""
+
+
+class _Busy(Exception):
+    """The server asks for a longer wait than a command should make."""
+
+
+def _moment(date: str) -> float | None:
+    try:
+        parsed = parsedate_tz(date)
+        return mktime_tz(parsed) if parsed else None
+    except (ValueError, OverflowError):
+        return None
+
+
+class _Retry(urllib3.Retry):
+    def get_retry_after(self, response: urllib3.BaseHTTPResponse) -> float | None:
+        asked = response.headers.get("Retry-After", "").strip()
+        if asked.isdecimal():
+            seconds = float(asked)
+        elif until := _moment(asked):
+            # By the server's own clock, in case ours is off.
+            seconds = until - (_moment(response.headers.get("Date", "")) or time.time())
+        else:
+            return None
+        if seconds > MAX_WAIT:
+            raise _Busy(f"the server answered {response.status} and asks to wait {seconds:.0f} s")
+        return max(seconds, 0)
+
+
+_RETRY = _Retry(
     total=RETRIES,
     other=0,  # A certificate that is refused will be refused again.
     backoff_factor=0.25,
     status_forcelist=(408, 425, 429, 500, 502, 503, 504),
     raise_on_status=False,
-    respect_retry_after_header=False,  # A server must not keep a command waiting for hours.
 )
-_CONDITIONS = {"ETag": "If-None-Match", "Last-Modified": "If-Modified-Since"}
-
-
-def _login(url: str) -> str | None:
-    login = urllib.parse.urlsplit(url).netloc.rpartition("@")[0]
-    return urllib.parse.unquote(login, "latin-1") or None
-
-
-@functools.cache
-def _pool(proxy: str) -> urllib3.PoolManager:
-    if not proxy:
-        return urllib3.PoolManager(maxsize=8)
-    proxy = proxy if "://" in proxy else f"http://{proxy}"
-    headers = urllib3.make_headers(proxy_basic_auth=_login(proxy))
-    return urllib3.ProxyManager(proxy, proxy_headers=headers, maxsize=8)
 
 
 def _origin(url: str) -> tuple[str, str]:
@@ -57,7 +79,7 @@ def _request(url: str, headers: dict[str, str]) -> urllib3.BaseHTTPResponse:
     if scheme not in ("http", "https"):
         raise ValueError("xls reads http, https and file URLs")
     proxy = "" if urllib.request.proxy_bypass(host) else urllib.request.getproxies().get(scheme, "")
-    return _pool(proxy).request(
+    return pools(proxy).request(
         "GET",
         urllib.parse.urlsplit(url)._replace(netloc=host).geturl(),
         headers={"User-Agent": f"xls/{__version__}", **headers},
@@ -71,7 +93,7 @@ def _request(url: str, headers: dict[str, str]) -> urllib3.BaseHTTPResponse:
 
 def _follow(url: str, headers: dict[str, str], *, same_origin: bool) -> urllib3.BaseHTTPResponse:
     """Follow redirects. A password goes only to its own origin, and https never becomes http."""
-    basic = urllib3.make_headers(basic_auth=_login(url))
+    basic = urllib3.make_headers(basic_auth=login(url))
     password = {name.title(): value for name, value in basic.items()}
     current = url
     for _ in range(MAX_REDIRECTS):
@@ -101,11 +123,23 @@ def _failure(url: str, reason: str) -> XlsError:
     )
 
 
-def _reason(error: BaseException) -> str:
-    """The innermost cause, without urllib3's account of its pools."""
-    while error.__cause__:
-        error = error.__cause__
-    return str(error)
+def _explained(url: str, error: BaseException) -> XlsError:
+    """By the innermost cause, without urllib3's account of its pools."""
+    while inner := error.__cause__ or next(filter(_is_error, error.args), None):
+        error = inner
+    if not isinstance(error, ssl.SSLCertVerificationError):
+        return _failure(url, str(error))
+    cause = f"cannot fetch {redact(url)}"
+    if fault := _CERTIFICATE_DATES.get(error.verify_code):
+        return clock.doubted(
+            "network", f"{cause}: its certificate {fault}", "tell the server's owner"
+        )
+    remedy = "install the host's ca-certificates, or set SSL_CERT_FILE to the authorities to trust"
+    return XlsError("network", f"{cause}: {error}", remedy)
+
+
+def _is_error(value: object) -> bool:
+    return isinstance(value, BaseException)
 
 
 class _Transfer:
@@ -121,18 +155,23 @@ class _Transfer:
             return True
         retry, furthest = _RETRY, 0
         while True:
+            start = time.monotonic()
             try:
                 return self._attempt(conditions, same_origin=same_origin)
             except (exceptions.ProtocolError, exceptions.ReadTimeoutError, exceptions.SSLError):
-                # An attempt that got further than any before it does not count against the limit.
-                if self._sink.tell() > furthest:
-                    retry, furthest = _RETRY, self._sink.tell()
+                # An attempt that got fairly further than any before it does not count.
+                if pace.is_fair(self._sink.tell() - furthest, time.monotonic() - start):
+                    retry = _RETRY
+                furthest = max(furthest, self._sink.tell())
                 if not retry.total:
                     raise _failure(self._url, "the connection was cut") from None
                 retry = retry.increment()
                 retry.sleep()
             except (exceptions.HTTPError, ValueError) as error:
-                raise _failure(self._url, _reason(error)) from error
+                raise _explained(self._url, error) from error
+            except (_Busy, pace.TooSlow) as error:
+                cause = f"cannot fetch {redact(self._url)}: {error}"
+                raise XlsError("network", cause, "try again later, or use a mirror") from None
 
     def _local_chunks(self) -> Iterator[bytes]:
         path = urllib.request.url2pathname(urllib.parse.urlsplit(self._url).path)
@@ -155,6 +194,8 @@ class _Transfer:
                 return False
             if response.status in (404, 410):
                 raise NotFound(self._url)
+            if response.status == 403:
+                raise Refused(f"cannot fetch {redact(self._url)}: the server answered 403")
             if response.status >= 300:
                 raise _failure(self._url, f"the server answered {response.status}")
             if not response.headers.get("Content-Range", "").startswith(f"bytes {have}-"):

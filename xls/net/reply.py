@@ -10,6 +10,15 @@ class NotFound(XlsError):
         super().__init__("not-found", f"{redact(url)} does not exist", "check the address")
 
 
+class Refused(XlsError):
+    """Status 403, which S3 and CloudFront also give for a file that does not exist."""
+
+    def __init__(
+        self, cause: str, remedy: str = "check the address, and that you are allowed to read it"
+    ) -> None:
+        super().__init__("network", cause, remedy)
+
+
 class Reply(Value, frozen=True):
     body: bytes | None
     """None if the content is still the one that the caller has."""

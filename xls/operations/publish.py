@@ -112,6 +112,6 @@ def bundle(
         closure, folder = portable_closure(store, roots, sources.target), transaction.scratch()
         bundles.assemble(store, closure, contents, folder, home=bundles.OCI_HOME if oci else "")
         if oci:
-            bundles.write_oci(folder, new, transaction.scratch(), sources.target)
+            bundles.write_oci(folder, new, transaction.scratch(), sources.target, output.name)
         else:
             bundles.write_tarball(folder, new, output.name)

@@ -93,8 +93,18 @@ def write_tarball(folder: Path, output: Path, name: str) -> None:
             write_tar(folder, top or "bundle", stream)
 
 
-def write_oci(folder: Path, output: Path, scratch: Path, target: Platform) -> None:
-    """An archive in the OCI image layout, with one layer and the tag `latest`."""
+def image_name(file_name: str) -> str:
+    """The file's name without its endings, in the few characters that Docker allows."""
+    stem = re.sub(r"(\.(oci|tar|tgz|gz|xz|zst))+$", "", file_name.lower())
+    words = re.sub(r"[^a-z0-9]{2,}|[^a-z0-9._]", "-", stem)
+    # Docker takes a name of 64 hexadecimal digits for an image's id.
+    return words[:63].strip("-._") or "bundle"
+
+
+def write_oci(folder: Path, output: Path, scratch: Path, target: Platform, name: str) -> None:
+    """An archive in the OCI image layout, with one layer and the tag `latest`. Like one from
+    `docker save`, it also has a `manifest.json`. `name` is the file's final name."""
+    reference = f"{image_name(name)}:latest"
     with scratch.open("wb") as stream:
         write_tar(folder, OCI_HOME.lstrip("/"), stream)
     layer = checksum_of(scratch).digest
@@ -118,22 +128,32 @@ def write_oci(folder: Path, output: Path, scratch: Path, target: Platform) -> No
         "config": {"Env": [f"PATH={OCI_HOME}/bin"]},
         "rootfs": {"type": "layers", "diff_ids": [f"sha256:{layer}"]},
     }
+    config_blob = blob("config", config)
     manifest = {
         "schemaVersion": 2,
         "mediaType": "application/vnd.oci.image.manifest.v1+json",
-        "config": blob("config", config),
+        "config": config_blob,
         "layers": [descriptor("layer.v1.tar", layer, scratch.stat().st_size)],
     }
     tagged = blob("manifest", manifest) | {
-        "annotations": {"org.opencontainers.image.ref.name": "latest"}
+        "annotations": {
+            "io.containerd.image.name": f"docker.io/library/{reference}",
+            "org.opencontainers.image.ref.name": "latest",
+        }
     }
+    for_docker = {
+        "Config": "blobs/" + config_blob["digest"].replace(":", "/"),
+        "RepoTags": [reference],
+        "Layers": [f"blobs/sha256/{layer}"],
+    }
+    files["manifest.json"] = json.dumps([for_docker]).encode()
     files["index.json"] = json.dumps({"schemaVersion": 2, "manifests": [tagged]}).encode()
     with tarfile.open(output, "w") as archive, scratch.open("rb") as layer_content:
-        members = [(name, len(data), io.BytesIO(data)) for name, data in files.items()]
-        for name, size, content in [
+        members = [(path, len(data), io.BytesIO(data)) for path, data in files.items()]
+        for path, size, content in [
             *members,
             (f"blobs/sha256/{layer}", scratch.stat().st_size, layer_content),
         ]:
-            member = tarfile.TarInfo(name)
+            member = tarfile.TarInfo(path)
             member.size, member.mtime = size, MTIME
             archive.addfile(member, content)

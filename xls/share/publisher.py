@@ -10,9 +10,10 @@ from xls.fs.documents import encode_record
 from xls.model.errors import XlsError
 from xls.model.report import Reporter
 from xls.model.versions import version_key
+from xls.net import clock
 from xls.net.reply import NotFound
 from xls.sources.repository import index as layout
-from xls.sources.repository.index import Envelope, Index, Release
+from xls.sources.repository.index import Envelope, Index, Listed, Release
 from xls.sources.repository.keys import Signer
 from xls.sources.repository.storage import Writable
 
@@ -65,6 +66,11 @@ class Publisher:
                     f"the index of {name} was last signed by {min(keys)}, which is not a key of "
                     "yours; check what it offers and what it has yanked"
                 )
+            if clock.is_ahead(index.serial):
+                self._report.warn(
+                    f"the index of {name} is dated in the future, so its last publisher's clock "
+                    f"was ahead or ours is behind; {clock.SET_CLOCK}"
+                )
             releases = edit(list(index.releases))
             same = tuple(releases) == index.releases and keys >= {
                 one.public for one in self.signers
@@ -78,36 +84,37 @@ class Publisher:
         """Bring rLine's `index.json` up to date with the indexes that were edited."""
 
         def change(data: bytes | None) -> bytes | None:
-            try:
-                listed = [
-                    one for one in json.loads(data or "[]") if one["pkg_name"] not in self._touched
-                ]
-            except (ValueError, TypeError, KeyError) as error:
-                cause = f"the repository's {layout.RLINE_INDEX} is damaged"
-                raise XlsError("damaged", cause, "delete it, and publish again") from error
-            listed += (
-                _listed(one)
-                for name in self._touched
-                for one in self.releases(name)
-                if not one.yanked
-            )
-            listed.sort(
-                key=lambda one: (
-                    one["pkg_name"],
-                    version_key(str(one["version"])),
-                    str(one["checksum"]),
-                )
-            )
-            content = json.dumps(listed, indent=1).encode() + b"\n"
+            rows = [row for row in _rows(data) if row[0].pkg_name not in self._touched]
+            releases = (one for name in self._touched for one in self.releases(name))
+            added = ",".join(json.dumps(_listed(one)) for one in releases if not one.yanked)
+            rows += _rows(f"[{added}]".encode())
+            rows.sort(key=lambda row: _order(row[0]))
+            compact = msgspec.json.encode([text for _, text in rows])
+            content = msgspec.json.format(compact, indent=1) + b"\n"
             return None if content == data else content
 
         self.storage.update(layout.RLINE_INDEX, change)
 
 
+def _rows(data: bytes | None) -> list[tuple[Listed, msgspec.Raw]]:
+    """Each package of `index.json`, with its whole text, which is passed on unparsed."""
+    listing = layout.parse_listing(data)
+    if listing is None:
+        cause = f"the repository's {layout.RLINE_INDEX} is damaged"
+        raise XlsError("damaged", cause, "delete it, and publish again")
+    texts = msgspec.json.decode(data or b"[]", type=list[msgspec.Raw])
+    return list(zip(listing, texts, strict=True))
+
+
+def _order(listed: Listed) -> tuple[object, ...]:
+    return listed.pkg_name, version_key(str(listed.version)), listed.checksum or ""
+
+
 def _listed(release: Release) -> dict[str, Any]:
     build = release.build
     more = {"artifact": layout.artifact_path(build.sha256), "description": build.description}
-    return release.metadata | {"xls": release.metadata["xls"] | more | {"hidden": release.hidden}}
+    metadata: dict[str, Any] = msgspec.json.decode(release.metadata)
+    return metadata | {"xls": metadata["xls"] | more | {"hidden": release.hidden}}
 
 
 def rivals(releases: Sequence[Release], entry_id: str, platform: str) -> list[Release]:

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import msgspec
+
 from xls.fs.files import remove_tree
 from xls.model.report import counted
 from xls.model.value import Value
@@ -97,4 +99,5 @@ class Releaser(Value, frozen=True):
         build = self._describe(entry, checksum_of(image).digest, image.stat().st_size)
         self.publisher.storage.upload(artifact_path(build.sha256), image)
         image.unlink()
-        return Release(build, (), metadata, hidden=entry.manifest.details.is_part)
+        encoded = msgspec.Raw(msgspec.json.encode(metadata))
+        return Release(build, (), encoded, hidden=entry.manifest.details.is_part)

@@ -13,7 +13,9 @@ from xls.fs.process import Finished, run
 from xls.model.errors import XlsError
 from xls.model.platform import Platform
 from xls.model.report import Advance
+from xls.net import clock
 from xls.net.cache import Cache, key_of
+from xls.net.reply import Refused
 from xls.net.urls import redact
 from xls.sources.debian.pins import DebFile
 from xls.sources.debian.suite import SuiteAbsent
@@ -174,10 +176,21 @@ class AptTransport:
 def _failure(done: Finished, what: str) -> XlsError:
     said = [line[3:] for line in done.errors.splitlines() if re.match("E: |W: (GPG|Fail)", line)]
     reason = "; ".join(said[:2]) or done.last_words
+    cause = redact(f"{what}: {reason}")
+    if re.search("not valid yet|Not live until|in the future", reason):
+        return clock.doubted("clock", cause, "set debian.mirror to another mirror")
+    if re.search("EXPKEYSIG|EXPSIG|Expired on", reason):
+        return clock.doubted("signature", cause, "upgrade xls, or set debian.keyring to newer keys")
+    if re.search(
+        "is expired|(expired|not yet valid) certificate|certificate (has exp|is not yet)", reason
+    ):
+        return clock.doubted("network", cause, "set debian.mirror to another mirror")
+    if re.search(r"  403 ", reason):
+        return Refused(cause)
     if re.search("Hash Sum mismatch|unexpected size", reason):
         code, remedy = "checksum", "the mirror is out of step or not to be trusted; try another"
     elif re.search("signature|not signed|NO_PUBKEY|GPG", reason):
         code, remedy = "signature", "for an archive that Debian does not sign, set debian.keyring"
     else:
         code, remedy = "network", "check the connection, or set debian.mirror; or use --offline"
-    return XlsError(code, redact(f"{what}: {reason}"), remedy)
+    return XlsError(code, cause, remedy)

@@ -15,6 +15,7 @@ from xls.model.errors import XlsError
 from xls.model.platform import Platform
 from xls.model.report import Advance, counted
 from xls.net.cache import Cache, key_of
+from xls.net.reply import Refused
 from xls.net.urls import redact
 from xls.sources.debian import mirror
 from xls.sources.debian.pins import SECURITY_POOL, DebFile
@@ -23,7 +24,7 @@ from xls.sources.debian.suite import Index, Suite, SuiteAbsent, read_release, wr
 _CURRENT = ("stable", "testing")
 _UNRELEASED = ("testing", "unstable", "sid")
 """Their fixes arrive as ordinary uploads."""
-_MIRROR_FAULTS = ("network", "offline", "expired", "signature", "checksum", "bad-index")
+_MIRROR_FAULTS = ("network", "offline", "expired", "signature", "checksum", "bad-index", "clock")
 
 
 class Transport(Protocol):
@@ -125,6 +126,9 @@ class Archive:
                 self._suites[name] = self._backports(name) if is_layer else self._base(name)
             except XlsError as error:
                 is_needed = name in _CURRENT or name == self._settings.debian.suites[0]
+                # A mirror in a bucket refuses what it lacks; a suite that was read shows access.
+                if isinstance(error, Refused) and any(self._suites.values()):
+                    is_needed = False
                 if is_needed or error.code not in _MIRROR_FAULTS:
                     self._failures[name] = error
                     raise
@@ -209,7 +213,8 @@ class Archive:
             text, packages = self._transport.index(url, name, have=have)
         except XlsError as error:
             has_left = isinstance(error, SuiteAbsent) and name not in _CURRENT
-            if old is None or has_left or error.code != "network" or self._cache.stale_before:
+            is_passing = error.code in ("network", "clock")
+            if old is None or has_left or not is_passing or self._cache.stale_before:
                 raise
             self._cache.report.warn(f"{error.cause}; using the index from the cache")
             return old

@@ -4,22 +4,21 @@ import gzip
 import hashlib
 import lzma
 import re
+import time
 from collections.abc import Callable, Sequence
-from datetime import UTC, datetime
-from email.utils import parsedate_to_datetime
-
-import pysequoia
+from email.utils import mktime_tz, parsedate_tz
 
 from xls.fs.parallel import in_parallel
 from xls.model.errors import XlsError
 from xls.model.platform import Platform
 from xls.model.report import Advance
-from xls.net import http
+from xls.net import clock, http
 from xls.net.cache import Cache, key_of
-from xls.net.reply import NotFound
+from xls.net.reply import NotFound, Refused
 from xls.net.urls import redact
 from xls.sources.debian.control import parse_stanza
 from xls.sources.debian.pins import DebFile
+from xls.sources.debian.signatures import signed_text
 from xls.sources.debian.suite import SuiteAbsent
 
 _UNPACK: dict[str, Callable[[bytes], bytes]] = {
@@ -30,41 +29,38 @@ _UNPACK: dict[str, Callable[[bytes], bytes]] = {
 _OTHER_MIRROR = "the mirror is out of step or not to be trusted; set debian.mirror to another"
 
 
+def _check_dates(fields: dict[str, str], suite: str) -> None:
+    date, until = (parsedate_tz(fields.get(name, "")) for name in ("Date", "Valid-Until"))
+    if date and clock.is_ahead(mktime_tz(date)):
+        cause = f"the index of {suite} is not valid until {fields['Date']}"
+        raise clock.doubted("clock", cause, _OTHER_MIRROR)
+    if "Valid-Until" in fields and not until:
+        cause = f"the index of {suite} has a Valid-Until that is not a date"
+        raise XlsError("bad-index", cause, _OTHER_MIRROR)
+    if until and mktime_tz(until) < time.time():
+        cause = f"the index of {suite} expired on {fields['Valid-Until']}"
+        raise clock.doubted("expired", cause, _OTHER_MIRROR)
+
+
 class DirectTransport:
     def __init__(self, cache: Cache, keys: bytes, target: Platform) -> None:
         self._cache, self._keys, self._architecture = cache, keys, target.debian
 
-    def _signed_text(self, url: str) -> str:
-        """Only what the signature covers: text before or after it is never seen."""
-        message = http.get(url, limit=16 << 20).body
-        try:
-            certificates = pysequoia.Cert.split_bytes(self._keys)
-            verified = pysequoia.verify(message, lambda key_ids: certificates)
-            if not verified.valid_sigs or verified.bytes is None:
-                raise RuntimeError("no valid signature")
-        except RuntimeError as error:
-            raise XlsError(
-                "signature",
-                f"{redact(url)} has no valid signature by a trusted key",
-                "upgrade xls; for an archive that Debian does not sign, set debian.keyring",
-            ) from error
-        return verified.bytes.decode(errors="replace")
-
     def index(self, mirror: str, suite: str, *, have: str) -> tuple[str, bytes | None]:
         base = f"{mirror}/dists/{suite}"
         try:
-            release = self._signed_text(f"{base}/InRelease")
+            message = http.get(f"{base}/InRelease", limit=16 << 20).body or b""
         except NotFound as error:
             raise SuiteAbsent(f"{redact(mirror)} has no suite {suite}") from error
+        release = signed_text(message, self._keys, f"{redact(base)}/InRelease")
         fields = parse_stanza(release)
-        until = fields.get("Valid-Until")
-        if until and parsedate_to_datetime(until).replace(tzinfo=UTC) < datetime.now(UTC):
-            raise XlsError("expired", f"the index of {suite} expired on {until}", _OTHER_MIRROR)
+        _check_dates(fields, suite)
         if key_of(release) == have:
             return release, None
         listed = re.findall(r"(\w{64}) +(\d+) +(\S+)", fields.get("SHA256", ""))
         files = {name: (sha256, int(size)) for sha256, size, name in listed}
         folder = f"main/binary-{self._architecture}"
+        refusal = None
         for suffix, unpack in _UNPACK.items():
             if (name := f"{folder}/Packages{suffix}") not in files:
                 continue
@@ -78,10 +74,15 @@ class DirectTransport:
                     packed = http.get(f"{base}/{path}", limit=size).body or b""
                 except NotFound:
                     continue
+                except Refused as error:  # A mirror in a bucket says so of a form that it lacks.
+                    refusal = error
+                    continue
                 if hashlib.sha256(packed).hexdigest() != sha256:
                     cause = f"{redact(base)}/{name} does not have its signed checksum"
                     raise XlsError("checksum", cause, _OTHER_MIRROR)
                 return release, unpack(packed)
+        if refusal:
+            raise refusal
         raise XlsError("bad-index", f"{redact(base)} has no {folder}/Packages", _OTHER_MIRROR)
 
     def files(self, mirror: str, debs: Sequence[DebFile], advance: Advance) -> list[DebFile]:

@@ -16,6 +16,7 @@ from xls.sources.debian.control import Relation, parse_relations, parse_stanza, 
 from xls.sources.debian.pins import DebFile
 
 _PRIORITIES = ("required", "important", "standard", "optional", "extra")
+_BATCH = 5000
 
 
 class SuiteAbsent(XlsError):
@@ -79,21 +80,30 @@ def read_release(text: str, suite: str) -> Release:
         raise XlsError("bad-index", cause, "use another Debian mirror") from error
 
 
+def _stanzas(packages: bytes) -> Iterator[memoryview]:
+    """Views and not copies, since a suite's list has some 60 MB."""
+    whole, start = memoryview(packages), 0
+    while (end := packages.find(b"\n\n", start)) >= 0:
+        yield whole[start:end]
+        start = end + 2
+    yield whole[start:]
+
+
 def write_index(path: Path, release: Release, packages: bytes) -> None:
-    records: dict[bytes, bytes] = {}
+    records: dict[bytes, bytes | memoryview] = {}
     summaries = []
     wanted = re.compile(rb"\n(Package|Version|Provides|Description): *([^\n]*)")
-    for stanza in packages.split(b"\n\n"):
+    for stanza in _stanzas(packages):
         fields = dict(wanted.findall(b"\n" + stanza))
         if not (name := fields.get(b"Package")):
             continue
         earlier = records.get(b"p" + name)
-        records[b"p" + name] = earlier + b"\n\n" + stanza if earlier else stanza
+        records[b"p" + name] = b"\n\n".join((earlier, stanza)) if earlier else stanza
         summaries.append(
             b"\t".join(fields.get(f, b"") for f in (b"Package", b"Version", b"Description"))
         )
         for virtual in re.findall(rb"(?:^|,)\s*([^\s,(]+)", fields.get(b"Provides", b"")):
-            records[b"v" + virtual] = records.get(b"v" + virtual, b"") + b" " + name
+            records[b"v" + virtual] = b" ".join((records.get(b"v" + virtual, b""), name))
     records[b"summaries"] = b"\n" + b"\n".join(summaries)
     records[b"release"] = msgspec.json.encode(release)
     size = 4 * len(packages) + (16 << 20)
@@ -101,9 +111,13 @@ def write_index(path: Path, release: Release, packages: bytes) -> None:
         with (
             replacing(path) as new,
             lmdb.open(str(new), map_size=size, subdir=False, lock=False, sync=False) as env,
-            env.begin(write=True) as writing,
         ):
-            writing.cursor().putmulti(sorted(records.items()), append=True)
+            keys = sorted(records)
+            # A transaction holds all that it writes in memory.
+            for start in range(0, len(keys), _BATCH):
+                batch = [(key, bytes(records[key])) for key in keys[start : start + _BATCH]]
+                with env.begin(write=True) as writing:
+                    writing.cursor().putmulti(batch, append=True)
     except lmdb.Error as error:
         cause = f"cannot write Debian's index to {path.parent}: {error}"
         raise XlsError("disk-full", cause, "free some space, or set XLS_CACHE_DIR") from error

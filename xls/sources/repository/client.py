@@ -3,7 +3,7 @@
 import json
 import re
 import urllib.parse
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -15,14 +15,17 @@ from xls.model.errors import XlsError
 from xls.model.names import ENTRY_ID, split_id
 from xls.model.report import Advance
 from xls.model.versions import version_key
+from xls.net import clock
 from xls.net.cache import key_of
-from xls.net.reply import NotFound
+from xls.net.reply import NotFound, Refused
 from xls.net.urls import Mirrors, redact
 from xls.sources.base import Context, Summary
 from xls.sources.remotes import Remote
 from xls.sources.repository import index as layout
-from xls.sources.repository.index import MAX_INDEX, REPUBLISH, Build, Envelope, Release
+from xls.sources.repository.index import MAX_INDEX, REPUBLISH, Build, Envelope, Listed, Release
 from xls.sources.repository.storage import Readable, open_readable
+
+_Fetched = tuple[bytes | None, dict[str, str] | None]
 
 
 def seen_folder(state: Path, remote: Remote) -> Path:
@@ -70,14 +73,14 @@ class Repository:
             raise XlsError("no-repository", f"the repository {self._location} is not there", remedy)
         return storage
 
-    def _fetch(self, path: str) -> tuple[bytes | None, bytes | None]:
-        """A file's content, and what to cache once that has been accepted."""
+    def _fetch(self, path: str, is_absent: Callable[[], bool]) -> _Fetched:
+        """A file's content; and if it is to be cached once accepted, its validators. S3 and
+        CloudFront refuse to give a file that does not exist, so `is_absent` judges a refusal."""
         copy = self._copies / path.replace("/", "-")
         validators, cached = None, None
         if not self._storage.local:
-            with suppress(OSError, ValueError):
-                header, _, body = copy.read_bytes().partition(b"\n")
-                validators, cached = json.loads(header), body
+            with suppress(OSError, ValueError), copy.open("rb") as stream:
+                validators, cached = json.loads(stream.readline()), stream.read()
             if self._cache.offline:
                 return cached, None
         try:
@@ -85,6 +88,8 @@ class Repository:
         except NotFound:
             return None, None
         except XlsError as error:
+            if isinstance(error, Refused) and cached is None and is_absent():
+                return None, None
             # Without a copy this must fail: the name would else be taken from a later source.
             if cached is None or error.code != "network":
                 remedy = f"{error.remedy}; to do without it, `xls repo remove {self.remote.name}`"
@@ -93,12 +98,32 @@ class Repository:
             return cached, None
         if reply.body is None or self._storage.local:
             return reply.body or cached, None
-        return reply.body, json.dumps(reply.validators).encode() + b"\n" + reply.body
+        return reply.body, reply.validators
 
-    def _keep(self, path: str, copy: bytes | None) -> None:
-        if copy:
+    def _keep(self, path: str, body: bytes | None, validators: dict[str, str] | None) -> None:
+        if body is not None and validators is not None:
             self._copies.mkdir(parents=True, exist_ok=True)
-            write_atomically(self._copies / path.replace("/", "-"), copy)
+            header = json.dumps(validators).encode() + b"\n"
+            write_atomically(self._copies / path.replace("/", "-"), header + body)
+
+    @cached_property
+    def _grants_access(self) -> bool:
+        try:
+            return read_config(self._storage, self._location)
+        except Refused:
+            return False
+
+    @cached_property
+    def _listing(self) -> list[Listed]:
+        data, validators = self._fetch(layout.RLINE_INDEX, lambda: self._grants_access)
+        self._keep(layout.RLINE_INDEX, data, validators)
+        return layout.parse_listing(data) or []
+
+    def _lacks(self, name: str) -> bool:
+        """A name that it is known to have must not be taken from a later source."""
+        if not self._grants_access or (self._seen / name).exists():
+            return False
+        return all(listed.pkg_name != name for listed in self._listing)
 
     def _refuse(self, code: str, what: str, remedy: str) -> XlsError:
         return XlsError(code, f"the repository {self.remote.name}: {what}", remedy)
@@ -108,9 +133,12 @@ class Repository:
         text = note.read_text() if note.exists() else ""
         last = int(text) if text.isdecimal() else 0
         if (serial or 0) < last and not (serial is None and self._cache.offline):
+            what = f"its index of {name} is {'older than one seen before' if serial else 'gone'}"
+            if serial and clock.is_ahead(last):
+                what += ", which is dated in the future: its publisher's clock was ahead"
             raise self._refuse(
                 "replay",
-                f"its index of {name} is {'older than one seen before' if serial else 'gone'}",
+                what,
                 "a mirror may be behind; if this is meant, remove the repository and add it again",
             )
         # A project's mirror of an unsigned repository could give any serial at all.
@@ -123,7 +151,7 @@ class Repository:
         """This platform's, whoever signed each."""
         if name not in self._releases:
             path = layout.index_path(name)
-            data, copy = self._fetch(path)
+            data, validators = self._fetch(path, lambda: self._lacks(name))
             index = None
             if data is not None:
                 where = f"{redact(self._location)}/{path}"
@@ -133,7 +161,7 @@ class Repository:
                 index = envelope.index(name, where)
             if not self._is_vendor:  # That goes back in time with its checkout.
                 self._check_serial(name, index.serial if index else None)
-            self._keep(path, copy)
+            self._keep(path, data, validators)
             releases = index.releases if index else ()
             self._releases[name] = [r for r in releases if r.build.platform == self._target.name]
         return self._releases[name]
@@ -169,14 +197,10 @@ class Repository:
 
     def summaries(self) -> Iterator[Summary]:
         """From the unsigned `index.json`, so only for searching."""
-        data, copy = self._fetch(layout.RLINE_INDEX)
-        self._keep(layout.RLINE_INDEX, copy)
-        with suppress(ValueError, TypeError, KeyError, AttributeError):
-            for listed in json.loads(data or "[]"):
-                if not listed["xls"].get("hidden"):
-                    name, version = str(listed["pkg_name"]), str(listed["version"])
-                    description = str(listed["xls"].get("description", ""))
-                    yield Summary(name, version, description, "repository")
+        for listed in self._listing:
+            if listed.xls and not listed.xls.hidden:
+                version = str(listed.version)
+                yield Summary(listed.pkg_name, version, listed.xls.description, "repository")
 
     def artifact(self, build: Build, advance: Advance) -> Path:
         """The package's file, with the signed checksum."""

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Collection, Sequence
-from typing import Any
 
 import msgspec
 
@@ -59,7 +58,8 @@ class Build(Value, frozen=True):
 class Release(Value, frozen=True):
     build: Build
     signatures: tuple[Signature, ...]
-    metadata: dict[str, Any]
+    metadata: msgspec.Raw
+    """rLine's. Readers have no use for it, and parsed it can take 25 times its size."""
     hidden: bool = False
     """Served only to those who ask for its hash: a dependency, or a build that was replaced."""
     yanked: bool = False
@@ -79,6 +79,28 @@ class Index(Value, frozen=True):
     releases: tuple[Release, ...] = ()
 
 
+class ListedExtras(Value, frozen=True):
+    description: str = ""
+    hidden: bool = False
+
+
+class Listed(Value, frozen=True, rename=None):
+    """What xls reads of one package in `index.json`. One of rLine's own has no `xls`."""
+
+    pkg_name: str
+    version: str | int | float
+    checksum: str | None = None
+    xls: ListedExtras | None = None
+
+
+def parse_listing(data: bytes | None) -> list[Listed] | None:
+    """None if it is damaged. All other fields are passed over, so they take no memory."""
+    try:
+        return msgspec.json.decode(data or b"[]", type=list[Listed])
+    except (msgspec.DecodeError, UnicodeError, RecursionError):
+        return None
+
+
 class Envelope(Value, frozen=True):
     format: int
     signatures: tuple[Signature, ...]
@@ -89,12 +111,12 @@ class Envelope(Value, frozen=True):
         return decode_record(data, cls, where, known=FORMAT, remedy=REPUBLISH)
 
     def is_trusted(self, keys: Collection[str]) -> bool:
-        return is_signed("xls-index 1", bytes(self.signed), self.signatures, keys)
+        return is_signed("xls-index 1", memoryview(self.signed), self.signatures, keys)
 
     def index(self, name: str, where: str) -> Index:
         try:
             index = msgspec.json.decode(self.signed, type=Index)
-        except (msgspec.DecodeError, UnicodeError) as error:
+        except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
             raise XlsError("damaged", f"{where} is damaged: {error}", REPUBLISH) from error
         if {index.name, *(release.build.name for release in index.releases)} != {name}:
             raise XlsError("signature", f"{where} is the index of another name", REPUBLISH)

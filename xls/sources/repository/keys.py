@@ -42,7 +42,10 @@ def public_key(text: str) -> str:
 
 
 def is_signed(
-    purpose: str, message: bytes, signatures: Iterable[Signature], keys: Collection[str]
+    purpose: str,
+    message: bytes | memoryview,
+    signatures: Iterable[Signature],
+    keys: Collection[str],
 ) -> bool:
     """`purpose` keeps a signature on one kind of thing from passing for one on another."""
     for signature in signatures:

@@ -3,23 +3,28 @@
 import os
 import random
 import re
+import threading
 import time
 import urllib.parse
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager
 from datetime import timedelta
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import obstore
 from obstore import exceptions
 from obstore.store import S3Store
 
 from xls.model.errors import XlsError, suggest
-from xls.model.report import Advance
-from xls.net.reply import NotFound, Reply
+from xls.model.report import Advance, Reporter
+from xls.net import clock, pace
+from xls.net.reply import NotFound, Refused, Reply
 from xls.net.urls import redact
+from xls.sources.repository.aws_profile import profile_settings
 
+T = TypeVar("T")
 ATTEMPTS = 40
 _OPTIONS = ("endpoint", "region", "credentials")
 _CREDENTIALS = (
@@ -30,10 +35,55 @@ _CREDENTIALS = (
 )
 
 
+def _answer(request: Callable[[], T]) -> T:
+    """The client has no limit for headers that drip, so the request is made by a thread that can
+    be left behind. The wait allows for the client's own retries."""
+    answer: Future[T] = Future()
+
+    def ask() -> None:
+        try:
+            answer.set_result(request())
+        except BaseException as error:
+            answer.set_exception(error)
+
+    threading.Thread(target=ask, daemon=True).start()
+    try:
+        return answer.result(4 * pace.PATIENCE)
+    except TimeoutError:
+        raise pace.TooSlow from None
+
+
+def _chunks(found: "obstore.GetResult") -> Iterator[bytes]:
+    stream, speed = iter(found.stream(min_chunk_size=1)), pace.Pace()
+    while True:
+        with speed.waiting():
+            chunk = next(stream, None)
+        if chunk is None:
+            return
+        speed.arrived(len(chunk))
+        yield bytes(chunk)
+
+
+def _failure(where: str, error: Exception) -> XlsError:
+    # Only the code: a server's whole answer may quote the request's credentials.
+    code = re.search(r"<Code>(\w+)", str(error))
+    reason = code[1] if code else redact(re.split("[\n<]", str(error))[0])
+    cause = f"cannot reach {where}: {reason}"
+    if reason == "RequestTimeTooSkewed":
+        return clock.doubted("network", cause, "the server's clock is wrong")
+    if re.search(r"InvalidCertificate\(\s*(Expired|NotValidYet)", str(error)):
+        cause = f"cannot reach {where}: its certificate has expired or is not valid yet"
+        return clock.doubted("network", cause, "tell the server's owner")
+    keys = "AWS_PROFILE, or AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY"
+    if isinstance(error, exceptions.PermissionDeniedError):
+        return Refused(cause, f"check {keys}; to publish, they must also allow s3:ListBucket")
+    return XlsError("network", cause, f"check the endpoint and {keys}; or use --offline")
+
+
 class Bucket:
     local = False
 
-    def __init__(self, url: str, *, anonymous: bool) -> None:
+    def __init__(self, url: str, report: Reporter, *, anonymous: bool) -> None:
         self._url = redact(url)
         parts = urllib.parse.urlsplit(url)
         options = dict(urllib.parse.parse_qsl(parts.query))
@@ -42,10 +92,12 @@ class Bucket:
                 name, _OPTIONS, "keys go in AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY"
             )
             raise XlsError("bad-repository", f"{self._url} has the unknown option {name}", remedy)
-        config: Any = {name: options[name] for name in ("endpoint", "region") if name in options}
+        is_instance = options.get("credentials") == "instance"
+        config: Any = profile_settings(report, with_keys=not (anonymous or is_instance))
+        config |= {name: options[name] for name in ("endpoint", "region") if name in options}
         # Left to itself, the client asks the cloud's metadata address for keys when it has none.
-        has_keys = options.get("credentials") == "instance" or any(
-            map(os.environ.get, _CREDENTIALS)
+        has_keys = (
+            is_instance or "access_key_id" in config or any(map(os.environ.get, _CREDENTIALS))
         )
         if anonymous or not has_keys:
             config["skip_signature"] = True
@@ -70,20 +122,13 @@ class Bucket:
             if "NoSuchBucket" in str(error):
                 raise XlsError("network", f"there is no bucket {self._url}", "create it") from None
             raise NotFound(f"{self._url}/{path}") from None
-        except exceptions.BaseError as error:
-            # Only the code: a server's whole answer may quote the request's credentials.
-            code = re.search(r"<Code>(\w+)", str(error))
-            reason = code[1] if code else redact(re.split("[\n<]", str(error))[0])
-            raise XlsError(
-                "network",
-                f"cannot reach {self._url}/{path}: {reason}",
-                "check the endpoint, AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or use --offline",
-            ) from None
+        except (exceptions.BaseError, pace.TooSlow) as error:
+            raise _failure(f"{self._url}/{path}", error) from None
 
     def has(self, path: str) -> bool:
         try:
             with self._reaching(path):
-                return bool(obstore.head(self._store, path))
+                return bool(_answer(lambda: obstore.head(self._store, path)))
         except NotFound:
             return False
 
@@ -91,7 +136,7 @@ class Bucket:
         with self._reaching(path):
             try:
                 options: Any = validators or {}
-                found = obstore.get(self._store, path, options=options)
+                found = _answer(lambda: obstore.get(self._store, path, options=options))
             except exceptions.NotModifiedError:
                 return Reply(None, options)
             version, size = found.meta["e_tag"], found.meta["size"]
@@ -99,11 +144,11 @@ class Bucket:
                 raise XlsError(
                     "too-large", f"{self._url}/{path} has {size} bytes", "check the bucket"
                 )
-            return Reply(bytes(found.bytes()), {"if_none_match": version} if version else {})
+            return Reply(b"".join(_chunks(found)), {"if_none_match": version} if version else {})
 
     def download(self, path: str, to: Path, *, size: int, advance: Advance) -> None:
         with self._reaching(path), to.open("wb") as output:
-            for chunk in obstore.get(self._store, path).stream(min_chunk_size=1 << 20):
+            for chunk in _chunks(_answer(lambda: obstore.get(self._store, path))):
                 advance(output.write(chunk))
                 if output.tell() > size:  # Its checksum will refuse it.
                     return

@@ -85,7 +85,8 @@ class Web:
     def download(self, path: str, to: Path, *, size: int, advance: Advance) -> None:
         from xls.net import http
 
-        http.download(f"{self._base}/{path}", to, limit=size, advance=advance, same_origin=True)
+        # Its signed checksum is known, so it may come from any origin.
+        http.download(f"{self._base}/{path}", to, limit=size, advance=advance)
 
 
 def plain_location(text: str) -> str:
@@ -108,7 +109,7 @@ def open_writable(location: str, report: Reporter, *, anonymous: bool = False) -
     except ImportError as error:
         remedy = "install xls with its s3 extra, or add obstore to its Python environment"
         raise XlsError("no-s3", "this xls has no S3 client", remedy) from error
-    return Bucket(location, anonymous=anonymous)
+    return Bucket(location, report, anonymous=anonymous)
 
 
 def open_readable(location: str, report: Reporter, *, anonymous: bool = False) -> Readable:
