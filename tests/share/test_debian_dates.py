@@ -87,7 +87,7 @@ def check_dates(user, more=""):
 def test_a_certificate_that_the_clock_makes_invalid_is_explained(either_transport, archive):
     user = either_transport
     authority, context = certificate(user.folder / "tls")
-    check_dates(user, f'Acquire::https::CaInfo "{authority}"; APT::Sandbox::User "root";\n')
+    check_dates(user, f'Acquire::https::CaInfo "{authority}"; Acquire::Retries "0";\n')
     with Server(archive.root, context) as server:
         user.env |= {"SSL_CERT_FILE": str(authority), "XLS_DEBIAN_MIRROR": server.url}
         for offset in ("-400d", "+400d"):

@@ -83,7 +83,7 @@ def test_an_artifact_is_followed_to_another_origin_without_credentials(xls, publ
 def test_a_profile_gives_keys_region_and_endpoint_but_variables_win(xls, published, bucket):
     config = f"[profile work]\nregion = far-1 # Ours.\nendpoint_url = {bucket.url}\n"
     write(xls.folder / ".aws/config", config)
-    keys = "aws_access_key_id=from-file\naws_secret_access_key=a%b\naws_session_token=token\n"
+    keys = "aws_access_key_id=from-file\naws_secret_access_key=a%b\naws_session_token='token'\n"
     write(xls.folder / ".aws/credentials", f"[default]\naws_access_key_id=no\n[work]\n{keys}")
     # Should the profile's endpoint be missed, the request ends at this closed port.
     xls.env |= {"AWS_PROFILE": "work", "https_proxy": "http://127.0.0.1:1"}

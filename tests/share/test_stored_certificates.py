@@ -27,4 +27,4 @@ def test_curl_git_python_and_pip_find_each_distributions_certificates(online, tm
             assert online.shim("python", "-c", FETCH, url) == "content content"
         stranger, _ = certificate(tmp_path / "stranger")
         online.prefix = on_host("rhel8", stranger, tmp_path / "untrusting")
-        online.shim("python", "-c", FETCH, url, status=1)
+        assert "certificate" in online.run("curl", "-sS", url, status=60).stderr

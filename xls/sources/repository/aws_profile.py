@@ -48,6 +48,7 @@ def _read(name: str) -> dict[str, str]:
         remedy = suggest(name, [*profiles, *credentials], "add it, or unset AWS_PROFILE")
         raise XlsError("bad-profile", cause, remedy)
     values = profiles.get(name, {}) | credentials.get(name, {})
+    values = {key: value.strip("\"'") for key, value in values.items()}
     for_s3 = config.get(f"services {values.get('services')}", {}).get("s3", "")
     if endpoint := re.search(r"endpoint_url\s*=\s*(\S+)", for_s3):
         values["endpoint_url"] = endpoint[1]
