@@ -103,6 +103,7 @@ def test_a_profile_gives_keys_region_and_endpoint_but_variables_win(xls, publish
     [
         ("[wrok]\n", "did you mean wrok"),
         ("[work]\naws_access_key_id = id\n", "incomplete"),
+        ("[work]\nregion = far away\n", "region 'far away' is malformed"),
         ("aws_secret_access_key = very-secret\n", "not a valid"),
     ],
 )

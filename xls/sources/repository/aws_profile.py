@@ -10,10 +10,11 @@ from xls.model.errors import XlsError, suggest
 from xls.model.report import Reporter
 
 _FILES = {"AWS_CONFIG_FILE": "~/.aws/config", "AWS_SHARED_CREDENTIALS_FILE": "~/.aws/credentials"}
-_OVERRIDES = {
+OVERRIDES = {
     "region": ("AWS_REGION", "AWS_DEFAULT_REGION"),
     "endpoint": ("AWS_ENDPOINT_URL", "AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT"),
 }
+"""The variables that give each setting."""
 _KEYS = ("access_key_id", "secret_access_key", "session_token")
 _INDIRECT = ("role_arn", "sso_session", "sso_start_url", "credential_process")
 _Sections = dict[str, dict[str, str]]
@@ -87,6 +88,6 @@ def profile_settings(report: Reporter, *, with_keys: bool) -> dict[str, str]:
     settings = {
         setting: value
         for setting, value in offered.items()
-        if value and not any(map(os.environ.get, _OVERRIDES[setting]))
+        if value and not any(map(os.environ.get, OVERRIDES[setting]))
     }
     return settings | _keys(name, values, report) if with_keys else settings

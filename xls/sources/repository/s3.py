@@ -22,11 +22,15 @@ from xls.model.report import Advance, Reporter
 from xls.net import clock, pace
 from xls.net.reply import NotFound, Refused, Reply
 from xls.net.urls import redact
-from xls.sources.repository.aws_profile import profile_settings
+from xls.sources.repository.aws_profile import OVERRIDES, profile_settings
 
 T = TypeVar("T")
 ATTEMPTS = 40
 _OPTIONS = ("endpoint", "region", "credentials")
+_FORMS = {
+    "endpoint": (r"https?://[\w.:@%~+/\[\]-]+", "https://HOST:PORT"),
+    "region": (r"[\w.:-]+", "eu-west-1"),
+}
 _CREDENTIALS = (
     "AWS_ACCESS_KEY_ID",
     "AWS_WEB_IDENTITY_TOKEN_FILE",
@@ -80,6 +84,17 @@ def _failure(where: str, error: Exception) -> XlsError:
     return XlsError("network", cause, f"check the endpoint and {keys}; or use --offline")
 
 
+def _check_address(config: dict[str, str]) -> None:
+    """The client crashes on an address that it cannot parse."""
+    for name, variables in OVERRIDES.items():
+        value = config.get(name) or next(filter(None, map(os.environ.get, variables)), "")
+        pattern, example = _FORMS[name]
+        if value and not re.fullmatch(pattern, value, re.ASCII | re.IGNORECASE):
+            cause = f"the S3 {name} {redact(value)!r} is malformed"
+            remedy = f"write one like {example}, in the address, {variables[0]} or the AWS profile"
+            raise XlsError("bad-repository", cause, remedy)
+
+
 class Bucket:
     local = False
 
@@ -95,6 +110,7 @@ class Bucket:
         is_instance = options.get("credentials") == "instance"
         config: Any = profile_settings(report, with_keys=not (anonymous or is_instance))
         config |= {name: options[name] for name in ("endpoint", "region") if name in options}
+        _check_address(config)
         # Left to itself, the client asks the cloud's metadata address for keys when it has none.
         has_keys = (
             is_instance or "access_key_id" in config or any(map(os.environ.get, _CREDENTIALS))
