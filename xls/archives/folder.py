@@ -46,19 +46,27 @@ def copy_folder(source: Path, tree: Tree, *, skip: Collection[str] = ()) -> None
         raise XlsError(
             "bad-source", f"{source} contains the xls home", "name the package's own folder"
         )
-    budget, files = Budget(source), []
+    budget = Budget(source)
+    files: list[str] = []
+    folders: list[str] = []
+    links: list[str] = []
+    # Counting needs only the listings, so it is done before any file is looked at or written.
     for path, item in walk(source, skip):
-        if item.is_file(follow_symlinks=False):
-            budget.spend(item.stat(follow_symlinks=False).st_size)
-            files.append(path)
-            continue
         budget.spend(0)
-        if item.is_symlink():
-            tree.add_link(path, os.readlink(item.path))
+        if item.is_file(follow_symlinks=False):
+            files.append(path)
+        elif item.is_symlink():
+            links.append(path)
         elif item.is_dir():
-            tree.add_folder(path)
+            folders.append(path)
         else:
             raise special_file(item.path)
+    for path in files:
+        budget.spend(os.lstat(f"{source}/{path}").st_size, entries=0)
+    for path in folders:
+        tree.add_folder(path)
+    for path in links:
+        tree.add_link(path, os.readlink(f"{source}/{path}"))
     tree.add_files(lambda path: _copy_file(f"{source}/{path}", path, tree), files)
 
 

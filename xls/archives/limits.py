@@ -23,11 +23,15 @@ class Budget:
         if packed_size is not None:
             self._limit = min(MAX_BYTES, max(FREE_BYTES, packed_size * MAX_EXPANSION))
 
+    def expect(self, entries: int) -> None:
+        """Refuse at once an input that is known to hold too many files."""
+        if entries > MAX_ENTRIES:
+            raise too_large(self._source, f"holds more than {MAX_ENTRIES:,} files")
+
     def spend(self, size: int, *, entries: int = 1) -> None:
         self._entries += entries
         self._bytes += size
-        if self._entries > MAX_ENTRIES:
-            raise too_large(self._source, f"holds more than {MAX_ENTRIES:,} files")
+        self.expect(self._entries)
         if self._bytes > self._limit:
             raise too_large(self._source, f"unpacks to more than {size_text(self._limit)}")
 

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from xls.archives.compression import zstd
 from xls.archives.folder import special_file
+from xls.archives.formats import Unsupported
 from xls.archives.limits import Budget
 from xls.archives.tree import Tree, reader, unsafe
 from xls.fs.parallel import in_parallel
@@ -23,6 +24,7 @@ _DECOMPRESSORS: dict[int, Callable[[], Any]] = {
     4: lzma.LZMADecompressor,
     6: zstd.ZstdDecompressor,
 }
+_UNREADABLE = {2: "lzma", 3: "lzo", 5: "lz4"}
 _METADATA_BLOCK = 8192
 _STORED = 1 << 24
 _NO_FRAGMENT = 0xFFFFFFFF
@@ -63,15 +65,18 @@ class _Cursor:
 
 
 class Image:
-    def __init__(self, fd: int) -> None:
-        self._fd, self._size = fd, os.fstat(fd).st_size
+    def __init__(self, fd: int, *, start: int = 0) -> None:
+        self._fd, self._start, self._size = fd, start, os.fstat(fd).st_size - start
         fields = struct.unpack("<5I6H8Q", self._bytes(0, 96))
+        self._inode_count = fields[1]
         self._block_size, compressor, major = fields[3], fields[5], fields[9]
         self._root, self._inodes, self._folders, self._fragments = (
             fields[i] for i in (11, 15, 16, 17)
         )
         if major != 4 or not 4096 <= self._block_size <= 1 << 20 or fields[12] > self._size:
             raise ValueError("it is not a whole SquashFS 4 image")
+        if compressor in _UNREADABLE:
+            raise Unsupported(f"{_UNREADABLE[compressor]} compression in SquashFS", "unsquashfs")
         if compressor not in _DECOMPRESSORS:
             raise ValueError("it is compressed with neither zstd, xz nor gzip")
         self._decompressor = _DECOMPRESSORS[compressor]
@@ -81,7 +86,7 @@ class Image:
     def _bytes(self, position: int, size: int) -> bytes:
         if position + size > self._size:
             raise EOFError("unexpected end of data")
-        return os.pread(self._fd, size, position)
+        return os.pread(self._fd, size, self._start + position)
 
     def _inflate(self, data: bytes, limit: int) -> bytes:
         decompressor = self._decompressor()
@@ -162,6 +167,9 @@ class Image:
             raise ValueError("its root is not a folder")
         return root
 
+    def has(self, name: str) -> bool:
+        return any(found == name for found, _ in self._listing(self._top()))
+
     def read(self, name: str, *, limit: int) -> bytes | None:
         for found, inode in self._listing(self._top()):
             if found == name and inode.kind == _FILE and inode.size <= limit:
@@ -169,6 +177,7 @@ class Image:
         return None
 
     def extract(self, tree: Tree, budget: Budget) -> None:
+        budget.expect(self._inode_count - 1)  # The top folder is not counted.
         folders, seen = [("", self._top())], set()
         files: dict[str, _Inode] = {}
         for parent, folder in folders:

@@ -16,7 +16,7 @@ import blake3
 import msgspec
 
 from xls.archives import paths
-from xls.archives.limits import MAX_DEPTH, too_large
+from xls.archives.limits import MAX_DEPTH, MAX_ENTRIES, too_large
 from xls.fs.files import CHUNK, unique_name
 from xls.fs.forks import in_forks
 from xls.model.errors import XlsError
@@ -26,6 +26,7 @@ Read = Callable[[int], bytes]
 MTIME = 315619200
 """2 January 1980: the earliest day that zip can hold in every time zone."""
 ELF_MAGIC = b"\x7fELF"
+PROGRAM_MARKS = (ELF_MAGIC, b"#!")
 
 
 def digest_file(path: Path | str, *, size: int = CHUNK) -> str:
@@ -61,6 +62,14 @@ def unsafe(path: str, problem: str) -> XlsError:
         f"the member {path!r} {problem}",
         "make the archive again from a plain folder, with relative names",
     )
+
+
+def member_path(name: str) -> str:
+    """The path in a tree that an archive's member names; "" for the top."""
+    parts = [part for part in name.split("/") if part not in ("", ".")]
+    if name.startswith("/") or ".." in parts:
+        raise unsafe(name, "leads outside the package")
+    return "/".join(parts)
 
 
 class Tree:
@@ -121,6 +130,8 @@ class Tree:
         if self.nodes.get(path) is not FOLDER:
             if path.count("/") >= MAX_DEPTH:
                 raise too_large(repr(path[:60]), f"lies more than {MAX_DEPTH} folders deep")
+            if len(self.nodes) > MAX_ENTRIES:  # An archive need not list the folders of its files.
+                raise too_large("the package", f"holds more than {MAX_ENTRIES:,} files")
             os.mkdir(self._claim(path), 0o755)
             self.nodes[path] = FOLDER
 
@@ -135,7 +146,7 @@ class Tree:
         try:
             hasher, size, tail = blake3.blake3(), 0, b""
             while chunk := read(CHUNK):
-                if not size and chunk.startswith((ELF_MAGIC, b"#!")):
+                if not size and chunk.startswith(PROGRAM_MARKS):
                     (self.elves if chunk[0] == ELF_MAGIC[0] else self.scripts).add(path)
                 for word in self._watch:
                     if word in chunk or (tail and word in tail[-len(word) :] + chunk[: len(word)]):

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from xls.archives.extract import extract, is_archive
 from xls.archives.folder import copy_folder
+from xls.archives.litter import drop_litter
 from xls.archives.tree import Tree
 from xls.build.derivation import Fetched
 from xls.fs.files import remove_tree
@@ -31,7 +32,9 @@ def _unpack(fetched: Fetched, into: Tree, scratch: Path) -> None:
     if fetched.path.is_dir():
         copy_folder(fetched.path, tree, skip=NOT_SOURCE)
     elif source.git or (source.extract and is_archive(fetched.path)):
-        extract(fetched.path, tree)
+        extract(fetched.path, tree, later_wins=True)
+        if not source.git:
+            drop_litter(tree)
         if (top := tree.only_folder()) and not (source.keep_top or source.git):
             tree.descend(top)
     else:

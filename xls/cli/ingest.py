@@ -68,6 +68,8 @@ def command(
 ) -> None:
     """Put a built folder or archive into the store, and print its path there.
 
+    It also takes a .deb, an AppImage, or one program, compressed or not.
+
     `xls install N@V` then adds it to an environment.
 
     Example: xls ingest ./out --name hello --version 1.0 --dep libgreet

@@ -3,20 +3,22 @@
 import os
 import posixpath
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import msgspec
 
-from xls.archives.folder import copy_folder, special_file
 from xls.archives.tree import Tree
 from xls.model.details import Details, Need
-from xls.model.manifest import Interface, Service
+from xls.model.errors import XlsError
+from xls.model.manifest import File, Interface, Service
 from xls.model.names import split_id
 from xls.model.platform import Platform
 from xls.model.recipe import CommandGroup
 from xls.model.report import Reporter
 from xls.model.value import Value
 from xls.prefix import conventions
+from xls.prefix.staging import Staged, stage
 from xls.relocate.context import Context
 from xls.relocate.linkage import Installed, is_runtime, needs_of, relink
 from xls.relocate.prefixes import Rebaser
@@ -24,8 +26,6 @@ from xls.relocate.rewriter import Rewriter
 from xls.store.entry import Entry
 from xls.store.store import Store
 from xls.store.transaction import Draft, Transaction, draft
-
-_PREFIX_FOLDERS = ("bin", "sbin", "lib", "lib64", "libexec", "include", "share", "etc", "usr")
 
 
 class Package(Value, frozen=True):
@@ -54,8 +54,10 @@ def ingest_into(
     details: Details,
 ) -> Entry:
     """Store a folder or an archive. The source is only read."""
-    tree, details = relocated(transaction, source, package, deps, details)
-    prepared = finish(transaction.store, tree, package, [dep.id for dep in deps], details)
+    tree, staged, details = relocated(transaction, source, package, deps, details)
+    package = msgspec.structs.replace(package, commands=package.commands or staged.commands)
+    needed = [dep.id for dep in deps]
+    prepared = finish(transaction.store, tree, package, needed, details, prefix=staged.prefix)
     warn_of_notes(transaction.store.report, prepared)
     return transaction.commit([prepared])[0]
 
@@ -66,26 +68,31 @@ def relocated(
     package: Package,
     deps: Sequence[Entry],
     details: Details,
-) -> tuple[Tree, Details]:
+    *,
+    verbatim: bool = False,
+) -> tuple[Tree, Staged, Details]:
+    """With `verbatim`, litter and test data count as files like any other, as in older entries."""
     here = (os.path.abspath(source), os.path.realpath(source)) if source.is_dir() else ()
     stores = [str(store.root) for store in (transaction.store, transaction.store.below) if store]
     context = context_for(transaction, package, deps, prefixes=here, stores=stores)
     tree = transaction.tree(watch=context.watch())
-    stage(source, tree)
-    return tree, relocate(tree, package, context, details)
+    staged = stage(source, tree, package.name, keep_litter=verbatim)
+    context = msgspec.structs.replace(context, own_paths=staged.own_paths, verbatim=verbatim)
+    package = msgspec.structs.replace(package, lenient=package.lenient or staged.lenient)
+    return tree, staged, relocate(tree, package, context, details)
 
 
-def stage(source: Path, tree: Tree) -> None:
-    if source.is_dir():
-        copy_folder(source, tree)
-    elif source.is_file():
-        from xls.archives.extract import extract
-
-        extract(source, tree)
-        if (top := tree.only_folder()) and top not in _PREFIX_FOLDERS:
-            tree.descend(top)
-    else:
-        raise special_file(str(source))
+def donors_for(
+    entry: Entry, transaction: Transaction, source: Path, package: Package, deps: Sequence[Entry]
+) -> dict[str, str]:
+    """Fresh copies of an ingested entry's files, by digest, made from its source again."""
+    tree, _, _ = relocated(transaction, source, package, deps, Details())
+    donors = {node.digest: tree.on_disk(path) for path, node in tree.files()}
+    if any(isinstance(node, File) and node.digest not in donors for node in entry.nodes.values()):
+        with suppress(XlsError):
+            tree, _, _ = relocated(transaction, source, package, deps, Details(), verbatim=True)
+            donors |= {node.digest: tree.on_disk(path) for path, node in tree.files()}
+    return donors
 
 
 def context_for(
@@ -134,11 +141,12 @@ def relocate(tree: Tree, package: Package, context: Context, details: Details) -
     needs: list[Need] = []
     externals = set(bundled)
     if tree.elves:
-        from xls.relocate.bind_prefix import bind_all, inspect_all
+        from xls.relocate.bind_prefix import bind_all
 
-        linkages = bind_all(tree, context, inspect_all(tree, context), lenient=package.lenient)
+        linkages, unbound = bind_all(tree, context, lenient=package.lenient)
         with Rewriter() as rewriter:
             relink([(tree, linkage, context.locate) for linkage in linkages], rewriter)
+        notes = (*notes, *unbound)
         needs += needs_of(linkages, context.locate)
         for linkage in linkages:
             own = {name for name, place in linkage.found.items() if not place.owner}
@@ -161,12 +169,13 @@ def finish(
     details: Details,
     *,
     fallback_env: Mapping[str, str] = {},
+    prefix: str = "",
 ) -> Draft:
     """Give a relocated tree its interface and its hash."""
     commands = conventions.commands_in(tree, "bin")
     if package.commands:
         commands = conventions.declared_commands(tree, package.commands, "bin")
-    exports = conventions.library_folders(tree, "", package.platform) | conventions.manuals(
+    exports = conventions.library_folders(tree, prefix, package.platform) | conventions.manuals(
         tree, tree.nodes
     )
     interface = Interface(

@@ -8,11 +8,13 @@ from fnmatch import fnmatchcase
 from xls.archives import paths
 from xls.archives.tree import Tree
 from xls.fs.files import CHUNK
+from xls.model.details import Note
 from xls.model.errors import XlsError
 from xls.model.manifest import File, Node
 from xls.model.platform import Platform
 from xls.model.versions import version_key
 from xls.relocate.context import Context
+from xls.relocate.data_files import is_test_data, may_be_data
 from xls.relocate.elf import Elf, inspect
 from xls.relocate.layout import MalformedElf
 from xls.relocate.linkage import (
@@ -22,6 +24,7 @@ from xls.relocate.linkage import (
     Linkage,
     Place,
     always_loaded,
+    is_changed,
     is_loader,
     is_runtime,
     own_folders,
@@ -32,12 +35,16 @@ _HOST_FOLDERS = ("/lib", "/usr/lib")
 
 
 def inspect_all(tree: Tree, context: Context) -> dict[str, Elf]:
-    """The tree's dynamically linked files, other than the C library and its loader."""
+    """The tree's dynamically linked files, other than the C library, its loader and test data."""
     found = {}
     for file in sorted(tree.elves):
+        if context.is_left(file) or (is_test_data(file) and not context.verbatim):
+            continue
         try:
-            elf = None if context.is_left(file) else inspect(tree.on_disk(file), context.platform)
+            elf = inspect(tree.on_disk(file), context.platform)
         except MalformedElf as error:
+            if may_be_data(tree, file):
+                continue
             raise XlsError(
                 "bad-elf",
                 f"{file} is not a valid ELF file: {error}",
@@ -115,7 +122,9 @@ class Binder:
 
     def __init__(self, tree: Tree, context: Context, *, also_wanted: str = "") -> None:
         self._context, self._also_wanted = context, also_wanted
-        self._own = _Shelf("", tree.root, tree.nodes, context.platform)
+        data = {path for path in tree.elves if is_test_data(path) and not context.verbatim}
+        nodes = {p: node for p, node in tree.nodes.items() if p not in data} if data else tree.nodes
+        self._own = _Shelf("", tree.root, nodes, context.platform)
         self._shelves: dict[str, _Shelf] = {}
         self._providers: dict[tuple[str, ...], list[Installed]] = {}
 
@@ -190,14 +199,46 @@ class Binder:
         )
 
 
+def _runs_unchanged(linkage: Linkage) -> bool:
+    """Whether the host's loader finds all that the file needs, with the paths that it has."""
+    elf = linkage.elf
+    if any("/" in name for name in elf.needed):
+        return False
+    if elf.interpreter and not elf.interpreter.startswith(_HOST_FOLDERS):
+        return False
+    searched = own_folders(elf, linkage.file, ())
+    return all(is_runtime(name) or at.folder in searched for name, at in linkage.found.items())
+
+
 def bind_all(
-    tree: Tree, context: Context, elves: Mapping[str, Elf], *, lenient: bool = False
-) -> list[Linkage]:
-    binder = Binder(tree, context) if elves else None
-    bound = [binder.bind(f, elf, opened_by(tree, f, elf)) for f, elf in elves.items() if binder]
-    needed = ((one.file, [n for n in missing if n in _names(one.elf)]) for one, missing in bound)
-    unresolved = [(file, missing) for file, missing in needed if missing]
-    if unresolved and not lenient:
+    tree: Tree, context: Context, *, lenient: bool = False
+) -> tuple[list[Linkage], list[Note]]:
+    """The linkage of each file that is to be bound, and notes on those that stay as they are."""
+    elves = inspect_all(tree, context)
+    if not elves:
+        return [], []
+    binder = Binder(tree, context)
+    linkages, notes, unresolved = [], [], []
+    for file, elf in elves.items():
+        try:
+            linkage, missing = binder.bind(file, elf, opened_by(tree, file, elf))
+        except XlsError as error:
+            if error.code != "missing-interpreter" or not may_be_data(tree, file):
+                raise
+            notes.append(Note.about(file, f"needs {elf.interpreter}, so it is stored as data"))
+            continue
+        lacking = [] if lenient else [name for name in missing if name in _names(elf)]
+        is_stuck = elf.has_payload and is_changed(linkage)
+        if lacking and may_be_data(tree, file):
+            notes.append(Note.about(file, f"needs {lacking[0]}, so it is stored as data"))
+        elif lacking:
+            unresolved.append((file, lacking))
+        elif is_stuck and (_runs_unchanged(linkage) or may_be_data(tree, file)):
+            problem = "carries a payload, so it is unchanged and uses the host's C library"
+            notes.append(Note.about(file, problem))
+        else:
+            linkages.append(linkage)
+    if unresolved:
         listed = [f"{file} needs {', '.join(missing)}" for file, missing in unresolved[:5]]
         listed += [f"and {len(unresolved) - 5} more files"] * (len(unresolved) > 5)
         raise XlsError(
@@ -207,4 +248,4 @@ def bind_all(
             f"or leave it to the host with --host-lib {unresolved[0][1][0]} "
             "(in a recipe: deps, host-libs)",
         )
-    return [linkage for linkage, _ in bound]
+    return linkages, notes

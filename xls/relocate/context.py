@@ -30,6 +30,10 @@ class Context(Value, frozen=True):
     """Prefixes like /usr, under which only the paths that the tree has are its own."""
     tools: tuple[str, ...] = ()
     """Entries that become dependencies only if a file turns out to need them."""
+    own_paths: frozenset[str] = frozenset()
+    """Absolute paths that mean the tree's file at that same path, as in a deb."""
+    verbatim: bool = False
+    """Whether test data is bound like any other file."""
 
     def watch(self) -> tuple[bytes, ...]:
         return tuple(
@@ -49,6 +53,8 @@ class Context(Value, frozen=True):
     def place(self, path: str) -> Place | None:
         """The place in this tree or in the store that an absolute path names."""
         path = re.sub("^/+", "/", posixpath.normpath(path))
+        if path in self.own_paths:
+            return Place("", path[1:])
         for prefix in self.prefixes:
             if (rest := paths.within(path, prefix)) is not None:
                 return Place("", rest)

@@ -14,6 +14,7 @@ from xls.model.errors import XlsError
 from xls.model.platform import Platform
 from xls.relocate.bind_prefix import Binder, inspect_all, opened_by
 from xls.relocate.context import Context
+from xls.relocate.data_files import may_be_data
 from xls.relocate.elf import Elf, inspect
 from xls.relocate.layout import MalformedElf
 
@@ -78,6 +79,8 @@ def freeze(tree: Tree, context: Context) -> tuple[tuple[str, ...], tuple[Note, .
             if (source := _find(name, [*folders, *system], context.platform)) is None:
                 if name in opened:
                     notes.append(Note.about(file, f"may open {name}, which the host does not have"))
+                    continue
+                if may_be_data(tree, file):
                     continue
                 raise XlsError(
                     "unresolved-library",

@@ -19,6 +19,9 @@ from xls.relocate.text import Cut, Shebang, apply_cuts, read_text
 
 ROOMY_PREFIX = 128
 """A compiled-in path at least this long leaves room for any ordinary home."""
+_ABSOLUTE_PATH = re.compile(
+    rb"(?:(?<=:-)|(?<![\w./})+-]))(?<![\w})][\"'])(/[\w.+-]+)((?:/[\w.+-]+)+)"
+)
 
 
 class Rebaser:
@@ -58,6 +61,11 @@ class Rebaser:
                 own_prefix = not match[2] and content.endswith(b"prefix=", 0, match.start())
                 if own_prefix or self._shared(os.fsdecode(match[0])):
                     yield Cut(match.start(), match.end(1), Place("", ""))
+
+    def _own_paths_in(self, content: bytes) -> Iterator[Cut]:
+        for match in _ABSOLUTE_PATH.finditer(content) if self._context.own_paths else ():
+            if posixpath.normpath(os.fsdecode(match[0])) in self._context.own_paths:
+                yield Cut(match.start(), match.end(1), Place("", os.fsdecode(match[1][1:])))
 
     def _use(self, file: str, place: Place) -> None:
         if place.owner:
@@ -124,7 +132,8 @@ class Rebaser:
                 self._use(path, place)
                 address = self._context.locate(place.owner) if place.owner else None
                 cuts.append(Cut(start, end, place, address))
-            apply_cuts(tree, path, content, [*cuts, *self._shared_paths_in(content)])
+            cuts += [*self._shared_paths_in(content), *self._own_paths_in(content)]
+            apply_cuts(tree, path, content, cuts)
 
     def _binary(self, path: str) -> None:
         tree = self._tree

@@ -16,6 +16,8 @@ import msgspec
 from xls.fs.parallel import cores
 from xls.relocate.edit import Edit, Outcome
 
+SECONDS_PER_FILE = 300
+"""Of processor time."""
 MAX_WORKERS = 4
 """A worker takes several times the size of its file in memory."""
 _REUSE_MEMORY = {"MALLOC_MMAP_MAX_": "0", "MALLOC_TRIM_THRESHOLD_": str(1 << 30)}
@@ -25,7 +27,8 @@ _REUSE_MEMORY = {"MALLOC_MMAP_MAX_": "0", "MALLOC_TRIM_THRESHOLD_": str(1 << 30)
 class Rewriter:
     """`apply` may be called from many threads. No worker starts until it is needed."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, seconds_per_file: float = SECONDS_PER_FILE) -> None:
+        self._seconds = seconds_per_file
         self.jobs = min(cores(), MAX_WORKERS)
         self._stack, self._starting = ExitStack(), threading.Lock()
         self._workers: subprocess.Popen[bytes] | None = None
@@ -50,7 +53,7 @@ class Rewriter:
                 code = f"import sys; sys.path.append({package!r}); import xls.relocate.worker as w"
                 python = [sys.executable, "-P", "-Xutf8"]
                 self._workers = subprocess.Popen(
-                    [*python, "-c", f"{code}; w.main()", *map(str, theirs)],
+                    [*python, "-c", f"{code}; w.main({self._seconds})", *map(str, theirs)],
                     stdin=subprocess.DEVNULL,
                     stdout=subprocess.DEVNULL,
                     stderr=subprocess.PIPE,

@@ -14,33 +14,36 @@ import msgspec
 from xls.relocate.edit import Edit, Outcome
 from xls.relocate.rewriting import apply
 
-SECONDS_PER_FILE = 300
-
 
 def _answer(socket: int, outcome: Outcome) -> None:
     os.write(socket, msgspec.json.encode(outcome) + b"\n")
 
 
-def _serve(socket: int, sockets: list[int]) -> NoReturn:
+def _serve(socket: int, sockets: list[int], seconds: float) -> NoReturn:
     for other in set(sockets) - {socket}:
         os.close(other)
     with open(socket, "rb") as requests:
         for line in requests:
-            signal.alarm(SECONDS_PER_FILE)
+            # This timer counts the processor's time, so waiting on a busy machine costs nothing.
+            signal.setitimer(signal.ITIMER_PROF, seconds)
             outcome = apply(msgspec.json.decode(line, type=Edit))
-            signal.alarm(0)
+            signal.setitimer(signal.ITIMER_PROF, 0)
             _answer(socket, outcome)
     os._exit(0)
 
 
-def main() -> None:
+def main(seconds: float) -> None:
     lief.logging.disable()  # What it would warn of, `check` tests in the result.
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+    signal.signal(signal.SIGPROF, signal.SIG_DFL)
     sockets = [int(word) for word in sys.argv[1:]]
-    serving = {os.fork() or _serve(socket, sockets): socket for socket in sockets}
+    serving = {os.fork() or _serve(socket, sockets, seconds): socket for socket in sockets}
     while serving:
         child, status = os.wait()
         socket = serving.pop(child)
-        if code := os.waitstatus_to_exitcode(status):
+        code = os.waitstatus_to_exitcode(status)
+        if code == -signal.SIGPROF:
+            _answer(socket, Outcome(problem=f"lief used more than {seconds:g} s of processor time"))
+        elif code:
             _answer(socket, Outcome(problem=f"lief crashed with status {code}"))
         os.close(socket)

@@ -106,7 +106,7 @@ class StoreSource(Source):
 
     def realise(self, job: Job) -> Entry:
         """Only a repair can make one of these: its files are read again from where they were."""
-        from xls.prefix.ingest import Package, relocated
+        from xls.prefix.ingest import Package, donors_for
         from xls.store.reassemble import reassemble
 
         pin, entry = job.candidate.pin, job.replacing
@@ -122,8 +122,7 @@ class StoreSource(Source):
         )
         deps = [job.transaction.require(dep) for dep in entry.manifest.deps]
         source = Path(unescape_path(pin.source))
-        tree, _ = relocated(job.transaction, source, package, deps, Details())
-        donors = {node.digest: tree.on_disk(path) for path, node in tree.files()}
+        donors = donors_for(entry, job.transaction, source, package, deps)
         return reassemble(job.transaction, entry, donors)
 
     @classmethod
