@@ -8,6 +8,7 @@ cd "$(dirname "$0")"
 install_packages() {
     missing=
     for package in bubblewrap bzip2 binutils dpkg-dev fish g++ gcc gdb git gnupg kmod libc6-dev make \
+        lz4 lzip ncompress p7zip-full \
         man-db openssl patch nginx-light pkgconf procps squashfs-tools strace systemd umoci tmux \
         util-linux valgrind xz-utils zip zlib1g-dev zsh zstd; do
         [ "$(dpkg-query -Wf '${db:Status-Status}' "$package" 2>/dev/null)" = installed ] ||

@@ -77,9 +77,9 @@ def test_what_needs_no_change_keeps_its_bytes(xls):
 def test_a_program_with_a_payload_is_not_changed_silently(xls):
     built = cc(xls.cwd / "tree/bin/app", "int main() {}", "-Wl,-rpath,/build")
     built.write_bytes(built.read_bytes() + b"payload")
-    words = ["ingest", "tree", "--name", "app", "--version", "1"]
-    assert "appended" in xls.fails(*words, code="cannot-relocate")
-    assert run([f"{xls(*words, '--leave', 'bin/app')}/bin/app"]).returncode == 0
+    done = xls.run(xls.program, "ingest", "tree", "--name", "app", "--version", "1")
+    assert "bin/app: is unchanged" in done.stderr and "appended" in done.stderr
+    assert run([f"{done.stdout.strip()}/bin/app"]).returncode == 0
 
 
 def test_debugging_information_stays_true(xls):

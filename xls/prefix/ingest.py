@@ -142,11 +142,13 @@ def relocate(tree: Tree, package: Package, context: Context, details: Details) -
     externals = set(bundled)
     if tree.elves:
         from xls.relocate.bind_prefix import bind_all
+        from xls.relocate.data_files import may_stay
 
         linkages, unbound = bind_all(tree, context, lenient=package.lenient)
         with Rewriter() as rewriter:
-            relink([(tree, linkage, context.locate) for linkage in linkages], rewriter)
-        notes = (*notes, *unbound)
+            work = [(tree, linkage, context.locate) for linkage in linkages]
+            unchanged = relink(work, rewriter, may_stay=may_stay)
+        notes = (*notes, *unbound, *unchanged)
         needs += needs_of(linkages, context.locate)
         for linkage in linkages:
             own = {name for name, place in linkage.found.items() if not place.owner}

@@ -18,20 +18,19 @@ from xls.relocate.data_files import is_test_data, may_be_data
 from xls.relocate.elf import Elf, inspect
 from xls.relocate.layout import MalformedElf
 from xls.relocate.linkage import (
+    HOST_FOLDERS,
     LIBC,
     UNWINDER,
     Installed,
     Linkage,
     Place,
     always_loaded,
-    is_changed,
     is_loader,
     is_runtime,
     own_folders,
 )
 
 _LIBRARY_NAME = re.compile(rb"lib(?<![\w/.+-]lib)[\w+.-]{1,100}\.so(?:\.\d+){0,4}(?=\0)")
-_HOST_FOLDERS = ("/lib", "/usr/lib")
 
 
 def inspect_all(tree: Tree, context: Context) -> dict[str, Elf]:
@@ -121,7 +120,7 @@ class Binder:
     """`also_wanted` names a library of the runtime that is not to be left to the host."""
 
     def __init__(self, tree: Tree, context: Context, *, also_wanted: str = "") -> None:
-        self._context, self._also_wanted = context, also_wanted
+        self._tree, self._context, self._also_wanted = tree, context, also_wanted
         data = {path for path in tree.elves if is_test_data(path) and not context.verbatim}
         nodes = {p: node for p, node in tree.nodes.items() if p not in data} if data else tree.nodes
         self._own = _Shelf("", tree.root, nodes, context.platform)
@@ -184,30 +183,23 @@ class Binder:
         homes.sort(key=lambda home: (home.owner != "", not glibc or home.owner != glibc.owner))
         search = tuple(dict.fromkeys([*kept, *homes]))
         origins = () if elf.is_program else sorted(self._own.linked_from(file, elf.soname))
-        loader = self._interpreter(file, elf, glibc) if elf.is_program else None
+        loader = None
+        if elf.is_program:
+            loader = (glibc and self._loader(elf, glibc)) or self._context.place(elf.interpreter)
+            if not (loader or elf.interpreter.startswith(HOST_FOLDERS)):
+                if not may_be_data(self._tree, file):
+                    raise _missing_interpreter(file, elf)
+                missing.append(elf.interpreter)
         return Linkage(file, elf, search, found, loader, tuple(origins)), missing
 
-    def _interpreter(self, file: str, elf: Elf, glibc: _Shelf | None) -> Place | None:
-        loader = (glibc and self._loader(elf, glibc)) or self._context.place(elf.interpreter)
-        if loader or elf.interpreter.startswith(_HOST_FOLDERS):
-            return loader
-        raise XlsError(
-            "missing-interpreter",
-            f"{file} needs the interpreter {elf.interpreter}, which is neither the host's "
-            "nor in the store",
-            "name the package that has its C library with --dep, or build it again",
-        )
 
-
-def _runs_unchanged(linkage: Linkage) -> bool:
-    """Whether the host's loader finds all that the file needs, with the paths that it has."""
-    elf = linkage.elf
-    if any("/" in name for name in elf.needed):
-        return False
-    if elf.interpreter and not elf.interpreter.startswith(_HOST_FOLDERS):
-        return False
-    searched = own_folders(elf, linkage.file, ())
-    return all(is_runtime(name) or at.folder in searched for name, at in linkage.found.items())
+def _missing_interpreter(file: str, elf: Elf) -> XlsError:
+    return XlsError(
+        "missing-interpreter",
+        f"{file} needs the interpreter {elf.interpreter}, which is neither the host's "
+        "nor in the store",
+        "name the package that has its C library with --dep, or build it again",
+    )
 
 
 def bind_all(
@@ -220,22 +212,13 @@ def bind_all(
     binder = Binder(tree, context)
     linkages, notes, unresolved = [], [], []
     for file, elf in elves.items():
-        try:
-            linkage, missing = binder.bind(file, elf, opened_by(tree, file, elf))
-        except XlsError as error:
-            if error.code != "missing-interpreter" or not may_be_data(tree, file):
-                raise
-            notes.append(Note.about(file, f"needs {elf.interpreter}, so it is stored as data"))
-            continue
-        lacking = [] if lenient else [name for name in missing if name in _names(elf)]
-        is_stuck = elf.has_payload and is_changed(linkage)
+        linkage, missing = binder.bind(file, elf, opened_by(tree, file, elf))
+        required = [elf.interpreter, *([] if lenient else _names(elf))]
+        lacking = [name for name in missing if name in required]
         if lacking and may_be_data(tree, file):
             notes.append(Note.about(file, f"needs {lacking[0]}, so it is stored as data"))
         elif lacking:
             unresolved.append((file, lacking))
-        elif is_stuck and (_runs_unchanged(linkage) or may_be_data(tree, file)):
-            problem = "carries a payload, so it is unchanged and uses the host's C library"
-            notes.append(Note.about(file, problem))
         else:
             linkages.append(linkage)
     if unresolved:

@@ -9,6 +9,8 @@ from xls.relocate.elf import describe
 from xls.relocate.layout import Layout, MalformedElf
 
 DT_X86_64_PLT = 0x70000000
+PAYLOAD_SECTIONS = frozenset({".bun", ".note.sui", "pydata"})
+"""Where bun, deno and PyInstaller put the program that they pack."""
 _EXECUTABLE, _ALLOCATED = 4, 2
 _STEP = 1 << 16
 
@@ -94,13 +96,20 @@ def _check_layout(old: Layout, new: Layout, *, is_program: bool) -> None:
     for name, section in content.items():
         if section.sh_flags & _EXECUTABLE or not shift:  # A shift changes pointers in data.
             offset = new.offset_of(section.sh_addr + shift, section.sh_size)
-            _expect(offset >= 0, f"place for {name}")
-            for start in range(0, section.sh_size, _STEP):
-                size = min(_STEP, section.sh_size - start)
-                _expect(
-                    new.at(offset + start, size) == old.at(section.sh_offset + start, size), name
-                )
+            _expect_copy(old, new, name, offset)
+    for name in PAYLOAD_SECTIONS.intersection(old.sections):
+        _expect_copy(old, new, name, sections[name].sh_offset)
+    # bun records its payload's address where no relocation would correct it.
+    _expect(not (shift and ".bun" in sections), "address of its payload")
     _expect(_plt(new) == [address + shift for address in _plt(old)], "DT_X86_64_PLT")
+
+
+def _expect_copy(old: Layout, new: Layout, name: str, offset: int) -> None:
+    section = old.sections[name]
+    _expect(offset >= 0, f"place for {name}")
+    for start in range(0, section.sh_size, _STEP):
+        size = min(_STEP, section.sh_size - start)
+        _expect(new.at(offset + start, size) == old.at(section.sh_offset + start, size), name)
 
 
 def _plt(layout: Layout) -> list[int]:

@@ -9,7 +9,7 @@ from typing import Protocol
 from xls.archives import paths
 from xls.archives.tree import Tree
 from xls.fs.parallel import in_parallel
-from xls.model.details import Need
+from xls.model.details import Need, Note
 from xls.model.errors import XlsError
 from xls.model.manifest import INTERPRETER_SLOT, Manifest, Node, Site
 from xls.model.names import AUDITOR, MAPPER, RUNTIME_FOLDER
@@ -19,6 +19,7 @@ from xls.relocate.elf import Elf
 from xls.relocate.injection import SPARE_SEARCH
 from xls.relocate.rewriter import Rewriter
 
+HOST_FOLDERS = ("/lib", "/usr/lib")
 LIBC = "libc.so.6"
 UNWINDER = "libgcc_s.so.1"
 """glibc opens this with dlopen to cancel a thread or print a backtrace."""
@@ -167,26 +168,36 @@ def relink(
     work: Sequence[tuple[Tree, Linkage, Locate]],
     rewriter: Rewriter,
     advance: Callable[[int], None] = lambda amount: None,
-) -> None:
-    """Rewrite each file that needs it, once."""
+    *,
+    may_stay: Callable[[Tree, Linkage], bool] = lambda tree, linkage: False,
+) -> list[Note]:
+    """Rewrite each file that needs it, once. One that cannot be is an error, unless `may_stay`
+    allows it to be left as it is; a note on each of those is returned."""
 
-    def one(item: tuple[Tree, Linkage, Locate]) -> None:
-        _relink(*item, rewriter)
+    def one(item: tuple[Tree, Linkage, Locate]) -> Note | None:
+        tree, linkage, _ = item
+        problem = _relink(*item, rewriter)
         advance(1)
+        if not problem:
+            return None
+        if not may_stay(tree, linkage):
+            raise _cannot_change(linkage.file, problem)
+        return Note.about(linkage.file, f"is unchanged and uses the host's C library, as {problem}")
 
     changed = [item for item in work if is_changed(item[1])]
     changed.sort(key=lambda item: -item[0].file(item[1].file).size)
-    in_parallel(one, changed, jobs=rewriter.jobs)
+    return [note for note in in_parallel(one, changed, jobs=rewriter.jobs) if note]
 
 
-def _relink(tree: Tree, linkage: Linkage, locate: Locate, rewriter: Rewriter) -> None:
+def _relink(tree: Tree, linkage: Linkage, locate: Locate, rewriter: Rewriter) -> str:
+    """Returns why the file cannot be rewritten, or "" once it is."""
     file, elf, loader = linkage.file, linkage.elf, linkage.interpreter
     if elf.has_payload:
-        raise _cannot_change(file, "data is appended to it, which the program would lose track of")
+        return "data is appended to it, which the program would lose track of"
     origins = (posixpath.dirname(file), *linkage.origins)
     search = [_render(place, origin, locate) for origin in origins for place in linkage.search]
     if any(":" in item or not is_text(item) for item in search):
-        raise _cannot_change(file, "the name of a library folder holds a colon or is not UTF-8")
+        return "the name of a library folder holds a colon or is not UTF-8"
     address = locate(loader.owner) if loader and loader.owner else None
     if linkage.mapped:
         search = [*_runtime_folders(file, address), *search]
@@ -204,11 +215,12 @@ def _relink(tree: Tree, linkage: Linkage, locate: Locate, rewriter: Rewriter) ->
     )
     outcome = rewriter.apply(edit)
     if outcome.problem:
-        raise _cannot_change(file, outcome.problem)
+        return outcome.problem
     sites: tuple[Site, ...] = ()
     if loader and edit.interpreter == "":
         sites = (Site("interpreter", outcome.slot, site_target(loader, address), INTERPRETER_SLOT),)
     tree.replace(file, output, sites)
+    return ""
 
 
 def _cannot_change(file: str, why: str) -> XlsError:
