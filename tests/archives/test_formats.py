@@ -167,8 +167,10 @@ def test_a_unicode_path_cannot_lead_out_of_the_package(tmp_path):
 
 
 def too_many_in_a_tar(folder):
-    some = b"".join(tarfile.TarInfo(f"f{index}").tobuf() for index in range(10_000))
-    (folder / "a").write_bytes(gzip.compress(some, 1) * (MAX_ENTRIES // 10_000 + 1))
+    # The first members name only the top folder, so they write nothing.
+    tops = gzip.compress(tarfile.TarInfo(".").tobuf() * 25_000, 1)
+    files = gzip.compress(tarfile.TarInfo("file").tobuf() * 10_000, 1)
+    (folder / "a").write_bytes(tops + files * (MAX_ENTRIES // 10_000))
 
 
 def too_many_in_a_zip(folder):
@@ -190,7 +192,7 @@ def test_too_many_files_are_refused_before_they_are_written(folder, make):
     make(folder)
     with pytest.raises(XlsError, match="more than 2,000,000 files"):
         staged(folder / "a")
-    assert len(list((folder / "staged-a/tree").iterdir())) < 10_000
+    assert not any((folder / "staged-a/tree").iterdir())
 
 
 def test_a_compressed_program_is_bound_by_the_limit_on_size(tmp_path):

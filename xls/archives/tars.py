@@ -25,7 +25,7 @@ _LABEL, _LISTED_FOLDER, _CONTINUED = b"V", b"D", b"M"
 _ABOUT_THE_NEXT = b"LKxXg"
 _GNU_MAGIC = b"ustar  \0"
 _TIME = re.compile(rb"[0-7]{11}[\0 ]")
-_STRIDE = 5000
+_STRIDE = 20_000
 """After each this many members, the number of those still to come is estimated."""
 
 
@@ -146,7 +146,7 @@ def members(span: Span, budget: Budget) -> Iterator[tuple[tarfile.TarInfo, Read]
         if uncounted and seen % _STRIDE == 0:
             to_come = _STRIDE * span.left // max(left_before - span.left, 1)
             left_before = span.left
-            if seen + to_come > MAX_ENTRIES // 2:
+            if seen + to_come > 0.9 * MAX_ENTRIES:
                 _count_members(*uncounted)
                 uncounted = None
         if member.type == _CONTINUED:
