@@ -46,8 +46,9 @@ finding find_command(text name, text search_path, char *room) {
 static bool leads_into_home(text path) {
     long fd = CALL(openat, AT_FDCWD, path, O_PATH | O_CLOEXEC);
     if (fd < 0) return false;
-    bytes home = {here()->store.data, here()->store.size - length("/store")};
-    bool inside = is_open_in((int)fd, home);
+    bytes home = store_in_home();
+    if (ends_with(home, "/store")) home.size -= length("/store");
+    bool inside = is_open_in((int)fd, home) || is_open_in((int)fd, here()->store);
     CALL(close, fd);
     return inside;
 }

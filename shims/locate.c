@@ -5,6 +5,7 @@
 
 #define AT_EXECFN 31
 #define SIGCHLD 17
+#define HOME_LINK "/.home" /* Beside the launcher of an environment that lies outside its home. */
 
 static text executed_path(text *envp) {
     while (*envp) envp++;
@@ -62,6 +63,39 @@ static void mend(text home, text *envp) {
     if (status || between) CALL(exit_group, status ? 126 : 0);
 }
 
+/* Whether a real folder is a home. One that has moved is mended. */
+static bool is_home(text folder, text *envp) {
+    char stamp[PATH_LIMIT + sizeof STAMP_HEADER];
+    long fd = open_file(AT_FDCWD, JOIN(folder, STAMP));
+    if (fd < 0) return false;
+    long size = CALL(read, fd, stamp, sizeof stamp - 1);
+    CALL(close, fd);
+    stamp[size > 0 ? size : 0] = 0;
+    if (!equal(stamp, JOIN(STAMP_HEADER, folder))) mend(folder, envp);
+    return true;
+}
+
+static text home_above(text folder, text *envp) {
+    for (text above = folder; above && *above == '/'; above = parent(above))
+        if (is_home(above, envp)) return above;
+    return NULL;
+}
+
+static text home_linked_from(text folder, text *envp) {
+    text real = real_folder(JOIN(folder, HOME_LINK));
+    return real && is_home(real, envp) ? real : NULL;
+}
+
+static text home_on_the_way_to(text shim, text *envp) {
+    text here = *shim == '/' ? "" : working_folder();
+    for (text above = here ? parent(JOIN(here, "/", shim)) : ""; *above; above = parent(above)) {
+        if (!equal(base_name(above), "envs")) continue;
+        text real = real_folder(parent(above));
+        if (real && is_home(real, envp)) return real;
+    }
+    return NULL;
+}
+
 location locate(text argv0, text *envp) {
     location at;
     text path = executed_path(envp), shim = shim_behind(path);
@@ -72,16 +106,11 @@ location locate(text argv0, text *envp) {
 
     text self = read_link("/proc/self/exe");
     at.folder = self ? parent(self) : real_folder(parent(shim ? follow(shim, read_link(shim)) : path));
-    for (at.home = at.folder; at.home && *at.home == '/'; at.home = parent(at.home)) {
-        char stamp[PATH_LIMIT + sizeof STAMP_HEADER];
-        long fd = open_file(AT_FDCWD, JOIN(at.home, STAMP));
-        if (fd < 0) continue;
-        long size = CALL(read, fd, stamp, sizeof stamp - 1);
-        CALL(close, fd);
-        stamp[size > 0 ? size : 0] = 0;
-        if (!equal(stamp, JOIN(STAMP_HEADER, at.home))) mend(at.home, envp);
-        return at;
-    }
+    at.home = home_above(at.folder, envp);
+    /* Where `envs` is a link, the executed path passes through the home, even after a move. */
+    if (!at.home && shim) at.home = home_on_the_way_to(shim, envp);
+    if (!at.home && at.folder) at.home = home_linked_from(at.folder, envp);
+    if (at.home) return at;
     fail(126, "no-home", JOIN("the shim ", at.command, " is not inside an xls home"),
          "link to a shim rather than copying it; if the home is damaged, run `xls verify --repair`");
 }

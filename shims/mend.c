@@ -153,9 +153,16 @@ static bool sealed(text entry) {
     return CALL(newfstatat, AT_FDCWD, JOIN(entry, "/.xls"), &status) < 0 || !(status.st_mode & 0200);
 }
 
+/* A group that shares the home keeps its write access, so a member needs no change of mode. */
+static void set_folder_mode(text folder, unsigned mode) {
+    struct stat status;
+    if (CALL(newfstatat, AT_FDCWD, folder, &status) == 0)
+        CALL(fchmodat, AT_FDCWD, folder, mode | (status.st_mode & 0020));
+}
+
 /* The file is replaced, never overwritten: it may be running, or be linked into a copy of the home. */
 static void replace(const site_reader *in, text entry, const sited_file *file, text path, text twin) {
-    text temporary = JOIN(home, "/.xls/mend.new");
+    text temporary = JOIN(home, "/store/.mend.new"); /* The store may be on another disk. */
     CALL(unlinkat, AT_FDCWD, temporary, 0);
     if (!twin || CALL(linkat, AT_FDCWD, twin, AT_FDCWD, temporary, 0) < 0) {
         struct stat old;
@@ -166,7 +173,7 @@ static void replace(const site_reader *in, text entry, const sited_file *file, t
         must(CALL(fsync, fd), path);
         CALL(close, fd);
     }
-    if (sealed(entry)) must(CALL(fchmodat, AT_FDCWD, parent(path), 0755), path);
+    if (sealed(entry)) set_folder_mode(parent(path), 0755);
     must(CALL(renameat, AT_FDCWD, temporary, AT_FDCWD, path), path);
 }
 
@@ -182,7 +189,7 @@ static void mend(const site_reader *in, text entry, const sited_file *file) {
         begun = true;
         replace(in, entry, file, path, twin ? twin->path : NULL);
     }
-    if (sealed(entry)) CALL(fchmodat, AT_FDCWD, parent(path), 0555);
+    if (sealed(entry)) set_folder_mode(parent(path), 0555);
     if (!twin && CALL(faccessat, AT_FDCWD, path, 0) == 0) {
         twin = allocate(sizeof *twin);
         *twin = (mended){JOIN(file->key), path, *bucket(file->key)};
@@ -236,9 +243,22 @@ static list folders_in(text path) {
     return found;
 }
 
+/* Under sudo, the new files must be the owner's like those that they replace. */
+static void become_owner(void) {
+    struct stat status;
+    if (CALL(geteuid, 0) != 0 || CALL(newfstatat, AT_FDCWD, home, &status) < 0 || !status.st_uid)
+        return;
+    CALL(setgroups, 0, 0);
+    CALL(setgid, status.st_gid);
+    CALL(setuid, status.st_uid);
+}
+
 static void mend_home(void) {
+    become_owner();
     text lock_path = JOIN(home, "/.xls/mend.lock");
-    long lock = CALL(openat, AT_FDCWD, lock_path, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
+    long lock = CALL(openat, AT_FDCWD, lock_path, O_RDWR | O_CREAT | O_CLOEXEC, 0660);
+    /* Another member of the home's group may have made it. */
+    if (lock == -EACCES) lock = open_file(AT_FDCWD, lock_path);
     /* A read-only home is still usable if none of its sites needs a change. */
     locked = lock >= 0 && CALL(faccessat, AT_FDCWD, JOIN(home, "/.xls"), 2) == 0;
     if (locked) must(CALL(flock, lock, LOCK_EX), lock_path);
@@ -260,7 +280,8 @@ static void mend_home(void) {
         }
     }
     if (!locked) return;
-    must(CALL(syncfs, lock), home);
+    long store = open_file(AT_FDCWD, JOIN(home, "/store"));
+    must(CALL(syncfs, store < 0 ? lock : store), home);
     write_stamp(home);
 }
 

@@ -28,6 +28,40 @@ const whereabouts *here(void) {
     return &place;
 }
 
+static bool is_same_folder(bytes first, bytes second) {
+    bytes folders[] = {first, second};
+    struct stat status[2];
+    for (size_t i = 0; i < 2; i++) {
+        char path[folders[i].size + 1];
+        copy(path, folders[i].data, folders[i].size);
+        path[folders[i].size] = 0;
+        if (CALL(newfstatat, AT_FDCWD, path, &status[i]) < 0) return false;
+    }
+    return status[0].st_dev == status[1].st_dev && status[0].st_ino == status[1].st_ino;
+}
+
+/* The loader is known by the path in the program's site, which passes through the home. */
+static bytes store_of_loader(void) {
+    const object *o = own_object();
+    while (o && !after(base_name(o->name), "ld-linux")) o = o->next;
+    bytes store = whole(o ? without_padding(o->name) : "");
+    while (store.size && !(store.data[store.size] == '/' && ends_with(store, "/store"))) store.size--;
+    return store;
+}
+
+bytes store_in_home(void) {
+    bytes named = store_of_loader(), real = here()->store;
+    if (!named.size || lies_in(named.data, real)) return real;
+    return is_same_folder(named, real) ? named : real; /* It may be the system's loader. */
+}
+
+static bool lies_in_view(text path) {
+    if (lies_in(path, place.view)) return true;
+    bytes id = {place.view.data + place.store.size, place.view.size - place.store.size};
+    bytes named = store_of_loader();
+    return lies_in(path, named) && lies_in(path + named.size, id);
+}
+
 static text next_field(text field) { return find(field, 0) + 1; }
 
 /* The rules that follow the running program's name. One that runs from elsewhere has none. */
@@ -154,5 +188,5 @@ bool is_read_only(int folder, text path) {
     if (*path != '/') return CALL(geteuid, 0) == 0 && is_open_in(folder, place.view);
     char room[room_for(path)];
     owner whose = owner_of(path, room);
-    return whose == PRIVATE || whose == ALIASED || lies_in(without_padding(path), place.view);
+    return whose == PRIVATE || whose == ALIASED || lies_in_view(without_padding(path));
 }

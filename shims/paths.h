@@ -21,6 +21,9 @@ typedef enum {
 
 const whereabouts *here(void);
 
+/* The store as HOME/store, which is not its real path if that is a link. */
+bytes store_in_home(void);
+
 /* The size of the buffer that the next two need; 1 for a path that is plainly the host's. */
 size_t room_for(text path);
 

@@ -10,6 +10,7 @@ import msgspec
 
 from xls.fs.documents import convert, edit_toml, parse_toml, read_bytes
 from xls.fs.files import write_atomically
+from xls.fs.ownership import private_mode
 from xls.model.errors import XlsError, check_format, suggest
 from xls.model.value import Value, is_text
 from xls.net.urls import Mirrors
@@ -142,7 +143,7 @@ def store_value(path: Path, key: str, value: object, *, private: bool) -> None:
         value = _anchored(key, value, Path())
         Config([Setting(key, value, "flag", "the command")])
     old = read_bytes(path) if path.exists() else b""
-    mode = 0o600 if private and not path.exists() else None
+    mode = private_mode(path.parent) if private and not path.exists() else None
     write_atomically(path, edit_toml(old, path, edit), mode=mode)
 
 

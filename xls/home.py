@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 
 from xls.build.options import BuildOptions
 from xls.envs.environments import Environments
+from xls.fs.ownership import open_to_group, other_owner
 from xls.model.errors import XlsError
 from xls.model.platform import Platform
 from xls.model.report import Reporter
-from xls.store.setup import mend_if_moved
+from xls.store.setup import mend_if_moved, require_disks
 from xls.store.store import Store
 
 if TYPE_CHECKING:
@@ -58,6 +59,9 @@ class Home:
         below = system if not is_system and os.access(system / "store", os.R_OK) else None
         self.store = Store(self.path, report, fixed=is_system, below=below)
         self.envs = Environments(self.store)
+        require_disks(self.store)
+        if not is_system:
+            open_to_group(self.path)
         if self.store.state.is_dir():
             mend_if_moved(self.store)
 
@@ -80,6 +84,10 @@ class Home:
 
         settings = self.config.settings
         folder = Path(settings.cache_dir) if settings.cache_dir else self.path / "cache"
+        if not self.store.fixed and other_owner(self.path) and folder.is_relative_to(self.path):
+            from xls.store.reading import folder_outside
+
+            folder = folder_outside(self.store) / "cache"
         return Cache(folder, self.store.report, offline=settings.offline)
 
     @cached_property

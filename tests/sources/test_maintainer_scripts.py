@@ -98,6 +98,7 @@ def test_without_user_namespaces_it_warns_and_a_later_install_is_whole(local, pu
     local.prefix = NO_NAMESPACES
     said = install(local, "app")
     assert "the postinst of app did not run" in said and "user namespaces" in said
+    assert "maintainer scripts need a sandbox: " in said
     assert not Path(local("path", "app"), "etc/app/made").exists()
     local.prefix = []
     assert "warning" not in install(local, "app")

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from xls.build.namespaces import find_ban
 from xls.fs.process import run
 from xls.model.errors import XlsError
 
@@ -60,9 +61,9 @@ class Sandbox:
 
 def check_usable(bwrap: str, way_out: str) -> None:
     done = run([bwrap, *_ISOLATION, *_USER, "--ro-bind", "/", "/", "--", bwrap, "--version"])
-    if done.status:
-        raise XlsError(
-            "no-sandbox",
-            f"this machine does not allow the user namespaces of a sandbox ({done.last_words})",
-            f"ask its administrator to allow them{way_out}",
-        )
+    if not done.status:
+        return
+    cause = f"this machine does not allow the user namespaces of a sandbox ({done.last_words})"
+    if ban := find_ban(bwrap):
+        raise XlsError("no-sandbox", f"{cause}: {ban.cause}", f"{ban.remedy}{way_out}")
+    raise XlsError("no-sandbox", cause, f"ask its administrator to allow them{way_out}")

@@ -25,10 +25,14 @@ trailing: list[str] = []
 def open_home(*, project: "Project | None" = None, build: "BuildOptions | None" = None) -> "Home":
     from xls.build.options import BuildOptions
     from xls.fs.host import host_platform
+    from xls.fs.ownership import become_owner
     from xls.home import Home, default_path, system_root
 
+    path = system_root() if "--system" in flags else default_path()
+    if os.path.realpath(path) != os.path.realpath(system_root()):
+        become_owner(path.absolute())
     return Home(
-        system_root() if "--system" in flags else default_path(),
+        path,
         console,
         host_platform(),
         offline_flag=next((flag for flag in ("--frozen", "--offline") if flag in flags), ""),
@@ -62,6 +66,9 @@ def own_command() -> list[str]:
 
 def become(command: Sequence[str], env: Mapping[str, str]) -> NoReturn:
     """Replace this process, undoing what Python did to its signals."""
+    from xls.fs.ownership import restore_caller
+
+    env = {**env, **restore_caller()}
     sys.stdout.flush()
     for number in (signal.SIGPIPE, signal.SIGXFSZ):
         signal.signal(number, signal.SIG_DFL)

@@ -14,6 +14,9 @@ from xls.store import programs
 from xls.store.entry import REPAIR
 from xls.store.store import Store
 
+HOME_LINK = ".home"
+"""By this link, `shims/locate.c` finds the home of a launcher that lies outside it."""
+
 
 class Environment:
     """Callers that change it hold the lock of `Environments`."""
@@ -109,6 +112,8 @@ class Environment:
         programs.place(LAUNCHER, self.folder)
         if not (self.folder / "bin").is_symlink():
             (self.folder / "bin").symlink_to("current/bin")
+        if not self.folder.resolve().is_relative_to(self._home.resolve()):
+            link_atomically(self.folder / HOME_LINK, str(self._home))
 
     def switch(self, number: int) -> None:
         # A look-up that is following the old link can fail if the link's inode is freed under it,
@@ -126,7 +131,7 @@ class Environment:
             remove_tree(self.path_of(number))
         # `generations` goes last: it is what marks the folder as ours.
         for path in sorted(children(self.folder), key=lambda path: path.name == "generations"):
-            if path.name in ("bin", LAUNCHER, "generations") or re.search(
+            if path.name in ("bin", LAUNCHER, HOME_LINK, "generations") or re.search(
                 r"^user-\d+$|\.xls-new$", path.name
             ):
                 remove_tree(path)

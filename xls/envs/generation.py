@@ -163,7 +163,7 @@ def copy_name(file: str) -> str:
 def write_generation(
     folder: Path, home: Path, generation: Generation, store: Store, files: Mapping[str, bytes]
 ) -> None:
-    """Fill `folder`, which lies within `home`."""
+    """Fill `folder` for the tools of `home`."""
     table, commands = encode_table(store, generation.contents)
     generation = msgspec.structs.replace(generation, table=blake3.blake3(table).hexdigest())
     (folder / "bin").mkdir(parents=True)
@@ -181,9 +181,10 @@ def write_generation(
 
 
 def _link_manuals(entry: Entry, folder: Path, home: Path) -> None:
-    prefix = (
-        entry.path if entry.fixed else os.path.relpath(home / "store" / entry.id, folder / "man1")
-    )
+    prefix = str(entry.path)
+    # A relative link survives a move, but cannot lead back from an `envs` that is a link.
+    if not entry.fixed and folder.resolve().is_relative_to(home.resolve()):
+        prefix = os.path.relpath(home.resolve() / "store" / entry.id, folder.resolve() / "man1")
     for page in map(unescape_path, entry.manifest.interface.exports.get("man", ())):
         section, name = page.split("/")[-2:]
         if not os.path.lexists(link := f"{folder}/{section}/{name}"):

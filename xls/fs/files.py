@@ -1,10 +1,13 @@
 """Durable writes, and removal of read-only trees."""
 
+import errno
 import os
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+
+from xls.fs.ownership import mode_for_new_file, set_mode
 
 CHUNK = 1 << 20
 
@@ -35,17 +38,45 @@ def sync_filesystem(path: Path) -> None:
         os.close(fd)
 
 
+def _move_aside(folder: Path, aside: Path) -> bool:
+    """False for a folder in an overlay's lower layer, which cannot be renamed."""
+    try:
+        os.rename(folder, aside)
+    except OSError as error:
+        if error.errno != errno.EXDEV:
+            raise
+        return False
+    return True
+
+
+def discard(folder: Path, aside: Path, *, record: str) -> None:
+    """Remove a folder so that half of it never passes for the whole. It is renamed to `aside`
+    first; where it cannot be, it first loses the file `record`, without which it is not used."""
+    if _move_aside(folder, aside):
+        remove_tree(aside)
+        return
+    with suppress(FileNotFoundError):
+        set_mode((folder / record).parent, 0o700 | folder.stat().st_mode & 0o070)
+        (folder / record).unlink()
+        sync_path((folder / record).parent)
+    remove_tree(folder)
+
+
 def exchange(first: Path, second: Path) -> None:
-    """Swap two folders: in one step, where the C library and the file system can."""
+    """Swap two folders: in one step, where the C library and the file system can. If `second`
+    cannot be renamed at all, it is removed."""
     import ctypes
 
     swap = getattr(ctypes.CDLL(None), "renameat2", None)
     here, flag = -100, 2  # AT_FDCWD, RENAME_EXCHANGE
     if swap is None or swap(here, bytes(first), here, bytes(second), flag):
         aside = first.with_name(unique_name())
-        os.rename(second, aside)
+        is_kept = _move_aside(second, aside)
+        if not is_kept:
+            remove_tree(second)
         os.rename(first, second)
-        os.rename(aside, first)
+        if is_kept:
+            os.rename(aside, first)
 
 
 @contextmanager
@@ -71,7 +102,8 @@ def write_atomically(path: Path, data: bytes, *, mode: int | None = None) -> Non
             mode = stat.S_IMODE(path.stat().st_mode)
     with replacing(path) as temporary:
         flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL
-        with open(os.open(temporary, flags, 0o666 if mode is None else 0o600), "wb") as stream:
+        first_mode = mode_for_new_file(path.parent) if mode is None else 0o600
+        with open(os.open(temporary, flags, first_mode), "wb") as stream:
             stream.write(data)
             if mode is not None:
                 os.fchmod(stream.fileno(), mode)
@@ -90,11 +122,15 @@ def read_link(path: Path | str) -> str | None:
 
 
 def children(folder: Path) -> list[Path]:
-    """What is in `folder`, sorted; nothing if there is no such folder."""
+    """What is in `folder`, sorted; nothing if there is no such folder. The `lost+found` at the top
+    of a disk is left out, as only root may look into it."""
     try:
-        return [folder / name for name in sorted(os.listdir(folder))]
+        names = sorted(os.listdir(folder))
     except (FileNotFoundError, NotADirectoryError):
         return []
+    if "lost+found" in names and not os.access(folder / "lost+found", os.R_OK):
+        names.remove("lost+found")
+    return [folder / name for name in names]
 
 
 def remove_tree(path: Path | str) -> None:
@@ -108,7 +144,7 @@ def remove_tree(path: Path | str) -> None:
         return
     folders = [os.fspath(path)]
     for folder in folders:
-        os.chmod(folder, 0o700)
+        set_mode(folder, 0o700 | status.st_mode & 0o070)
         with os.scandir(folder) as items:
             for item in list(items):
                 if item.is_dir(follow_symlinks=False):

@@ -85,6 +85,8 @@ def run_script(
         (scratch / "check").mkdir(parents=True)
         sandbox.bind(scratch, "/tmp", writable=True)
         sandbox.bind(store.home, store.home)
+        if not store.real_root.is_relative_to(store.home):
+            sandbox.bind(store.real_root, store.real_root)
         sandbox.add_identity(scratch / "etc")
         for program in standard_programs:
             sandbox.link(program, base_commands / posixpath.basename(program))

@@ -1,19 +1,27 @@
 """Looking for what would keep a home's tools from running."""
 
 import os
+import shlex
 import shutil
 import stat
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
+from xls.build.namespaces import find_ban
+from xls.build.sandbox import check_usable
+from xls.config import FILE
 from xls.envs.environments import Environments
 from xls.envs.shells import init_line, users_shell
 from xls.fs.files import children, unique_name
+from xls.fs.host import host_program
 from xls.fs.locks import locked
+from xls.fs.process import run
 from xls.model.errors import XlsError
-from xls.model.names import AUDITOR, LAUNCHER, MAPPER, RUNTIME_FOLDER
+from xls.model.manifest import META
+from xls.model.names import AUDITOR, GLOBAL_FOLDER, LAUNCHER, MAPPER, RUNTIME_FOLDER
 from xls.model.platform import Platform
-from xls.model.report import size_text
+from xls.model.report import counted, size_text
 from xls.model.value import Value
 from xls.relocate.elf import inspect
 from xls.relocate.layout import MalformedElf
@@ -93,6 +101,34 @@ def _interpreters(store: Store, envs: Environments, platform: Platform) -> Itera
                 yield f"{name} of {entry} needs the interpreter {needed}, which is missing", remedy
 
 
+def _owned_by_root(top: Path) -> Iterator[str]:
+    if top.exists() and top.stat().st_uid == 0:
+        yield str(top)
+    for folder, folders, files in os.walk(top):
+        folders[:] = (name for name in folders if name != "lost+found")
+        for name in (*folders, *files):
+            with suppress(OSError):  # Collected meanwhile.
+                if os.lstat(path := f"{folder}/{name}").st_uid == 0:
+                    yield path
+
+
+def _roots_files(store: Store) -> Iterator[Finding]:
+    """What sudo has left in the parts of a user's home that are xls's."""
+    if store.fixed or not store.home.is_dir():
+        return
+    owner = store.home.stat().st_uid
+    if owner == 0:
+        return
+    names = (META, "store", "objects", "db", "envs", "shims", "cache/xls", GLOBAL_FOLDER, FILE)
+    found = {name: list(_owned_by_root(store.home / name)) for name in names}
+    if paths := [path for own in found.values() for path in own]:
+        tops = shlex.join(os.path.realpath(store.home / name) for name in names if found[name])
+        yield (
+            f"root owns {counted(len(paths), 'file')} in the home, such as {paths[0]}",
+            f"run `sudo chown -hR --from=0 {owner} {tops}`",
+        )
+
+
 def _permissions(store: Store, envs: Environments) -> Iterator[Finding]:
     for path in (store.state, store.root, envs.root, envs.shims.folder):
         if path.exists() and not os.access(path, os.W_OK) and not store.fixed:
@@ -102,26 +138,42 @@ def _permissions(store: Store, envs: Environments) -> Iterator[Finding]:
             )
         elif path.exists() and path.stat().st_mode & stat.S_IWOTH:
             yield f"every user can write to {path}", f"run `chmod o-w` on {path}"
-    for key in children(store.state / "keys") if not store.fixed else ():
+    yield from _roots_files(store)
+    keys = store.state / "keys"
+    for key in children(keys) if not store.fixed and os.access(keys, os.R_OK) else ():
         if key.suffix == ".key" and key.stat().st_mode & 0o077:
             yield f"others can read the secret key {key}", "run `chmod 600` on it, or replace it"
 
 
 def _filesystem(store: Store) -> Iterator[Finding]:
     state, elsewhere = store.state, "move the home to a local Linux file system"
-    if not os.access(state, os.W_OK):
+    if not state.is_dir() or store.is_read_only():
         return
-    status = os.statvfs(state)
+    status = os.statvfs(store.root if store.root.is_dir() else state)
     if status.f_flag & os.ST_NOEXEC:
         yield f"{store.home} is mounted noexec", "move the home to a disk on which programs can run"
     if (free := status.f_bavail * status.f_frsize) < _LOW_SPACE:
         yield f"only {size_text(free)} is free", "run `xls gc --older-than 30d --cache`"
     with locked(state / "tmp.lock", store.report, purpose="the store", shared=True):
+        probe, link = state / unique_name(), state / unique_name()
         try:
-            os.link(state / "home", probe := state / unique_name())
-            probe.unlink()
+            probe.touch()  # Linux lets nobody link to a file that only another user may write.
+            os.link(probe, link)
         except OSError:
             yield "the file system has no hard links, so entries share no space", elsewhere
+        finally:
+            probe.unlink(missing_ok=True)
+            link.unlink(missing_ok=True)
+
+
+def _sandbox() -> Iterator[Finding]:
+    """Builds and maintainer scripts need it. xls fetches bubblewrap only when they do."""
+    if bwrap := host_program("bwrap"):
+        check_usable(bwrap, "; builds and maintainer scripts need them")
+    elif unshare := host_program("unshare"):
+        refused = run([unshare, "--user", "--map-root-user", "--net", unshare, "--version"]).status
+        if refused and (ban := find_ban()):
+            yield f"builds and maintainer scripts need user namespaces, but {ban.cause}", ban.remedy
 
 
 def _repositories(store: Store) -> Iterator[Finding]:
@@ -139,6 +191,7 @@ def examine(store: Store, envs: Environments, platform: Platform) -> dict[str, l
         "interpreters": _interpreters(store, envs, platform),
         "permissions": _permissions(store, envs),
         "filesystem": _filesystem(store),
+        "sandbox": _sandbox(),
         "repositories": _repositories(store),
     }
     found = {}

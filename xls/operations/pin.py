@@ -39,12 +39,13 @@ def _paths_named_by(file: Path, platform: Platform) -> list[str]:
 
 def _linked_entries(path: Path, store: Store, platform: Platform) -> list[str]:
     os.stat(path)
-    entries = entries_named_in(_paths_named_by(path, platform))
+    entries = entries_named_in(map(store.spelled_by_home, _paths_named_by(path, platform)))
     if path.is_dir():
         inside: set[str] = set()
         for folder, folders, files in os.walk(path):
             for name in (*folders, *files):
-                inside |= entries_named_in(_paths_named_by(Path(folder, name), platform))
+                named = _paths_named_by(Path(folder, name), platform)
+                inside |= entries_named_in(map(store.spelled_by_home, named))
         # What an earlier build left there may name entries that are long gone.
         entries |= inside.intersection(store.ids())
     if not entries:

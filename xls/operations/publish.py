@@ -26,6 +26,7 @@ from xls.sources.registry import Sources
 from xls.sources.repository.client import read_config
 from xls.sources.repository.storage import open_writable
 from xls.store.entry import Entry
+from xls.store.reading import for_using
 from xls.store.transaction import Transaction
 
 VENDOR_KEY = "vendor"
@@ -38,7 +39,7 @@ def _packer(transaction: Transaction, context: Context, level: int = LEVEL) -> P
 def pack(
     entry: Entry, output: Path, context: Context, *, level: int, with_deps: bool
 ) -> dict[str, Any]:
-    with Transaction(context.store) as transaction, replacing(output) as new:
+    with for_using(context.store) as transaction, replacing(output) as new:
         new.touch()  # A folder that cannot take it is found before the work is done.
         packer = _packer(transaction, context, level)
         *deps, _ = portable_closure(context.store, [transaction.require(entry.id)], context.target)
@@ -72,7 +73,7 @@ def publish(
     dry_run: bool,
 ) -> list[Entry]:
     """Returns the entries that the repository did not have."""
-    with Transaction(context.store) as transaction:
+    with for_using(context.store) as transaction:
         roots = [transaction.require(entry.id) for entry in entries]
         releaser = Releaser(publisher, _packer(transaction, context, level), replace)
         return releaser.release(roots, dry_run=dry_run)
@@ -105,7 +106,7 @@ def bundle(
     specs: Sequence[Spec], output: Path, envs: Environments, sources: Sources, *, oci: bool
 ) -> None:
     store = sources.context.store
-    with Transaction(store) as transaction, replacing(output) as new:
+    with for_using(store) as transaction, replacing(output) as new:
         new.touch()
         roots = obtain(specs, sources, transaction, project_first(envs, sources))
         contents = Contents().activating(tools_for(specs, roots))

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from xls.envs.environments import Environments
 from xls.envs.generation import Contents, Tool
+from xls.envs.outside import environment_outside
 from xls.fs.host import host_program
 from xls.model.keys import canonical_key
 from xls.model.specs import Spec
@@ -14,12 +15,13 @@ from xls.operations.realise import obtain
 from xls.operations.resolver import Preferences
 from xls.sources.registry import Sources
 from xls.store.entry import Entry
+from xls.store.reading import Reading, for_using
 from xls.store.transaction import Transaction
 
 
 def temporary(specs: Sequence[Spec], envs: Environments, sources: Sources) -> Path:
     """A `bin` folder with the commands of `specs`."""
-    with Transaction(sources.context.store) as transaction:
+    with for_using(sources.context.store) as transaction:
         entries = obtain(specs, sources, transaction, project_first(envs, sources))
         return commands_of(specs, entries, envs, transaction)
 
@@ -37,7 +39,10 @@ def commands_of(
     """Of entries that give one command, the first wins."""
     tools = tools_for(specs, entries)
     contents = Contents().activating(tools, prefer=[tool.key for tool in tools])
-    env = envs.run(canonical_key("run", contents)[:16])
+    key = canonical_key("run", contents)[:16]
+    if isinstance(transaction, Reading):
+        return environment_outside(transaction.store, key, contents).folder / "bin"
+    env = envs.run(key)
     with transaction.store.collector_lock(shared=True):
         envs.change(env, lambda _: contents, reason="run")
         (env.folder / f"user-{os.getpid()}").touch()  # The collector spares it while that lives.

@@ -1,6 +1,5 @@
 """Finding what is damaged in a home."""
 
-import os
 from collections.abc import Iterator
 from contextlib import nullcontext, suppress
 
@@ -39,7 +38,7 @@ def _table_faults(store: Store, env: Environment) -> Iterator[Fault]:
 def verify(store: Store, envs: Environments) -> Findings:
     if not store.state.is_dir():
         return Findings(0, [])
-    writable = os.access(store.state, os.W_OK)
+    writable = not store.is_read_only()
     with store.collector_lock(shared=True) if writable else nullcontext():
         entries = [store.get(entry_id) for entry_id in store.ids()]
         for entry in entries:

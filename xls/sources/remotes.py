@@ -6,6 +6,7 @@ from pathlib import Path
 from xls.fs.documents import decode_record, encode_record
 from xls.fs.files import write_atomically
 from xls.fs.locks import locked
+from xls.fs.ownership import private_mode
 from xls.model.errors import XlsError, suggest
 from xls.model.report import Reporter
 from xls.model.value import Value
@@ -53,7 +54,7 @@ class Remotes:
             edit(remotes)
             # A location may hold a password.
             record = encode_record(_Record(FORMAT, tuple(remotes.values())))
-            write_atomically(self._path, record, mode=0o600)
+            write_atomically(self._path, record, mode=private_mode(self._path.parent))
 
     def put(self, remote: Remote) -> None:
         self._change(lambda remotes: remotes.update({remote.name: remote}))

@@ -9,10 +9,11 @@ from contextlib import suppress
 from pathlib import Path
 
 from xls.archives.folder import walk
-from xls.fs.files import children, read_link, remove_tree, unique_name
+from xls.fs.files import children, discard, read_link, remove_tree, unique_name
 from xls.model.errors import XlsError
 from xls.model.graphs import reachable
 from xls.model.names import ENTRY_ID, split_id
+from xls.store.entry import MANIFEST
 from xls.store.store import Store
 
 _OBJECT = re.compile(r"[0-9a-f]{64}(\.x)?|[0-9a-f]{16}\.xls-new")
@@ -34,7 +35,8 @@ def process_texts() -> Iterator[bytes]:
 
 
 def in_use(store: Store, texts: Iterable[bytes]) -> set[str]:
-    pattern = re.compile(re.escape(bytes(store.root)) + b"/(" + ENTRY_ID.pattern.encode() + b")")
+    roots = b"|".join(re.escape(bytes(root)) for root in {store.root, store.real_root})
+    pattern = re.compile(b"(?:%b)/(%b)" % (roots, ENTRY_ID.pattern.encode()))
     return {match[1].decode() for text in texts for match in pattern.finditer(text)}
 
 
@@ -60,12 +62,9 @@ class Collector:
         ]
 
     def _objects(self) -> Iterator[os.DirEntry[str]]:
-        root = self._store.home / "objects"
-        return (
-            item
-            for _, item in (walk(root) if root.is_dir() else ())
-            if _OBJECT.fullmatch(item.name)
-        )
+        for folder in children(self._store.home / "objects"):
+            if folder.is_dir() and not folder.is_symlink():
+                yield from (item for _, item in walk(folder) if _OBJECT.fullmatch(item.name))
 
     def size(self, also: Iterable[Path] = ()) -> int:
         """The bytes that would be freed: those of the inodes that would lose every name."""
@@ -97,7 +96,7 @@ class Collector:
             remove_tree(path)
         for entry_id in self.dead:
             path = store.root / entry_id
-            remove_tree(path.rename(path.with_name(unique_name() + _GONE)))
+            discard(path, path.with_name(unique_name() + _GONE), record=MANIFEST)
         for folder in children(store.root):
             self._tidy(folder)
         for item in self._objects():

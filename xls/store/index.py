@@ -59,7 +59,7 @@ class Index:
         # A hard-linked copy of the home must not share what changes in place.
         if not data.is_file() or data.stat().st_nlink > 1 or not data.stat().st_size:
             raise _Unusable
-        with lmdb.open(str(self._folder), readonly=not write, lock=False, map_size=0) as env:
+        with lmdb.open(bytes(self._folder), readonly=not write, lock=False, map_size=0) as env:
             # LMDB maps the file, and a read past a cut-off end would be a bus error.
             if (env.info()["last_pgno"] + 1) * env.stat()["psize"] > data.stat().st_size:
                 raise _Unusable
@@ -147,7 +147,7 @@ class Index:
         # An entry keeps the time at which it was last added, which decides between two builds.
         items |= {k: v for k, v in also.items() if k in items or not k.startswith(b"e")}
         try:
-            with lmdb.open(str(self._folder), lock=False, map_size=_FIRST_MAP, mode=0o755) as env:
+            with lmdb.open(bytes(self._folder), lock=False, map_size=_FIRST_MAP, mode=0o775) as env:
                 _apply(env, items)
         except lmdb.Error as error:
             (self._folder / _FILES[0]).unlink(missing_ok=True)

@@ -3,6 +3,7 @@
 import os
 from contextlib import suppress
 
+from xls.fs.ownership import is_shared, open_to_group, require_own
 from xls.model.errors import XlsError
 from xls.model.names import LAUNCHER
 from xls.store import programs
@@ -19,10 +20,22 @@ def mend_if_moved(store: Store) -> None:
     programs.mender("home", store.home)
 
 
+def require_disks(store: Store) -> None:
+    """Without its environments, for one, a home would pass for empty and `gc` would clear it."""
+    for name in ("store", "envs", "objects"):
+        link = store.home / name
+        if link.is_symlink() and not os.path.exists(link):
+            cause = f"{link} is a link to {link.readlink()}, which is not there"
+            raise XlsError("bad-home", cause, "mount its disk, or make that folder")
+
+
 def prepare(store: Store) -> None:
     """Create the home if need be, and give it this release's programs."""
     if store.fixed:
         os.umask(0o022)  # Every user reads the system store, and none may write to it.
+    else:
+        require_own(store.home)
+        open_to_group(store.home)
     try:
         store.state.mkdir(parents=True, exist_ok=True)
         problem = "" if os.access(store.state, os.W_OK) else "it is read-only to you"
@@ -44,3 +57,5 @@ def prepare(store: Store) -> None:
         programs.place_runtime(store.root)
     if store.fixed:
         open_register(store)
+    elif is_shared(store.home):  # Else a stored Python would make it, with its user's umask.
+        (store.state / "venvs").mkdir(exist_ok=True)

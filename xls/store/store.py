@@ -7,7 +7,9 @@ from functools import cached_property
 from pathlib import Path
 
 from xls.fs.files import children, link_atomically, read_link
+from xls.fs.host import mount_point
 from xls.fs.locks import locked
+from xls.fs.ownership import other_owner
 from xls.model.errors import XlsError
 from xls.model.manifest import META
 from xls.model.names import ENTRY_ID, short, split_id
@@ -137,8 +139,27 @@ class Store:
     @cached_property
     def staging(self) -> Path:
         """Where trees are made ready. It must be on the store's file system, for the rename."""
-        mounted = os.path.ismount(self.root) and os.access(self.root, os.W_OK)
-        return self.root / ".tmp" if mounted else self.state / "tmp"
+        is_apart = self.root.is_symlink() or mount_point(self.root) == self.root
+        if is_apart and os.access(self.root, os.W_OK):
+            return self.real_root / ".tmp"
+        return self.state / "tmp"
+
+    @cached_property
+    def real_root(self) -> Path:
+        """Where the entries are if `root` is a link. Running programs know this path."""
+        return Path(os.path.realpath(self.root))
+
+    def spelled_by_home(self, text: str) -> str:
+        """`text`, with each real path into the store written as one through `root`."""
+        return text.replace(f"{self.real_root}/", f"{self.root}/")
+
+    def is_read_only(self) -> bool:
+        """Whether the home is there and is not to be written, as root must not another user's."""
+        if not self.state.is_dir():
+            return False
+        if not os.access(self.state, os.W_OK):
+            return True
+        return not self.fixed and other_owner(self.home) is not None
 
     def collector_lock(self, *, shared: bool) -> AbstractContextManager[None]:
         """The collector holds this alone; whoever adds an entry or a root shares it."""

@@ -22,6 +22,7 @@ from xls.fs.files import (
     unique_name,
 )
 from xls.fs.locks import locked, try_lock
+from xls.fs.ownership import is_shared, private_mode, sealed_mode, set_mode
 from xls.model.details import Details
 from xls.model.errors import XlsError
 from xls.model.manifest import (
@@ -101,13 +102,15 @@ class Transaction:
         """The entries that this transaction has written, and so knows to be sound."""
         self._damaged: set[str] = set()
         self._objects = Objects(store.home / "objects")
+        self._sealed = 0o555 if store.fixed else sealed_mode(store.home)
 
     def __enter__(self) -> Self:
         prepare(self.store)
         live_roots(self.store)
         with locked(self.store.state / "tmp.lock", Reporter(), purpose="the store", shared=True):
-            self.folder.mkdir(parents=True, mode=0o700)
-            self._roots = os.open(self.folder / _ROOTS, os.O_RDWR | os.O_CREAT | os.O_APPEND, 0o600)
+            self.folder.mkdir(parents=True, mode=0o770 if is_shared(self.store.home) else 0o700)
+            flags = os.O_RDWR | os.O_CREAT | os.O_APPEND
+            self._roots = os.open(self.folder / _ROOTS, flags, private_mode(self.store.home))
             try_lock(self._roots, self.folder)
         return self
 
@@ -177,8 +180,9 @@ class Transaction:
                 self._publish(one)
             for one in drafts:  # Also those that an interrupted run renamed and no more.
                 if (path := store.root / one.manifest.id).is_dir() and not path.is_symlink():
-                    if path.stat().st_mode & 0o222:
-                        path.chmod(0o555)
+                    if path.stat().st_mode & 0o777 != self._sealed:
+                        with suppress(PermissionError):  # Another member of the group made it.
+                            path.chmod(self._sealed)
                     is_vouched = one.manifest.details.vouched_by.is_home_wide
                     store.link_version(one.manifest.id, displacing=is_vouched)
             for folder in {store.root / one.manifest.name for one in new}:
@@ -214,11 +218,11 @@ class Transaction:
             staged.chmod(0o444)
             sync_path(staged)
             folder = entry.path / META
-            folder.chmod(0o755)
+            set_mode(folder, self._sealed | 0o200)
             try:
                 staged.replace(entry.path / MANIFEST)
             finally:
-                folder.chmod(0o555)
+                set_mode(folder, self._sealed)
         entry.manifest = manifest
         return True
 
@@ -273,10 +277,10 @@ class Transaction:
             programs.mender("fill", self.store.home, tree.root)
         folders = [tree.on_disk(path) for path, node in tree.nodes.items() if node is FOLDER]
         for folder in folders + [top for top, _, _ in os.walk(tree.root / META)]:
-            os.chmod(folder, 0o555)
+            os.chmod(folder, self._sealed)
             os.utime(folder, (MTIME, MTIME))
         # Moving a folder to another parent needs write access to it.
-        tree.root.chmod(0o755)
+        tree.root.chmod(self._sealed | 0o200)
 
     def _publish(self, one: Draft) -> None:
         final = self.store.root / one.manifest.id
@@ -286,7 +290,7 @@ class Transaction:
         if final.is_symlink():  # It led to a system entry, which has gone.
             final.unlink()
         if one.manifest.id in self._damaged:
-            final.chmod(0o755)
+            set_mode(final, self._sealed | 0o200)
             exchange(one.tree.root, final)
             self.store.forget(one.manifest.id)
             return

@@ -25,7 +25,8 @@ def interpreters(store: Store, projects: Iterable[Path]) -> set[str]:
     for folder in folders:
         with suppress(OSError):
             config = os.fsdecode((folder / CONFIG).read_bytes())
-            found |= entries_named_in([config, os.path.realpath(folder / "bin/python")])
+            named = [config, os.path.realpath(folder / "bin/python")]
+            found |= entries_named_in(map(store.spelled_by_home, named))
     return found.intersection(store.ids())
 
 

@@ -60,6 +60,8 @@ def run_scripts(
         bwrap = find_program("bwrap", "bubblewrap")
         check_usable(bwrap, "")
     except XlsError as error:
+        if error.code == "no-sandbox":
+            job.transaction.store.report.warn(f"maintainer scripts need a sandbox: {error.remedy}")
         return not_run(error.cause)
     files = archive.fetch(debs, date=pin.date if job.locked else "")
     installation = Installation(job.transaction, pin, files, job.target)

@@ -1,0 +1,54 @@
+"""xls works with the lowest version of each dependency that pyproject.toml allows."""
+
+import os
+import sys
+import sysconfig
+from pathlib import Path
+
+from tests.support.command import CHECKOUT, run, script, write
+from tests.support.elves import two_packages
+from tests.support.services import s3
+from tests.support.terminal import Terminal
+from tests.support.wheels import Wheelhouse
+
+
+def install_lowest(folder):
+    """The command of this checkout, in a venv with those versions."""
+    uv, python = Path(sys.executable).with_name("uv"), folder / "bin/python"
+    env = os.environ | {"UV_CACHE_DIR": str(folder.with_name("uv-cache"))}
+    run([sys.executable, "-m", "venv", "--without-pip", folder])
+    lowest = ["--resolution", "lowest-direct", "--extra", "s3", "-r", CHECKOUT / "pyproject.toml"]
+    run([uv, "pip", "install", "--python", python, "--compile-bytecode", *lowest], env=env)
+    packages = sysconfig.get_path("purelib", "venv", vars={"base": str(folder)})
+    write(Path(packages, "xls.pth"), str(CHECKOUT))
+    return str(script(folder / "bin/xls", "from xls.cli.main import main\nmain()", python))
+
+
+def test_the_lowest_declared_versions_work(local, archive, tmp_path):
+    local.program = install_lowest(tmp_path / "lowest")
+    local.live_in(local.home)
+    local.fails("install", "--no-such-flag", code="usage", status=2)
+
+    # A signed mirror over HTTP, a project's files, the solver, and a progress bar.
+    archive.add("app")
+    archive.publish()
+    write(local.cwd / "xls.toml", "[tools]  # ours\n")
+    with Terminal(local, "sh", "-c", "xls install --save app; echo ended $?; cat") as terminal:
+        terminal.wait_for("ended 0")
+    assert local.shim("app") == "app 1.0-1" and "# ours" in (local.cwd / "xls.toml").read_text()
+    (local.cwd / "xls.toml").unlink()
+
+    # Relocation, then a signed repository of zstd packages in a bucket.
+    two_packages(tmp_path)
+    local.ingest(tmp_path / "lib-build", "greet")
+    local.ingest(tmp_path / "app-build", "hello", "1", "--dep", "greet")
+    key = local("key", "generate", "team")
+    with s3() as bucket:
+        local.env |= bucket
+        local("publish", "hello", "--to", "s3://packages/lowest", "--key", "team")
+        local.live_in(tmp_path / "reader")
+        local("repo", "add", "team", "s3://packages/lowest", "--key", key)
+        local("install", "hello")
+        assert local.shim("hello") == "hello"
+        local("repo", "remove", "team")
+    local("verify")
