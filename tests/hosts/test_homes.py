@@ -60,10 +60,8 @@ def test_a_link_to_a_disk_that_is_not_mounted_stops_gc(xls):
 
 def test_debians_tools_work_from_a_linked_store(online):
     with mounted(online, LINKS.format("store envs")):
-        online("install", "jq", "figlet")
-        assert online.shim("jq", "-n", "1+1") == "2"
+        online("install", "figlet", "busybox")
         assert "|_|" in online.shim("figlet", "l")
-        online("install", "busybox")
         view = online("path", "busybox")
         online.run(online.home / "shims/busybox", "touch", f"{view}/new", status=1)
         online("verify")

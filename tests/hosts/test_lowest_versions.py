@@ -9,7 +9,6 @@ from tests.support.command import CHECKOUT, run, script, write
 from tests.support.elves import two_packages
 from tests.support.services import s3
 from tests.support.terminal import Terminal
-from tests.support.wheels import Wheelhouse
 
 
 def install_lowest(folder):
@@ -49,6 +48,6 @@ def test_the_lowest_declared_versions_work(local, archive, tmp_path):
         local.live_in(tmp_path / "reader")
         local("repo", "add", "team", "s3://packages/lowest", "--key", key)
         local("install", "hello")
-        assert local.shim("hello") == "hello"
+        assert local.shim("app") == "hello"
         local("repo", "remove", "team")
     local("verify")

@@ -1,5 +1,7 @@
 """Homes that a group shares, and sudo."""
 
+import shutil
+
 import pytest
 
 from tests.support.homes import add_tool, assert_changeable, assert_usable
@@ -45,13 +47,22 @@ def test_each_member_of_a_group_can_change_what_another_has_made(machine):
     assert ann.run("ls", ann.home / "store").stdout == ""
 
 
-def test_members_of_a_group_share_debians_downloads(machine):
-    machine.user("root").run("install", "-d", "-m", "2775", "-g", TEAM, "/home/team/home")
-    ann, bob = member(machine, "ann", 1001, "022"), member(machine, "bob", 1002, "022")
-    ann("install", "hello")
-    bob.sh("find $XLINGS_HOME/cache -type f -writable -exec touch -d 2001-01-01 {} +")
-    bob("install", "jq")
-    assert ann.shim("jq", "-n", "1+1") == "2" and bob.shim("hello") == "Hello, world!"
+def test_members_of_a_group_share_debians_downloads(tmp_path, real_debian, archive):
+    archive.add("one")
+    archive.add("two")
+    archive.publish()
+    keyring = shutil.copy(archive.key.public, archive.root)
+    mirror = {"XLS_DEBIAN_MIRROR": archive.root.as_uri(), "XLS_DEBIAN_KEYRING": keyring}
+    with Machine(tmp_path, real_debian | mirror, archive.root) as machine:
+        root = machine.user("root")
+        root.run("install", "-d", "-m", "2775", "-g", TEAM, "/home/team/home")
+        ann, bob = member(machine, "ann", 1001, "022"), member(machine, "bob", 1002, "022")
+        ann("install", "one")
+        root.sh("touch -d 2001-01-01 /home/team/home/cache/xls/debian/*.checked")
+        assert "warning" not in bob.run(bob.program, "install", "two").stderr
+        assert ann.shim("two") == "two 1.0-1"
+        bob("gc", "--cache")
+        assert not (machine.disk / "home/team/home/cache/xls/debian").exists()
 
 
 def with_sudo(machine, name, uid):

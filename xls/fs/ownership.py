@@ -50,6 +50,12 @@ def open_to_group(home: Path) -> None:
         os.umask(_callers_umask & ~0o070)
 
 
+def reopen_to_group(top: Path) -> None:
+    """Let the group that shares `top` remove the folders in it that another program has closed."""
+    for folder, _, _ in os.walk(top) if is_shared(top) else ():
+        os.chmod(folder, 0o2770)
+
+
 def mode_for_new_file(folder: Path) -> int:
     """Outside a shared folder, the caller's own umask still holds."""
     if _callers_umask is None or is_shared(folder):

@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from xls.fs.files import children, remove_tree
+from xls.fs.ownership import is_shared, reopen_to_group
 from xls.fs.process import Finished, run
 from xls.model.errors import XlsError
 from xls.model.platform import Platform
@@ -50,6 +51,10 @@ class AptTransport:
     def __init__(self, cache: Cache, keys: bytes, target: Platform) -> None:
         self._cache, self._keys, self._architecture = cache, keys, target.debian
 
+    def _own(self, state: str) -> str:
+        """apt closes its state to other users, so each member of a group has their own."""
+        return f"{state}-{os.geteuid()}" if is_shared(self._cache.root) else state
+
     @contextmanager
     def _apt(
         self, state: Path, mirror: str, suite: str, trust: str
@@ -90,12 +95,15 @@ class AptTransport:
 
             def apt_get(*words: str, tick: Callable[[], None] | None = None) -> Finished:
                 env = {**os.environ, "LC_ALL": "C"}
-                return run([*command, *words], cwd=state, env=env, tick=tick)
+                try:
+                    return run([*command, *words], cwd=state, env=env, tick=tick)
+                finally:
+                    reopen_to_group(state)
 
             yield apt_get
 
     def index(self, mirror: str, suite: str, *, have: str) -> tuple[str, bytes | None]:
-        state = self._cache.folder(f"debian/apt-{key_of(f'{mirror} {suite}')}")
+        state = self._cache.folder(self._own(f"debian/apt-{key_of(f'{mirror} {suite}')}"))
         with self._apt(state, mirror, suite, "allow-insecure=no") as apt_get:
             done = apt_get(
                 "update", "--allow-releaseinfo-change", "-o", "pkgCacheFile::Generate=false"
@@ -123,7 +131,7 @@ class AptTransport:
         with self._cache.lock("debian-apt", "its Debian downloads"):
             if not (wanted := [deb for deb in debs if not self._cache.find(deb.checksum)]):
                 return []
-            state = self._cache.root / "debian/apt-download"
+            state = self._cache.root / self._own("debian/apt-download")
             remove_tree(state)
             try:
                 done = self._download(state, mirror, wanted, advance)
