@@ -16,8 +16,19 @@ case "$*" in
     *) fail "unknown argument: $*" "run ./install.sh, or ./install.sh --try" ;;
 esac
 
+elsewhere='run `xls bundle` on a newer machine: its tools run here without xls'
+libc=$(ldd --version 2>&1 | sed 1q)
+case "$libc" in
+    *musl*)
+        command -v cc >/dev/null ||
+            fail "on musl, lmdb has to be compiled, and there is no C compiler" \
+                "install one and Python's headers (apk add build-base python3-dev); or $elsewhere" ;;
+    *" 2."[0-9] | *" 2.1"[0-9] | *" 2.2"[0-7])
+        fail "xls needs glibc 2.28 or newer, and this machine has ${libc##* }" "$elsewhere" ;;
+esac
+
 for python in "${PYTHON:-python3}" python3.14 python3.13 python3.12 python3.11 ""; do
-    [ -n "$python" ] || fail "xls needs Python 3.11 or newer" "set PYTHON to one"
+    [ -n "$python" ] || fail "xls needs Python 3.11 or newer" "set PYTHON to one; or $elsewhere"
     "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && break
 done
 

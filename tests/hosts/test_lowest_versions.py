@@ -9,6 +9,7 @@ from tests.support.command import CHECKOUT, run, script, write
 from tests.support.elves import two_packages
 from tests.support.services import s3
 from tests.support.terminal import Terminal
+from tests.support.wheels import Wheelhouse
 
 
 def install_lowest(folder):
@@ -51,3 +52,10 @@ def test_the_lowest_declared_versions_work(local, archive, tmp_path):
         assert local.shim("app") == "hello"
         local("repo", "remove", "team")
     local("verify")
+
+    # pip reads an index. Installing from one takes a stored Python, so installer is only loaded.
+    house = Wheelhouse(tmp_path / "index")
+    house.add("greet", "2.5")
+    conf = write(tmp_path / "pip.conf", f"[global]\nindex-url = {house.root.as_uri()}\n")
+    assert "2.5" in local("info", "pypi:greet", env={"PIP_CONFIG_FILE": str(conf)})
+    local.run(tmp_path / "lowest/bin/python", "-c", "import xls.sources.pypi.wheels")
