@@ -83,7 +83,7 @@ static text shebang(text home, const site *s) {
     text direct = JOIN("#!", under(home, s->target), argument);
     if (plain_path(home, false) && length(direct) <= shebang_limit()) return direct;
     text by_runner = JOIN("#!/bin/sh ", under(home, s->runner));
-    if (length(by_runner) <= shebang_limit()) return by_runner;
+    if (is_utf8(home) && length(by_runner) <= shebang_limit()) return by_runner;
     return JOIN("#!", under(ALIAS, s->target), argument);
 }
 

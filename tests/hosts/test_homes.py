@@ -107,6 +107,7 @@ def test_a_homes_path_need_not_be_utf_8(tmp_path):
     first, second = add_tool(xls, "1"), add_tool(xls, "2")
     assert_usable(xls, "2")
     assert_changeable(xls, first, second)
+    assert (second.parent / "3/bin/tool").read_text(encoding="utf-8").startswith("#!")
     assert (xls.home / "db/data.mdb").is_file() and xls.json("doctor")["problems"] == []
     move(xls)
     assert xls.shim("tool") == "3"

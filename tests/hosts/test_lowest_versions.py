@@ -53,9 +53,9 @@ def test_the_lowest_declared_versions_work(local, archive, tmp_path):
         local("repo", "remove", "team")
     local("verify")
 
-    # pip reads an index. Installing from one takes a stored Python, so installer is only loaded.
-    house = Wheelhouse(tmp_path / "index")
-    house.add("greet", "2.5")
-    conf = write(tmp_path / "pip.conf", f"[global]\nindex-url = {house.root.as_uri()}\n")
-    assert "2.5" in local("info", "pypi:greet", env={"PIP_CONFIG_FILE": str(conf)})
-    local.run(tmp_path / "lowest/bin/python", "-c", "import xls.sources.pypi.wheels")
+    # Installing from an index takes a stored Python, so pip and installer are tried alone.
+    wheel = Wheelhouse(tmp_path / "index").add("greet", "2.5")
+    python, pip = tmp_path / "lowest/bin/python", CHECKOUT / "xls/sources/pypi/pip_for_target.py"
+    local.run(python, "-P", pip, "{}", "download", "--no-index", wheel)
+    assert (local.cwd / wheel.name).is_file()
+    local.run(python, "-c", "import xls.sources.pypi.wheels")
