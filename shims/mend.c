@@ -250,7 +250,8 @@ static void become_owner(void) {
         return;
     CALL(setgroups, 0, 0);
     CALL(setgid, status.st_gid);
-    CALL(setuid, status.st_uid);
+    CALL(setresuid, status.st_uid, status.st_uid, 0);
+    if (CALL(faccessat, AT_FDCWD, home, 1) < 0) CALL(setresuid, 0, 0, 0); /* Only root gets there. */
 }
 
 static void mend_home(void) {

@@ -63,12 +63,16 @@ def mode_for_new_file(folder: Path) -> int:
     return 0o666 & ~_callers_umask
 
 
+def _nearest_existing(path: Path) -> Path:
+    return next(folder for folder in (path, *path.parents) if os.path.exists(folder))
+
+
 def other_owner(home: Path) -> os.stat_result | None:
     """If this is root and the home is another user's, the status that says whose. A home that is
     yet to be made is that of the user who ran sudo, if it would lie in a folder of theirs."""
     if os.geteuid() != 0:
         return None
-    nearest = next(folder for folder in (home, *home.parents) if os.path.exists(folder))
+    nearest = _nearest_existing(home)
     status = nearest.stat()
     is_theirs = nearest == home or os.environ.get("SUDO_UID") == str(status.st_uid)
     return status if status.st_uid != 0 and is_theirs else None
@@ -85,7 +89,7 @@ def require_own(home: Path) -> None:
 
 
 def become_owner(home: Path) -> None:
-    """Have root act as the owner of another user's home, if that user can run this xls."""
+    """Have root act as the owner of another user's home, if they can run this xls there."""
     global _callers_groups
     owner = other_owner(home)
     if owner is None or os.getuid() != 0:
@@ -98,6 +102,7 @@ def become_owner(home: Path) -> None:
         user = None
     group = user.pw_gid if user else owner.st_gid
     groups = os.getgroups()
+    needed = [os.__file__, __file__, _nearest_existing(home)]
     try:
         os.setgroups(os.getgrouplist(user.pw_name, group) if user else [group])
     except OSError:  # Root in name only, as in a user namespace.
@@ -107,7 +112,7 @@ def become_owner(home: Path) -> None:
         # The saved ids stay root's, for `restore_caller`. No program that xls starts gets them.
         os.setresgid(group, group, os.getgid())
         os.setresuid(owner.st_uid, owner.st_uid, 0)
-        can_run = all(os.access(path, os.R_OK) for path in (os.__file__, __file__))
+        can_run = all(os.access(path, os.R_OK) for path in needed)
     except OSError:
         can_run = False
     if not can_run:

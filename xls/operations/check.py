@@ -58,7 +58,8 @@ def _direct_commands(entry: Entry, folder: Path) -> None:
     folder.mkdir()
     for name, command in entry.manifest.interface.commands.items():
         path = command.path.replace("${PREFIX}", str(entry.path))
-        (folder / name).write_text(f'#!/bin/sh\nexec {shlex.quote(path)} "$@"\n')
+        text = f'#!/bin/sh\nexec {shlex.quote(path)} "$@"\n'
+        (folder / name).write_text(text, errors="surrogateescape")
         (folder / name).chmod(0o755)
 
 
