@@ -102,7 +102,7 @@ def become_owner(home: Path) -> None:
         user = None
     group = user.pw_gid if user else owner.st_gid
     groups = os.getgroups()
-    needed = [os.__file__, __file__, _nearest_existing(home)]
+    needed = [os.__file__, __file__, str(_nearest_existing(home))]
     try:
         os.setgroups(os.getgrouplist(user.pw_name, group) if user else [group])
     except OSError:  # Root in name only, as in a user namespace.
