@@ -31,8 +31,9 @@ def test_the_lowest_declared_versions_work(local, archive, tmp_path):
 
     # A signed mirror over HTTP, a project's files, the solver, and a progress bar.
     archive.add("app")
+    archive.add("zip")
     archive.publish()
-    write(local.cwd / "xls.toml", "[tools]  # ours\n")
+    write(local.cwd / "xls.toml", '[tools]  # ours\nzip = "*"\n')
     with Terminal(local, "sh", "-c", "xls install --save app; echo ended $?; cat") as terminal:
         terminal.wait_for("ended 0")
     assert local.shim("app") == "app 1.0-1" and "# ours" in (local.cwd / "xls.toml").read_text()
