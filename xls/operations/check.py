@@ -58,7 +58,8 @@ def _direct_commands(entry: Entry, folder: Path) -> None:
     folder.mkdir()
     for name, command in entry.manifest.interface.commands.items():
         path = command.path.replace("${PREFIX}", str(entry.path))
-        (folder / name).write_text(f'#!/bin/sh\nexec {shlex.quote(path)} "$@"\n')
+        text = f'#!/bin/sh\nexec {shlex.quote(path)} "$@"\n'
+        (folder / name).write_text(text, errors="surrogateescape")
         (folder / name).chmod(0o755)
 
 
@@ -85,6 +86,8 @@ def run_script(
         (scratch / "check").mkdir(parents=True)
         sandbox.bind(scratch, "/tmp", writable=True)
         sandbox.bind(store.home, store.home)
+        if not store.real_root.is_relative_to(store.home):
+            sandbox.bind(store.real_root, store.real_root)
         sandbox.add_identity(scratch / "etc")
         for program in standard_programs:
             sandbox.link(program, base_commands / posixpath.basename(program))
