@@ -4,7 +4,6 @@
 channel given is the folder, so nothing is fetched.
 """
 
-import asyncio
 import json
 import shutil
 import sys
@@ -15,6 +14,7 @@ from rattler.index import index_fs
 from rattler_build import Stage0Recipe
 
 from tests.support.command import run, write
+from xls.sources.conda.solving import wait_for
 
 HOST_PYTHON = "/usr/bin/python3"
 _LIBRARY = """
@@ -80,7 +80,7 @@ class Channel:
         self.add(name, version, [*lines, f"chmod +x {file}"], noarch="generic", **options)
 
     def index(self):
-        asyncio.run(index_fs(self.root, write_zst=True, write_shards=False, force=True))
+        wait_for(index_fs(self.root, write_zst=True, write_shards=False, force=True))
 
 
 def build_channel(root):

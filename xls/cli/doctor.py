@@ -8,7 +8,7 @@ from xls.model.report import counted
 
 
 def command(json: Json = False) -> None:
-    """Check PATH, the shims, interpreters, permissions and the file system.
+    """Check PATH, the shims, interpreters, permissions, the file system and the sandbox.
 
     Example: xls doctor
     """

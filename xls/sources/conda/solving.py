@@ -1,8 +1,12 @@
 """Asking rattler what the channels offer, and for a package's closure."""
 
 import asyncio
-from collections.abc import Iterator, Sequence
+import sys
+import threading
+import time
+from collections.abc import Coroutine, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any, TypeVar
 
 import rattler
 from rattler.exceptions import SolverError
@@ -16,6 +20,18 @@ _SUBDIRS = {"x86_64": "linux-64", "aarch64": "linux-aarch64"}
 _SYSTEM = {"__unix": "0", "__linux": "5.10", "__glibc": "2.36"}
 """What packages may ask of the system. It is fixed, so that every host makes the same choice.
 Programs run on the stored C library, which is this new from Debian 12 on."""
+
+T = TypeVar("T")
+
+
+def wait_for(call: Coroutine[Any, Any, T]) -> T:
+    """The result of one of rattler's calls. The thread of rattler's that has delivered it must be
+    out of Python before the process ends, or that ends in a crash."""
+    try:
+        return asyncio.run(call)
+    finally:
+        while sys._current_frames().keys() - {thread.ident for thread in threading.enumerate()}:
+            time.sleep(0.001)
 
 
 @contextmanager
@@ -67,7 +83,7 @@ class Solver:
             channel_priority=rattler.ChannelPriority.Strict,
         )
         try:
-            archives = list(map(_archive, asyncio.run(solving)))
+            archives = list(map(_archive, wait_for(solving)))
         except (SolverError, OSError, ValueError) as error:
             cause = f"conda:{name}@{version} cannot be installed: {str(error).strip()}"
             remedy = "ask for another version, or add the channel that has what it needs"
