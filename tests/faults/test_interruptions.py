@@ -3,88 +3,60 @@
 import os
 import random
 import re
+from collections import Counter
 
 import pytest
 
-from tests.support.command import Xls, run, script, write
+from tests.support.operations import OPERATIONS, Expectation
 
-POINTS = int(os.environ.get("XLS_FAULT_POINTS", "35"))
-CALLS = "/^(rename|link|symlink|unlink|mkdir|rmdir|f?chmod|f(data)?sync|syncfs|copy_file|pwrite)"
-OPERATIONS = {
-    "install": "install tool@3",
-    "ingest": "ingest tree --name new --version 1",
-    "build": "build recipe.toml --host-tools",
-    "publish": "publish tool@2 --to ../home/repository --key key",
-    "rollback": "env rollback",
-    "gc": "gc --older-than 0",
-    "mend": "list",
-}
+POINTS = int(os.environ.get("XLS_FAULT_POINTS", "28"))
+CALLS = (
+    "/^(rename|link|symlink|unlink|mkdir|rmdir|f?chmod|f(data)?sync|syncfs|copy_file|sendfile"
+    "|p?write|ftruncate|utimensat)"
+)
 
 
-@pytest.fixture
-def template(local, archive):
-    """A home with tool 2 current, tool 1 before it and some garbage; all have sites."""
-    for version in "120":
-        tree = local.cwd / "tree"
-        write(tree / "share/version", f"tool {version}")
-        for name in ("tool", "second", "third"):
-            script(tree / "bin" / name, f"cat {tree}/share/version # {name}")
-        local.ingest(tree, "tool", version)
-        if version != "0":
-            local("install", f"tool@{version}")
-    archive.add("tool", "3", depends="base")
-    archive.add("base")
-    archive.publish()
-    local("key", "generate", "key")
-    write(
-        local.cwd / "recipe.toml",
-        'name = "b"\nversion = "1"\nsteps.install = "echo $PREFIX > $PREFIX/a"',
-    )
-    run(["cp", "-a", local.home, local.folder / "template"])
-    return local
+@pytest.fixture(scope="module")
+def hits():
+    return Counter()
 
 
-@pytest.mark.parametrize("operation", OPERATIONS)
-def test_after_an_interruption_the_home_is_sound_and_the_command_succeeds(template, operation):
-    user, words, chance = template, OPERATIONS[operation].split(), random.Random(operation)
-    # Only the first run would write bytecode, and its calls would be points that no other reaches.
-    user.env["PYTHONDONTWRITEBYTECODE"] = "1"
-    after = {"install": "tool 3", "rollback": "tool 1"}.get(operation, "tool 2")
+def points_in(trace, disk):
+    """strace counts each call for each thread, and injects into the first to reach the number."""
+    counts, points = Counter(), set()
+    for thread, call, arguments in re.findall(r"(?m)^(\d+) +(\w+)\((.*)", trace):
+        counts[thread, call] += 1
+        if "write" not in call or str(disk) in arguments.partition(",")[0]:
+            points.add((call, counts[thread, call]))
+    return [(*point, signal) for point in sorted(points) for signal in ("KILL", "INT")]
 
-    def traced(*options):
-        """From a fresh copy of the template; for `mend`, one at a new path."""
-        user.live_in(user.folder / ("moved" if operation == "mend" else "home"))
-        user.sh(
-            'chmod -R u+w "$XLINGS_HOME"; rm -rf "$XLINGS_HOME"; cp -a ../template "$XLINGS_HOME"',
-            cwd=user.cwd,
-        )
-        command = [user.home / "shims/tool"] if operation == "mend" else [user.program, *words]
-        following = ["-f"] if operation == "mend" else []
-        return user.run(
-            "strace", *following, "-o", "trace", f"-etrace={CALLS}", *options, *command, status=None
-        )
 
-    assert traced().returncode == 0
-    calls = re.findall(r"(?m)^(?:\d+ +)?(\w+)\(", (user.cwd / "trace").read_text())
-    points = [
-        (call, calls[: index + 1].count(call), name)
-        for index, call in enumerate(calls)
-        for name in ("KILL", "INT")
-    ]
-    hit = 0
-    for call, number, name in chance.sample(
-        points, min(len(points), -(-POINTS // len(OPERATIONS)))
-    ):
-        hit += traced(f"-einject={call}:signal={name}:when={number}").returncode != 0
-        where = f"SIG{name} at {call} {number}"
-        now = user.shim("tool")
-        assert now in ("tool 2", after), where
-        assert user.run(user.program, "verify", status=None).returncode == 0, where
-        if now != after or operation != "rollback":
-            user(*words)
-        assert user.shim("tool") == after, where
-        if operation == "publish":
-            reader = Xls(user.folder, home=f"reader-{call}-{number}-{name}")
-            reader("repo", "add", "r", user.home / "repository", "--allow-unsigned")
-            reader("install", "tool@2")
-    assert hit
+def traced(stage, name, *options, status):
+    """Threads and forks are followed, and other programs are not, but for a shim's mender."""
+    stage.begin(name)
+    following = ["-f"] if name == "mend" else ["-f", "--detach-on=execve"]
+    return stage.user.run(*stage.command(name), strace=[*following, *options], status=status)
+
+
+@pytest.mark.parametrize("name", OPERATIONS)
+def test_after_an_interruption_the_home_is_sound_and_the_command_succeeds(stage, name, hits):
+    expected = Expectation(stage, name)
+    trace = stage.folder / f"trace-{name}"
+    traced(stage, name, "-y", "-o", trace, f"-etrace={CALLS}", status=0)
+    points = points_in(trace.read_text(), stage.disk)
+    random.Random(name).shuffle(points)
+    for call, number, signal in points:
+        inject = [f"-etrace={call}", f"-einject={call}:signal={signal}:when={number}"]
+        done = traced(stage, name, "-o", trace, *inject, status=None)
+        has_hit = re.search(rf"(---|killed by) SIG{signal} ", trace.read_text())
+        try:
+            assert has_hit or done.returncode == 0
+            expected.check(has_ended=done.returncode == 0)
+        except AssertionError as error:
+            error.add_note(f"after SIG{signal} at {call} number {number}: {done}")
+            raise
+        hits[name] += done.returncode != 0
+        if hits[name] * len(OPERATIONS) >= POINTS:
+            break
+    print(f"{name}: {hits[name]} hits among {len(points)} points; {hits.total()} so far")
+    assert hits[name]
