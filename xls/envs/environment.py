@@ -7,7 +7,15 @@ from contextlib import suppress
 from pathlib import Path
 
 from xls.envs.generation import HANDLE, Contents, Generation, write_generation
-from xls.fs.files import children, link_atomically, read_link, remove_tree, replacing, sync_path
+from xls.fs.files import (
+    children,
+    link_atomically,
+    make_folder,
+    read_link,
+    remove_tree,
+    replacing,
+    sync_path,
+)
 from xls.model.errors import XlsError
 from xls.model.names import LAUNCHER
 from xls.store import programs
@@ -105,7 +113,7 @@ class Environment:
                 f"{self.folder} exists, and xls did not make it",
                 "give the environment another name",
             )
-        generations.mkdir(parents=True, exist_ok=True)
+        make_folder(generations)
         programs.place(LAUNCHER, self.folder)
         if not (self.folder / "bin").is_symlink():
             (self.folder / "bin").symlink_to("current/bin")
@@ -122,13 +130,17 @@ class Environment:
     def delete(self) -> None:
         with suppress(FileNotFoundError):
             self.current.rename(self._deleted)
+            sync_path(self.folder)
         for number in self.numbers():
             remove_tree(self.path_of(number))
-        # `generations` goes last: it is what marks the folder as ours.
-        for path in sorted(children(self.folder), key=lambda path: path.name == "generations"):
-            if path.name in ("bin", LAUNCHER, "generations") or re.search(
-                r"^user-\d+$|\.xls-new$", path.name
-            ):
+        for path in children(self.folder):
+            if path.name in ("bin", LAUNCHER) or re.search(r"^user-\d+$|\.xls-new$", path.name):
                 remove_tree(path)
+        # `generations` goes last, on the disk too: it is what marks the folder as ours.
+        generations = self._deleted.parent
+        with suppress(FileNotFoundError):
+            sync_path(generations)
+            sync_path(self.folder)
+        remove_tree(generations)
         if self.folder.is_dir() and not children(self.folder):
             self.folder.rmdir()

@@ -11,7 +11,7 @@ import msgspec
 
 from xls.envs.table import TableWriter
 from xls.fs.documents import decode_record, encode_record, read_bytes
-from xls.fs.files import sync_path
+from xls.fs.files import children, sync_path
 from xls.model.errors import XlsError
 from xls.model.names import LAUNCHER, split_id
 from xls.model.value import Value, unescape_path
@@ -176,8 +176,8 @@ def write_generation(
     for name, content in {"table": table, RECORD: encode_record(generation), **files}.items():
         (folder / name).write_bytes(content)
         sync_path(folder / name)
-    sync_path(folder / "bin")
-    sync_path(folder)
+    for made in (*children(folder / "man"), folder / "man", folder / "bin", folder):
+        sync_path(made)
 
 
 def _link_manuals(entry: Entry, folder: Path, home: Path) -> None:

@@ -5,7 +5,7 @@ import shutil
 from collections.abc import Collection, Iterable
 from pathlib import Path
 
-from xls.fs.files import children, read_link, sync_path
+from xls.fs.files import children, make_folder, read_link, sync_path
 from xls.model.manifest import META
 from xls.model.names import GLOBAL_FOLDER, LAUNCHER
 from xls.model.report import Reporter
@@ -23,7 +23,7 @@ class Shims:
         return {path.name for path in children(self.folder) if read_link(path) == TARGET}
 
     def add(self, commands: Iterable[str]) -> None:
-        self.folder.mkdir(exist_ok=True)
+        make_folder(self.folder)
         added = False
         for command in commands:
             path = f"{self.folder}/{command}"

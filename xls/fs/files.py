@@ -35,6 +35,14 @@ def sync_filesystem(path: Path) -> None:
         os.close(fd)
 
 
+def make_folder(path: Path) -> None:
+    """Create a folder and those above it, so that they outlast a power loss."""
+    if not path.is_dir():
+        make_folder(path.parent)
+        path.mkdir(exist_ok=True)
+        sync_path(path.parent)
+
+
 def exchange(first: Path, second: Path) -> None:
     """Swap two folders: in one step, where the C library and the file system can."""
     import ctypes
@@ -95,6 +103,13 @@ def children(folder: Path) -> list[Path]:
         return [folder / name for name in sorted(os.listdir(folder))]
     except (FileNotFoundError, NotADirectoryError):
         return []
+
+
+def remove_by_way_of(aside: Path, path: Path) -> None:
+    """Remove a tree so that no kill or power loss leaves a part of it under its own name."""
+    path.rename(aside)
+    sync_path(path.parent)
+    remove_tree(aside)
 
 
 def remove_tree(path: Path | str) -> None:

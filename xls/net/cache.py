@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from pathlib import Path
 
-from xls.fs.files import children
+from xls.fs.files import children, sync_path
 from xls.fs.locks import locked
 from xls.model.checksums import Checksum
 from xls.model.errors import XlsError
@@ -68,6 +68,7 @@ class Cache:
             self.contents()
             self.root.mkdir(parents=True, exist_ok=True)
             (self.root / _TAG).write_text("Signature: 8a477f597d28d172789f06886806bc55\n")
+            sync_path(self.root)  # Whatever outlasted the tag would look like another's files.
         path = self.root / name
         path.mkdir(parents=True, exist_ok=True)
         return path

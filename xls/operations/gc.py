@@ -7,7 +7,7 @@ from pathlib import Path
 
 from xls.envs.environment import Environment
 from xls.envs.environments import Environments, has_version_files
-from xls.fs.files import children, remove_tree
+from xls.fs.files import children, remove_by_way_of, remove_tree
 from xls.fs.host import mount_point
 from xls.fs.locks import is_held
 from xls.model.errors import XlsError
@@ -142,7 +142,7 @@ def collect(
         if not dry_run:
             for path in old:  # Out of sight first: half a generation must not be rolled back to.
                 remove_tree(path.with_name(".old"))
-                remove_tree(path.rename(path.with_name(".old")))
+                remove_by_way_of(path.with_name(".old"), path)
             for env in ended:
                 env.delete()
             for path in litter:

@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from xls.archives.folder import walk
-from xls.fs.files import children, read_link, remove_tree, unique_name
+from xls.fs.files import children, read_link, remove_by_way_of, remove_tree, unique_name
 from xls.model.errors import XlsError
 from xls.model.graphs import reachable
 from xls.model.names import ENTRY_ID, split_id
@@ -97,7 +97,7 @@ class Collector:
             remove_tree(path)
         for entry_id in self.dead:
             path = store.root / entry_id
-            remove_tree(path.rename(path.with_name(unique_name() + _GONE)))
+            remove_by_way_of(path.with_name(unique_name() + _GONE), path)
         for folder in children(store.root):
             self._tidy(folder)
         for item in self._objects():

@@ -171,10 +171,7 @@ class Transaction:
             new = [self._succeeding(one) for one in new]
             for one in new:
                 self.seal(one)
-            if new:
-                sync_filesystem(self.folder)
-            for one in new:
-                self._publish(one)
+            self._publish_all(new)
             for one in drafts:  # Also those that an interrupted run renamed and no more.
                 if (path := store.root / one.manifest.id).is_dir() and not path.is_symlink():
                     if path.stat().st_mode & 0o222:
@@ -278,11 +275,20 @@ class Transaction:
         # Moving a folder to another parent needs write access to it.
         tree.root.chmod(0o755)
 
+    def _publish_all(self, drafts: Sequence[Draft]) -> None:
+        """No entry reaches the disk before its content does, or before what it needs."""
+        for one in drafts:
+            (self.store.root / one.manifest.name).mkdir(parents=True, exist_ok=True)
+        if drafts:
+            sync_filesystem(self.folder)
+        needed = {dep for one in drafts for dep in one.manifest.deps}
+        for one in drafts:
+            self._publish(one)
+            if one.manifest.id in needed:
+                sync_path(self.store.root / one.manifest.name)
+
     def _publish(self, one: Draft) -> None:
         final = self.store.root / one.manifest.id
-        if not final.parent.is_dir():
-            final.parent.mkdir(parents=True, exist_ok=True)
-            sync_path(self.store.root)
         if final.is_symlink():  # It led to a system entry, which has gone.
             final.unlink()
         if one.manifest.id in self._damaged:
