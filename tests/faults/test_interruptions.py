@@ -14,6 +14,8 @@ CALLS = (
     "/^(rename|link|symlink|unlink|mkdir|rmdir|f?chmod|f(data)?sync|syncfs|copy_file|sendfile"
     "|p?write|ftruncate|utimensat)"
 )
+ENDED_BY = {"KILL": (-9,), "INT": (-2, 130)}
+"""The statuses that show that a signal has hit."""
 
 
 @pytest.fixture(scope="module")
@@ -48,14 +50,16 @@ def test_after_an_interruption_the_home_is_sound_and_the_command_succeeds(stage,
     for call, number, signal in points:
         inject = [f"-etrace={call}", f"-einject={call}:signal={signal}:when={number}"]
         done = traced(stage, name, "-o", trace, *inject, status=None)
-        has_hit = re.search(rf"(---|killed by) SIG{signal} ", trace.read_text())
+        has_hit = done.returncode in ENDED_BY[signal]
+        if name == "mend":  # The signal goes to the mender, and its shim then fails.
+            has_hit = done.returncode != 0 and f"killed by SIG{signal}" in trace.read_text()
         try:
             assert has_hit or done.returncode == 0
             expected.check(has_ended=done.returncode == 0)
         except AssertionError as error:
             error.add_note(f"after SIG{signal} at {call} number {number}: {done}")
             raise
-        hits[name] += done.returncode != 0
+        hits[name] += has_hit
         if hits[name] * len(OPERATIONS) >= POINTS:
             break
     print(f"{name}: {hits[name]} hits among {len(points)} points; {hits.total()} so far")

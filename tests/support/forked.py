@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import signal
 import subprocess
 import sys
 import tempfile
@@ -28,6 +29,7 @@ _FORKS.set_forkserver_preload(["pytest", "tests.support.forked", "ctypes", *_mod
 def _main(command, env, cwd, outputs, strace):
     from xls.cli.main import main
 
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
     os.chdir(cwd)
     os.environ.clear()
     os.environ.update(env)
@@ -48,7 +50,7 @@ class ForkedXls(Xls):
     def run(self, *command, status=0, strace=(), **options):
         """With `strace`, xls is traced from its first line, with these options."""
         if command[0] != self.program:
-            tracing = ["strace", "-q", *strace] if strace else []
+            tracing = ["env", "--default-signal=INT", "strace", "-q", *strace] if strace else []
             return super().run(*tracing, *command, status=status, **options)
         words = [str(word) for word in command]
         with tempfile.TemporaryDirectory(dir=self.folder) as folder:
