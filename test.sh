@@ -13,6 +13,7 @@ install_packages() {
         [ "$(dpkg-query -Wf '${db:Status-Status}' "$package" 2>/dev/null)" = installed ] ||
             missing="$missing $package"
     done
+    [ -x /usr/bin/npm ] || missing="$missing npm"
     python3 -c 'import ensurepip' 2>/dev/null || missing="$missing python3-venv"
     [ -n "$missing" ] || return 0
     [ "$(id -u)" = 0 ] && sudo= || sudo=sudo

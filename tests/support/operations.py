@@ -198,8 +198,9 @@ class Expectation:
         user, now = self._stage.user, self._stage.shims()
         assert now in (self._old, self._new), now
         assert now == self._new or self._operation.then or not has_ended, "the change is lost"
-        assert self._kept <= set(user.entries()), "an entry is lost"
-        user("verify")
+        kept = set(self._entries) if has_ended else self._kept
+        assert kept <= set(user.entries()), "an entry is lost"
+        self._verify()
         if self._name == "gc":
             self._visit_generations()
         if self._name != "rollback" or now != self._new:
@@ -210,6 +211,16 @@ class Expectation:
             reader("repo", "add", "r", user.cwd / "published", "--allow-unsigned")
             reader("install", "tool@2")
             assert reader.shim("tool") == "tool 2"
+
+    def _verify(self):
+        """`verify` also mends the index, and the next command must do without that help."""
+        index = self._stage.user.home / "db/data.mdb"
+        content = index.read_bytes() if index.exists() else None
+        self._stage.user("verify")
+        if content is None:
+            index.unlink(missing_ok=True)
+        else:
+            index.write_bytes(content)
 
     def _visit_generations(self):
         """Each that the collector has not yet dropped can still be rolled back to."""
