@@ -50,9 +50,13 @@ def _move_aside(folder: Path, aside: Path) -> bool:
 
 
 def discard(folder: Path, aside: Path, *, record: str) -> None:
-    """Remove a folder so that half of it never passes for the whole. It is renamed to `aside`
-    first; where it cannot be, it first loses the file `record`, without which it is not used."""
+    """Remove a folder so that no kill or power loss leaves half of it to pass for the whole.
+
+    It is renamed to `aside` first; where it cannot be, it first loses the file `record`,
+    without which it is not used.
+    """
     if _move_aside(folder, aside):
+        sync_path(folder.parent)
         remove_tree(aside)
         return
     with suppress(FileNotFoundError):
@@ -60,6 +64,14 @@ def discard(folder: Path, aside: Path, *, record: str) -> None:
         (folder / record).unlink()
         sync_path((folder / record).parent)
     remove_tree(folder)
+
+
+def make_folder(path: Path) -> None:
+    """Create a folder and those above it, so that they outlast a power loss."""
+    if not path.is_dir():
+        make_folder(path.parent)
+        path.mkdir(exist_ok=True)
+        sync_path(path.parent)
 
 
 def exchange(first: Path, second: Path) -> None:
