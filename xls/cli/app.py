@@ -24,6 +24,7 @@ COMMANDS = (
     "path",
     "ingest",
     "build",
+    "cabin",
     "pack",
     "inspect",
     "unpack",
@@ -46,6 +47,7 @@ COMMANDS = (
     "uninstall",
 )
 """Each is a module here, with a `command` or a `group`. Only the one that is called is imported."""
+_MODULES = {"cabin": "cabin.group"}
 EVERYWHERE = {
     "--offline": "--offline",
     "--system": "--system",
@@ -86,7 +88,7 @@ def build_app(only: str | None = None) -> typer.Typer:
     )
     # The manual describes every command.
     for name in [only] if only in COMMANDS and only != "manual" else COMMANDS:
-        module = importlib.import_module(f"xls.cli.{name}")
+        module = importlib.import_module(f"xls.cli.{_MODULES.get(name, name)}")
         if hasattr(module, "group"):
             app.add_typer(module.group, name=name)
         else:

@@ -1,6 +1,7 @@
 """`xls build`."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,10 +11,34 @@ from xls.cli.parameters import Json
 from xls.cli.session import console, open_home
 from xls.model.errors import UsageError, suggest
 
+if TYPE_CHECKING:
+    from xls.home import Home
+
 
 def _flag(name: str, text: str) -> typer.models.OptionInfo:
     option: typer.models.OptionInfo = typer.Option(name, help=text)
     return option
+
+
+def _recipes_for_cabin(target: Path, home: "Home") -> list[Path]:
+    """Empty unless it is a Cabin project. A recipe of its own beside the manifest wins."""
+    manifest = target if target.name == "cabin.toml" else target / "cabin.toml"
+    if not manifest.is_file() or (target / "recipe.toml").exists():
+        return []
+    from xls.cabin.options import Options
+    from xls.cabin.recipes import write_recipes
+    from xls.cabin.tools import Tools
+    from xls.cli.cabin.opening import open_project
+    from xls.net.cache import key_of
+
+    project, supply = open_project(
+        Options(
+            release=True, quiet=console.quiet, offline=home.cache.offline, start=manifest.parent
+        )
+    )
+    tools = Tools(project, supply, console.step, stored_only=True)
+    folder = home.cache.folder("cabin") / key_of(str(manifest.resolve()))
+    return write_recipes(project, tools, folder)
 
 
 def command(
@@ -44,14 +69,15 @@ def command(
 ) -> None:
     """Build recipes in a sandbox, and print the path of each entry.
 
-    Also reads rLine manifests, AcaciaLinux formulas and anybuild scripts.
+    Also reads rLine manifests, AcaciaLinux formulas and anybuild scripts. For a folder with a
+    cabin.toml, it builds the release profile.
 
     Example: xls build hello.toml
     """
     from xls.build.options import BuildOptions, Controls
     from xls.model.names import label
     from xls.model.recipe import PHASES
-    from xls.operations.build import build
+    from xls.operations.build import build, build_all_of
 
     for step in filter(None, (start, until)):
         if step not in PHASES:
@@ -65,7 +91,11 @@ def command(
         label(arch, "a processor")
     controls = Controls(force=force, start=start, until=until, keep=keep, shell=shell, twice=twice)
     options = BuildOptions(arch, jobs, not no_sandbox, host_tools, ccache, controls)
-    result = build(target, open_home(build=options).sources, fetch_only=fetch_only)
+    home = open_home(build=options)
+    if recipes := _recipes_for_cabin(Path(target), home):
+        result = build_all_of(recipes, home.sources, fetch_only=fetch_only)
+    else:
+        result = build(target, home.sources, fetch_only=fetch_only)
     for recipe, reason in result.skipped.items():
         console.step(f"skipped {recipe}: {reason}")
     if json:

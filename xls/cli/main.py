@@ -21,6 +21,19 @@ def _interrupt_at_once() -> None:
         signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
+def _run(words: list[str]) -> int:
+    if words[:1] == ["cabin"]:  # Importing typer takes longer than a build with nothing to do.
+        from xls.cabin.jobs import repeat
+        from xls.cli.cabin.terminal import CabinConsole
+        from xls.cli.output import Console
+
+        if (status := repeat(words, CabinConsole(Console()))) is not None:
+            return status
+    from xls.cli.running import run
+
+    return run(words)
+
+
 def main() -> None:
     _interrupt_at_once()
     if sys.getfilesystemencoding() != "utf-8":  # Names, and so hashes, must not follow the locale.
@@ -36,9 +49,9 @@ def main() -> None:
 
         complete(sys.argv[2:])
         sys.exit(0)
-    from xls.cli.running import run
+    from xls.cli.failures import status_of
 
-    status = run(sys.argv[1:])
+    status = status_of(lambda: _run(sys.argv[1:]))
     _interrupt_at_once()
     gc.freeze()
     sys.exit(status)

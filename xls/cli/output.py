@@ -45,9 +45,12 @@ def _say(line: str) -> None:
         discard(sys.stderr)
 
 
+def wants_colour(stream: TextIO) -> bool:
+    return stream.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+
+
 def _paint(text: str, code: int, stream: TextIO) -> str:
-    plain = os.environ.get("NO_COLOR") or os.environ.get("TERM") == "dumb" or not stream.isatty()
-    return text if plain else f"\x1b[{code}m{text}\x1b[0m"
+    return f"\x1b[{code}m{text}\x1b[0m" if wants_colour(stream) else text
 
 
 def show_error(code: str, cause: str, remedy: str) -> None:

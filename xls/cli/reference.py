@@ -29,7 +29,8 @@ def pages(command: Any, path: str = "xls") -> Iterator[Page]:
         " ".join([path, *arguments]), paragraphs, example.strip(), list(filter(None, options))
     )
     for name, inner in getattr(command, "commands", {}).items():
-        yield from pages(inner, f"{path} {name}")
+        if not inner.hidden:
+            yield from pages(inner, f"{path} {name}")
 
 
 def markdown(root: Any) -> str:

@@ -1,17 +1,10 @@
-"""Finds the command, and turns every failure into one message and a status."""
-
-import errno
-import os
-import signal
-import sys
-from typing import NoReturn
+"""Finding the command that a command line means, and running it."""
 
 import typer
 
 from xls.cli import session
 from xls.cli.app import EVERYWHERE, build_app
-from xls.cli.output import discard, show_error
-from xls.model.errors import XlsError
+from xls.model.errors import UsageError
 
 
 def _take_flags(words: list[str]) -> list[str]:
@@ -26,60 +19,12 @@ def _take_flags(words: list[str]) -> list[str]:
     return ours + words[end:]
 
 
-def _explain(error: OSError) -> tuple[str, str, str]:
-    cause = f"{error.strerror or error}: {error.filename}" if error.filename else str(error)
-    if error.errno in (errno.ENOSPC, errno.EDQUOT):
-        return "disk-full", cause, "free some space, for instance with `xls gc`, and try again"
-    if error.errno in (errno.EACCES, errno.EPERM, errno.EROFS):
-        return "permission", cause, "check its owner and mode, and that its disk is writable"
-    if error.errno in (errno.EMFILE, errno.ENFILE):
-        return "open-files", cause, "raise the limit with `ulimit -n`"
-    return "io", cause, "remove the cause and try again; `xls doctor` checks the home"
-
-
-def _run(words: list[str]) -> int:
+def run(words: list[str]) -> int:
+    words = _take_flags(words)
     try:
         command = typer.main.get_command(build_app(words[0] if words else None))
         status = command.main(words or ["--help"], "xls", standalone_mode=False)
-        sys.stdout.flush()
-        return status if isinstance(status, int) else 0
-    except XlsError as error:
-        show_error(error.code, error.cause, error.remedy)
-        return error.status
     except typer.TyperException as error:
         path = getattr(getattr(error, "ctx", None), "command_path", "xls")
-        show_error("usage", error.format_message(), f"see `{path} --help`")
-        return 2
-    except BrokenPipeError:
-        discard(sys.stdout)
-        return 128 + signal.SIGPIPE
-    except OSError as error:
-        show_error(*_explain(error))
-    except MemoryError:
-        show_error(
-            "memory", "out of memory", "raise the limit (ulimit -v), or close other programs"
-        )
-    except RecursionError:
-        show_error("too-deep", "a file or an answer is nested too deeply", "make it flatter")
-    except UnicodeEncodeError as error:
-        show_error("bad-text", f"{error.object[:200]!r} is not valid text", "write it in UTF-8")
-    except Exception as error:
-        if os.environ.get("XLS_DEBUG"):
-            raise
-        show_error("internal", repr(error), "this is a fault in xls; XLS_DEBUG=1 shows where")
-    return 1
-
-
-def _terminated(number: int, frame: object) -> NoReturn:
-    sys.exit(128 + number)  # As an exception, so that staging folders and children are cleaned up.
-
-
-def run(words: list[str]) -> int:
-    """The exit status of a command line."""
-    try:
-        signal.signal(signal.SIGTERM, _terminated)
-        if signal.getsignal(signal.SIGINT) == signal.SIG_DFL:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
-        return _run(_take_flags(words))
-    except KeyboardInterrupt:
-        return 128 + signal.SIGINT
+        raise UsageError(error.format_message(), f"see `{path} --help`") from None
+    return status if isinstance(status, int) else 0

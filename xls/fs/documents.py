@@ -175,12 +175,14 @@ def parse_json(data: bytes, path: Path) -> Any:
 _type_info: Callable[[Any], msgspec.inspect.Type] = functools.cache(msgspec.inspect.type_info)
 
 
-def convert(document: object, kind: type[T], path: Path) -> T:
-    """A parsed document as a typed value. Numbers serve as text; an unknown key is an error."""
+def convert(document: object, kind: type[T], path: Path, where: str = "") -> T:
+    """A parsed document, or its table at the key `where`, as a typed value. Numbers serve as text;
+    an unknown key is an error."""
     try:
-        return msgspec.convert(_fit(document, _type_info(kind), path, ""), kind)
+        return msgspec.convert(_fit(document, _type_info(kind), path, where), kind)
     except msgspec.ValidationError as error:
-        cause = str(error).replace("`$.", "`").replace("Object missing", "missing")
+        cause = str(error).replace("`$.", f"`{where}." if where else "`")
+        cause = cause.replace("Object missing", f"{where} is missing the" if where else "missing")
         raise XlsError("bad-file", f"{path}: {cause}", f"correct {path.name}") from error
 
 

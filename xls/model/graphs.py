@@ -1,6 +1,6 @@
 """Walking graphs whose nodes are names."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 
 def ways(starts: Iterable[str], edges: Mapping[str, Iterable[str]]) -> dict[str, str | None]:
@@ -17,3 +17,31 @@ def ways(starts: Iterable[str], edges: Mapping[str, Iterable[str]]) -> dict[str,
 
 def reachable(starts: Iterable[str], edges: Mapping[str, Iterable[str]]) -> set[str]:
     return set(ways(starts, edges))
+
+
+def post_order(starts: Iterable[str], edges: Mapping[str, Iterable[str]]) -> list[str]:
+    """Each node that can be reached, after those that it leads to. A cycle is not followed."""
+    seen: set[str] = set()
+    finished: list[str] = []
+    path: list[tuple[str, Iterator[str]]] = [("", iter(starts))]
+    while path:
+        following = next((node for node in path[-1][1] if node not in seen), None)
+        if following is None:
+            finished.append(path.pop()[0])
+        else:
+            seen.add(following)
+            path.append((following, iter(edges.get(following, ()))))
+    return finished[:-1]
+
+
+def find_cycle(edges: Mapping[str, Iterable[str]]) -> list[str]:
+    """A way from some node back to itself; empty if there is none."""
+    places = {node: place for place, node in enumerate(post_order(edges, edges))}
+    for node, following in edges.items():
+        for start in following:
+            if places[start] >= places[node]:
+                before, way = ways([start], edges), [node]
+                while (previous := before[way[-1]]) is not None:
+                    way.append(previous)
+                return [*reversed(way), start]
+    return []

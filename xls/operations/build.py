@@ -27,8 +27,27 @@ class Result(Value, frozen=True):
 
 
 def build(target: str, sources: Sources, *, fetch_only: bool = False) -> Result:
+    found = _recipes(target, sources[RecipeSource])
+    # A manifest is built in its own order, each package with those before it in the store.
+    in_turn = Path(target).suffix == ".json" and not fetch_only
+    return _build(found, sources, fetch_only=fetch_only, in_turn=in_turn)
+
+
+def build_all_of(files: Sequence[Path], sources: Sources, *, fetch_only: bool) -> Result:
+    """Gives an entry for every package of these recipes, and not just for the main ones."""
+    found = [loaded for file in files for loaded in sources[RecipeSource].reader.read(file)]
+    return _build(found, sources, fetch_only=fetch_only, every_package=True)
+
+
+def _build(
+    found: Sequence[LoadedRecipe],
+    sources: Sources,
+    *,
+    fetch_only: bool,
+    in_turn: bool = False,
+    every_package: bool = False,
+) -> Result:
     source = sources[RecipeSource]
-    found = _recipes(target, source)
     skipped = {str(one): one.platform_mismatch() for one in found if one.platform_mismatch()}
     recipes = [one for one in found if str(one) not in skipped]
     # The recipes at hand answer for their names before the store does.
@@ -37,8 +56,8 @@ def build(target: str, sources: Sources, *, fetch_only: bool = False) -> Result:
         for name in loaded.packages:
             at_hand.setdefault(name, []).append(source.reader.candidate(loaded, name))
     mains = [source.reader.candidate(loaded, loaded.recipe.name) for loaded in recipes]
-    # A manifest is built in its own order, each package with those before it in the store.
-    in_turn = Path(target).suffix == ".json" and not fetch_only
+    if every_package:
+        mains = [candidate for candidates in at_hand.values() for candidate in candidates]
     entries: list[Entry] = []
     with Transaction(sources.context.store) as transaction:
         realiser = Realiser(sources, transaction, requested=[main.pin for main in mains])

@@ -1,0 +1,1 @@
+"""Building C and C++ projects from a `cabin.toml`. Nothing below this package imports it."""

@@ -1,0 +1,57 @@
+"""`clean`."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from xls.cabin import profiles
+from xls.cabin.languages import is_code
+from xls.cabin.manifest import FILE, PATH, Manifest
+from xls.cabin.project import Project
+from xls.cabin.workspace import real
+from xls.fs.files import children
+from xls.model.errors import XlsError
+
+
+def removable(project: Project) -> list[Path]:
+    """What `clean` would remove."""
+    options, build = project.options, project.settings.build_dir
+    _refuse_sources(project, real(build))
+    folders = [build]
+    has_profile = options.profile or options.release
+    if has_profile:
+        folders = [build / profiles.choose(project.root, project.settings.profile).name]
+    if options.package or options.exclude or options.default_members:
+        folders = folders if has_profile else children(build)
+        folders = [one / "packages" / member.name for one in folders for member in project.selected]
+    elif build.is_symlink() and not has_profile:
+        folders = children(build)
+    return [folder for folder in folders if os.path.lexists(folder)]
+
+
+def _own_paths(manifest: Manifest) -> Iterator[Path]:
+    yield manifest.folder
+    yield from (manifest.folder / one.path for one in manifest.dependencies if one.source == PATH)
+    for target in manifest.targets.values():
+        yield from (manifest.folder / path for path in (*target.sources, *target.include_dirs))
+
+
+def _foreign_files(build: Path) -> Iterator[Path]:
+    """Code, packages and checkouts, of which a build makes none."""
+    for folder, folders, files in os.walk(build):
+        for name in (*folders, *files):
+            if name in (FILE, ".git") or (name in files and is_code(name)):
+                yield Path(folder, name)
+        if "build.ninja" in files and "packages" in folders:
+            folders.remove("packages")
+
+
+def _refuse_sources(project: Project, build: Path) -> None:
+    if build.exists() and not build.is_dir():
+        raise XlsError("not-ours", f"{build} is not a folder", "name the build folder")
+    manifests = (project.root, *project.manifests.members.values())
+    own = [Path.home(), *(path for manifest in manifests for path in _own_paths(manifest))]
+    within = (path for path in own if real(path).is_relative_to(build) and path.exists())
+    if found := next(within, None) or next(_foreign_files(build), None):
+        cause = f"{build} is not removed, since that would take {found} with it"
+        raise XlsError("not-ours", cause, "name a folder that holds only what was built")

@@ -1,0 +1,275 @@
+"""A Cabin project, opened for one command: from its manifests to a graph of packages."""
+
+from collections.abc import Collection, Mapping
+from functools import cached_property
+from pathlib import Path
+
+from xls.cabin import graph as g
+from xls.cabin import lockfile, ports
+from xls.cabin import manifest as m
+from xls.cabin.cache import SourceCache
+from xls.cabin.conditions import platform_facts
+from xls.cabin.graph import Graph, Package
+from xls.cabin.lockfile import Lock, LockedPatch, LockedReplacement, Pinned
+from xls.cabin.manifest import Dependency, Manifest, Workspace, invalid
+from xls.cabin.observing import Observer
+from xls.cabin.options import Options
+from xls.cabin.registry import Archive, Registry
+from xls.cabin.resolving import RELOCK, Chosen, Request, Resolver
+from xls.cabin.settings import Settings, config_files
+from xls.cabin.workspace import Manifests, real, require_no_root_tables
+from xls.model.errors import XlsError, suggest
+from xls.model.graphs import reachable
+from xls.model.platform import Platform
+from xls.model.report import Reporter
+from xls.net.urls import Mirrors, redact
+
+
+class Project:
+    def __init__(
+        self, options: Options, platform: Platform, report: Reporter, mirrors: Mirrors
+    ) -> None:
+        self.options, self.report, self._mirrors = options, report, mirrors
+        self.observer, self.facts = Observer(), platform_facts(platform)
+        self.manifests = Manifests(options, self.observer)
+        self.root = root = self.manifests.root
+        files = config_files(root.folder, root.workspace is not None, self.observer)
+        self.settings = Settings(options, files)
+        self.selected = self.manifests.selected(options)
+        self.patches = self.settings.patches(root.file, root.patches)
+        self.lock_path = root.folder / lockfile.FILE
+        self._located: dict[tuple[Path, str, str], Package] = {}
+
+    @cached_property
+    def cache(self) -> SourceCache:
+        settings, frozen = self.settings, self.options.frozen
+        return SourceCache(
+            settings.cache_dir, self.report, self._mirrors, offline=settings.offline, frozen=frozen
+        )
+
+    @cached_property
+    def lock(self) -> Lock | None:
+        return lockfile.read(self.lock_path, self.observer)
+
+    def only_package(self) -> Manifest:
+        """For the verbs that work on one. Within a member's folder, it is that member."""
+        here, options = Path.cwd(), self.options
+        choices = self.selected
+        if not (options.package or options.workspace or options.default_members):
+            members = self.manifests.members.values()
+            place = self.root.folder if options.manifest_path else here
+            around = [member for member in members if place.is_relative_to(member.folder)]
+            choices = sorted(around, key=lambda one: len(one.folder.parts))[-1:] or choices
+        if len(choices) != 1:
+            cause = f"{len(choices)} packages of {self.root.file} are selected, and not one"
+            raise XlsError("usage", cause, "choose one with --package NAME")
+        return choices[0]
+
+    def graph(
+        self, chosen: Mapping[str, Chosen] = {}, *, dev: bool = False, fetch: bool = False
+    ) -> Graph:
+        """Without `fetch`, nothing is downloaded, and what would have to be has no sources."""
+
+        def locate(owner: Package, dependency: Dependency) -> Package | None:
+            if dependency.source == m.VERSION:
+                return self._versioned(owner, dependency, chosen.get(dependency.name), fetch)
+            if owner.origin == g.REGISTRY:
+                problem = "a registry's package may depend only on versions"
+                raise invalid(owner.manifest.file, dependency.key, problem, "use another version")
+            if dependency.source == m.PATH:
+                package = self._local(owner.manifest, dependency)
+            else:
+                port = ports.find(owner.manifest, dependency, self.observer)
+                manifest = self.manifests.load(port.prepare(self.cache)) if fetch else port.overlay
+                package = Package(manifest, g.PORTED)
+            if package.name != dependency.name:
+                problem = f"{package.manifest.file} is the package {package.name}"
+                raise invalid(owner.manifest.file, dependency.key, problem, "use that name")
+            return package
+
+        roots = [Package(manifest, g.MEMBER) for manifest in self.selected]
+        return Graph(roots, self.options, self.facts, locate, dev=dev)
+
+    def _local(self, owner: Manifest, dependency: Dependency) -> Package:
+        key = owner.file, dependency.key, dependency.path
+        if key not in self._located:
+            file = owner.folder / dependency.path / m.FILE
+            if not self.observer.exists(file):
+                problem = f"{file} does not exist"
+                raise invalid(owner.file, dependency.key, problem, "correct its path")
+            manifest = self.manifests.load(real(file.parent))
+            is_member = self.manifests.members.get(manifest.name) is manifest
+            if not is_member:
+                require_no_root_tables(manifest)
+            self._located[key] = Package(manifest, g.MEMBER if is_member else g.LOCAL)
+        return self._located[key]
+
+    def patched(self, name: str) -> Manifest | None:
+        patch = self.patches.get(name)
+        if patch is None:
+            return None
+        if not self.observer.exists(patch.file.parent / patch.path / m.FILE):
+            problem = f"{patch.folder} has no {m.FILE}"
+            raise invalid(patch.file, f"patch.{name}", problem, "correct its path")
+        manifest = self.manifests.load(patch.folder)
+        if manifest.name != name:
+            problem = f"{manifest.file} is the package {manifest.name}"
+            raise invalid(patch.file, f"patch.{name}", problem, "give both the same name")
+        return manifest
+
+    def _versioned(
+        self, owner: Package, dependency: Dependency, chosen: Chosen | None, fetch: bool
+    ) -> Package | None:
+        if patch := self.patched(dependency.name):
+            if not dependency.requirement.allows(patch.version):
+                problem = f"it needs {dependency.requirement}, and its patch is {patch}"
+                remedy = "change one of them, or use --no-patches"
+                raise invalid(owner.manifest.file, dependency.key, problem, remedy)
+            return Package(patch, g.PATCHED)
+        if chosen is None or not dependency.requirement.allows(chosen.release.summary.version):
+            return None
+        summary = chosen.release.summary
+        if not fetch:
+            return Package(summary, g.REGISTRY, is_summary=True)
+        archive = archive_of(chosen)
+        needs = {dev: _requirements(summary, dev=dev) for dev in (False, True)}
+        # Cabin's older archives leave `workspace = true` for the index to fill in.
+        workspace = Workspace(dependencies=needs[False], dev_dependencies=needs[True])
+        manifest = self.manifests.load(self.cache.sources(archive, str(summary)), workspace)
+        if str(manifest) != str(summary):
+            cause = f"the registry's archive of {summary} holds {manifest}"
+            raise XlsError("bad-index", cause, "publish it again, or use another version")
+        return Package(manifest, g.REGISTRY, is_zipped=archive.format == "zip")
+
+    def fetched(self, *, dev: bool = False) -> Graph:
+        """The whole graph, with all its sources."""
+        graph = self.graph(self.resolve(dev=dev), dev=dev, fetch=True)
+        for owner, dependency in graph.unresolved:
+            problem = "the registry's index says otherwise"
+            raise invalid(owner.manifest.file, dependency.key, problem, "publish it again")
+        return graph
+
+    def resolve(
+        self, *, dev: bool = False, dropping: Collection[str] = (), always_lock: bool = False
+    ) -> dict[str, Chosen]:
+        """Choose releases and bring the lock up to date. A project that needs none gets no lock,
+        unless `always_lock`. The pins of the names in `dropping` do not count."""
+        graph = self.graph(dev=dev)
+        if not (graph.unresolved or always_lock or (self.patches and self.lock)):
+            return {}
+        if self.settings.locked and self.lock is None:
+            raise XlsError("locked", f"{self.lock_path} does not exist", RELOCK)
+        known = self.lock.pins if self.lock else {}
+        pins = {name: pin for name, pin in known.items() if name not in dropping}
+        chosen: dict[str, Chosen] = {}
+        requests: list[Request] = []
+        if graph.unresolved:
+            registry, locked = self._registry(graph.unresolved[0]), self.settings.locked
+            resolver = Resolver(registry, self.facts, pins, self.patched, locked=locked)
+        # A patch that only a registry's package leads to may ask for more.
+        while fresh := [request for request in graph.unresolved if request not in requests]:
+            requests += fresh
+            chosen = resolver.choose(requests)
+            graph = self.graph(chosen, dev=dev)
+        chosen = {name: one for name, one in sorted(chosen.items()) if name in graph.packages}
+        self._save(self._lock_for(graph, chosen, pins))
+        return chosen
+
+    def update(self, names: Collection[str] | None) -> dict[str, Chosen]:
+        """Resolve without the pins of these direct dependencies; with None, without any."""
+        declared = self._declared_names()
+        for name in set(names or ()) - declared:
+            remedy = suggest(name, declared, "name one of those, or update them all")
+            raise XlsError("no-package", f"{name} is no direct dependency with a version", remedy)
+        every = self.lock.pins if self.lock else {}
+        return self.resolve(dropping=names or every, always_lock=True)
+
+    def _registry(self, request: Request) -> Registry:
+        index, _ = self.settings.index()
+        if index is None:
+            raise invalid(
+                request[0].manifest.file,
+                request[1].key,
+                "it has a version, and no registry is set",
+                "name one with --index-path DIR or --index-url URL, or with index-path or "
+                "index-url under [registry] in .cabin/config.toml",
+            )
+        if index.kind == "index-url" and self.settings.offline:
+            raise XlsError(
+                "offline",
+                f"the registry {redact(index.location)} needs the network, which is switched off",
+                "run `xls cabin vendor` once, and then use --index-path vendor",
+            )
+        return Registry(index, self.observer)
+
+    def _lock_for(
+        self, graph: Graph, chosen: Mapping[str, Chosen], old: Mapping[str, Pinned]
+    ) -> Lock:
+        """Pins that only another selection, a feature or the tests need are kept."""
+        pins = {name: pin for name, pin in old.items() if name not in self.patches}
+        for name, one in chosen.items():
+            checksum = str(one.archive.checksum) if one.archive else ""
+            version = one.release.summary.version
+            pins[name] = Pinned(name, version, "index", checksum, tuple(graph.below(name)))
+        edges = {name: pin.dependencies for name, pin in pins.items()}
+        wanted = reachable([*chosen, *self._declared_names()], edges)
+        patches = [
+            LockedPatch(name, manifest.version, "path", patch.provenance, patch.path)
+            for name, patch in sorted(self.patches.items())
+            if (manifest := self.patched(name))
+        ]
+        replacements = [
+            LockedReplacement(
+                redact(one.original.written),
+                one.original.kind,
+                redact(one.replacement.written),
+                one.replacement.kind,
+                one.provenance,
+            )
+            for one in self.settings.index()[1]
+        ]
+        kept = tuple(pin for name, pin in sorted(pins.items()) if name in wanted)
+        return Lock(lockfile.FORMAT, kept, tuple(patches), tuple(replacements))
+
+    def _declared_names(self) -> set[str]:
+        """Every versioned dependency of the members, and of the local packages that they name."""
+        queue = [*self.manifests.members.values(), *filter(None, map(self.patched, self.patches))]
+        seen, names = {manifest.folder for manifest in queue}, set()
+        for manifest in queue:
+            for dependency in manifest.dependencies:
+                folder = real(manifest.folder / dependency.path)
+                if dependency.source == m.VERSION:
+                    names.add(dependency.name)
+                elif folder not in seen and self.observer.exists(folder / m.FILE):
+                    seen.add(folder)
+                    queue += [self.manifests.load(folder)] if dependency.source == m.PATH else []
+        return names
+
+    def _save(self, new: Lock) -> None:
+        old = self.lock
+        if not self.settings.locked:
+            if new != old:
+                lockfile.write(self.lock_path, new, self.observer)
+                self.lock = new
+            return
+        assert old
+        # The solver has seen to the pins.
+        for what, before, after in (
+            ("patches", old.patch, new.patch),
+            ("source replacements", old.source_replacement, new.source_replacement),
+        ):
+            if set(before) != set(after):
+                raise XlsError(
+                    "locked", f"the {what} differ from those in {self.lock_path}", RELOCK
+                )
+
+
+def _requirements(summary: Manifest, *, dev: bool) -> dict[str, str]:
+    return {one.name: str(one.requirement) for one in summary.dependencies if one.dev == dev}
+
+
+def archive_of(chosen: Chosen) -> Archive:
+    if chosen.archive is None or not chosen.archive.location:
+        cause = f"the registry has no archive with a checksum for {chosen.release.summary}"
+        raise XlsError("bad-index", cause, "publish it again, or use another version")
+    return chosen.archive

@@ -1,0 +1,72 @@
+"""`new` and `init`."""
+
+import os
+import re
+from pathlib import Path
+
+from xls.cabin.manifest import FILE
+from xls.cabin.settings import absolute
+from xls.model.errors import XlsError
+
+_NAME = r"[A-Za-z0-9_][A-Za-z0-9_-]*"
+_MANIFEST = """\
+[package]
+name = "{name}"
+version = "0.1.0"
+cxx-standard = "c++17"
+
+[target.{name}]
+"""
+_PROGRAM = {
+    FILE: _MANIFEST + 'type = "executable"\nsources = ["src/main.cc"]\n',
+    "src/main.cc": """\
+#include <iostream>
+
+int main() {{
+  std::cout << "Hello from Cabin\\n";
+}}
+""",
+}
+_LIBRARY = {
+    FILE: _MANIFEST + 'type = "library"\nsources = ["src/{name}.cc"]\ninclude-dirs = ["include"]\n',
+    "include/{name}/{name}.hpp": """\
+#pragma once
+
+namespace {namespace} {{
+
+int add(int left, int right);
+
+}}
+""",
+    "src/{name}.cc": """\
+#include "{name}/{name}.hpp"
+
+int {namespace}::add(int left, int right) {{
+  return left + right;
+}}
+""",
+}
+
+
+def create(folder: Path, name: str | None, *, library: bool, must_be_new: bool) -> str:
+    """Gives the package's name. Files that are there already are kept."""
+    folder = absolute(folder)
+    if must_be_new and os.path.lexists(folder):
+        remedy = "choose another path, or run `xls cabin init` in it"
+        raise XlsError("exists", f"{folder} exists already", remedy)
+    if os.path.lexists(folder / FILE):
+        raise XlsError("exists", f"{folder / FILE} exists already", "run `xls cabin build`")
+    if name is None:
+        name = folder.name if re.fullmatch(_NAME, folder.name) else "cabin-package"
+    if not re.fullmatch(_NAME, name):
+        remedy = "use letters, digits, _ and -, and do not start with -"
+        raise XlsError("bad-name", f"{name!r} is not a name for a new package", remedy)
+    words = {"name": name, "namespace": re.sub(r"^(?=\d)|-", "_", name)}
+    files = {".gitignore": "/build/\n/dist/\n"} | (_LIBRARY if library else _PROGRAM)
+    # The manifest comes last, so that a run that has failed can be repeated.
+    for pattern in sorted(files, key=lambda pattern: pattern == FILE):
+        path = folder / pattern.format_map(words)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if not os.path.lexists(path):
+            path.write_text(files[pattern].format_map(words))
+    return name

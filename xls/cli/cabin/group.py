@@ -1,0 +1,6 @@
+"""`xls cabin`, with all its verbs."""
+
+from xls.cli.cabin import project, registries
+from xls.cli.cabin.parameters import group
+
+__all__ = ["group", "project", "registries"]

@@ -1,0 +1,50 @@
+"""Opening the Cabin project, and the home for it."""
+
+import sys
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from xls.cabin.building import Builder
+from xls.cabin.options import Options
+from xls.cabin.project import Project
+from xls.cli import session
+from xls.cli.cabin.terminal import CabinConsole
+from xls.operations.cabin import HomeSupply
+
+if TYPE_CHECKING:
+    from xls.home import Home
+
+terminal = CabinConsole(session.console)
+
+
+def open_project(options: Options) -> tuple[Project, HomeSupply]:
+    home = session.open_home()
+    project = Project(options, home.target, terminal, home.config.mirrors)
+    settings = project.settings
+    terminal.set_style(settings.verbosity, settings.color)
+    if settings.offline:
+        session.flags.add("--offline")
+        home = session.open_home()
+    install = partial(_install, home, locked=settings.locked)
+    return project, HomeSupply(home.store, home.envs, lambda: home.sources, install)
+
+
+def open_builder(options: Options) -> tuple[Project, Builder]:
+    project, supply = open_project(options)
+    return project, Builder(project, supply, terminal, sys.argv[1:])
+
+
+def _install(home: "Home", folder: Path, *, locked: bool) -> None:
+    from xls.fs.documents import read_bytes
+    from xls.model.names import PROJECT_FILE
+    from xls.operations.project import install_project
+    from xls.project import Project as ToolProject
+    from xls.store.transaction import Transaction
+
+    project = ToolProject(folder, read_bytes(folder / PROJECT_FILE), home.target)
+    home = session.open_home(project=project)
+    with Transaction(home.store) as transaction:
+        install_project(
+            project, envs=home.envs, sources=home.sources, transaction=transaction, locked=locked
+        )

@@ -1,0 +1,266 @@
+"""The verbs of `xls cabin` that work on the project itself."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from xls.cabin.options import Options
+from xls.cli.cabin import flags as f
+from xls.cli.cabin.flags import flag, taking
+from xls.cli.cabin.opening import open_builder, open_project, terminal
+from xls.cli.cabin.parameters import DryRun, Format, argument, group, is_json, present
+from xls.cli.output import show
+from xls.model.errors import UsageError
+
+if TYPE_CHECKING:
+    from xls.cabin.describing import Describer
+
+Name = Annotated[str | None, flag(metavar="NAME", text="The package's name.")]
+Bin = Annotated[bool, flag("--bin", "-b", text="Start with a program; the default.")]
+Lib = Annotated[bool, flag("--lib", "-l", text="Start with a library.")]
+Dev = Annotated[bool, flag("--dev", text="Use [dev-dependencies].")]
+Excluded = Annotated[
+    list[Path] | None, flag("--exclude", metavar="PATH", text="Leave this path out; repeats.")
+]
+NoIgnore = Annotated[bool, flag("--no-ignore-vcs", text="Take what .gitignore hides too.")]
+
+
+def _create(options: Options, folder: Path | None, name: str | None, bin: bool, lib: bool) -> None:
+    from xls.cabin.scaffolding import create
+    from xls.cabin.settings import Settings
+
+    if bin and lib:
+        raise UsageError("--bin and --lib contradict each other", "drop one")
+    settings = Settings(options, [])
+    terminal.set_style(settings.verbosity, settings.color)
+    name = create(folder or Path(), name, library=lib, must_be_new=folder is not None)
+    terminal.status("Created", f"{'library' if lib else 'binary (application)'} `{name}` package")
+
+
+@group.command()
+@taking()
+def new(
+    options: Options,
+    path: Annotated[Path, argument("PATH")],
+    name: Name = None,
+    bin: Bin = False,
+    lib: Lib = False,
+) -> None:
+    """Start a package in a new folder.
+
+    Example: xls cabin new app
+    """
+    _create(options, path, name, bin, lib)
+
+
+@group.command()
+@taking()
+def init(options: Options, name: Name = None, bin: Bin = False, lib: Lib = False) -> None:
+    """Start a package in this folder.
+
+    Example: xls cabin init --lib
+    """
+    _create(options, None, name, bin, lib)
+
+
+@group.command("b", hidden=True)
+@group.command()
+@taking(*f.BUILDING, "jobs")
+def build(options: Options) -> None:
+    """Build the selection's libraries and programs.
+
+    Example: xls cabin build --release
+    """
+    open_builder(options)[1].build()
+
+
+@group.command()
+@taking(*f.BUILDING, "jobs")
+def check(options: Options) -> None:
+    """Look for errors in the selection's sources, and make no objects.
+
+    Example: xls cabin check
+    """
+    open_builder(options)[1].check()
+
+
+@group.command("r", hidden=True)
+@group.command()
+@taking(*f.BUILDING, "jobs")
+def run(
+    options: Options,
+    arguments: Annotated[list[str] | None, argument("[-- ARGS...]")] = None,
+    bin: Annotated[str | None, flag(metavar="NAME", text="The executable to run.")] = None,
+) -> None:
+    """Build the selection's executable, and run it here.
+
+    Example: xls cabin run -- --help
+    """
+    raise typer.Exit(open_builder(options)[1].run(bin, arguments or ()))
+
+
+@group.command("t", hidden=True)
+@group.command()
+@taking(*f.BUILDING)
+def test(
+    options: Options,
+    test: Annotated[list[str] | None, flag(metavar="NAME", text="Only this test; repeats.")] = None,
+    allow_no_tests: Annotated[
+        bool, flag("--allow-no-tests", text="Pass if there is none.")
+    ] = False,
+) -> None:
+    """Build the selection's tests, and run each in its package's folder.
+
+    Example: xls cabin test --workspace
+    """
+    open_builder(options)[1].test(test or (), allow_none=allow_no_tests)
+
+
+@group.command()
+@taking(*f.SELECTION, "profile", "release", "build_dir")
+def clean(options: Options, dry_run: DryRun = False) -> None:
+    """Remove the build folder, or that of a profile or a package.
+
+    Example: xls cabin clean --profile release
+    """
+    from xls.cabin.cleaning import removable
+    from xls.fs.files import remove_tree
+
+    for folder in removable(open_project(options)[0]):
+        if dry_run:
+            show(f"would remove {folder}")
+        else:
+            remove_tree(folder)
+            terminal.status("Removed", str(folder))
+
+
+@group.command()
+@taking(*f.MEMBERS, "build_dir")
+def fmt(
+    options: Options,
+    check: Annotated[bool, flag("--check", text="Change nothing; fail if it would.")] = False,
+    excluded: Excluded = None,
+    no_ignore_vcs: NoIgnore = False,
+) -> None:
+    """Format the selection's sources and headers with clang-format.
+
+    Example: xls cabin fmt --check
+    """
+    from xls.cabin.linting import format_files, source_files
+
+    project, builder = open_builder(options)
+    files = source_files(project, excluded or (), use_ignore=not no_ignore_vcs)
+    format_files(files, builder.tools, terminal, check=check)
+
+
+@group.command()
+@taking(*f.MEMBERS, "build_dir", "jobs")
+def tidy(
+    options: Options,
+    fix: Annotated[bool, flag("--fix", text="Apply what it suggests.")] = False,
+    excluded: Excluded = None,
+    no_ignore_vcs: NoIgnore = False,
+) -> None:
+    """Run clang-tidy on the selection's sources.
+
+    Example: xls cabin tidy --fix
+    """
+    from xls.cabin import linting
+
+    project, builder = open_builder(options)
+    files = linting.source_files(project, excluded or (), use_ignore=not no_ignore_vcs)
+    linting.tidy(project, files, builder, terminal, fix=fix)
+
+
+def _describer(options: Options) -> "Describer":
+    from xls.cabin.describing import Describer
+
+    project, builder = open_builder(options)
+    return Describer(project, builder.tools)
+
+
+@group.command()
+@taking(*f.SELECTION, *f.FEATURES, *f.TOOLS, "profile", "no_patches")
+def metadata(options: Options, form: Format = "json") -> None:
+    """Describe the workspace, as JSON by default.
+
+    Example: xls cabin metadata
+    """
+    from xls.cabin.describing import outline
+
+    facts = _describer(options).metadata()
+    present(is_json(form), facts, outline(facts))
+
+
+@group.command()
+@taking(*f.SELECTION, *f.FEATURES, "no_patches")
+def tree(
+    options: Options,
+    kind: Annotated[str, flag(metavar="all|normal", text="The edges; all are normal.")] = "all",
+    form: Format = "human",
+) -> None:
+    """Show which local packages depend on which. (*) marks what is shown above.
+
+    Example: xls cabin tree
+    """
+    from xls.cabin.describing import tree_lines
+
+    if kind not in ("all", "normal"):
+        raise UsageError(f"{kind!r} is not a kind of edge", "use all or normal")
+    roots = _describer(options).tree()
+    present(is_json(form), roots, (line for root in roots for line in tree_lines(root)))
+
+
+@group.command()
+@taking(*f.SELECTION, *f.FEATURES, *f.TOOLS, "profile", "no_patches")
+def explain(
+    options: Options,
+    topic: Annotated[str, argument("package|target|source|feature|build-config")],
+    name: Annotated[str, argument("NAME")],
+    form: Format = "human",
+) -> None:
+    """Say why a package is there, or what a target, feature or configuration is.
+
+    Example: xls cabin explain feature app/fast
+    """
+    from xls.cabin.describing import outline
+
+    facts = {"topic": topic} | _describer(options).explain(topic, name)
+    present(is_json(form), facts, outline(facts))
+
+
+@group.command()
+@taking("manifest_path", "package", "features", "no_default_features")
+def add(
+    options: Options,
+    request: Annotated[str | None, argument("[NAME@REQ]")] = None,
+    path: Annotated[Path | None, flag(metavar="DIR", text="Add the package in DIR.")] = None,
+    dev: Dev = False,
+) -> None:
+    """Add a dependency to the manifest.
+
+    Example: xls cabin add acme/json@1.2
+    """
+    from msgspec.structs import replace
+
+    from xls.cabin import editing
+
+    project, _ = open_project(replace(options, features=None))
+    features = " ".join(options.features or ()).replace(",", " ").split()
+    keep = not options.no_default_features
+    name = editing.add(project, request, path, features, default_features=keep, dev=dev)
+    terminal.status("Added", f"{name}; list it in the deps of each target that uses it")
+
+
+@group.command()
+@taking("manifest_path", "package")
+def remove(options: Options, name: Annotated[str, argument("NAME")], dev: Dev = False) -> None:
+    """Remove a dependency from the manifest.
+
+    Example: xls cabin remove acme/json
+    """
+    from xls.cabin import editing
+
+    editing.remove(open_project(options)[0], name, dev=dev)
+    terminal.status("Removed", name)
