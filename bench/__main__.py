@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 import xls
-from bench import dispatch, growth, npm, pypi, storing, toolchain
+from bench import dispatch, growth, indexes, npm, pypi, storing, toolchain
 from bench.timing import Bench, Row
 from xls.fs.files import remove_tree
 
@@ -23,6 +23,7 @@ PARTS = {
     "mend": toolchain.mend,
     "resolve": growth.resolve,
     "memory": storing.memory,
+    "indexes": indexes.memory,
     "sharing": toolchain.sharing,
     "growth": growth.growth,
 }

@@ -8,14 +8,17 @@ from fnmatch import fnmatchcase
 from xls.archives import paths
 from xls.archives.tree import Tree
 from xls.fs.files import CHUNK
+from xls.model.details import Note
 from xls.model.errors import XlsError
 from xls.model.manifest import File, Node
 from xls.model.platform import Platform
 from xls.model.versions import version_key
 from xls.relocate.context import Context
+from xls.relocate.data_files import is_test_data, may_be_data
 from xls.relocate.elf import Elf, inspect
 from xls.relocate.layout import MalformedElf
 from xls.relocate.linkage import (
+    HOST_FOLDERS,
     LIBC,
     UNWINDER,
     Installed,
@@ -28,16 +31,19 @@ from xls.relocate.linkage import (
 )
 
 _LIBRARY_NAME = re.compile(rb"lib(?<![\w/.+-]lib)[\w+.-]{1,100}\.so(?:\.\d+){0,4}(?=\0)")
-_HOST_FOLDERS = ("/lib", "/usr/lib")
 
 
 def inspect_all(tree: Tree, context: Context) -> dict[str, Elf]:
-    """The tree's dynamically linked files, other than the C library and its loader."""
+    """The tree's dynamically linked files, other than the C library, its loader and test data."""
     found = {}
     for file in sorted(tree.elves):
+        if context.is_left(file) or (is_test_data(file) and not context.verbatim):
+            continue
         try:
-            elf = None if context.is_left(file) else inspect(tree.on_disk(file), context.platform)
+            elf = inspect(tree.on_disk(file), context.platform)
         except MalformedElf as error:
+            if may_be_data(tree, file):
+                continue
             raise XlsError(
                 "bad-elf",
                 f"{file} is not a valid ELF file: {error}",
@@ -114,8 +120,10 @@ class Binder:
     """`also_wanted` names a library of the runtime that is not to be left to the host."""
 
     def __init__(self, tree: Tree, context: Context, *, also_wanted: str = "") -> None:
-        self._context, self._also_wanted = context, also_wanted
-        self._own = _Shelf("", tree.root, tree.nodes, context.platform)
+        self._tree, self._context, self._also_wanted = tree, context, also_wanted
+        data = {path for path in tree.elves if is_test_data(path) and not context.verbatim}
+        nodes = {p: node for p, node in tree.nodes.items() if p not in data} if data else tree.nodes
+        self._own = _Shelf("", tree.root, nodes, context.platform)
         self._shelves: dict[str, _Shelf] = {}
         self._providers: dict[tuple[str, ...], list[Installed]] = {}
 
@@ -175,29 +183,45 @@ class Binder:
         homes.sort(key=lambda home: (home.owner != "", not glibc or home.owner != glibc.owner))
         search = tuple(dict.fromkeys([*kept, *homes]))
         origins = () if elf.is_program else sorted(self._own.linked_from(file, elf.soname))
-        loader = self._interpreter(file, elf, glibc) if elf.is_program else None
+        loader = None
+        if elf.is_program:
+            loader = (glibc and self._loader(elf, glibc)) or self._context.place(elf.interpreter)
+            if not (loader or elf.interpreter.startswith(HOST_FOLDERS)):
+                if not may_be_data(self._tree, file):
+                    raise _missing_interpreter(file, elf)
+                missing.append(elf.interpreter)
         return Linkage(file, elf, search, found, loader, tuple(origins)), missing
 
-    def _interpreter(self, file: str, elf: Elf, glibc: _Shelf | None) -> Place | None:
-        loader = (glibc and self._loader(elf, glibc)) or self._context.place(elf.interpreter)
-        if loader or elf.interpreter.startswith(_HOST_FOLDERS):
-            return loader
-        raise XlsError(
-            "missing-interpreter",
-            f"{file} needs the interpreter {elf.interpreter}, which is neither the host's "
-            "nor in the store",
-            "name the package that has its C library with --dep, or build it again",
-        )
+
+def _missing_interpreter(file: str, elf: Elf) -> XlsError:
+    return XlsError(
+        "missing-interpreter",
+        f"{file} needs the interpreter {elf.interpreter}, which is neither the host's "
+        "nor in the store",
+        "name the package that has its C library with --dep, or build it again",
+    )
 
 
 def bind_all(
-    tree: Tree, context: Context, elves: Mapping[str, Elf], *, lenient: bool = False
-) -> list[Linkage]:
-    binder = Binder(tree, context) if elves else None
-    bound = [binder.bind(f, elf, opened_by(tree, f, elf)) for f, elf in elves.items() if binder]
-    needed = ((one.file, [n for n in missing if n in _names(one.elf)]) for one, missing in bound)
-    unresolved = [(file, missing) for file, missing in needed if missing]
-    if unresolved and not lenient:
+    tree: Tree, context: Context, *, lenient: bool = False
+) -> tuple[list[Linkage], list[Note]]:
+    """The linkage of each file that is to be bound, and notes on those that stay as they are."""
+    elves = inspect_all(tree, context)
+    if not elves:
+        return [], []
+    binder = Binder(tree, context)
+    linkages, notes, unresolved = [], [], []
+    for file, elf in elves.items():
+        linkage, missing = binder.bind(file, elf, opened_by(tree, file, elf))
+        required = [elf.interpreter, *([] if lenient else _names(elf))]
+        lacking = [name for name in missing if name in required]
+        if lacking and may_be_data(tree, file):
+            notes.append(Note.about(file, f"needs {lacking[0]}, so it is stored as data"))
+        elif lacking:
+            unresolved.append((file, lacking))
+        else:
+            linkages.append(linkage)
+    if unresolved:
         listed = [f"{file} needs {', '.join(missing)}" for file, missing in unresolved[:5]]
         listed += [f"and {len(unresolved) - 5} more files"] * (len(unresolved) > 5)
         raise XlsError(
@@ -207,4 +231,4 @@ def bind_all(
             f"or leave it to the host with --host-lib {unresolved[0][1][0]} "
             "(in a recipe: deps, host-libs)",
         )
-    return [linkage for linkage, _ in bound]
+    return linkages, notes
