@@ -8,9 +8,9 @@ cd "$(dirname "$0")"
 install_packages() {
     missing=
     for package in binutils bubblewrap bzip2 dpkg-dev faketime fish g++ gcc gdb git gnupg kmod \
-        libc6-dev lz4 lzip make man-db ncompress nginx-light openssl p7zip-full patch pkgconf \
-        procps skopeo squashfs-tools strace systemd tmux umoci util-linux valgrind xz-utils zip \
-        zlib1g-dev zsh zstd; do
+        libc6-dev lz4 lzip make man-db ncompress nginx-light ninja-build openssl p7zip-full patch \
+        pkgconf procps skopeo squashfs-tools strace systemd tmux umoci util-linux valgrind \
+        xz-utils zip zlib1g-dev zsh zstd; do
         [ "$(dpkg-query -Wf '${db:Status-Status}' "$package" 2>/dev/null)" = installed ] ||
             missing="$missing $package"
     done

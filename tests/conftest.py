@@ -17,6 +17,7 @@ settings.load_profile("seeded")
 
 UNIT = (
     "tests/build/test_derivations.py",
+    "tests/cabin/test_values.py",
     "tests/model/",
     "tests/net/",
     "tests/operations/test_identity.py",

@@ -64,7 +64,7 @@ def _libraries(
         if word.startswith("-l"):
             files = [f"{folder}/lib{word[2:]}.{end}" for folder in folders for end in ("so", "a")]
         if file := next(filter(observer.exists, files), None):
-            identities[word] = f"{file} {(observer.stamps[file] or [])[1:3]}"
+            identities[word] = f"{file}; {observer.version_of(file)}"
     return identities
 
 

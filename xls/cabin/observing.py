@@ -29,5 +29,10 @@ class Observer:
             self.stamps[name] = stamp_of(name)
         return self.stamps[name] is not None
 
+    def version_of(self, path: str) -> str:
+        """What tells a file that has been seen from another that takes its place."""
+        _, size, changed, _ = self.stamps[path] or (0, 0, 0, 0)
+        return f"{size} bytes, written at {changed}"
+
     def written(self, path: os.PathLike[str] | str) -> None:
         self.stamps[os.fspath(path)] = stamp_of(os.fspath(path))

@@ -71,7 +71,8 @@ class PkgConfig:
         folder = os.fsdecode(self._ask("--variable=pcfiledir", name).output).strip()
         if not any(self._observer.exists(f"{one}/{name}.pc") for one in (folder, *_split(folder))):
             self._observer.is_complete = False
-        compiling, linking = (_split(os.fsdecode(answer.output)) for answer in answers)
+        words = (_split(os.fsdecode(answer.output)) for answer in answers)
+        compiling, linking = (list(map(_plain_folder, some)) for some in words)
         return compiling, linking + self._run_paths(linking)
 
     def _run_paths(self, linking: Sequence[str]) -> list[str]:
@@ -101,6 +102,13 @@ class PkgConfig:
         names = [name for name in (f"lib{stem}-dev", f"{stem}-dev") if NAME.fullmatch(name)]
         guesses = (Spec(name, scheme="deb") for name in names)
         return next((spec.key for spec in guesses if self._tools.supply.has_package(spec)), None)
+
+
+def _plain_folder(word: str) -> str:
+    """The store's `.pc` files name their folders from their own, by way of `..`."""
+    plain = word[:2] + os.path.normpath(word[2:])
+    is_same = os.path.realpath(word[2:]) == os.path.realpath(plain[2:])
+    return plain if word.startswith(("-I/", "-L/")) and is_same else word
 
 
 def _is_include(word: str) -> bool:

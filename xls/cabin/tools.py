@@ -174,15 +174,15 @@ class Tools:
     def _identify(self, kind: str, program: Program, why: str) -> Tool:
         done = run([program.path, "--version"], env=os.environ | {"LC_ALL": "C"})
         said = done.output.decode(errors="replace")
+        answer = said.partition("\n")[0] or done.last_words
         family = _family(kind, said)
         numbers = re.search(r"(?:version |\) |^GNU ar )(\d+)\.(\d+)(?:\.(\d+))?", said)
         if done.status or not family or not numbers:
             wanted = "GNU's or LLVM's ar" if kind == "ar" else "GCC or Clang"
-            answer = said.partition("\n")[0] or done.last_words
             cause = f"{program.path}, which {why} has for {kind}, is not {wanted}: {answer}"
             raise XlsError("no-tool", cause, f"name another with --{kind}")
-        stamp = self._observer.stamps[program.path] or []
-        identity = program.entry.id if program.entry else f"{said} {stamp[1:3]}"
+        on_host = f"{answer}; {self._observer.version_of(program.path)}"
+        identity = program.entry.id if program.entry else on_host
         return Tool(program.path, family, ".".join(numbers.groups("0")), identity)
 
     @property
@@ -209,4 +209,5 @@ def _family(kind: str, said: str) -> str:
         return "gnu" if "GNU ar" in said else "llvm" if "LLVM" in said else ""
     if "clang version" in said:
         return "clang"
-    return "gcc" if "Free Software Foundation" in said and not said.startswith("GNU ") else ""
+    # Other programs of GNU's word their licence differently, or start with their own name.
+    return "gcc" if "see the source for copying" in said and not said.startswith("GNU ") else ""

@@ -1,0 +1,10 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+
+namespace greeting {
+
+std::string to(std::string_view name);
+
+}
