@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 import xls
-from bench import dispatch, growth, indexes, npm, pypi, storing, toolchain
+from bench import cabin, dispatch, growth, indexes, npm, pypi, storing, toolchain
 from bench.timing import Bench, Row
 from xls.fs.files import remove_tree
 
@@ -20,6 +20,7 @@ PARTS = {
     "install": toolchain.install,
     "pypi": pypi.install,
     "npm": npm.install,
+    "cabin": cabin.build,
     "mend": toolchain.mend,
     "resolve": growth.resolve,
     "memory": storing.memory,
@@ -33,6 +34,9 @@ PEERS = {
     "ostree": "ostree",
     "npm": "npm",
     "cc": "gcc",
+    "c++": "g++",
+    "cmake": "cmake",
+    "ninja": "ninja-build",
 }
 
 
