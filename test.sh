@@ -1,6 +1,7 @@
 #!/bin/sh
-# ./test.sh           installs what is missing, then runs the linters and every test (Debian, root)
+# ./test.sh           installs what is missing, then runs the linters and the tests (Debian, root)
 # ./test.sh unit      runs the quick tests, which need no network and no root
+# ./test.sh slow      runs the tests that take minutes, which the others leave out
 # ./test.sh ARG...    gives the arguments to pytest
 set -eu
 cd "$(dirname "$0")"
@@ -37,7 +38,10 @@ fi
 
 install_packages
 install_xls
-if [ $# = 0 ]; then
+if [ "${1-}" = slow ]; then
+    shift
+    set -- -m slow "$@"
+elif [ $# = 0 ]; then
     .venv/bin/ruff check .
     .venv/bin/ruff format --check .
     .venv/bin/mypy --strict

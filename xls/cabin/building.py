@@ -12,7 +12,7 @@ from xls.cabin.planner import Action, Setup
 from xls.cabin.project import Project
 from xls.cabin.targets import Closure, Unit
 from xls.cabin.tools import Supply, Tools
-from xls.fs.files import write_atomically
+from xls.fs.files import write_derived
 from xls.model.errors import XlsError, suggest
 from xls.model.report import counted
 
@@ -67,7 +67,7 @@ class Builder:
         path = Path(setup.folder, name)
         path.parent.mkdir(parents=True, exist_ok=True)
         if not path.exists() or path.read_bytes() != content:
-            write_atomically(path, content)
+            write_derived(path, content)
         self._project.observer.written(path)
 
     def _execute(

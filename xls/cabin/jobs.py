@@ -17,7 +17,7 @@ from typing import NamedTuple
 import blake3
 
 from xls.cabin.observing import Observer, stamp_of
-from xls.fs.files import write_atomically
+from xls.fs.files import write_derived
 from xls.fs.locks import locked
 from xls.model.errors import XlsError
 from xls.model.release import __version__
@@ -133,7 +133,7 @@ def remember(job: Job, words: Sequence[str], observer: Observer) -> None:
     """`words` are the command line that has led to `job`."""
     if observer.is_complete:
         record = [_circumstances(words), observer.stamps, observer.present, job]
-        write_atomically(Path(job.folder).with_name(_RECORD), json.dumps(record).encode())
+        write_derived(Path(job.folder).with_name(_RECORD), json.dumps(record).encode())
 
 
 def repeat(words: Sequence[str], terminal: Terminal) -> int | None:

@@ -1,7 +1,5 @@
 """The two languages, their files and their standards."""
 
-import os
-
 from xls.model.value import Value
 
 
@@ -38,7 +36,7 @@ _DRAFTS = {
 
 
 def language_of(source: str) -> Language:
-    return SOURCE_SUFFIXES[os.path.splitext(source)[1]]
+    return SOURCE_SUFFIXES[source[source.rindex(".") :]]
 
 
 def is_code(name: str) -> bool:

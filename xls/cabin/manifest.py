@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from xls.cabin.conditions import ALWAYS, Condition
-from xls.cabin.languages import LANGUAGES, Language, language_of
+from xls.cabin.languages import Language
 from xls.cabin.semver import Requirement
 from xls.model.errors import XlsError
 from xls.model.value import Value
@@ -79,6 +79,8 @@ class Target(Value, frozen=True):
     name: str
     kind: str
     sources: tuple[str, ...] = ()
+    languages: tuple[Language, ...] = ()
+    """Those of its sources."""
     include_dirs: tuple[str, ...] = ()
     defines: tuple[str, ...] = ()
     deps: tuple[Use, ...] = ()
@@ -88,11 +90,6 @@ class Target(Value, frozen=True):
     gnu_extensions: bool = False
     required_features: tuple[str, ...] = ()
     links: str = ""
-
-    @property
-    def languages(self) -> list[Language]:
-        used = {language_of(source).key for source in self.sources}
-        return [language for language in LANGUAGES if language.key in used]
 
     def standard(self, language: Language) -> str:
         return self.standards.get(language.key, language.fallback)

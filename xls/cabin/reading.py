@@ -1,6 +1,5 @@
 """From the text of a `cabin.toml` to a checked `Manifest`."""
 
-import os
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -12,7 +11,7 @@ from msgspec.structs import replace
 from xls.cabin import conditions, tables
 from xls.cabin import manifest as m
 from xls.cabin.conditions import ALWAYS, Condition
-from xls.cabin.languages import SOURCE_SUFFIXES
+from xls.cabin.languages import LANGUAGES, SOURCE_SUFFIXES, language_of
 from xls.cabin.manifest import (
     Dependency,
     Flags,
@@ -266,10 +265,13 @@ class _Reader:
         tables.check_defines(file, f"{where}.defines", table.defines)
         folders = f"{where}.include{'_' if is_old else '-'}dirs"
         gnu = inherited.gnu_extensions if table.gnu_extensions is None else table.gnu_extensions
+        sources = self._sources(f"{where}.sources", kind, table.sources)
+        used = {language_of(source).key for source in sources}
         target = Target(
             name,
             kind,
-            self._sources(f"{where}.sources", kind, table.sources),
+            sources,
+            tuple(language for language in LANGUAGES if language.key in used),
             tables.relative_paths(file, folders, table.include_dirs, may_leave=is_old),
             table.defines,
             tuple(Use(use) if isinstance(use, str) else use for use in table.deps),
@@ -292,7 +294,7 @@ class _Reader:
         if kind != m.HEADER_ONLY and not sources:
             raise invalid(self._file, key, "there are none", 'list them, like ["src/main.cc"]')
         for source in sources:
-            if os.path.splitext(source)[1] not in SOURCE_SUFFIXES:
+            if not source.endswith(tuple(SOURCE_SUFFIXES)):
                 remedy = f"list only files that end in {' '.join(SOURCE_SUFFIXES)}"
                 raise invalid(self._file, key, f"{source} is neither C nor C++", remedy)
         return tuple(dict.fromkeys(tables.relative_paths(self._file, key, sources)))

@@ -179,5 +179,5 @@ def _interface(target: Target, language: Language, *, is_alone: bool) -> Interfa
         return None
     if language in own:
         return Interface(target.standard(language))
-    is_cxx_only = own == [CXX] or (not own and CXX.key in target.interfaces)
+    is_cxx_only = own == (CXX,) or (not own and CXX.key in target.interfaces)
     return Interface() if language is C and is_alone and is_cxx_only else None

@@ -1,5 +1,6 @@
 """The list of commands, as a typer application."""
 
+import copy
 import importlib
 from typing import Annotated
 
@@ -78,7 +79,18 @@ def _root(
     """
 
 
-def build_app(only: str | None = None) -> typer.Typer:
+def _narrowed(group: typer.Typer, verb: str | None) -> typer.Typer:
+    """Typer works out the parameters of every verb that a group has, which takes long."""
+    commands = group.registered_commands
+    called = [
+        one for one in commands if one.callback and verb == (one.name or one.callback.__name__)
+    ]
+    narrowed = copy.copy(group)
+    narrowed.registered_commands = called or commands
+    return narrowed
+
+
+def build_app(only: str | None = None, verb: str | None = None) -> typer.Typer:
     app = typer.Typer(
         add_completion=False,
         rich_markup_mode=None,
@@ -90,7 +102,7 @@ def build_app(only: str | None = None) -> typer.Typer:
     for name in [only] if only in COMMANDS and only != "manual" else COMMANDS:
         module = importlib.import_module(f"xls.cli.{_MODULES.get(name, name)}")
         if hasattr(module, "group"):
-            app.add_typer(module.group, name=name)
+            app.add_typer(_narrowed(module.group, verb), name=name)
         else:
             app.command(name)(module.command)
     for group in (app, *(info.typer_instance for info in app.registered_groups)):

@@ -22,7 +22,7 @@ def _take_flags(words: list[str]) -> list[str]:
 def run(words: list[str]) -> int:
     words = _take_flags(words)
     try:
-        command = typer.main.get_command(build_app(words[0] if words else None))
+        command = typer.main.get_command(build_app(*words[:2]))
         status = command.main(words or ["--help"], "xls", standalone_mode=False)
     except typer.TyperException as error:
         path = getattr(getattr(error, "ctx", None), "command_path", "xls")

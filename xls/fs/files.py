@@ -121,6 +121,16 @@ def write_atomically(path: Path, data: bytes, *, mode: int | None = None) -> Non
                 os.fchmod(stream.fileno(), mode)
 
 
+def write_derived(path: Path, data: bytes) -> None:
+    """Readers see the old content or the new. It is not synced, as it can be made again."""
+    temporary = path.with_name(f".{path.name[:100]}.{unique_name()}.xls-new")
+    try:
+        temporary.write_bytes(data)
+        os.replace(temporary, path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
 def link_atomically(path: Path, target: str) -> None:
     with replacing(path) as temporary:
         temporary.symlink_to(target)
