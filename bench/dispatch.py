@@ -2,11 +2,10 @@
 
 import sys
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 
 from bench import inputs
-from bench.timing import Bench, Contender, Row, Word, call, medians, quick_medians
+from bench.timing import XLS, Bench, Row, Word, call, quick_medians
 
 
 def project_with(bench: Bench, home: Path, tool: Path) -> Path:
@@ -24,7 +23,7 @@ def shim(bench: Bench) -> Iterator[Row]:
     work = "shim to a no-op; 1,000 commands, 8 folders deep"
     direct: list[Word] = [bench.xls(home, "which", "nop", cwd=deep)]
     ours, theirs = quick_medians([[home / "shims/nop"], direct], cwd=deep, env={}, runs=3000)
-    yield Row(work, ours, "direct exec", theirs, 1.5)
+    yield Row(work, ours, "direct exec", theirs, 1.25)
 
     place = bench.fresh("mise")
     call("npm", "install", "--prefix", place, "--no-audit", "--no-fund", "@jdxcode/mise-linux-x64")
@@ -43,17 +42,16 @@ def shim(bench: Bench) -> Iterator[Row]:
 
 def commands(bench: Bench) -> Iterator[Row]:
     home = bench.fresh("home")
-    bench.xls(home, "install", "gcc@14", "gcc@15", "--env", "dev")
-    xls = partial(bench.xls, home, XLS_ENV="dev")
-    timed = {
-        "list": Contender(partial(xls, "list")),
-        "which g++": Contender(partial(xls, "which", "g++")),
-        "use gcc@15": Contender(partial(xls, "use", "gcc@15"), partial(xls, "use", "gcc@14")),
-        "env activate dev": Contender(partial(xls, "env", "activate", "dev")),
-        "install gcc@15": Contender(partial(xls, "install", "gcc@15")),
+    bench.xls(home, "install", "gcc@15", "--env", "dev")
+    env = bench.env(home) | {"XLS_ENV": "dev", "SHELL": "bash"}
+    targets = {"init bash": 2, "which g++": 2, "env activate dev": 2}
+    targets |= {"list": 5, "__complete install g": 5, "install gcc@15": 5}
+    names = {
+        "__complete install g": "completion",
+        "install gcc@15": "`xls install` with nothing to do",
     }
-    peer = Contender(partial(call, sys.executable, "-c", "import typer"))
-    *ours, typer = medians([*timed.values(), peer], 20 * bench.rounds)
-    for words, seconds in zip(timed, ours, strict=True):
-        work = f"`xls {words}`{', with nothing to do' * words.startswith('install')}"
-        yield Row(work, seconds, "`import typer`", typer, 1.5)
+    lines: list[list[Word]] = [[XLS, *words.split()] for words in targets]
+    lines.append([sys.executable, "-c", "pass"])
+    *ours, bare = quick_medians(lines, cwd=bench.folder, env=env, runs=20 * bench.rounds)
+    for (words, target), seconds in zip(targets.items(), ours, strict=True):
+        yield Row(names.get(words, f"`xls {words}`"), seconds, "a bare Python", bare, target)

@@ -92,7 +92,7 @@ class Home:
 
     def which(self, command: str) -> Path:
         """The file that a command's shim would run in the working folder."""
-        return Path(dispatch(self._open().store, command).path)
+        return Path(dispatch(self._open().path, command).path)
 
 
 def open_home(path: str | os.PathLike[str] | None = None, *, offline: bool = False) -> Home:

@@ -12,7 +12,8 @@ from xls.fs.documents import convert, edit_toml, parse_toml, read_bytes
 from xls.fs.files import write_atomically
 from xls.fs.ownership import private_mode
 from xls.model.errors import XlsError, check_format, suggest
-from xls.model.value import Value, is_text
+from xls.model.text import is_text
+from xls.model.value import Value
 from xls.net.urls import Mirrors, is_folder
 
 FORMAT = 1

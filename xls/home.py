@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from xls.build.options import BuildOptions
 from xls.envs.environments import Environments
 from xls.fs.ownership import open_to_group, other_owner
+from xls.fs.places import home_folder
 from xls.model.errors import XlsError
 from xls.model.platform import Platform
 from xls.model.report import Reporter
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 
 
 def default_path() -> Path:
-    return Path(os.path.expanduser(os.environ.get("XLINGS_HOME") or "~/.xlings"))
+    return Path(home_folder())
 
 
 def system_root() -> Path:

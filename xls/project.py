@@ -15,7 +15,7 @@ from xls.model.names import LOCK_FILE, PROJECT_FILE, variable_name
 from xls.model.platform import Platform
 from xls.model.project import FORMAT, ProjectFile, selects
 from xls.model.specs import Spec
-from xls.model.value import escape_path
+from xls.model.text import escape_path
 from xls.model.vouchers import Voucher
 from xls.sources.remotes import Remote
 from xls.version_files import VersionFiles

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from xls.model.errors import XlsError
 from xls.model.specs import Spec
-from xls.model.value import escape_path, unescape_path
+from xls.model.text import escape_path, unescape_path
 from xls.model.versions import version_key
 
 

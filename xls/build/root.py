@@ -17,6 +17,7 @@ from xls.build.sandbox import Sandbox
 from xls.envs.environment import Environment
 from xls.envs.generation import Contents, Tool
 from xls.fs.files import children, read_link, remove_tree
+from xls.fs.places import stamp
 from xls.model.manifest import FOLDER, META
 from xls.model.names import HASH_LENGTH, LAUNCHER, RUNTIME_FOLDER
 from xls.store import programs
@@ -132,7 +133,7 @@ class BuildRoot:
     def _mount(self, home: Path) -> None:
         sandbox, real = self._sandbox, self._store.home
         (home / META).mkdir()
-        (home / META / "home").write_bytes(programs.stamp(LONG_HOME))
+        (home / META / "home").write_bytes(stamp(LONG_HOME))
         for place in (
             self.prefix,
             *(self.seen(entry) for entry in self.closure if not entry.fixed),

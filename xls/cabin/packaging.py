@@ -23,7 +23,8 @@ from xls.cabin.workspace import real
 from xls.fs.documents import edit_toml, read_bytes
 from xls.fs.files import children, write_atomically
 from xls.model.errors import XlsError
-from xls.model.value import Value, is_text
+from xls.model.text import is_text
+from xls.model.value import Value
 
 LEFT_OUT = (
     *(".git", ".hg", ".svn", ".cabin", "build", "dist", "node_modules", ".DS_Store"),

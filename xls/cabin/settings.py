@@ -30,7 +30,7 @@ class _Paths(Value, frozen=True):
 
 class _Build(WrapperTable, frozen=True):
     profile: str = ""
-    jobs: int | None = None
+    jobs: str = ""
     cache: WrapperTable = WrapperTable()
 
 

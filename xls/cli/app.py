@@ -2,59 +2,29 @@
 
 import copy
 import importlib
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
+from xls.cli.commands import COMMANDS, GROUPS
 from xls.model.release import __version__
 
-COMMANDS = (
-    "install",
-    "use",
-    "remove",
-    "upgrade",
-    "outdated",
-    "run",
-    "lock",
-    "search",
-    "info",
-    "tree",
-    "why",
-    "list",
-    "which",
-    "path",
-    "ingest",
-    "build",
-    "cabin",
-    "pack",
-    "inspect",
-    "unpack",
-    "bundle",
-    "publish",
-    "vendor",
-    "repo",
-    "key",
-    "gc",
-    "pin",
-    "unpin",
-    "verify",
-    "doctor",
-    "check",
-    "env",
-    "init",
-    "config",
-    "system",
-    "manual",
-    "uninstall",
-)
-"""Each is a module here, with a `command` or a `group`. Only the one that is called is imported."""
 _MODULES = {"cabin": "cabin.group"}
-EVERYWHERE = {
-    "--offline": "--offline",
-    "--system": "--system",
-    "--quiet": "--quiet",
-    "-q": "--quiet",
-}
+
+
+class _Grouped(TyperGroup):
+    """Lists the commands under headings, with the daily ones first."""
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, COMMANDS))
+        for heading, names in GROUPS.items():
+            present = {name: self.commands[name] for name in names if name in self.commands}
+            rows = [
+                (name.ljust(width), one.get_short_help_str(200)) for name, one in present.items()
+            ]
+            with formatter.section(heading):
+                formatter.write_dl(rows)
 
 
 def _print_version(asked: bool) -> None:
@@ -92,6 +62,7 @@ def _narrowed(group: typer.Typer, verb: str | None) -> typer.Typer:
 
 def build_app(only: str | None = None, verb: str | None = None) -> typer.Typer:
     app = typer.Typer(
+        cls=_Grouped,
         add_completion=False,
         rich_markup_mode=None,
         pretty_exceptions_enable=False,

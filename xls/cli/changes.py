@@ -124,7 +124,7 @@ def hint_at_use(home: "Home", change: "Change") -> None:
         if not change.before.tools:
             console.step("To put its commands on every user's PATH: xls system profile --install")
         return
-    if not change.before.tools and home.envs.shims.position_on_path() is None:
+    if change.before != change.after and home.envs.shims.position_on_path() is None:
         shell = users_shell()
         file = "~/.config/fish/config.fish" if shell == "fish" else f"~/.{shell}rc"
         console.step(

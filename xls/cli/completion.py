@@ -5,21 +5,19 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
-import typer
-
-from xls import catalog
 from xls.cli import session
-from xls.cli.app import COMMANDS, EVERYWHERE, build_app
+from xls.cli.commands import COMMANDS, EVERYWHERE
 from xls.cli.session import open_home
 from xls.envs.shells import SHELLS
 from xls.model.errors import XlsError
-from xls.model.specs import Spec
-from xls.sources.remotes import Remotes
 
 _INSTALLED = ("use", "remove", "upgrade", "why", "tree")
 
 
 def _packages(command: str, word: str) -> Iterable[str]:
+    from xls import catalog
+    from xls.model.specs import Spec
+
     session.flags.add("--offline")
     home = open_home()
     if ":" in word:
@@ -52,6 +50,8 @@ def _values(path: list[str], parameter: Any, word: str) -> Iterable[str]:
     if form == "CMD":
         return open_home().envs.shims.names()
     if path == ["repo", "remove"]:
+        from xls.sources.remotes import Remotes
+
         return (remote.name for remote in Remotes(open_home().store.state).all())
     return SHELLS if "fish" in form else getattr(parameter.type, "choices", ())
 
@@ -60,6 +60,13 @@ def _candidates(before: list[str], word: str) -> Iterable[str]:
     before = [one for one in before if one not in EVERYWHERE]
     if not before:
         return [*EVERYWHERE, "--help", "--version"] if word.startswith("-") else COMMANDS
+    takes_packages = before[0] == "install" or before[0] in _INSTALLED
+    if takes_packages and not any(one.startswith("-") for one in (*before, word)):
+        return _packages(before[0], word)
+    import typer
+
+    from xls.cli.app import build_app
+
     command: Any = typer.main.get_command(build_app(before[0]))
     path = []
     while before and before[0] in getattr(command, "commands", {}):

@@ -1,20 +1,17 @@
 """`xls env`: environments, and the shell that activates them."""
 
 import os
-import sys
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
+from xls.cli.activating import calling_shell, hand_over, own_command
 from xls.cli.changes import describe_differences, describe_tool, difference_lines, show_change
 from xls.cli.output import show, show_json, show_table
 from xls.cli.parameters import Env, Json, Name
-from xls.cli.session import become, console, open_home, own_command
+from xls.cli.session import become, console, open_home
 from xls.model.errors import UsageError, XlsError
 from xls.store.setup import prepare
-
-if TYPE_CHECKING:
-    from xls.envs.shells import Shell
 
 group = typer.Typer(
     help="Create, activate and inspect environments.\n\nExample: xls env create dev"
@@ -23,8 +20,6 @@ OptionalName = Annotated[str | None, typer.Argument(metavar="[NAME]", show_defau
 ShellName = Annotated[
     str | None, typer.Option("--shell", metavar="bash|zsh|fish", help="Print code for this shell.")
 ]
-_HOOKED = "_XLS_EVAL"
-"""Set by the function that `xls init` defines; it evaluates what is written to descriptor 3."""
 
 
 @group.command()
@@ -39,23 +34,6 @@ def create(name: Name) -> None:
     console.step(f"created {name}" if home.envs.create(env) else f"{name} exists already")
 
 
-def _shell(name: str | None) -> "Shell":
-    from xls.envs.shells import shell_named, users_shell
-
-    return shell_named(name or os.environ.get(_HOOKED) or users_shell())
-
-
-def _hand_over(code: str, *, asked_for_code: bool) -> bool:
-    """Give `code` to whatever will evaluate it; False if nothing will."""
-    if os.environ.get(_HOOKED) and not asked_for_code:
-        os.write(3, os.fsencode(code + "\n"))
-    elif asked_for_code or not sys.stdout.isatty():
-        print(code)
-    else:
-        return False
-    return True
-
-
 @group.command()
 def activate(name: Name, shell: ShellName = None) -> None:
     """Make the shims use an environment.
@@ -68,9 +46,9 @@ def activate(name: Name, shell: ShellName = None) -> None:
     from xls.envs.shells import activation
 
     home = open_home()
-    language = _shell(shell)
-    code = activation(language, home.path, home.envs.existing(name).name)
-    if not _hand_over(code, asked_for_code=shell is not None):
+    language = calling_shell(shell)
+    code = activation(language, str(home.path), home.envs.existing(name).name)
+    if not hand_over(code, asked_for_code=shell is not None):
         from xls.envs.subshell import subshell
 
         prepare(home.store)
@@ -87,8 +65,10 @@ def deactivate(shell: ShellName = None) -> None:
     """
     from xls.envs.shells import deactivation, init_line
 
-    language = _shell(shell)
-    if not _hand_over(deactivation(language, open_home().path), asked_for_code=shell is not None):
+    language = calling_shell(shell)
+    if not hand_over(
+        deactivation(language, str(open_home().path)), asked_for_code=shell is not None
+    ):
         remedy = f"run `{init_line(language.name)}` first, or `exit` if this is a subshell"
         raise XlsError("no-shell-hook", "xls cannot change this shell", remedy)
 

@@ -4,7 +4,8 @@ from typing import Annotated
 
 import typer
 
-from xls.cli.session import open_home, own_command
+from xls.cli.activating import own_command
+from xls.cli.session import open_home
 
 
 def command(

@@ -5,6 +5,8 @@ import os
 import signal
 import sys
 
+from xls.cli import hot
+
 
 def _open_closed_streams() -> None:
     """Else the next file to be opened would take such a descriptor, and what is printed to it."""
@@ -22,13 +24,8 @@ def _interrupt_at_once() -> None:
 
 
 def _run(words: list[str]) -> int:
-    if words[:1] == ["cabin"]:  # Importing typer takes longer than a build with nothing to do.
-        from xls.cabin.jobs import repeat
-        from xls.cli.cabin.terminal import CabinConsole
-        from xls.cli.output import Console
-
-        if (status := repeat(words, CabinConsole(Console()))) is not None:
-            return status
+    if (status := hot.run_without_typer(words)) is not None:
+        return status
     from xls.cli.running import run
 
     return run(words)
@@ -48,6 +45,9 @@ def main() -> None:
         from xls.cli.completion import complete
 
         complete(sys.argv[2:])
+        sys.exit(0)
+    if hot.answer_at_once(sys.argv[1:]):
+        gc.freeze()
         sys.exit(0)
     from xls.cli.failures import status_of
 

@@ -3,7 +3,8 @@
 import typer
 
 from xls.cli import session
-from xls.cli.app import EVERYWHERE, build_app
+from xls.cli.app import build_app
+from xls.cli.commands import EVERYWHERE
 from xls.model.errors import UsageError
 
 

@@ -57,13 +57,6 @@ def find_entry(home: "Home", text: str, env: str | None = None) -> "Entry":
     return installed(spec, home.envs.here(env), home.sources)
 
 
-def own_command() -> list[str]:
-    """How to start this xls again, whatever is on PATH."""
-    if os.path.basename(sys.argv[0]) == "xls":
-        return [os.path.abspath(sys.argv[0])]
-    return [sys.executable, "-P", "-m", "xls"]
-
-
 def become(command: Sequence[str], env: Mapping[str, str]) -> NoReturn:
     """Replace this process, undoing what Python did to its signals."""
     from xls.fs.ownership import restore_caller

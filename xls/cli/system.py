@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from xls.cli import session
+from xls.cli.activating import own_command
 from xls.cli.changes import show_change
 from xls.cli.parameters import Json, Output
 from xls.cli.session import console
@@ -132,5 +133,5 @@ def unit(install: Install = False) -> None:
     """
     from xls.system.services import boot_unit
 
-    text = boot_unit(session.own_command(), _system().path)
+    text = boot_unit(own_command(), _system().path)
     _print_or_install(text, "/etc/systemd/system/xls-activate.service", install=install)

@@ -18,7 +18,7 @@ def command(
     """
     from xls.envs.dispatch import dispatch
 
-    choice = dispatch(open_home().store, command)
+    choice = dispatch(open_home().path, command)
     if json:
         show_json(choice.describe())
     else:

@@ -1,20 +1,17 @@
 """Asking the launcher what a shim would run, so that the two can never disagree."""
 
-import shutil
+import os
 
+from xls.fs.calling import call
 from xls.model.errors import XlsError
 from xls.model.names import LAUNCHER, is_command_name, split_id
-from xls.model.value import Value
-from xls.store import programs
-from xls.store.store import Store
 
 
-class Choice(Value, frozen=True):
-    command: str
-    source: str
-    """`project PATH`, `env NAME`, `system` or `PATH`."""
-    entry: str
-    path: str
+class Choice:
+    """`source` is `project PATH`, `env NAME`, `system` or `PATH`."""
+
+    def __init__(self, command: str, source: str, entry: str, path: str) -> None:
+        self.command, self.source, self.entry, self.path = command, source, entry, path
 
     def describe(self) -> dict[str, str | None]:
         identity = split_id(self.entry) if self.entry else (None, None, None)
@@ -22,11 +19,13 @@ class Choice(Value, frozen=True):
         return {"command": self.command, "path": self.path, "source": self.source} | named
 
 
-def dispatch(store: Store, command: str) -> Choice:
+def dispatch(home: os.PathLike[str] | str, command: str) -> Choice:
     if not is_command_name(command):
         raise XlsError("bad-name", f"{command!r} is not a command's name", "give one like g++")
-    if (store.state / LAUNCHER).exists():
-        return Choice(command, *programs.call(store.state / LAUNCHER, "--which", command))
+    if os.path.exists(launcher := f"{home}/.xls/{LAUNCHER}"):
+        return Choice(command, *call(launcher, "--which", command))
+    import shutil
+
     if path := shutil.which(command):
         return Choice(command, "PATH", "", path)
     cause = f"'{command}' is in no active environment and not on PATH"

@@ -14,7 +14,8 @@ from xls.fs.documents import decode_record, encode_record, read_bytes
 from xls.fs.files import children, sync_path
 from xls.model.errors import XlsError
 from xls.model.names import LAUNCHER, split_id
-from xls.model.value import Value, unescape_path
+from xls.model.text import unescape_path
+from xls.model.value import Value
 from xls.store.entry import Entry
 from xls.store.store import Store
 

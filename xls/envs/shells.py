@@ -7,7 +7,6 @@ Deactivation removes just that from the variables as they are then, and restores
 import os
 import shlex
 from collections.abc import Sequence
-from pathlib import Path
 
 from xls.model.errors import UsageError, XlsError
 from xls.model.names import LABEL
@@ -176,11 +175,11 @@ def init_line(shell: str) -> str:
     return "xls init fish | source" if shell == "fish" else f'eval "$(xls init {shell})"'
 
 
-def _manuals(home: Path, env: str) -> str:
+def _manuals(home: str, env: str) -> str:
     return f"{home}/envs/{env}/current/man"
 
 
-def activation(shell: Shell, home: Path, env: str) -> str:
+def activation(shell: Shell, home: str, env: str) -> str:
     shims = f"{home}/shims"
     flags = _ADDED_PATH * (os.get_exec_path()[0] != shims) + _MADE_MANPATH * (
         "MANPATH" not in os.environ
@@ -191,7 +190,7 @@ def activation(shell: Shell, home: Path, env: str) -> str:
     return "\n".join([*lines, shell.prepend("MANPATH", _manuals(home, env)), shell.prompt(env)])
 
 
-def deactivation(shell: Shell, home: Path) -> str:
+def deactivation(shell: Shell, home: str) -> str:
     frames = os.environ.get(STACK, "").split()
     if not frames and not os.environ.get("XLS_ENV"):
         raise XlsError("not-active", "no environment is active", "`xls env list` shows them all")

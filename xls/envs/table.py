@@ -8,7 +8,7 @@ from xls.model import placeholders
 from xls.model.errors import XlsError
 from xls.model.manifest import Command, Interface, Site
 from xls.model.names import split_id
-from xls.model.value import escape_path, unescape_path
+from xls.model.text import escape_path, unescape_path
 from xls.store.entry import Entry, absolute_target
 from xls.store.store import Store
 

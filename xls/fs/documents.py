@@ -11,7 +11,7 @@ import msgspec
 import msgspec.inspect
 
 from xls.model.errors import XlsError, check_format, suggest
-from xls.model.value import is_text
+from xls.model.text import is_text
 
 T = TypeVar("T")
 _MARKS = (

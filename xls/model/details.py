@@ -5,7 +5,8 @@ from typing import Literal
 from msgspec.structs import replace
 
 from xls.model.pins import Origin
-from xls.model.value import Value, escape_path
+from xls.model.text import escape_path
+from xls.model.value import Value
 from xls.model.vouchers import NOBODY, UNRECORDED, USER, Voucher
 
 Layout = Literal["", "part", "view"]

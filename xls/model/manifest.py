@@ -10,7 +10,8 @@ from xls.model import placeholders
 from xls.model.details import Details
 from xls.model.errors import XlsError, suggest
 from xls.model.names import HASH_LENGTH, is_command_name, label, variable_name
-from xls.model.value import Value, escape_path, unescape_path
+from xls.model.text import escape_path, unescape_path
+from xls.model.value import Value
 
 FORMAT = 2
 META = ".xls"

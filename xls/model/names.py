@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from xls.model.errors import XlsError
-from xls.model.value import is_text
+from xls.model.text import is_text
 
 LAUNCHER = "xls-launcher"
 PROJECT_FILE = "xls.toml"

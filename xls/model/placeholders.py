@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Collection
 
 from xls.model.errors import XlsError, suggest
-from xls.model.value import is_text
+from xls.model.text import is_text
 
 _PLACEHOLDER = re.compile(r"\$(?:\$|\{([^}]*)\}|<([A-Za-z_][\w:+.-]*)>|(\{))")
 AT_DISPATCH = ("XLINGS_HOME", "XLINGS_DATA")

@@ -14,7 +14,8 @@ from xls.fs.locks import is_held
 from xls.model.errors import XlsError
 from xls.model.names import PROJECT_FILE
 from xls.model.report import Reporter
-from xls.model.value import Value, unescape_path
+from xls.model.text import unescape_path
+from xls.model.value import Value
 from xls.net.cache import Cache
 from xls.store import venvs
 from xls.store.collector import Collector, in_use, process_texts

@@ -8,7 +8,7 @@ from xls.envs.environment import Environment
 from xls.model.errors import XlsError
 from xls.model.names import ENTRY_ID, entries_named_in, short, split_id
 from xls.model.platform import Platform
-from xls.model.value import escape_path
+from xls.model.text import escape_path
 from xls.operations.finding import installed
 from xls.relocate.elf import inspect
 from xls.relocate.layout import MalformedElf

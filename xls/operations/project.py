@@ -10,7 +10,7 @@ from xls.model.placeholders import AT_DISPATCH
 from xls.model.project import host_spec
 from xls.model.report import Reporter
 from xls.model.specs import Spec
-from xls.model.value import escape_path
+from xls.model.text import escape_path
 from xls.operations.lock import Resolution, resolve_project, save, warn_of_store
 from xls.operations.realise import Realiser
 from xls.project import Project

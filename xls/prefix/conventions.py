@@ -12,7 +12,7 @@ from xls.model.names import is_command_name
 from xls.model.placeholders import quote
 from xls.model.platform import Platform
 from xls.model.recipe import CommandGroup
-from xls.model.value import escape_path
+from xls.model.text import escape_path
 
 
 def commands_at(paths: Iterable[str]) -> dict[str, Command]:

@@ -4,7 +4,8 @@ import itertools
 import struct
 
 from xls.model.manifest import INTERPRETER_SLOT
-from xls.model.value import Value, unescape_path
+from xls.model.text import unescape_path
+from xls.model.value import Value
 from xls.relocate.elf import describe
 from xls.relocate.layout import Layout, MalformedElf
 

@@ -13,7 +13,8 @@ from xls.model.details import Need, Note
 from xls.model.errors import XlsError
 from xls.model.manifest import INTERPRETER_SLOT, Manifest, Node, Site
 from xls.model.names import AUDITOR, MAPPER, RUNTIME_FOLDER
-from xls.model.value import Value, escape_path, is_text
+from xls.model.text import escape_path, is_text
+from xls.model.value import Value
 from xls.relocate.edit import Edit
 from xls.relocate.elf import Elf
 from xls.relocate.injection import SPARE_SEARCH

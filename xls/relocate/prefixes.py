@@ -12,7 +12,7 @@ from xls.fs.scanning import mapped, matches
 from xls.model.details import Need, Note
 from xls.model.manifest import Site
 from xls.model.names import ENTRY_ID
-from xls.model.value import escape_path
+from xls.model.text import escape_path
 from xls.relocate.context import Context
 from xls.relocate.linkage import Place, site_target
 from xls.relocate.text import Cut, Shebang, apply_cuts, read_text

@@ -8,7 +8,7 @@ from pathlib import Path
 import lief
 
 from xls.model.manifest import INTERPRETER_SLOT
-from xls.model.value import unescape_path
+from xls.model.text import unescape_path
 from xls.relocate.edit import DT_X86_64_PLT, Edit, Outcome, check
 from xls.relocate.elf import describe
 from xls.relocate.layout import Layout, MalformedElf

@@ -8,7 +8,8 @@ from collections.abc import Iterable
 from xls.archives import paths
 from xls.archives.tree import Tree
 from xls.model.manifest import Site
-from xls.model.value import Value, is_text
+from xls.model.text import is_text
+from xls.model.value import Value
 from xls.relocate.linkage import Address, Place, site_target
 
 MAX_TEXT = 32 << 20

@@ -19,6 +19,7 @@ from xls.archives.tree import MTIME
 from xls.envs.environment import Environment
 from xls.envs.generation import Contents
 from xls.envs.shims import Shims
+from xls.fs.places import stamp
 from xls.model.manifest import META
 from xls.model.names import LAUNCHER
 from xls.model.platform import Platform
@@ -41,7 +42,7 @@ def assemble(
         exporter.entry(entry, to / "store", home=home)
     programs.place_runtime(to / "store")
     (to / META).mkdir()
-    (to / META / "home").write_bytes(programs.stamp(home))
+    (to / META / "home").write_bytes(stamp(home))
     for program in (LAUNCHER, programs.MENDER):
         programs.place(program, to / META)
     env = Environment("default", to / "envs/default", store, home=to)

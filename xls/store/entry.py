@@ -15,7 +15,7 @@ from xls.fs.documents import decode_record, encode_record
 from xls.model.errors import XlsError
 from xls.model.manifest import FORMAT, META, File, Manifest, Node, Site, decode_listing
 from xls.model.names import split_id
-from xls.model.value import unescape_path
+from xls.model.text import unescape_path
 
 MANIFEST = f"{META}/manifest.json"
 LISTING = f"{META}/files"

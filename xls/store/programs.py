@@ -1,20 +1,15 @@
 """The C programs and libraries: their copies in a home, and calls to them."""
 
 import os
-import re
 from pathlib import Path
 
+from xls.fs.calling import call
 from xls.fs.files import write_atomically
 from xls.model.errors import XlsError
 from xls.model.names import AUDITOR, MAPPER, RUNTIME_FOLDER
 
 MENDER = "xls-mend"
 _SHIPPED = Path(__file__).parent.parent / "bin"
-
-
-def stamp(home: Path | str) -> bytes:
-    """What `.xls/home` holds once the sites name this place."""
-    return b"xls-home 1\n" + os.fsencode(home)
 
 
 def shipped(name: str) -> Path:
@@ -41,17 +36,5 @@ def place_runtime(store: Path) -> None:
         place(name, folder)
 
 
-def call(program: Path, *arguments: str | Path) -> list[str]:
-    """Run one of the programs; returns the fields that it printed, or raises its error."""
-    from xls.fs.process import run
-
-    done = run([program, *arguments])
-    if done.status:
-        if said := re.search(r"^error\[([\w-]+)\]: (.*)\nhelp: (.*)", done.errors, re.M | re.S):
-            raise XlsError(said[1], said[2], said[3].strip())
-        raise XlsError("cannot-run", f"{program.name} failed: {done.last_words}", "reinstall xls")
-    return os.fsdecode(done.output).split("\0")[:-1]
-
-
 def mender(*arguments: str | Path) -> list[str]:
-    return call(shipped(MENDER), *arguments)
+    return call(str(shipped(MENDER)), *map(str, arguments))

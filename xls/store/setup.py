@@ -1,9 +1,9 @@
 """Making a home ready: after a move, and before a change."""
 
 import os
-from contextlib import suppress
 
 from xls.fs.ownership import is_shared, open_to_group, require_own
+from xls.fs.places import is_settled
 from xls.model.errors import XlsError
 from xls.model.names import LAUNCHER
 from xls.store import programs
@@ -12,9 +12,8 @@ from xls.store.store import Store
 
 
 def mend_if_moved(store: Store) -> None:
-    with suppress(FileNotFoundError):
-        if (store.state / "home").read_bytes() == programs.stamp(store.home):
-            return
+    if is_settled(store.home):
+        return
     if store.fixed and os.access(store.state, os.W_OK):
         os.umask(0o022)
     programs.mender("home", store.home)

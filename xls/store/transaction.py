@@ -36,7 +36,8 @@ from xls.model.manifest import (
 from xls.model.names import split_id
 from xls.model.pins import format_of
 from xls.model.report import Reporter
-from xls.model.value import Value, escape_path
+from xls.model.text import escape_path
+from xls.model.value import Value
 from xls.store import programs
 from xls.store.entry import MANIFEST, Entry, template_path, write_records
 from xls.store.objects import Objects

@@ -10,7 +10,8 @@ from xls.archives.tree import digest_file
 from xls.fs.forks import in_forks
 from xls.model.errors import XlsError
 from xls.model.manifest import META, File, Link, Node, hash_input
-from xls.model.value import Value, escape_path
+from xls.model.text import escape_path
+from xls.model.value import Value
 from xls.store import programs
 from xls.store.entry import LISTING, MANIFEST, REPAIR, SITES, Entry, encode_sites, runners
 from xls.store.store import Store

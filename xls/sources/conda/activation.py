@@ -7,7 +7,7 @@ import msgspec
 
 from xls.archives.tree import Tree
 from xls.model.placeholders import quote
-from xls.model.value import is_text
+from xls.model.text import is_text
 
 _PREFIX = "${PREFIX}"
 _NAME = r"[A-Za-z_][A-Za-z0-9_]*"

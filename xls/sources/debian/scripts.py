@@ -8,7 +8,8 @@ from xls.model.details import Note
 from xls.model.errors import XlsError
 from xls.model.keys import canonical_key
 from xls.model.report import Reporter
-from xls.model.value import Value, unescape_path
+from xls.model.text import unescape_path
+from xls.model.value import Value
 from xls.sources.base import FindProgram
 from xls.sources.debian.archive import Archive
 from xls.sources.debian.pins import DebianTool

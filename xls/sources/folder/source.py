@@ -7,7 +7,7 @@ from typing import Self
 from xls.model.candidate import Candidate
 from xls.model.pins import Pin
 from xls.model.specs import Spec
-from xls.model.value import escape_path, unescape_path
+from xls.model.text import escape_path, unescape_path
 from xls.resolve.lockfile import Locked
 from xls.resolve.plan import Step
 from xls.sources.base import Source

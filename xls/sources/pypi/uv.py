@@ -11,7 +11,8 @@ from msgspec.structs import replace
 
 from xls.fs.documents import parse_toml, read_bytes
 from xls.model.errors import XlsError
-from xls.model.value import Value, is_text
+from xls.model.text import is_text
+from xls.model.value import Value
 
 
 class Places(Value, frozen=True):

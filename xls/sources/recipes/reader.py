@@ -11,7 +11,7 @@ from xls.model.candidate import Candidate
 from xls.model.errors import XlsError
 from xls.model.project import host_spec
 from xls.model.specs import Spec
-from xls.model.value import escape_path, unescape_path
+from xls.model.text import escape_path, unescape_path
 from xls.sources.base import Context
 from xls.sources.names import parse_specs
 from xls.sources.recipes import reading, systems

@@ -12,7 +12,7 @@ from xls.model.manifest import Manifest
 from xls.model.names import ENTRY_ID, split_id
 from xls.model.pins import Origin, Pin, ReadyMade
 from xls.model.specs import Spec
-from xls.model.value import escape_path, unescape_path
+from xls.model.text import escape_path, unescape_path
 from xls.model.versions import version_key
 from xls.model.vouchers import USER, Voucher
 from xls.resolve.lockfile import Locked, damaged

@@ -1,0 +1,75 @@
+"""The calls that people wait for most often, answered before typer is imported.
+
+Only their plainest forms are, and by the functions that the commands themselves call. Each function
+here gives way when it meets anything else, and the command is then run as usual.
+"""
+
+import os
+import sys
+
+from xls.fs.places import home_folder, is_settled
+
+
+def answer_at_once(words: list[str]) -> bool:
+    """Those that every new shell or prompt may make. They change nothing, so a failure is left for
+    the usual way to meet again and explain."""
+    if words[:1] not in (["init"], ["which"], ["env"]) or not _has_no_flags(words):
+        return False
+    from xls.model.errors import XlsError
+
+    try:
+        home = os.path.realpath(home_folder())
+        answered = is_settled(home) and _answer(words, home)
+        sys.stdout.flush()
+    except (XlsError, OSError):
+        return False
+    return answered
+
+
+def _has_no_flags(words: list[str]) -> bool:
+    return not any(word.startswith("-") for word in words)
+
+
+def _answer(words: list[str], home: str) -> bool:
+    if words[0] == "which" and len(words) == 2:
+        from xls.envs.dispatch import dispatch
+
+        path = dispatch(home, words[1]).path
+        if path.isprintable():
+            print(path)
+        return path.isprintable()
+    from xls.cli.activating import calling_shell, hand_over, own_command
+    from xls.envs import shells
+    from xls.model.names import LABEL
+
+    match words:
+        case ["init", shell]:
+            print(shells.shell_named(shell).init(f"{home}/shims", own_command()))
+            return True
+        case ["env", "activate", name] if LABEL.fullmatch(name):
+            exists = os.path.islink(f"{home}/envs/{name}/current")
+            return exists and hand_over(shells.activation(calling_shell(), home, name))
+        case ["env", "deactivate"]:
+            return hand_over(shells.deactivation(calling_shell(), home))
+    return False
+
+
+def run_without_typer(words: list[str]) -> int | None:
+    """The exit status, or None if this command line needs typer."""
+    if words == ["list"]:
+        from xls.cli.listing import run_list
+
+        run_list()
+        return 0
+    if words[:1] == ["install"] and _has_no_flags(words):
+        from xls.cli.installing import run_install
+
+        run_install(words[1:])
+        return 0
+    if words[:1] == ["cabin"]:
+        from xls.cabin.jobs import repeat
+        from xls.cli.cabin.terminal import CabinConsole
+        from xls.cli.output import Console
+
+        return repeat(words, CabinConsole(Console()))
+    return None
