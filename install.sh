@@ -28,19 +28,32 @@ case "$libc" in
 esac
 
 for python in "${PYTHON:-python3}" python3.14 python3.13 python3.12 python3.11 ""; do
-    [ -n "$python" ] || fail "xls needs Python 3.11 or newer" "set PYTHON to one; or $elsewhere"
+    [ -n "$python" ] || break
     "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && break
 done
 
+# uv fetches a Python if the host has none that fits.
+with_uv() {
+    uv venv --quiet --allow-existing --python "$1" "$venv" ||
+        fail "uv cannot provide Python 3.11 or newer" "see its message above; or $elsewhere"
+    uv pip install --quiet --compile-bytecode --reinstall-package xls --python "$venv/bin/python" "$here"
+}
+
 # Debian and Ubuntu leave out the part of venv that adds pip; a pip outside can fill it instead.
-if "$python" -c 'import ensurepip' 2>/dev/null; then
+if [ -z "$python" ]; then
+    command -v uv >/dev/null ||
+        fail "xls needs Python 3.11 or newer" "set PYTHON to one, or install uv; or $elsewhere"
+    with_uv '>=3.11'
+elif "$python" -c 'import ensurepip' 2>/dev/null; then
     "$python" -m venv "$venv"
     "$venv/bin/python" -m pip install --quiet --upgrade "$here"
 elif "$python" -m pip --version >/dev/null 2>&1; then
     "$python" -m venv --without-pip "$venv"
     "$python" -m pip --python "$venv/bin/python" install --quiet --upgrade "$here"
+elif command -v uv >/dev/null; then
+    with_uv "$python"
 else
-    fail "$python has neither ensurepip nor pip" "install python3-venv, or use pipx or uv"
+    fail "$python has neither ensurepip nor pip" "install python3-venv or uv"
 fi
 
 mkdir -p "$bin"

@@ -8,8 +8,9 @@ from xls.model.candidate import Candidate
 from xls.model.errors import XlsError
 from xls.model.pins import ReadyMade
 from xls.model.specs import Spec
+from xls.resolve.demands import Unsolvable
 from xls.resolve.plan import in_order, resolve
-from xls.resolve.solver import Unsolvable, solve
+from xls.resolve.solver import solve
 from xls.resolve.universe import Universe
 
 

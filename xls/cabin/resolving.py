@@ -12,7 +12,8 @@ from xls.model.errors import XlsError
 from xls.model.pins import ReadyMade
 from xls.model.specs import Spec
 from xls.model.value import Value
-from xls.resolve.solver import Unsolvable, solve
+from xls.resolve.demands import Unsolvable
+from xls.resolve.solver import solve
 
 Request = tuple[Package, Dependency]
 RELOCK = f"run `xls cabin resolve`, and commit {FILE}"

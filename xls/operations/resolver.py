@@ -52,7 +52,8 @@ class Resolver:
 
     def resolve(self, specs: Sequence[Spec]) -> list[Step]:
         for spec in specs:
-            self._sources.registries_for(spec)  # Refuses a scheme that no source has.
+            if spec.scheme:
+                self._sources.registries_for(spec)  # Refuses a scheme that no source has.
         universe = Universe(
             self.offers,
             kept=self._kept,

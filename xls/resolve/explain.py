@@ -7,7 +7,7 @@ from xls.model.candidate import Candidate
 from xls.model.errors import XlsError, nearest
 from xls.model.specs import Spec
 from xls.model.versions import is_prerelease, version_key
-from xls.resolve.solver import Unsolvable
+from xls.resolve.demands import Unsolvable
 from xls.resolve.universe import Universe
 
 ASKED = "you asked for"

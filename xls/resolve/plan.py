@@ -7,8 +7,9 @@ from xls.model.candidate import Candidate
 from xls.model.errors import XlsError
 from xls.model.specs import Spec
 from xls.model.value import Value
+from xls.resolve.demands import Unsolvable
 from xls.resolve.explain import ASKED, explain
-from xls.resolve.solver import Unsolvable, solve
+from xls.resolve.solver import solve
 from xls.resolve.universe import Universe
 
 _NO_SOLUTION = ("conflict", "cycle", "no-version", "no-package", "uninstallable")
