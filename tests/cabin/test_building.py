@@ -249,9 +249,14 @@ def test_clean_removes_what_was_built_and_never_sources(xls):
     app = printing(xls.cwd / "app", 1)
     write(app / "notes/old/keep.h", "")
     (app / "link").symlink_to(".")
+    for name in (".git/HEAD", "out/mine.txt"):
+        write(app / name, "")
+    xls("cabin", "build", "--build-dir", "out", cwd=app)
+    xls("cabin", "clean", "--build-dir", "out", cwd=app)
+    assert [path.name for path in (app / "out").iterdir()] == ["mine.txt"]
     for words in ([], ["-r"]):
         xls("cabin", "build", *words, cwd=app)
-    for folder in (".", "..", "notes", "link", "main.c"):
+    for folder in (".", "..", "notes", "link", "main.c", ".git", "out"):
         xls.fails("cabin", "clean", "--build-dir", folder, cwd=app, code="not-ours")
     assert xls("cabin", "clean", "--dry-run", cwd=app) == f"would remove {app}/build"
     xls("cabin", "clean", "--profile", "release", cwd=app)
@@ -291,3 +296,39 @@ def test_a_project_is_described_without_a_registry_or_a_lock(xls):
     assert sorted(path.name for path in app.iterdir()) == ["cabin.toml", "main.c"]
     shutil.rmtree(app.parent / "low")
     assert "dependencies.low" in xls.fails("cabin", "tree")
+
+
+def test_a_package_inherits_from_its_own_workspace_and_an_excluded_one_is_not_mistaken(xls):
+    for folder, standard in (("theirs", "c17"), ("ours", "c99")):
+        members = 'members = ["*"]\n' + 'exclude = ["old"]\n' * (folder == "ours")
+        write(xls.cwd / folder / "cabin.toml", f'[workspace]\n{members}c-standard = "{standard}"')
+    library(xls.cwd / "theirs/low", 1, "c-standard = { workspace = true }\n")
+    rest = 'c-standard = "c17"\n[dependencies]\nlow = { path = "../../theirs/low" }\n'
+    printing(xls.cwd / "ours/app", "low()", rest, deps=["low"])
+    old = printing(xls.cwd / "ours/old", 0)
+    assert run(xls, cwd=xls.cwd / "ours") == "1"
+    assert "-std=c17" in commands(xls.cwd / "ours")["a.c"]
+    xls("cabin", "package", "--manifest-path", "theirs/low/cabin.toml")
+    assert "no member" in xls.fails("cabin", "add", "far@1", cwd=old)
+
+
+def test_a_change_to_a_required_module_or_a_linked_archive_is_noticed(xls):
+    def provide(value):
+        about = "Name: n\nDescription: d\nVersion: 1\n"
+        write(xls.cwd / "pc/inner.pc", f"{about}Cflags: -DV={value}\n")
+        return about
+
+    def archive(value):
+        xls.sh(f"echo 'int v = {value};' | cc -xc -c -o v.o - && ar r pc/libv.a v.o")
+
+    write(xls.cwd / "pc/outer.pc", provide(1) + "Requires: inner\n")
+    archive(10)
+    xls.env["PKG_CONFIG_PATH"] = str(xls.cwd / "pc")
+    rest = '[dependencies]\nouter = { system = true, version = "1" }\n'
+    rest += f'[profile]\nldflags = ["-L", "{xls.cwd}/pc"]\nlink-libs = ["v"]\n'
+    app = printing(xls.cwd / "app", "V + ({ extern int v; v; })", rest)
+    assert run(xls, cwd=app) == "11"
+    provide(2)
+    assert run(xls, cwd=app) == "12"
+    archive(20)
+    assert run(xls, cwd=app) == "22"

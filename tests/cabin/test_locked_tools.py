@@ -2,10 +2,11 @@
 
 import shutil
 import zlib
+from pathlib import Path
 
 import pytest
 
-from tests.support.cabin import commands, printing, rebuilt
+from tests.support.cabin import commands, package, printing, rebuilt, target
 from tests.support.command import CHECKOUT, write
 from tests.support.server import Server
 
@@ -89,3 +90,19 @@ def test_the_example_builds_and_tests_with_gcc_and_clang_and_runs_from_a_bundle(
     user.run("xls", "cabin", "tidy", "--fix", "-p", "checksum", status=None)
     user("cabin", "tidy", "-p", "checksum")
     assert "else" not in paths[0].read_text()
+
+
+def test_a_stored_library_has_all_its_headers_and_the_archives_below_it(user):
+    write(user.cwd / "cabin.toml", '[workspace]\nmembers = ["p/top"]\n')
+    write(user.cwd / "xls.toml", '[tools]\ngcc = "15"\n')
+    write(user.cwd / "common/c.h", "")
+    package(user.folder / "far", target("lib", "library", "f.c"), files={"f.c": "int f;"})
+    rest = '[dependencies]\nfar = { path = "../../../far" }\n'
+    rest += target("lib", "library", "t.c", 'include_dirs = ["inc"]\ndeps = ["far"]')
+    files = {"t.c": '#include "../../common/c.h"\n#include <dist/n.h>\nint t;'}
+    package(user.cwd / "p/top", rest, files=files | {"inc/dist/n.h": "", "inc/Core": ""})
+    entry = Path(user("build", "."))
+    stored = sorted(
+        str(one.relative_to(entry)) for one in entry.glob("[!.]*/**/*") if one.is_file()
+    )
+    assert stored == ["include/Core", "include/dist/n.h", "lib/libfar-lib.a", "lib/liblib.a"]

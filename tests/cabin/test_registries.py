@@ -73,6 +73,7 @@ def test_a_server_is_a_registry_and_a_vendor_folder_needs_none(user):
         user.fails("cabin", "fetch", "--index-url", server.url, code="checksum")
         assert run(user, "--index-url", server.url) == "11"
         user.fails("cabin", "build", "--offline", "--index-url", server.url, code="offline")
+        user.fails("cabin", "vendor", "--vendor-dir", "../registry", code="not-ours")
         user("cabin", "vendor", "--index-url", server.url)
         source = {"type": "archive", "format": "tar.gz", "path": "http://127.0.0.1:9/low.tar.gz"}
         edit_index(user, "low", "1.0.0", source=source)
@@ -126,7 +127,10 @@ def test_pins_that_only_the_tests_need_survive_a_build(user):
     user("cabin", "add", "probe@1", "--dev")
     user("cabin", "test", "--allow-no-tests")
     user("cabin", "resolve")
-    assert "probe" in pins(user)
+    assert pins(user)["probe"] == "1.0.0"
+    publish(user, "probe", "1.1.0", 0)
+    user("cabin", "update")
+    assert pins(user)["probe"] == "1.1.0"
     user("cabin", "remove", "probe", "--dev")
     user("cabin", "resolve")
     assert "probe" not in pins(user)

@@ -102,7 +102,9 @@ def test_the_prompt_shows_the_innermost_environment_and_is_given_back(user, shel
     assert said == ["(one) >", "(two) >", "[v] (two) >", "(one) [v] >", "[v] >"]
 
 
-def test_the_first_install_says_how_to_put_the_shims_on_path(user):
+def test_an_install_says_how_to_put_the_shims_on_path_until_they_are(user):
     said = user.run(XLS, "install", "tool", env={"SHELL": "/bin/zsh"}).stderr
     assert 'eval "$(xls init zsh)"' in said
-    assert "xls init" not in user.run(XLS, "install", "tool@1").stderr
+    assert "xls init" in user.run(XLS, "install", "tool@1").stderr
+    on_path = {"PATH": f"{user.home}/shims:{user.env['PATH']}"}
+    assert "xls init" not in user.run(XLS, "install", "tool@2", env=on_path).stderr

@@ -46,7 +46,7 @@ class SourceCache(Value, frozen=True):
     def _require_thawed(self, what: str) -> None:
         if self.frozen:
             cause = f"{what} is not in the cache {self.root}, and --frozen adds nothing to it"
-            raise XlsError("offline", cause, "run `xls cabin fetch` first")
+            raise XlsError("offline", cause, "run the same command once without --frozen")
 
     def archive(self, archive: Archive, what: str) -> Path:
         cache = _Archives(self.root, archive.format, self.report, offline=self.offline)

@@ -5,12 +5,15 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from xls.cabin import profiles
-from xls.cabin.languages import is_code
+from xls.cabin.jobs import RECORD
+from xls.cabin.languages import INCLUDED_SUFFIXES, SOURCE_SUFFIXES
 from xls.cabin.manifest import FILE, PATH, Manifest
 from xls.cabin.project import Project
 from xls.cabin.workspace import real
 from xls.fs.files import children
 from xls.model.errors import XlsError
+
+_CODE = (*SOURCE_SUFFIXES, *INCLUDED_SUFFIXES, ".S")
 
 
 def removable(project: Project) -> list[Path]:
@@ -24,14 +27,28 @@ def removable(project: Project) -> list[Path]:
     if options.package or options.exclude or options.default_members:
         folders = folders if has_profile else children(build)
         folders = [one / "packages" / member.name for one in folders for member in project.selected]
-    elif build.is_symlink() and not has_profile:
-        folders = children(build)
+    elif not has_profile:
+        folders = _all_that_is_built(project, build)
     return [folder for folder in folders if os.path.lexists(folder)]
+
+
+def _all_that_is_built(project: Project, build: Path) -> list[Path]:
+    """A folder of another name than `build` may have been given something else to hold too."""
+    names, contents = {RECORD, *profiles.available(project.root)}, children(build)
+    built = [one for one in contents if one.name in names or (one / "build.ninja").exists()]
+    if build.name == "build" or built == contents:
+        return contents if build.is_symlink() else [build]
+    if not built:
+        cause = f"{build} is not removed, since nothing in it was built"
+        raise XlsError("not-ours", cause, "name the build folder")
+    return built
 
 
 def _own_paths(manifest: Manifest) -> Iterator[Path]:
     yield manifest.folder
     yield from (manifest.folder / one.path for one in manifest.dependencies if one.source == PATH)
+    for flags in (*(layer.flags for layer in manifest.layers), *manifest.profiles.values()):
+        yield from (manifest.folder / path for path in flags.include_dirs)
     for target in manifest.targets.values():
         yield from (manifest.folder / path for path in (*target.sources, *target.include_dirs))
 
@@ -40,7 +57,7 @@ def _foreign_files(build: Path) -> Iterator[Path]:
     """Code, packages and checkouts, of which a build makes none."""
     for folder, folders, files in os.walk(build):
         for name in (*folders, *files):
-            if name in (FILE, ".git") or (name in files and is_code(name)):
+            if name in (FILE, ".git") or (name in files and name.endswith(_CODE)):
                 yield Path(folder, name)
         if "build.ninja" in files and "packages" in folders:
             folders.remove("packages")

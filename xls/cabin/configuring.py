@@ -1,6 +1,7 @@
 """Settling what the planner needs to know of this machine."""
 
 import os
+import re
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
@@ -57,7 +58,8 @@ def _libraries(
         words += [*package.ldflags, *(f"-l{name}" for name in package.flags.link_libs)]
     if not words:
         return {}
-    folders = [word[2:] for word in words if word.startswith("-L/")] + tools.exports("lib")
+    folders = re.findall("\0-L\0?(/[^\0]*)", "\0".join(["", *words]))
+    folders += [*filter(None, os.environ.get("LIBRARY_PATH", "").split(":")), *tools.exports("lib")]
     identities = {}
     for word in set(words):
         files = [word] if word.startswith("/") and os.path.isfile(word) else []

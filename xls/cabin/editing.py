@@ -21,7 +21,7 @@ def _edit(project: Project, manifest: Manifest, edit: Callable[[Any], None]) -> 
     """The file changes only if it is still sound."""
     file = manifest.file
     text = edit_toml(read_bytes(file), file, edit)
-    read_manifest(parse_toml(text, file), file, project.root.workspace)
+    read_manifest(parse_toml(text, file), file, project.manifests.workspace_of(manifest))
     write_atomically(file, text)
 
 

@@ -23,8 +23,8 @@ from xls.model.errors import XlsError
 from xls.model.release import __version__
 from xls.model.report import Reporter
 
-_RECORD = ".last-plan"
-_VARIABLES = r"(CABIN|XLS|XLINGS|XDG|PKG_CONFIG)_.*|PATH|HOME|CC|CXX|AR|NINJA|.*FLAGS"
+RECORD = ".last-plan"
+_VARIABLES = r"(CABIN|XLS|XLINGS|XDG|PKG_CONFIG)_.*|PATH|HOME|CC|CXX|AR|NINJA|LIBRARY_PATH|.*FLAGS"
 """Those that can change a plan."""
 _PROGRESS = b"\x1e"
 
@@ -133,14 +133,14 @@ def remember(job: Job, words: Sequence[str], observer: Observer) -> None:
     """`words` are the command line that has led to `job`."""
     if observer.is_complete:
         record = [_circumstances(words), observer.stamps, observer.present, job]
-        write_derived(Path(job.folder).with_name(_RECORD), json.dumps(record).encode())
+        write_derived(Path(job.folder).with_name(RECORD), json.dumps(record).encode())
 
 
 def repeat(words: Sequence[str], terminal: Terminal) -> int | None:
     """Do the last job again if this command line would only plan the same; else give None."""
     job = None
     with suppress(OSError, ValueError, TypeError, RecursionError):
-        path = Path(os.environ.get("CABIN_BUILD_DIR") or "build", _RECORD)
+        path = Path(os.environ.get("CABIN_BUILD_DIR") or "build", RECORD)
         circumstances, stamps, present, fields = json.loads(path.read_bytes())
         if circumstances == _circumstances(words):
             job = Job(*fields)

@@ -26,6 +26,7 @@ LANGUAGES = (C, CXX)
 SYNONYMS = {"c90": "c89", "c++03": "c++98"}
 SOURCE_SUFFIXES = {".c": C} | dict.fromkeys((".cc", ".cpp", ".cxx", ".c++", ".C"), CXX)
 HEADER_SUFFIXES = (".h", ".hh", ".hpp", ".hxx")
+INCLUDED_SUFFIXES = (*HEADER_SUFFIXES, ".inc", ".inl", ".ipp", ".tcc", ".tpp", ".def")
 
 _DRAFTS = {
     "c23": ("c2x", {"gcc": 14, "clang": 18}),

@@ -26,7 +26,7 @@ from xls.model.errors import XlsError
 from xls.model.text import is_text
 from xls.model.value import Value
 
-LEFT_OUT = (
+_LEFT_OUT = (
     *(".git", ".hg", ".svn", ".cabin", "build", "dist", "node_modules", ".DS_Store"),
     *("compile_commands.json", "build.ninja", "cabin.lock", "credentials.toml"),
 )
@@ -56,13 +56,13 @@ def encode_json(value: object) -> bytes:
     return (json.dumps(value, indent=2) + "\n").encode()
 
 
-def files_of(folder: Path, skipped: Collection[Path]) -> Iterator[Path]:
+def _files_of(folder: Path, skipped: Collection[Path]) -> Iterator[Path]:
     """All that belongs to a package. Links are given too, and are not followed."""
     for path in children(folder):
-        if path.name in LEFT_OUT or path in skipped:
+        if path.name in _LEFT_OUT or path in skipped:
             continue
         if path.is_dir() and not path.is_symlink():
-            yield from files_of(path, skipped)
+            yield from _files_of(path, skipped)
         else:
             yield path
 
@@ -80,14 +80,16 @@ def pack(project: Project, outputs: Collection[Path]) -> Packed:
     members = [member.folder for member in project.manifests.members.values()]
     skipped = {*map(real, (*outputs, project.settings.build_dir)), *members}
     files = {}
-    for path in files_of(manifest.folder, skipped):
+    for path in _files_of(manifest.folder, skipped):
         name = str(path.relative_to(manifest.folder))
         if path.is_symlink() or not path.is_file() or not is_text(name):
             cause = f"{path} is a link or no plain file, or its name is not UTF-8"
             raise XlsError("special-file", cause, "replace it with a plain file, or remove it")
         files[name] = read_bytes(path)
     files.pop(manifest.file.name, None)
-    files[m.FILE] = _standing_alone(manifest, project.root.workspace or Workspace())
+    files[m.FILE] = _standing_alone(
+        manifest, project.manifests.workspace_of(manifest) or Workspace()
+    )
     for target in manifest.targets.values():
         for source in set(target.sources) - files.keys():
             key, problem = f"target.{target.name}.sources", f"the archive would lack {source}"

@@ -58,17 +58,29 @@ class Project:
         if not (options.package or options.workspace or options.default_members):
             members = self.manifests.members.values()
             place = self.root.folder if options.manifest_path else here
-            around = [member for member in members if place.is_relative_to(member.folder)]
-            choices = sorted(around, key=lambda one: len(one.folder.parts))[-1:] or choices
+            nearest = next(
+                (one for one in (place, *place.parents) if (one / m.FILE).exists()), place
+            )
+            choices = [member for member in members if member.folder == nearest] or choices
+            if nearest != self.root.folder and choices is self.selected:
+                cause = f"{nearest} is no member of the workspace {self.root.file}"
+                raise XlsError("no-package", cause, f"add --manifest-path {nearest / m.FILE}")
         if len(choices) != 1:
             cause = f"{len(choices)} packages of {self.root.file} are selected, and not one"
             raise XlsError("usage", cause, "choose one with --package NAME")
         return choices[0]
 
     def graph(
-        self, chosen: Mapping[str, Chosen] = {}, *, dev: bool = False, fetch: bool = False
+        self,
+        chosen: Mapping[str, Chosen] = {},
+        *,
+        dev: bool = False,
+        fetch: bool = False,
+        options: Options | None = None,
     ) -> Graph:
-        """Without `fetch`, nothing is downloaded, and what would have to be has no sources."""
+        """Without `fetch`, nothing is downloaded, and what would have to be has no sources.
+        `options` may select otherwise than the command line has."""
+        options = options or self.options
 
         def locate(owner: Package, dependency: Dependency) -> Package | None:
             if dependency.source == m.VERSION:
@@ -87,8 +99,8 @@ class Project:
                 raise invalid(owner.manifest.file, dependency.key, problem, "use that name")
             return package
 
-        roots = [Package(manifest, g.MEMBER) for manifest in self.selected]
-        return Graph(roots, self.options, self.facts, locate, dev=dev)
+        roots = [Package(manifest, g.MEMBER) for manifest in self.manifests.selected(options)]
+        return Graph(roots, options, self.facts, locate, dev=dev)
 
     def _local(self, owner: Manifest, dependency: Dependency) -> Package:
         key = owner.file, dependency.key, dependency.path
@@ -149,30 +161,16 @@ class Project:
             raise invalid(owner.manifest.file, dependency.key, problem, "publish it again")
         return graph
 
-    def resolve(
-        self, *, dev: bool = False, dropping: Collection[str] = (), always_lock: bool = False
-    ) -> dict[str, Chosen]:
+    def resolve(self, *, dev: bool = False, always_lock: bool = False) -> dict[str, Chosen]:
         """Choose releases and bring the lock up to date. A project that needs none gets no lock,
-        unless `always_lock`. The pins of the names in `dropping` do not count."""
-        graph = self.graph(dev=dev)
-        if not (graph.unresolved or always_lock or (self.patches and self.lock)):
+        unless `always_lock`."""
+        if not (always_lock or (self.patches and self.lock) or self.graph(dev=dev).unresolved):
             return {}
         if self.settings.locked and self.lock is None:
             raise XlsError("locked", f"{self.lock_path} does not exist", RELOCK)
-        known = self.lock.pins if self.lock else {}
-        pins = {name: pin for name, pin in known.items() if name not in dropping}
-        chosen: dict[str, Chosen] = {}
-        requests: list[Request] = []
-        if graph.unresolved:
-            registry, locked = self._registry(graph.unresolved[0]), self.settings.locked
-            resolver = Resolver(registry, self.facts, pins, self.patched, locked=locked)
-        # A patch that only a registry's package leads to may ask for more.
-        while fresh := [request for request in graph.unresolved if request not in requests]:
-            requests += fresh
-            chosen = resolver.choose(requests)
-            graph = self.graph(chosen, dev=dev)
-        chosen = {name: one for name, one in sorted(chosen.items()) if name in graph.packages}
-        self._save(self._lock_for(graph, chosen, pins))
+        pins = self.lock.pins if self.lock else {}
+        chosen, found = self._choose(pins, self.options, dev=dev)
+        self._save(self._lock_for(pins | found, chosen))
         return chosen
 
     def update(self, names: Collection[str] | None) -> dict[str, Chosen]:
@@ -181,8 +179,37 @@ class Project:
         for name in set(names or ()) - declared:
             remedy = suggest(name, declared, "name one of those, or update them all")
             raise XlsError("no-package", f"{name} is no direct dependency with a version", remedy)
-        every = self.lock.pins if self.lock else {}
-        return self.resolve(dropping=names or every, always_lock=True)
+        old = self.lock.pins if self.lock else {}
+        pins = {name: pin for name, pin in old.items() if names and name not in names}
+        chosen, found = self._choose(pins, self.options, dev=False)
+        if old.keys() - chosen.keys():  # Some pins are for other members, features or tests.
+            everything = Options(workspace=True, all_features=True)
+            try:
+                wider, found = self._choose(pins, everything, dev=True)
+                chosen = {name: one for name, one in wider.items() if name in {*old, *chosen}}
+            except XlsError as error:
+                if error.code != "no-version":
+                    raise
+                self.report.warn(f"the pins that the selection does not need stay: {error.cause}")
+        self._save(self._lock_for(old | found, chosen))
+        return chosen
+
+    def _choose(
+        self, pins: Mapping[str, Pinned], options: Options, *, dev: bool
+    ) -> tuple[dict[str, Chosen], dict[str, Pinned]]:
+        graph = self.graph(dev=dev, options=options)
+        if not graph.unresolved:
+            return {}, {}
+        registry = self._registry(graph.unresolved[0])
+        resolver = Resolver(registry, self.facts, pins, self.patched, locked=self.settings.locked)
+        requests: list[Request] = []
+        # A patch that only a registry's package leads to may ask for more.
+        while fresh := [request for request in graph.unresolved if request not in requests]:
+            requests += fresh
+            chosen = resolver.choose(requests)
+            graph = self.graph(chosen, dev=dev, options=options)
+        chosen = {name: one for name, one in sorted(chosen.items()) if name in graph.packages}
+        return chosen, {name: one.pin(graph.below(name)) for name, one in chosen.items()}
 
     def _registry(self, request: Request) -> Registry:
         index, _ = self.settings.index()
@@ -202,15 +229,9 @@ class Project:
             )
         return Registry(index, self.observer)
 
-    def _lock_for(
-        self, graph: Graph, chosen: Mapping[str, Chosen], old: Mapping[str, Pinned]
-    ) -> Lock:
+    def _lock_for(self, known: Mapping[str, Pinned], chosen: Collection[str]) -> Lock:
         """Pins that only another selection, a feature or the tests need are kept."""
-        pins = {name: pin for name, pin in old.items() if name not in self.patches}
-        for name, one in chosen.items():
-            checksum = str(one.archive.checksum) if one.archive else ""
-            version = one.release.summary.version
-            pins[name] = Pinned(name, version, "index", checksum, tuple(graph.below(name)))
+        pins = {name: pin for name, pin in known.items() if name not in self.patches}
         edges = {name: pin.dependencies for name, pin in pins.items()}
         wanted = reachable([*chosen, *self._declared_names()], edges)
         patches = [
@@ -228,6 +249,8 @@ class Project:
             )
             for one in self.settings.index()[1]
         ]
+        if self.lock and not replacements and (self.options.index_path or self.options.index_url):
+            replacements = list(self.lock.source_replacement)  # The flag is for this command alone.
         kept = tuple(pin for name, pin in sorted(pins.items()) if name in wanted)
         return Lock(lockfile.FORMAT, kept, tuple(patches), tuple(replacements))
 

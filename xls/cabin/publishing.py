@@ -43,7 +43,7 @@ class FileRegistry:
         self._layout = Layout(SCHEMA, "file-registry", "packages", "artifacts")
         if self._config.exists():
             self._layout = checked_layout(self._config.read_bytes(), str(self._config))
-        elif any(path.suffix == ".json" for path in children(folder)):
+        elif any(path.suffix == ".json" and path.name != _VENDORED for path in children(folder)):
             cause = f"{folder} has JSON files, and no {CONFIG} that makes it a file registry"
             raise XlsError("not-ours", cause, "name another folder")
 
@@ -119,10 +119,16 @@ def _needs(entry: Mapping[str, Any]) -> list[object]:
 
 def vendor(project: Project, folder: Path) -> list[str]:
     """Gives the packages that the folder now has. What an earlier run put there may go."""
+    if (folder / CONFIG).exists() and not (folder / _VENDORED).exists():
+        cause = f"{folder} is a registry that vendor has not made"
+        raise XlsError("not-ours", cause, "name another folder with --vendor-dir")
     chosen = project.resolve()
     project.graph(chosen, fetch=True)  # It checks each archive's name and version.
     registry, record = FileRegistry(folder), folder / _VENDORED
     earlier = decode(record.read_bytes(), _Vendored, str(record)).entries if record.exists() else []
+    if not record.exists():  # So that a run which is cut short can be repeated.
+        folder.mkdir(parents=True, exist_ok=True)
+        write_atomically(record, _encoded(_Vendored(SCHEMA, [])))
     entries = []
     for name, one in chosen.items():
         summary, archive = one.release.summary, archive_of(one)
@@ -140,7 +146,6 @@ def vendor(project: Project, folder: Path) -> list[str]:
         registry.store(name, others | {summary.version: entry | source}, artifact, data)
         path = str(artifact.relative_to(folder))
         entries.append(_VendorEntry(name, summary.version, checksum, path))
-    folder.mkdir(parents=True, exist_ok=True)
     write_atomically(record, _encoded(_Vendored(SCHEMA, entries)))
     for old in set(earlier) - set(entries):
         _drop(registry, old, entries)

@@ -15,25 +15,26 @@ import msgspec
 import tomlkit
 from msgspec.structs import replace
 
+from xls.archives.folder import walk
 from xls.cabin import configuring, planner, writer
 from xls.cabin import graph as g
 from xls.cabin import manifest as m
 from xls.cabin.building import BUILT_BY_DEFAULT, buildable
 from xls.cabin.graph import Graph
-from xls.cabin.languages import HEADER_SUFFIXES
-from xls.cabin.packaging import files_of
+from xls.cabin.jobs import RECORD
+from xls.cabin.languages import INCLUDED_SUFFIXES, SOURCE_SUFFIXES
 from xls.cabin.planner import Setup, SystemFlags
 from xls.cabin.project import Project
 from xls.cabin.targets import Closure, Unit
 from xls.cabin.tools import Tools
 from xls.cabin.workspace import real
-from xls.fs.files import remove_tree
+from xls.fs.files import children, remove_tree
 from xls.model.errors import XlsError
 from xls.model.names import PROJECT_FILE, entries_named_in, package_name, split_id
-from xls.model.recipe import Recipe, Staging, Upstream
+from xls.model.recipe import NOT_SOURCE, Recipe, Staging, Upstream
 from xls.model.specs import Spec
 
-_INCLUDED = (*HEADER_SUFFIXES, ".inc", ".inl", ".ipp", ".tpp", ".def")
+_NO_SOURCE = (*NOT_SOURCE, PROJECT_FILE, ".cabin", ".venv", "node_modules", "compile_commands.json")
 
 
 def write_recipes(project: Project, tools: Tools, folder: Path) -> list[Path]:
@@ -80,30 +81,38 @@ class _Staged:
         for name in packages.keys() - cached:
             relative = os.path.relpath(packages[name].manifest.folder, top)
             places[name] = posixpath.normpath(f"../src/{relative}")
-        skipped = {real(self._project.settings.build_dir), self._source.parents[1]}
+        copied = {one.manifest.folder: places[name] for name, one in packages.items()}
+        root = self._project.root.folder
+        copied[root] = posixpath.normpath(f"../src/{os.path.relpath(root, top)}")
         for unit in self._closure.units.values():
-            folder, place = (
-                unit.package.manifest.folder,
-                self._source / "plan" / places[unit.package.name],
-            )
-            own = [folder] if packages.pop(unit.package.name, None) else []
-            outside = [folder / one for one in unit.target.include_dirs if one.startswith("..")]
-            files = [file for one in (*own, *outside) for file in files_of(real(one), skipped)]
-            for file in (*files, *(folder / source for source in unit.target.sources)):
-                if file.name not in (PROJECT_FILE, "xls.lock"):
-                    self._copy(file, Path(os.path.normpath(place / os.path.relpath(file, folder))))
+            for path in (one for one in unit.target.include_dirs if one.startswith("..")):
+                place = posixpath.normpath(f"{places[unit.package.name]}/{path}")
+                copied[real(unit.package.manifest.folder / path)] = place
+        done: list[Path] = []
+        for folder, place in sorted(copied.items()):
+            to = Path(os.path.normpath(self._source / "plan" / place))
+            if not to.is_relative_to(self._source / "src") and not place.startswith("../fetched/"):
+                cause = f"{folder} lies outside the project and its path dependencies"
+                raise XlsError("unsafe-path", cause, "move it into a package")
+            if not any(folder.is_relative_to(other) for other in done) or not to.exists():
+                self._copy(folder, to)
+            done.append(folder)
         return places
 
-    def _copy(self, file: Path, to: Path) -> None:
-        if not to.is_relative_to(self._source):
-            cause = f"{file} lies outside the project and its path dependencies"
-            raise XlsError("unsafe-path", cause, "move it into a package")
-        to.parent.mkdir(parents=True, exist_ok=True)
-        if file.is_dir():  # By way of a link.
-            if not real(file.parent).is_relative_to(real(file)):
-                shutil.copytree(file, to, dirs_exist_ok=True, ignore_dangling_symlinks=True)
-        elif file.is_file():
-            shutil.copyfile(file, to)
+    def _copy(self, folder: Path, to: Path) -> None:
+        """Links are followed. What builds and version control have left there is not taken."""
+        to.mkdir(parents=True, exist_ok=True)
+        outputs = ("build", "dist") if (folder / m.FILE).exists() else ()
+        for path in children(folder):
+            is_output = path.name in outputs or os.path.exists(path / RECORD)
+            if is_output or path.name in _NO_SOURCE:
+                continue
+            if path.is_file():
+                shutil.copyfile(path, to / path.name)
+            elif path.is_dir() and not any(
+                one.is_relative_to(real(path)) for one in (real(folder), to)
+            ):
+                self._copy(path, to / path.name)
 
     def _within_sandbox(self, setup: Setup) -> Setup:
         packages = {}
@@ -128,35 +137,41 @@ class _Staged:
             word = re.sub(f"/.*/store/{re.escape(entry_id)}", f"../libraries/{name}", word)
         return word
 
-    def _installed(self, package: str) -> Iterator[tuple[str, str]]:
+    def _installed(self, package: str) -> dict[str, str]:
         """Each file of a package's entry, and where the build has it. A library brings those that
         it needs, since a static one is of no use without them."""
-        closure = self._closure
-        for goal in (unit for unit in closure.goals if unit.package.name == package):
+        closure, files, libraries = self._closure, {}, {}
+        goals = [unit for unit in closure.goals if unit.package.name == package]
+        for goal in goals:
             if goal.target.kind == m.EXECUTABLE:
-                yield f"bin/{goal.target.name}", planner.output_of(goal, self._setup)
-                continue
-            for unit in (goal, *closure.nearest_first(goal)):
-                if unit.target.kind == m.LIBRARY:
-                    yield f"lib/lib{unit.target.name}.a", planner.output_of(unit, self._setup)
-                for folder in unit.target.include_dirs:
-                    yield from self._headers(f"{self._places[unit.package.name]}/{folder}")
+                files[f"bin/{goal.target.name}"] = planner.output_of(goal, self._setup)
+            else:
+                libraries[goal.label] = goal
+        for goal in list(libraries.values()):
+            libraries |= {unit.label: unit for unit in closure.nearest_first(goal)}
+        for unit in libraries.values():
+            if unit.target.kind == m.LIBRARY:
+                name = unit.target.name
+                if f"lib/lib{name}.a" in files:
+                    name = f"{entry_name(unit.package.name)}-{name}"
+                files[f"lib/lib{name}.a"] = planner.output_of(unit, self._setup)
+            for folder in unit.target.include_dirs:
+                # Of two headers of one name, the nearer wins, as it does in the build.
+                files = dict(self._headers(f"{self._places[unit.package.name]}/{folder}")) | files
+        return files
 
     def _headers(self, folder: str) -> Iterator[tuple[str, str]]:
+        """All that is no source; but of a package's top folder, only what is named as a header."""
         staged = Path(os.path.normpath(self._source / "plan" / folder))
-        for file in files_of(staged, ()):
-            if file.name.endswith(_INCLUDED) or staged.name == "include":
-                relative = file.relative_to(staged)
-                yield f"include/{relative}", posixpath.normpath(f"{folder}/{relative}")
+        is_top = (staged / m.FILE).exists()
+        for path, item in walk(staged) if staged.is_dir() else ():
+            is_plain = item.is_file() and not path.endswith(tuple(SOURCE_SUFFIXES))
+            if is_plain and (path.endswith(INCLUDED_SUFFIXES) or not is_top):
+                yield f"include/{path}", posixpath.normpath(f"{folder}/{path}")
 
     def _install_script(self, packages: Sequence[str]) -> Iterator[str]:
         for package in packages:
-            files: dict[str, str] = {}
-            for path, built in self._installed(package):
-                if files.setdefault(path, built) != built:
-                    cause = f"the entry {package} would get {path} from {files[path]} and {built}"
-                    raise XlsError("command-clash", cause, "rename one of them")
-            for path, built in sorted(files.items()):
+            for path, built in sorted(self._installed(package).items()):
                 mode = "755" if path.startswith("bin/") else "644"
                 to = shlex.quote(f"{entry_name(package)}/{path}")
                 yield f'install -D -m {mode} {shlex.quote(built)} "$STAGE"/{to}\n'

@@ -16,12 +16,16 @@ from xls.resolve.demands import Unsolvable
 from xls.resolve.solver import solve
 
 Request = tuple[Package, Dependency]
-RELOCK = f"run `xls cabin resolve`, and commit {FILE}"
+RELOCK = f"run the same command without --locked or --frozen, and commit {FILE}"
 
 
 class Chosen(Value, frozen=True):
     release: Release
     archive: Archive | None
+
+    def pin(self, dependencies: Sequence[str]) -> Pinned:
+        summary, checksum = self.release.summary, str(self.archive.checksum) if self.archive else ""
+        return Pinned(summary.name, summary.version, "index", checksum, tuple(dependencies))
 
 
 class Resolver:

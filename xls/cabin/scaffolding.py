@@ -61,6 +61,9 @@ def create(folder: Path, name: str | None, *, library: bool, must_be_new: bool) 
     if not re.fullmatch(_NAME, name):
         remedy = "use letters, digits, _ and -, and do not start with -"
         raise XlsError("bad-name", f"{name!r} is not a name for a new package", remedy)
+    if name == "obj" and not library:
+        cause = "a program cannot be called obj, as the folder of its objects is"
+        raise XlsError("bad-name", cause, "choose another with --name")
     words = {"name": name, "namespace": re.sub(r"^(?=\d)|-", "_", name)}
     files = {".gitignore": "/build/\n/dist/\n"} | (_LIBRARY if library else _PROGRAM)
     # The manifest comes last, so that a run that has failed can be repeated.

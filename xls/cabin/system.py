@@ -39,9 +39,16 @@ class PkgConfig:
         compilers = [program for kind, program in tools.programs.items() if kind != "ar"]
         if any(program.entry for program in compilers):
             variables["PKG_CONFIG_LIBDIR"] = "/nonexistent"
-        for folder in folders:
-            self._observer.exists(folder)
+        for folder in (*folders, *filter(None, os.environ.get("PKG_CONFIG_LIBDIR", "").split(":"))):
+            self._observe(folder)
         return os.environ | variables
+
+    def _observe(self, folder: str) -> bool:
+        """All its modules, since one may require another."""
+        if folder not in self._observer.stamps and self._observer.exists(folder):
+            for file in Path(folder).glob("*.pc"):
+                self._observer.exists(file)
+        return self._observer.exists(folder)
 
     def _ask(self, *words: str) -> Finished:
         return run([self._program, *words], env=self._variables)
@@ -69,7 +76,7 @@ class PkgConfig:
                 problem = f"pkg-config fails on it: {answer.last_words}"
                 raise invalid(owner.file, dependency.key, problem, "install what it names")
         folder = os.fsdecode(self._ask("--variable=pcfiledir", name).output).strip()
-        if not any(self._observer.exists(f"{one}/{name}.pc") for one in (folder, *_split(folder))):
+        if not any(map(self._observe, (folder, *_split(folder)))):
             self._observer.is_complete = False
         words = (_split(os.fsdecode(answer.output)) for answer in answers)
         compiling, linking = (list(map(_plain_folder, some)) for some in words)

@@ -8,13 +8,18 @@ from xls.cabin.manifest import FILE, Manifest, Workspace, invalid
 from xls.cabin.observing import Observer
 from xls.cabin.options import Options
 from xls.cabin.reading import read_manifest
-from xls.fs.documents import parse_toml, read_bytes
+from xls.fs.documents import convert, parse_toml, read_bytes
 from xls.fs.files import children
 from xls.model.errors import UsageError, XlsError, suggest
 
 
 def real(path: Path | str) -> Path:
     return Path(os.path.realpath(path))
+
+
+def _inherits(table: dict[str, Any]) -> bool:
+    inner = (value for value in table.values() if isinstance(value, dict))
+    return table.get("workspace") is True or any(map(_inherits, inner))
 
 
 class Manifests:
@@ -25,7 +30,9 @@ class Manifests:
         self._documents: dict[Path, dict[str, Any]] = {}
         file = options.manifest_path or self._find_root(real(options.start or Path.cwd()))
         file = Path(os.path.abspath(file / FILE if file.is_dir() else file))
-        self.root = read_manifest(self._document(file), real(file.parent) / file.name)
+        file = real(file.parent) / file.name
+        document = self._document(file)
+        self.root = read_manifest(document, file, self._around(file.parent, document))
         self._loaded = {self.root.folder: self.root}
         self.excluded: list[Path] = []
         self.members: dict[str, Manifest] = {}
@@ -53,11 +60,21 @@ class Manifests:
             raise invalid(roots[0], "workspace", problem, "remove one, or use --manifest-path")
         return next(iter(roots or files), here / FILE)
 
+    def _around(self, folder: Path, document: dict[str, Any]) -> Workspace | None:
+        """The workspace that a package lies in, if the package takes anything from one."""
+        for above in folder.parents if _inherits(document) else ():
+            file = above / FILE
+            if self._observer.exists(file) and "workspace" in self._document(file):
+                return convert(self._document(file)["workspace"], Workspace, file, "workspace")
+        return None
+
     def load(self, folder: Path, workspace: Workspace | None = None) -> Manifest:
-        """The package in a real folder. `workspace` is for one that is not this workspace's."""
+        """The package in a real folder. Without a `workspace`, it inherits from its own."""
         if folder not in self._loaded:
             file = folder / FILE
-            manifest = read_manifest(self._document(file), file, workspace or self.root.workspace)
+            document = self._document(file)
+            workspace = workspace or self._around(folder, document) or self.root.workspace
+            manifest = read_manifest(document, file, workspace)
             if not manifest.name:
                 raise invalid(file, "package", "it is missing", "name one of its members instead")
             self._loaded[folder] = manifest
@@ -96,9 +113,13 @@ class Manifests:
                 raise invalid(root.file, "workspace.members", problem, "correct the path")
             if "workspace" in self._document(folder / FILE):
                 raise invalid(folder / FILE, "workspace", "a member has none", "remove the table")
-            members.append(self.load(folder))
+            members.append(self.load(folder, table))
             require_no_root_tables(members[-1])
         return members
+
+    def workspace_of(self, manifest: Manifest) -> Workspace | None:
+        own = self.root.workspace if manifest.name in self.members else None
+        return own or self._around(manifest.folder, self._document(manifest.file))
 
     @property
     def default_members(self) -> list[str]:
