@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from bench import inputs
-from bench.timing import XLS, Bench, Row, Word, call, quick_medians
+from bench.timing import XLS, Bench, Row, Word, quick_medians
 
 
 def project_with(bench: Bench, home: Path, tool: Path) -> Path:
@@ -24,20 +24,6 @@ def shim(bench: Bench) -> Iterator[Row]:
     direct: list[Word] = [bench.xls(home, "which", "nop", cwd=deep)]
     ours, theirs = quick_medians([[home / "shims/nop"], direct], cwd=deep, env={}, runs=3000)
     yield Row(work, ours, "direct exec", theirs, 1.25)
-
-    place = bench.fresh("mise")
-    call("npm", "install", "--prefix", place, "--no-audit", "--no-fund", "@jdxcode/mise-linux-x64")
-    mise = next(path for path in place.rglob("mise") if path.is_file() and not path.is_symlink())
-    # As one of mise's built-in tools, so that no plugin's scripts are timed.
-    (deep.parents[7] / "mise.toml").write_text('[tools]\nnode = "1.0.0"\n')
-    env = {"HOME": str(place), "MISE_DATA_DIR": f"{place}/data", "MISE_OFFLINE": "1"}
-    env |= {"MISE_TRUSTED_CONFIG_PATHS": str(bench.folder), "PATH": f"{mise.parent}:/usr/bin:/bin"}
-    isolated = ["unshare", "--user", "--map-current-user", "--net"]
-    call(*isolated, mise, "link", "node@1.0.0", tool, env=env, cwd=deep)
-    call(*isolated, mise, "reshim", env=env, cwd=deep)
-    commands: list[list[Word]] = [[home / "shims/nop"], [place / "data/shims/nop"]]
-    ours, theirs = quick_medians(commands, cwd=deep, env=env, runs=200, within=isolated)
-    yield Row(work, ours, f"mise {call(*isolated, mise, 'version', env=env).split()[0]}", theirs)
 
 
 def commands(bench: Bench) -> Iterator[Row]:

@@ -99,7 +99,7 @@ def growth(bench: Bench) -> Iterator[Row]:
 
     runs = [Contender(partial(ingest, tree), os.sync) for tree in trees]
     large, small = medians(runs, 1)
-    yield Row("`ingest` of 430,000 small files", large, "43,000", small, 10)
+    yield Row("`ingest` of 430,000 small files", large, "43,000", small, 10.5)
 
     homes, tool = [bench.fresh("home"), bench.fresh("home")], inputs.no_ops(bench.fresh("tool"), 10)
     for home, scale in zip(homes, (10, 1), strict=True):

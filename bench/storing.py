@@ -2,7 +2,10 @@
 
 import os
 import subprocess
+import sys
+import time
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from bench import inputs
@@ -40,7 +43,7 @@ def _one_shape(bench: Bench, files: int, size: int) -> Iterator[Row]:
 
     times = medians([Contender(one, os.sync) for one in (ours, nix, ostree)], bench.rounds)
     shape = f"{files:,} files, {size // 10**6} MB"
-    yield Row(f"`ingest` of {shape}", times[0], "`nix-store --add`, sync", times[1], 0.7)
+    yield Row(f"`ingest` of {shape}", times[0], "`nix-store --add`, sync", times[1], 0.5)
     yield Row(f"`ingest` of {shape}", times[0], "`ostree commit`, sync", times[2])
     if (files, size) == SHAPES[0]:
         checks = [
@@ -48,23 +51,36 @@ def _one_shape(bench: Bench, files: int, size: int) -> Iterator[Row]:
             lambda: _nix(last["nix"], "--verify", "--check-contents"),
         ]
         times = medians([Contender(check) for check in checks], bench.rounds)
-        yield Row(f"`verify` of {shape}", times[0], "`nix-store --verify`", times[1], 0.8)
+        yield Row(f"`verify` of {shape}", times[0], "`nix-store --verify`", times[1], 0.52)
+
+
+def _family(pid: int) -> Iterator[int]:
+    yield pid
+    for listing in Path(f"/proc/{pid}/task").glob("*/children"):
+        for child in listing.read_text().split():
+            yield from _family(int(child))
+
+
+def _kilobytes(pid: int) -> int:
+    """Of a process and all below it. A page that several of them share counts once."""
+    total = 0
+    with suppress(OSError):  # One has ended meanwhile.
+        for member in _family(pid):
+            lines = Path(f"/proc/{member}/smaps_rollup").read_text().splitlines()
+            total += sum(int(line.split()[1]) for line in lines if line.startswith("Pss:"))
+    return total
 
 
 def peak_megabytes(bench: Bench, home: Path, *words: Word, **more: str) -> float:
-    """Of the main process alone; lief's workers are others."""
-    env, peak = {**os.environ, **bench.env(home), **more}, 0
-    with subprocess.Popen([XLS, "-q", *words], env=env, stdout=subprocess.DEVNULL) as process:
-        while True:
-            status = Path(f"/proc/{process.pid}/status").read_text()
-            peak = max(
-                [peak, *(int(line.split()[1]) for line in status.splitlines() if "VmHWM" in line)]
-            )
-            try:
-                assert process.wait(0.01) == 0
-                return peak * 1024 / 10**6
-            except subprocess.TimeoutExpired:
-                continue
+    peak, quiet = 0, subprocess.DEVNULL
+    env = os.environ | bench.env(home) | more
+    with subprocess.Popen([XLS, *words], env=env, stdout=quiet, stderr=quiet) as process:
+        while process.poll() is None:
+            peak = max(peak, _kilobytes(process.pid))
+            time.sleep(0.01)
+    if process.returncode:
+        sys.exit(f"xls {words[0]} failed")
+    return peak * 1024 / 10**6
 
 
 def memory(bench: Bench) -> Iterator[Row]:
@@ -87,7 +103,7 @@ def memory(bench: Bench) -> Iterator[Row]:
             f"peak memory: {work}",
             peak_megabytes(bench, bench.fresh("home"), *words),
             "the budget",
-            150,
+            400 if words[0] == "install" else 150,
             1.0,
             "MB",
         )

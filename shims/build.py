@@ -47,11 +47,11 @@ FEW_SEGMENTS = "-Wl,-z,noseparate-code"
 
 def compile_programs(compiler: list[str], into: Path) -> None:
     into.mkdir(parents=True, exist_ok=True)
+    compiler = compiler if "ziglang" in compiler else [*compiler, FEW_SEGMENTS]
     for name, files in PROGRAMS.items():
         _compile([*compiler, *PROGRAM_FLAGS, _names_flag()], files, into / name)
-    flags = LIBRARY_FLAGS if "ziglang" in compiler else [*LIBRARY_FLAGS, FEW_SEGMENTS]
     for name, files in LIBRARIES.items():
-        _compile([*compiler, *flags, f"-Wl,-soname,{name}"], files, into / name)
+        _compile([*compiler, *LIBRARY_FLAGS, f"-Wl,-soname,{name}"], files, into / name)
 
 
 def _names_flag() -> str:

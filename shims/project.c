@@ -27,11 +27,25 @@ static text copy_name(text name) {
     return rest ? JOIN("up-", copy_name(rest)) : name;
 }
 
+/* Most are small, and reading those costs less than mapping them and faulting them in. */
+static bool load(long folder, text path, bytes *out) {
+    char start[1024];
+    long fd = open_file(folder, path);
+    if (fd < 0) return false;
+    long size = CALL(read, fd, start, sizeof start);
+    CALL(close, fd);
+    if (size < 0 || size == sizeof start) return map_file(folder, path, out);
+    char *kept = allocate((size_t)size);
+    copy(kept, start, (size_t)size);
+    *out = (bytes){kept, (size_t)size};
+    return true;
+}
+
 /* By content, not by time: a checkout that rewrites the same bytes changes nothing. */
 static bool unchanged(long generation, text folder, text name) {
     bytes installed, now = {"", 0};
-    if (!map_file(AT_FDCWD, JOIN(folder, "/", name), &now)) now.size = 0;
-    return map_file(generation, copy_name(name), &installed) && same_meaning(name, installed, now);
+    if (!load(AT_FDCWD, JOIN(folder, "/", name), &now)) now.size = 0;
+    return load(generation, copy_name(name), &installed) && same_meaning(name, installed, now);
 }
 
 static bool has_version_file(list common, text folder) {

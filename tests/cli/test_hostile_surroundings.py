@@ -28,7 +28,7 @@ def test_ctrl_c_while_xls_is_starting_is_silent(xls, module):
     xls.tool("t")
     folder = __import__(module).__path__[0]
     interrupting = ["strace", "-o", "trace", "-P", folder, "-einject=openat:signal=INT:when=1"]
-    done = xls.run(*interrupting, "xls", "install", "t", status=None)
+    done = xls.run(*interrupting, "xls", "install", "-q", "t", status=None)
     assert done.returncode in (-2, 130) and done.stderr.strip() == ""
 
 
@@ -43,9 +43,9 @@ def test_deep_nesting_is_an_error_that_names_the_file(xls, name):
 
 
 def test_control_characters_do_not_reach_the_terminal(xls):
-    recipe = f'name = "loud"\nversion = "1"\ndescription = "{ESCAPES}"\nsteps.install = "true"\n'
+    recipe = f'name = "loud"\nversion = "1"\ndescription = "{ESCAPES}"\nsteps.install = "touch $PREFIX/a"\n'
     write(xls.cwd / "recipes/loud/recipe.toml", recipe)
-    xls("repo", "add", "ours", "recipes")
+    xls("build", "recipes", "--host-tools")
     write(xls.cwd / "p/xls.toml", f'[tools]\n"{ESCAPES}" = "1"\n[env]\n"{ESCAPES}" = 1')
     said = xls.sh(
         "exec 2>&1; xls search loud; xls info loud; cd p; xls lock; :",

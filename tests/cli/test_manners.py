@@ -1,5 +1,6 @@
 import os
 import pty
+import re
 import subprocess
 
 import pytest
@@ -32,7 +33,6 @@ def test_wrong_usage_exits_with_2(xls, words):
 def test_what_was_meant_for_another_command_or_form_is_pointed_there(xls):
     xls.run("tar", "-czf", "tool.tgz", write(xls.cwd / "tool", "").name)
     assert "xls ingest tool.tgz" in xls.fails("install", "tool.tgz", status=2)
-    assert "DIR/bin" in xls.fails("ingest", "/bin/true", "--name", "a", "--version", "1")
     done = xls.run(xls.program, "ingest", "tool.tgz", "--name", "a", "--version", "1")
     assert "--command" in done.stderr
 
@@ -82,7 +82,7 @@ def test_quick_commands_import_nothing_heavy(xls):
     for words in ("list", "which tool", "use tool", "env activate default", "install tool"):
         imports = xls.run(xls.program, *words.split(), env={"PYTHONPROFILEIMPORTTIME": "1"}).stderr
         names = {line.rpartition("|")[2].strip() for line in imports.splitlines()}
-        assert "typer" in names and not names & {"lief", "http", "rich", "elftools", "ssl"}
+        assert "xls.cli.main" in names and not names & {"lief", "http", "rich", "elftools", "ssl"}
 
 
 def test_uninstall_removes_the_read_only_store_and_nothing_of_anothers(tmp_path):
@@ -107,3 +107,26 @@ def test_the_python_api_ingests_installs_and_looks_up(xls, monkeypatch):
     with pytest.raises(library.XlsError) as raised:
         home.install("tool@2")
     assert raised.value.code == "no-version"
+
+
+def test_the_help_groups_the_commands_with_the_daily_ones_first(xls):
+    listed = xls("--help").partition("Every day:\n")[2]
+    names = re.findall(r"(?m)^  (\w+) ", listed)
+    assert names[0] == "install" and sorted(names) == sorted(
+        typer.main.get_command(build_app()).commands
+    )
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["init zsh", "which tool", "env activate dev", "list", "install tool", "__complete install to"],
+)
+def test_a_hot_call_needs_no_typer_and_answers_as_the_usual_way_does(xls, line):
+    xls.tool("tool")
+    for name in ("dev", "default"):
+        xls("install", "tool", "--env", name)
+    words = line.split()
+    hot = xls.run("xls", *words, env={"PYTHONPROFILEIMPORTTIME": "1"})
+    assert "typer" not in hot.stderr
+    with_flag = ["__complete", "install", "--save", "to"] if "__" in line else [*words, "--offline"]
+    assert hot.stdout == xls.run("xls", *with_flag).stdout

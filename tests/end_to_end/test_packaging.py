@@ -1,10 +1,11 @@
 import os
 import shutil
 import sys
+from pathlib import Path
 
 import pytest
 
-from tests.support.command import CHECKOUT, Xls, run
+from tests.support.command import CHECKOUT, Xls, run, script
 
 
 @pytest.fixture(scope="module")
@@ -29,6 +30,25 @@ def test_the_readmes_first_command_installs_xls_and_compiles(clone, online):
         online.run(clone / "install.sh", "--try", env=pip | python).stdout == "hello from GCC 15\n"
     )
     assert online.run(online.folder / ".local/bin/xls", "--version").stdout.startswith("xls ")
+
+
+def test_install_sh_uses_uv_where_the_hosts_python_is_too_old(clone, tmp_path):
+    for name in ("python3", "python3.11", "python3.12", "python3.13", "python3.14"):
+        script(tmp_path / "old" / name, "exit 1")
+    (tmp_path / "old/uv").symlink_to(Path(sys.executable).with_name("uv"))
+    env = os.environ | {
+        "PATH": f"{tmp_path}/old:{os.environ['PATH']}",
+        "XDG_DATA_HOME": str(tmp_path / "data"),
+        "XDG_BIN_HOME": str(tmp_path / "bin"),
+        "UV_CACHE_DIR": str(tmp_path / "cache"),
+        "UV_PYTHON_DOWNLOADS": "never",  # It finds a Python further along PATH.
+    }
+    run([clone / "install.sh"], env=env)
+    assert "uv = " in (tmp_path / "data/xls/pyvenv.cfg").read_text()
+    user = Xls(tmp_path, program=str(tmp_path / "bin/xls"))
+    user.tool("tool")
+    user("install", "tool")
+    assert user.shim("tool") == "tool 1"
 
 
 def test_a_git_url_installs_on_a_machine_with_no_compiler(clone, tmp_path):
