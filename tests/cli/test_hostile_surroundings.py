@@ -43,7 +43,8 @@ def test_deep_nesting_is_an_error_that_names_the_file(xls, name):
 
 
 def test_control_characters_do_not_reach_the_terminal(xls):
-    recipe = f'name = "loud"\nversion = "1"\ndescription = "{ESCAPES}"\nsteps.install = "touch $PREFIX/a"\n'
+    recipe = f'name = "loud"\nversion = "1"\ndescription = "{ESCAPES}"\n'
+    recipe += 'steps.install = "touch $PREFIX/a"\n'
     write(xls.cwd / "recipes/loud/recipe.toml", recipe)
     xls("build", "recipes", "--host-tools")
     write(xls.cwd / "p/xls.toml", f'[tools]\n"{ESCAPES}" = "1"\n[env]\n"{ESCAPES}" = 1')
