@@ -27,10 +27,13 @@ T = TypeVar("T")
 def wait_for(call: Coroutine[Any, Any, T]) -> T:
     """The result of one of rattler's calls. The thread of rattler's that has delivered it must be
     out of Python before the process ends, or that ends in a crash."""
+    others = set(sys._current_frames())
     try:
         return asyncio.run(call)
     finally:
-        while sys._current_frames().keys() - {thread.ident for thread in threading.enumerate()}:
+        others |= {thread.ident or 0 for thread in threading.enumerate()}
+        deadline = time.monotonic() + 1
+        while sys._current_frames().keys() - others and time.monotonic() < deadline:
             time.sleep(0.001)
 
 
