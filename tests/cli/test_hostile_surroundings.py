@@ -28,7 +28,9 @@ def test_ctrl_c_while_xls_is_starting_is_silent(xls, module):
     xls.tool("t")
     folder = __import__(module).__path__[0]
     interrupting = ["strace", "-o", "trace", "-P", folder, "-einject=openat:signal=INT:when=1"]
-    done = xls.run(*interrupting, "xls", "install", "-q", "t", status=None)
+    done = xls.run(
+        "env", "--default-signal=INT", *interrupting, "xls", "install", "-q", "t", status=None
+    )
     assert done.returncode in (-2, 130) and done.stderr.strip() == ""
 
 
