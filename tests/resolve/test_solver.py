@@ -9,7 +9,7 @@ from xls.model.errors import XlsError
 from xls.model.pins import ReadyMade
 from xls.model.specs import Spec
 from xls.resolve.demands import Unsolvable
-from xls.resolve.plan import in_order, resolve
+from xls.resolve.plan import in_order, joined, resolve
 from xls.resolve.solver import solve
 from xls.resolve.universe import Universe
 
@@ -135,3 +135,15 @@ def test_a_long_chain_of_builds_is_planned_with_a_few_questions_for_each_link():
     steps = in_order(resolve([Spec(f"p{links}")], Counting(lookup)))
     assert [step.candidate.name for step in steps] == ["make", *(f"p{n}" for n in range(links + 1))]
     assert len(asked) < 3 * links
+
+
+def test_plans_that_share_steps_are_joined_so_that_each_is_made_once():
+    known = [package("a@1", "b"), package("b@1", "c"), package("c@1"), package("c@2")]
+    known.append(package("d@1", "b", "c@2"))
+
+    def planned(name):
+        universe = Universe(lambda wanted: [one for one in known if one.name == wanted.name])
+        return resolve([Spec(name)], universe)[0]
+
+    steps = in_order(joined([planned(name) for name in "abd"]))
+    assert [str(step.candidate) for step in steps] == ["c@1", "b@1", "a@1", "c@2", "b@1", "d@1"]

@@ -12,7 +12,7 @@ from xls.model.specs import Spec
 from xls.model.value import Value
 from xls.operations.realise import Realiser
 from xls.operations.resolver import Preferences, resolve
-from xls.resolve.plan import Step, in_order
+from xls.resolve.plan import Step, in_order, joined
 from xls.sources.recipes.loaded import LoadedRecipe
 from xls.sources.recipes.source import RecipeSource
 from xls.sources.registry import Sources
@@ -62,7 +62,7 @@ def _build(
     with Transaction(sources.context.store) as transaction:
         realiser = Realiser(sources, transaction, requested=[main.pin for main in mains])
         for batch in [[main] for main in mains] if in_turn else [mains]:
-            roots = [_plan(main, at_hand, sources) for main in batch]
+            roots = joined([_plan(main, at_hand, sources) for main in batch])
             try:
                 if fetch_only:
                     _fetch(roots, sources, realiser)

@@ -41,6 +41,22 @@ def in_order(roots: Sequence[Step]) -> list[Step]:
     return list(done)
 
 
+def joined(roots: Sequence[Step]) -> list[Step]:
+    """The roots of several plans, in which steps that would do the same have become one."""
+    distinct: dict[tuple[object, ...], list[Step]] = {}
+    stand_ins: dict[Step, Step] = {}
+    for step in in_order(roots):
+        deps = tuple(stand_ins[dep] for dep in step.deps)
+        tools = tuple(stand_ins[tool] for tool in step.tools)
+        alike = distinct.setdefault((str(step.candidate), deps, tools), [])
+        same = next((one for one in alike if one.candidate == step.candidate), None)
+        if same is None:
+            same = Step(step.candidate, deps, tools)
+            alike.append(same)
+        stand_ins[step] = same
+    return [stand_ins[root] for root in roots]
+
+
 def resolve(specs: Sequence[Spec], universe: Universe) -> list[Step]:
     """A step for each of `specs`."""
     planner = _Planner(universe)
