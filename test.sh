@@ -10,6 +10,7 @@ install_packages() {
     for package in binutils bubblewrap bzip2 dpkg-dev faketime fish g++ gcc gdb git gnupg kmod \
         libc6-dev lz4 lzip make man-db ncompress nginx-light ninja-build openssl p7zip-full patch \
         pkgconf procps skopeo squashfs-tools strace systemd tmux umoci util-linux valgrind \
+        e2fsprogs qemu-system-x86 \
         xz-utils zip zlib1g-dev zsh zstd; do
         [ "$(dpkg-query -Wf '${db:Status-Status}' "$package" 2>/dev/null)" = installed ] ||
             missing="$missing $package"

@@ -15,8 +15,13 @@ if TYPE_CHECKING:
     from xls.home import Home
     from xls.operations.system import System
 
-group = typer.Typer(help="Seal, mount and activate the system.\n\nExample: xls system activate")
+group = typer.Typer(
+    help="Seal, mount, activate and boot the system.\n\nExample: xls system activate"
+)
 Generation = Annotated[int | None, typer.Option(metavar="N", help="Another than the current one.")]
+Keys = Annotated[
+    list[str], typer.Option(metavar="NAME", help="A key of the system's to sign with.")
+]
 Install = Annotated[bool, typer.Option("--install", help="Write it to its place under /etc.")]
 
 
@@ -44,9 +49,7 @@ def _print_or_install(text: str, place: str, *, install: bool) -> None:
 @group.command()
 def image(
     output: Output,
-    key: Annotated[
-        list[str], typer.Option(metavar="NAME", help="A key of the system's to sign with.")
-    ],
+    key: Keys,
     generation: Generation = None,
 ) -> None:
     """Write a generation and all that it needs as a signed image.
@@ -55,6 +58,47 @@ def image(
     """
     _operations(_system()).seal(output, key, generation)
     console.step(f"wrote {output}")
+
+
+@group.command()
+def boot(
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write to.")
+    ],
+    key: Keys,
+    generation: Generation = None,
+    keep: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, help="Leave at most this many generations on the disk."),
+    ] = None,
+    free: Annotated[
+        int,
+        typer.Option(
+            metavar="MIB", min=16, max=1 << 23, help="Grow the disk until this much of it is free."
+        ),
+    ] = 512,
+) -> None:
+    """Write a kernel, an initrd, a command line and a disk that boot a generation.
+
+    If DIR has a disk already, the generation is added to it, and its homes and state stay.
+
+    Example: xls system boot --key fleet -o vm
+    """
+    from xls.operations.boot import write_machine
+
+    home = _system()
+    numbers = write_machine(
+        output,
+        key,
+        generation,
+        keep=keep,
+        free=free << 20,
+        store=home.store,
+        envs=home.envs,
+        sources=home.sources,
+    )
+    fallbacks = f", or else {', '.join(map(str, numbers[1:]))}" if numbers[1:] else ""
+    console.step(f"wrote {output}, which boots generation {numbers[0]}{fallbacks}")
 
 
 @group.command()

@@ -26,6 +26,11 @@ from xls.system.machine import FORMAT, Machine
 from xls.system.mounts import Mounts
 
 
+def require_tools(contents: Contents) -> None:
+    if not contents.tools:
+        raise XlsError("empty", "that generation has no tools", "run `xls install --system` first")
+
+
 class System(Value, frozen=True):
     """The system store, with what it takes to bring its generations up."""
 
@@ -38,10 +43,7 @@ class System(Value, frozen=True):
         prepare(self.store)
         env, signers = self.envs[SYSTEM], [Keyring(self.store.state).signer(name) for name in keys]
         contents = env.contents() if generation is None else env.generation(generation).contents
-        if not contents.tools:
-            raise XlsError(
-                "empty", "that generation has no tools", "run `xls install --system` first"
-            )
+        require_tools(contents)
         with Transaction(self.store) as transaction, replacing(output) as new:
             new.touch()
             closure = self.store.closure(

@@ -22,7 +22,7 @@ from xls.store.entry import Entry
 from xls.store.store import Store
 
 FORMAT = 1
-_MAGIC, _PURPOSE = b"XLSIMAGE", "xls-image 1"
+_MAGIC, PURPOSE = b"XLSIMAGE", "xls-image 1"
 _MAX_TRAILER = 16 << 20
 
 
@@ -52,8 +52,9 @@ def write(
     mksquashfs: str,
     target: Platform,
 ) -> None:
+    """What the folder `scratch` holds already is sealed together with the entries."""
     exporter = Exporter()
-    scratch.mkdir()
+    scratch.mkdir(exist_ok=True)
     for entry in sorted(closure, key=lambda one: one.id):
         exporter.entry(entry, scratch, home=str(store.home))
         if not (link := scratch / entry.name / entry.version).is_symlink():
@@ -62,7 +63,7 @@ def write(
     packing.squash(scratch, output, mksquashfs, level=packing.LEVEL)
     plain = Contents(contents.tools, contents.prefer)
     body = msgspec.json.encode(Seal(digest_file(output), str(store.home), target.name, plain))
-    signatures = tuple(signer.sign(_PURPOSE, body) for signer in signers)
+    signatures = tuple(signer.sign(PURPOSE, body) for signer in signers)
     trailer = msgspec.json.encode(_Trailer(FORMAT, msgspec.Raw(body), signatures))
     with output.open("ab") as stream:  # SquashFS reads nothing past its own end.
         stream.write(trailer + len(trailer).to_bytes(8, "little") + _MAGIC)
@@ -84,7 +85,7 @@ def verify(
         trailer = decode_record(
             stream.read(length), _Trailer, shown_as, known=FORMAT, remedy="get it again"
         )
-        if not is_signed(_PURPOSE, bytes(trailer.signed), trailer.signatures, keys):
+        if not is_signed(PURPOSE, bytes(trailer.signed), trailer.signatures, keys):
             raise refusal("no trusted key has signed it", "name its signer's with --key PUBLIC_KEY")
         seal, hasher = msgspec.json.decode(trailer.signed, type=Seal), blake3.blake3()
         stream.seek(0)

@@ -23,51 +23,70 @@ _UNPACK: dict[str, Callable[[bytes], bytes]] = {
 }
 
 
+def unpacked(module: Path) -> bytes:
+    return _UNPACK[module.suffix](module.read_bytes())
+
+
+def name_of(path: str) -> str:
+    """A module's name as the kernel spells it; "" for any other file."""
+    found = re.search(r"([^/]*)\.ko(\.(xz|gz|zst))?$", path)
+    return found[1].replace("-", "_") if found else ""
+
+
+def belongs_in_tree(path: str) -> bool:
+    """Whether it is a module, or one of the kernel's lists that depmod reads."""
+    return bool(name_of(path) or re.search(r"modules\.(order|builtin(\.modinfo)?)$", path))
+
+
 def _release(module: Path) -> str:
     """The kernel that a module says it was built for."""
     try:
-        found = re.search(rb"\0vermagic=([!-~]+)", _UNPACK[module.suffix](module.read_bytes()))
+        found = re.search(rb"\0vermagic=([!-~]+)", unpacked(module))
     except (OSError, EOFError, lzma.LZMAError, zstd.ZstdError):
         found = None
     return found[1].decode() if found else "no kernel"
 
 
-def plan(entries: Sequence[Entry], release: str) -> dict[str, Path]:
+def plan(
+    entries: Sequence[Entry], release: str, *, otherwise: str = "name the target with --kernel"
+) -> dict[str, Path]:
     """The tree's files, by their path below `lib/modules/RELEASE`."""
     files = {}
     for entry in entries:
         for path, node in entry.nodes.items() if entry.name.startswith(KIND) else ():
-            is_module = re.search(r"\.ko(\.(xz|gz|zst))?$", path)
-            if not isinstance(node, File) or not (
-                is_module or re.search(r"modules\.(order|builtin(\.modinfo)?)$", path)
-            ):
+            if not isinstance(node, File) or not belongs_in_tree(path):
                 continue
-            if is_module and (built_for := _release(entry.path / path)) != release:
+            if name_of(path) and (built_for := _release(entry.path / path)) != release:
                 raise XlsError(
                     "wrong-kernel",
                     f"{posixpath.basename(path)} of {entry} is for {built_for}, not {release}",
-                    "install the package for this kernel, or name the target with --kernel",
+                    f"install the package for this kernel, or {otherwise}",
                 )
             usual = re.fullmatch(r"(?:usr/)?lib/modules/[^/]+/(.*)", path)
             files[usual[1] if usual else f"extra/{entry.name}/{path}"] = entry.path / path
     return files
 
 
+def write_tree(files: Mapping[str, Path], release: str, tree: Path, depmod: str) -> None:
+    """Make the new folder `tree`, with links to `files` and their index in `lib/modules`."""
+    folder = tree / "lib/modules" / release
+    folder.mkdir(parents=True)
+    for path, source in files.items():
+        (folder / path).parent.mkdir(parents=True, exist_ok=True)
+        (folder / path).symlink_to(source)
+    (tree / "usr").symlink_to(".")  # Some builds of kmod look under usr/.
+    done = run([depmod, "--basedir", tree, release])
+    if done.status:
+        remove_tree(tree)
+        raise XlsError("depmod", f"depmod failed: {done.last_words}", "check the modules")
+
+
 def apply(files: Mapping[str, Path], release: str, boot: Path, depmod: Callable[[], str]) -> None:
     """Make `boot/lib/modules/RELEASE` this tree, in one step. No module is loaded."""
     tree = boot / "trees" / unique_name()
     if files:
-        for path, source in files.items():
-            (link := tree / "lib/modules" / release / path).parent.mkdir(
-                parents=True, exist_ok=True
-            )
-            link.symlink_to(source)
-        for top in (tree, boot):  # Some builds of kmod look under usr/.
-            link_atomically(top / "usr", ".")
-        done = run([depmod(), "--basedir", tree, release])
-        if done.status:
-            remove_tree(tree)
-            raise XlsError("depmod", f"depmod failed: {done.last_words}", "check the modules")
+        write_tree(files, release, tree, depmod())
+        link_atomically(boot / "usr", ".")
         link_atomically(boot / "lib", f"trees/{tree.name}/lib")
     elif (boot / "lib").is_symlink():
         (boot / "lib").unlink()

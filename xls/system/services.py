@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import msgspec
@@ -21,17 +21,25 @@ FOLDERS = {"systemd": "/etc/systemd/system", "dinit": "/etc/dinit.d"}
 _SHIPPED = {"systemd": r"(usr/)?lib/systemd/system/[^/]+", "dinit": r"dinit\.d/[^/]+"}
 
 
-def _invocation(store: Store, entry: Entry, service: Service) -> tuple[list[str], dict[str, str]]:
-    """What a shim would run, in an empty environment."""
+def invocation(
+    store: Store,
+    entry: Entry,
+    service: Service,
+    inherited: Mapping[str, str] = {},
+    *,
+    exists: Callable[[str], bool] = os.path.exists,
+) -> tuple[list[str], dict[str, str]]:
+    """What a shim would run, and with which variables, if it were given just `inherited`.
+    `exists` says whether the service's machine has a file."""
     command = entry.manifest.interface.commands[service.command]
     command = msgspec.structs.replace(
         command, args=command.args + service.args, env=command.env | service.env
     )
     places = {"XLINGS_HOME": str(store.home), "XLINGS_DATA": f"{store.home}/data"}
     words: list[str] = []
-    env: dict[str, str] = {}
+    env = dict(inherited)
     for field in TableWriter(store, [entry]).record(entry, command):
-        if field[0] not in "xasdpfk":
+        if field[0] not in "xasdpfhk":
             continue
         text = placeholders.substitute(
             field[1:], lambda name: placeholders.quote(places[name])
@@ -42,6 +50,10 @@ def _invocation(store: Store, entry: Entry, service: Service) -> tuple[list[str]
             raise XlsError("bad-service", cause, "have the service run a script that calls it")
         if field[0] in "xa":
             words.append(text)
+        elif field[0] == "h":
+            present = [path for path in value.split(":") if exists(path.removeprefix("!"))]
+            if present and not present[0].startswith("!"):
+                env.setdefault(name, present[0])
         elif field[0] == "s" or name not in env:
             env[name] = value
         elif field[0] != "d":
@@ -58,10 +70,10 @@ def systemd_word(text: str, *, command: bool = False) -> str:
 
 
 def _systemd(
-    name: str, service: Service, words: list[str], env: Mapping[str, str]
+    name: str, service: Service, words: list[str], env: Mapping[str, str], known: Collection[str]
 ) -> dict[str, str]:
     description = " ".join((service.description or name).split()).replace("%", "%%").rstrip("\\")
-    after = [one if "." in one else f"{one}.service" for one in service.after]
+    after = [f"{one}.service" if one in known or "." not in one else one for one in service.after]
     lines = [
         "[Unit]",
         f"Description={description}",
@@ -78,52 +90,81 @@ def _systemd(
     }
 
 
-def _dinit(name: str, service: Service, words: list[str], env: Mapping[str, str]) -> dict[str, str]:
+def _dinit_word(text: str) -> str:
+    """`text` as one word of a command that dinit expands to itself."""
+    escaped = text.replace("\\", "\\\\").replace('"', '\\"').replace("$", "$$")
+    return f'"{escaped}"'
+
+
+def _dinit(
+    name: str, service: Service, words: list[str], env: Mapping[str, str], known: Collection[str]
+) -> dict[str, str]:
     if any(re.search("[\n\r]", text) for text in (*words, *env.values())):
         cause = f"the service {name} has a line break in a value, which dinit cannot express"
         raise XlsError("bad-service", cause, "put that value in a file")
-    quoted = ('"' + re.sub(r'[\\"]', r"\\\g<0>", word).replace("$", "$$") + '"' for word in words)
+    files = {}
     lines = [
         "type = process",
-        f"command = {' '.join(quoted)}",
-        f"restart = {str(service.restart).lower()}",
+        f"command = {' '.join(map(_dinit_word, words))}",
+        # With `true`, dinit would also restart a program that has finished its work.
+        f"restart = {'on-failure' if service.restart else 'false'}",
+        "working-dir = /",  # Else it would be the folder of this file.
     ]
-    lines += [f"run-as = {service.user}"] * bool(service.user) + [f"env-file = {name}.env"] * bool(
-        env
-    )
-    lines += [f"waits-for = {one}" for one in service.after if "." not in one]
-    variables = {f"{name}.env": "".join(f"{key}={value}\n" for key, value in env.items())}
-    return {name: "\n".join([*lines, ""])} | (variables if env else {})
+    if service.user:
+        lines.append(f"run-as = {service.user}")
+    if env:
+        lines.append(f"env-file = {name}.env")
+        files[f"{name}.env"] = "".join(f"{key}={value}\n" for key, value in env.items())
+    for other in predecessors(service, known):
+        # dinit refuses a service that waits for one which it cannot load; `after` only orders.
+        lines.append(f"waits-for = {other}" if other in known else f"after = {other}")
+    return {name: "\n".join([*lines, ""])} | files
 
 
-def _files(store: Store, entry: Entry, init: str) -> Iterator[tuple[str, str]]:
+def predecessors(service: Service, known: Collection[str]) -> list[str]:
+    """The names in `after`, without systemd's ending for a service."""
+    return [one if one in known else one.removesuffix(".service") for one in service.after]
+
+
+def _shipped(entry: Entry, init: str) -> list[str]:
+    pattern = _SHIPPED.get(init)
+    files = (path for path, node in entry.nodes.items() if isinstance(node, File))
+    return [path for path in files if pattern and re.fullmatch(pattern, path)]
+
+
+def declared(entry: Entry, init: str) -> dict[str, Service]:
+    """The services of a `service-x-*` package for which xls writes the files of `init`."""
     interface, own = entry.manifest.interface, entry.name.removeprefix(KIND)
-    shipped = [
-        path
-        for path, node in entry.nodes.items()
-        if isinstance(node, File) and re.fullmatch(_SHIPPED[init], path)
-    ]
+    if interface.services or own not in interface.commands or _shipped(entry, init):
+        return interface.services
+    return {own: Service(own)}
+
+
+def _files(
+    store: Store, entry: Entry, init: str, known: Collection[str]
+) -> Iterator[tuple[str, str]]:
+    shipped, services = _shipped(entry, init), declared(entry, init)
     for path in shipped:
         text = (entry.path / path).read_text(errors="surrogateescape")
         yield (
             os.path.basename(path),
             re.sub(r"\$[{<]PREFIX[}>]", lambda match: str(entry.path), text),
         )
-    services = interface.services or (
-        {own: Service(own)} if own in interface.commands and not shipped else {}
-    )
     if not services and not shipped:
         store.report.warn(f"{entry} declares no service for {init}")
     for name, service in services.items():
         write = _systemd if init == "systemd" else _dinit
-        yield from write(name, service, *_invocation(store, entry, service)).items()
+        words, env = invocation(store, entry, service)
+        yield from write(name, service, words, env, known).items()
 
 
 def plan(store: Store, entries: Sequence[Entry], init: str, folder: Path) -> dict[str, str]:
     """The files that `folder` should hold, by name."""
     files: dict[str, str] = {}
-    for entry in entries:
-        for name, text in _files(store, entry, init) if entry.name.startswith(KIND) else ():
+    packages = [entry for entry in entries if entry.name.startswith(KIND)]
+    known = {name for entry in packages for name in declared(entry, init)}
+    for entry in packages:
+        for name, text in _files(store, entry, init, known):
             if name in files or (os.path.lexists(folder / name) and not _is_ours(folder / name)):
                 cause = f"{entry} would write {folder / name}, which is another's"
                 raise XlsError("service-clash", cause, "rename one of the services")
