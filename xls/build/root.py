@@ -140,12 +140,12 @@ class BuildRoot:
             (home / posixpath.relpath(place, LONG_HOME)).mkdir(parents=True)
         programs.place_runtime(home / "store")
         sandbox.bind(home, LONG_HOME)
+        sandbox.scratch("/tmp")  # Before the system store, which may lie in it.
         below = self._store if self._store.fixed else self._store.below
         if below and (below.root / RUNTIME_FOLDER).is_dir():
             sandbox.bind(below.root / RUNTIME_FOLDER, below.root / RUNTIME_FOLDER)
         sandbox.bind(self.out, self.prefix, writable=True)
         sandbox.add_identity(self.folder / "etc")
-        sandbox.scratch("/tmp")
         for path in children(self.folder):
             if path.name in ("source", "stage", "tmp", "inputs", "deps", "bin"):
                 writable = path.name in ("source", "stage", "tmp")

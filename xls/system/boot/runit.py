@@ -37,20 +37,24 @@ def _write_script(path: Path, lines: Sequence[str]) -> None:
 
 
 def _write_service(folder: Path, store: Store, entry: Entry, service: Service, path: str) -> None:
-    user = service.user or "root"
-    is_root = user in ("root", "0")
-    inherited = {"PATH": path, "HOME": "/root" if is_root else f"/home/{user}", "USER": user}
+    user = "root" if service.user in ("", "0") else service.user
+    inherited = {"PATH": path, "USER": user}
 
     def is_stored(file: str) -> bool:
         return Path(file).is_relative_to(store.root) and os.path.exists(file)
 
     words, env = services.invocation(store, entry, service, inherited, exists=is_stored)
-    command = [f"{_BIN}/env", "-i", *(f"{name}={value}" for name, value in env.items()), *words]
-    if not is_root:
-        command = [f"{_BIN}/chpst", "-u", user, *command]
+    variables = [f"{name}={value}" for name, value in env.items()]
+    run = [
+        "cd /",
+        f"user={shlex.quote(user)}",
+        """home=$(awk -F: -v user="$user" '$1 == user { print $6; exit }' /etc/passwd)""",
+        f'exec {_BIN}/chpst -u "$user" {_BIN}/env -i "HOME=$home" \\',
+        f"    {shlex.join([*variables, *words])}",
+    ]
     folder.mkdir()
     (folder / "down").touch()  # The script `start` brings the services up, in order.
-    _write_script(folder / "run", ["cd /", f"exec {shlex.join(command)}"])
+    _write_script(folder / "run", run)
     stop = f"{_BIN}/sv down ."
     ending = f'[ "$1" != 0 ] || {stop}' if service.restart else stop
     _write_script(folder / "finish", [": > ended", ending])
