@@ -3,7 +3,7 @@ dinit-service(5); Debian has no dinit to run them with."""
 
 import pytest
 
-from tests.support.command import Xls, script
+from tests.support.command import Xls
 from tests.support.services import install_services
 
 AWKWARD = 'a  "b" \\ # $$HOME'
@@ -55,16 +55,3 @@ def test_dinit_is_given_the_values_that_its_manual_asks_for(root):
 def test_systemd_is_told_that_a_name_with_a_dot_is_a_service(root):
     after = "After=xls-activate.service db.service my.cache.service network.target sshd.service"
     assert after in activate(root, "systemd")["web.service"]
-
-
-@pytest.mark.slow
-def test_a_service_gets_the_variables_that_its_shim_would_set(root):
-    body = "import os; print(*(f'{k}={v}' for k, v in os.environ.items()), sep='\\n')"
-    script(root.cwd / "tls/bin/tls", body, interpreter="/usr/bin/env python3")
-    root(
-        "ingest", "tls", "--name", "service-x-tls", "--version", "1", "--dep", "python", "--system"
-    )
-    root("install", "service-x-tls", "--system")
-    by_shim = root.run("env", "-i", root.folder / "system/system/bin/tls").stdout.splitlines()
-    written = activate(root, "dinit")["tls.env"]
-    assert written and set(written) <= set(by_shim)

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import msgspec
@@ -22,15 +22,9 @@ _SHIPPED = {"systemd": r"(usr/)?lib/systemd/system/[^/]+", "dinit": r"dinit\.d/[
 
 
 def invocation(
-    store: Store,
-    entry: Entry,
-    service: Service,
-    inherited: Mapping[str, str] = {},
-    *,
-    exists: Callable[[str], bool] = os.path.exists,
+    store: Store, entry: Entry, service: Service, inherited: Mapping[str, str] = {}
 ) -> tuple[list[str], dict[str, str]]:
-    """What a shim would run, and with which variables, if it were given just `inherited`.
-    `exists` says whether the service's machine has a file."""
+    """What a shim would run, and with which variables, if it were given just `inherited`."""
     command = entry.manifest.interface.commands[service.command]
     command = msgspec.structs.replace(
         command, args=command.args + service.args, env=command.env | service.env
@@ -39,7 +33,7 @@ def invocation(
     words: list[str] = []
     env = dict(inherited)
     for field in TableWriter(store, [entry]).record(entry, command):
-        if field[0] not in "xasdpfhk":
+        if field[0] not in "xasdpfk":
             continue
         text = placeholders.substitute(
             field[1:], lambda name: placeholders.quote(places[name])
@@ -50,10 +44,6 @@ def invocation(
             raise XlsError("bad-service", cause, "have the service run a script that calls it")
         if field[0] in "xa":
             words.append(text)
-        elif field[0] == "h":
-            present = [path for path in value.split(":") if exists(path.removeprefix("!"))]
-            if present and not present[0].startswith("!"):
-                env.setdefault(name, present[0])
         elif field[0] == "s" or name not in env:
             env[name] = value
         elif field[0] != "d":

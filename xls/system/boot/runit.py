@@ -39,11 +39,7 @@ def _write_script(path: Path, lines: Sequence[str]) -> None:
 def _write_service(folder: Path, store: Store, entry: Entry, service: Service, path: str) -> None:
     user = "root" if service.user in ("", "0") else service.user
     inherited = {"PATH": path, "USER": user}
-
-    def is_stored(file: str) -> bool:
-        return Path(file).is_relative_to(store.root) and os.path.exists(file)
-
-    words, env = services.invocation(store, entry, service, inherited, exists=is_stored)
+    words, env = services.invocation(store, entry, service, inherited)
     variables = [f"{name}={value}" for name, value in env.items()]
     run = [
         "cd /",
