@@ -12,7 +12,7 @@ import pytest
 from tests.support.command import CHECKOUT, run, script, write
 from tests.support.emulator import Guest, read_until
 from tests.support.machine import Machine
-from tests.support.services import install_services
+from tests.support.service_packages import install_services
 
 AWKWARD = "a  \"b\" 'c' `id` $(id) \\ # ; * é"
 SERVICES = {

@@ -4,7 +4,7 @@ dinit-service(5); Debian has no dinit to run them with."""
 import pytest
 
 from tests.support.command import Xls
-from tests.support.services import install_services
+from tests.support.service_packages import install_services
 
 AWKWARD = 'a  "b" \\ # $$HOME'
 SERVICES = {
