@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from xls.envs.generation import Generation, write_generation
+from xls.fs.places import stamp
 from xls.model.names import LAUNCHER
 from xls.store import programs as shipped
 from xls.store.entry import Entry
@@ -40,7 +41,7 @@ def write(
         place_script(name, folder / name)
     settings = {"root": str(store.home), "release": kernel.release, "PATH": path}
     (folder / "settings").write_text(assignments(settings))
-    (folder / "home").write_bytes(shipped.stamp(store.home))
+    (folder / "home").write_bytes(stamp(store.home))
     return [*kernel.entries, *programs.closure(list(_PROGRAMS.values()))]
 
 
