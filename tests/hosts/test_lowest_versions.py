@@ -1,5 +1,6 @@
 """xls works with the lowest version of each dependency that pyproject.toml allows."""
 
+import json
 import os
 import sys
 import sysconfig
@@ -57,6 +58,12 @@ def test_the_lowest_declared_versions_work(local, archive, tmp_path):
     # Installing from an index takes a stored Python, so pip and installer are tried alone.
     wheel = Wheelhouse(tmp_path / "index").add("greet", "2.5")
     python, pip = tmp_path / "lowest/bin/python", CHECKOUT / "xls/sources/pypi/pip_for_target.py"
-    local.run(python, "-P", pip, "{}", "download", "--no-index", wheel)
+    plan = json.dumps({"markers": {}, "folder": str(tmp_path), "preferred": []})
+    local.run(python, "-P", pip, "download", "--no-index", wheel, env={"XLS_PIP": plan})
     assert (local.cwd / wheel.name).is_file()
-    local.run(python, "-c", "import xls.sources.pypi.wheels")
+    local.run(python, "-c", "import xls.sources.pypi.wheels, xls.sources.conda.solving")
+
+    # pathspec decides which files `fmt` takes.
+    local("cabin", "init", "--name", "app")
+    write(local.cwd / ".gitignore", "src/\n")
+    assert "0 files" in local("cabin", "fmt")
