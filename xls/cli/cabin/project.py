@@ -16,7 +16,7 @@ from xls.model.errors import UsageError
 if TYPE_CHECKING:
     from xls.cabin.describing import Describer
 
-Name = Annotated[str | None, flag(metavar="NAME", text="The package's name.")]
+Name = Annotated[str | None, flag("--name", metavar="NAME", text="The package's name.")]
 Bin = Annotated[bool, flag("--bin", "-b", text="Start with a program; the default.")]
 Lib = Annotated[bool, flag("--lib", "-l", text="Start with a library.")]
 Dev = Annotated[bool, flag("--dev", text="Use [dev-dependencies].")]
