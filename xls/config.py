@@ -42,6 +42,15 @@ class CondaSettings(Value, frozen=True):
     channels: tuple[str, ...] = ("conda-forge",)
 
 
+class BuildSettings(Value, frozen=True):
+    remote: str = ""
+    instance: str = ""
+    headers: tuple[str, ...] = ()
+    ca_file: str = ""
+    platform: dict[str, str] = {}
+    at_once: int = 8
+
+
 class Settings(Value, frozen=True):
     format: int = FORMAT
     offline: bool = False
@@ -50,6 +59,7 @@ class Settings(Value, frozen=True):
     mirrors: dict[str, str] = {}
     debian: DebianSettings = DebianSettings()
     conda: CondaSettings = CondaSettings()
+    build: BuildSettings = BuildSettings()
 
 
 def _defaults(value: msgspec.Struct, prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -62,9 +72,10 @@ def _defaults(value: msgspec.Struct, prefix: str = "") -> Iterator[tuple[str, An
 
 
 DEFAULTS = dict(_defaults(Settings()))
-_PATHS = ("cache-dir", "debian.keyring")
-_NOT_FOR_PROJECTS = ("debian.keyring", "cache-dir")
-"""The cache of signed indexes serves every project, so none may choose it or its keys."""
+_PATHS = ("cache-dir", "debian.keyring", "build.ca-file")
+_NOT_FOR_PROJECTS = ("debian.keyring", "cache-dir", "build.")
+"""The cache of signed indexes serves every project, so none may choose it or its keys. What a
+build server gives is trusted as the user's own work, so none may choose that either."""
 
 
 class Setting(Value, frozen=True):
@@ -73,6 +84,13 @@ class Setting(Value, frozen=True):
     source: str
     """flag, variable, project, user, system or default."""
     place: str = ""
+
+
+def shown_value(setting: Setting) -> Any:
+    """Its value, but for those of headers, which are credentials."""
+    if setting.key != "build.headers":
+        return setting.value
+    return tuple(f"{one.partition('=')[0]}=***" if "=" in one else "***" for one in setting.value)
 
 
 def variable_for(key: str) -> str:
@@ -119,7 +137,7 @@ def from_table(table: Mapping[str, Any], source: str, path: Path) -> list[Settin
         section, _, name = key.rpartition(".")
         if name not in (table.get(section, {}) if section else table):
             continue
-        if source == "project" and key in _NOT_FOR_PROJECTS:
+        if source == "project" and key.startswith(_NOT_FOR_PROJECTS):
             raise XlsError(
                 "bad-setting", f"{path} may not set {key}", f"use `xls config set {key} VALUE`"
             )

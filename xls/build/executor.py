@@ -22,6 +22,8 @@ class Output(Value, frozen=True):
     stores: tuple[str, ...]
     visible: tuple[Entry, ...]
     """The entries whose commands and libraries the build had."""
+    built_by: str = ""
+    """The server that ran it; empty for this machine."""
 
 
 class Executor(Protocol):

@@ -22,6 +22,8 @@ class BuildOptions(Value, frozen=True):
     host_tools: bool = False
     ccache: bool = False
     controls: Controls = Controls()
+    remote: str | None = None
+    """The address of a server to build on, in place of the setting `build.remote`."""
 
 
 class Stopped(Exception):

@@ -167,6 +167,7 @@ class Outputs:
             sandboxed=derivation.sandbox,
             features=recipe.features,
             cross=self._base.platform != self._platform.name,
+            built_by=self._output.built_by,
         )
         return msgspec.structs.replace(self._base, build=record)
 

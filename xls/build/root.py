@@ -8,13 +8,13 @@ import os
 import posixpath
 import re
 import shutil
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from xls.archives.tree import MTIME
 from xls.build.derivation import Derivation, Inputs
 from xls.build.sandbox import Sandbox
-from xls.envs.environment import Environment
+from xls.envs.environment import HOME_LINK, Environment
 from xls.envs.generation import Contents, Tool
 from xls.fs.files import children, read_link, remove_tree
 from xls.model.manifest import FOLDER, META
@@ -24,7 +24,10 @@ from xls.store.entry import Entry
 from xls.store.store import Store
 
 LONG_HOME = "/xls-home".ljust(150, "_")
+SHORT_HOME = "/x"
+"""On another machine, sites name this home if they have no room for the long one."""
 WORK = "/xls-build"
+WRITABLE = ("source", "stage", "tmp")
 ALIAS_STORE = "/proc/self/fd/199/store"
 _HOST_PATH = "/usr/local/bin:/usr/bin:/bin:/usr/local/sbin:/usr/sbin:/sbin"
 _HOST_FILES = ("/bin", "/sbin", "/lib", "/lib32", "/lib64", "/etc/alternatives", "/etc/ld.so.cache")
@@ -51,6 +54,8 @@ class BuildRoot:
     """`folder` holds `source`, `stage`, `inputs` and the prefix; the build calls it `work`.
 
     With no `bwrap` there is no sandbox. `ccache` is the folder of that cache, if it is used.
+    With `locate`, the build is for another machine, which has this one's paths where that says;
+    nothing in the sandbox then depends on where the home lies.
     """
 
     def __init__(
@@ -62,6 +67,7 @@ class BuildRoot:
         *,
         bwrap: str,
         ccache: Path | None,
+        locate: Callable[[Path], str] | None = None,
     ) -> None:
         self.folder, self._derivation, self._inputs, self._store = folder, derivation, inputs, store
         self._bwrap, self._ccache = bwrap, ccache
@@ -79,9 +85,12 @@ class BuildRoot:
         self.work = WORK if self._bwrap else str(folder)
         self.home = LONG_HOME if self._bwrap else str(store.home)
         self.prefix = f"{LONG_HOME}/{own}" if self._bwrap else str(self.out)
-        roots = (str(one.root) for one in (store, store.below) if one)
+        self._portable = locate is not None
+        roots = [str(one.root) for one in (store, store.below) if one]
+        if self._portable:
+            roots.append(f"{SHORT_HOME}/store")
         self.stores = tuple(dict.fromkeys([f"{self.home}/store", *roots, ALIAS_STORE]))
-        self._sandbox = Sandbox(self._bwrap)
+        self._sandbox = Sandbox(self._bwrap, locate=locate or str)
 
     def seen(self, entry: Entry) -> str:
         return str(entry.path) if entry.fixed else f"{self.home}/store/{entry.id}"
@@ -106,7 +115,10 @@ class BuildRoot:
             for e in self.tools
             if not all(c.weak for c in e.manifest.interface.commands.values())
         ]
-        env.switch(env.add(Contents().activating(tools, prefer=firm), "build"))
+        env.switch(env.add(Contents().activating(tools, prefer=firm), "build", at=MTIME))
+        if self._portable:  # These links lead to the real home, which no sandbox has.
+            for path in (*children(env.current / "man"), env.folder / HOME_LINK):
+                remove_tree(path)
         launcher = f"{LONG_HOME}/envs/build" if self._bwrap else env.folder
         (self.folder / "bin").mkdir()
         for command in env.commands():
@@ -130,7 +142,8 @@ class BuildRoot:
                         place.symlink_to(f"{self.seen(entry)}/{path}")
 
     def _mount(self, home: Path) -> None:
-        sandbox, real = self._sandbox, self._store.home
+        sandbox = self._sandbox
+        real = Path(SHORT_HOME) if self._portable else self._store.home
         (home / META).mkdir()
         (home / META / "home").write_bytes(programs.stamp(LONG_HOME))
         for place in (
@@ -147,9 +160,8 @@ class BuildRoot:
         sandbox.add_identity(self.folder / "etc")
         sandbox.scratch("/tmp")
         for path in children(self.folder):
-            if path.name in ("source", "stage", "tmp", "inputs", "deps", "bin"):
-                writable = path.name in ("source", "stage", "tmp")
-                sandbox.bind(path, f"{WORK}/{path.name}", writable=writable)
+            if path.name in (*WRITABLE, "inputs", "deps", "bin"):
+                sandbox.bind(path, f"{WORK}/{path.name}", writable=path.name in WRITABLE)
         if self._derivation.host_tools:
             host_root(sandbox)
         else:  # Scripts look for their tools here.
@@ -171,7 +183,7 @@ class BuildRoot:
                 folders.append(f"{self.seen(entry)}/{folder}".removesuffix("/"))
         return folders
 
-    def variables(self, jobs: int) -> dict[str, str]:
+    def variables(self, jobs: int | str) -> dict[str, str]:
         recipe, host_tools = self._derivation.recipe, self._derivation.host_tools
         path = "/usr/bin" if self._bwrap and not host_tools else f"{self.work}/bin"
         env = {
@@ -201,7 +213,7 @@ class BuildRoot:
         return env
 
     def invocation(
-        self, words: Sequence[str], jobs: int, *, terminal: bool = False
+        self, words: Sequence[str], jobs: int | str, *, terminal: bool = False
     ) -> tuple[list[str], dict[str, str]]:
         """The command and environment that run `words` in the source folder."""
         env = self.variables(jobs) | ({"TERM": os.environ.get("TERM", "dumb")} if terminal else {})

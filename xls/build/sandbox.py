@@ -1,6 +1,6 @@
 """A bubblewrap root that holds only what it is given."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from xls.build.namespaces import find_ban
@@ -23,14 +23,23 @@ ETC = {
 
 
 class Sandbox:
-    """With `root`, that folder is `/` and is writable, and the user inside is called root."""
+    """With `root`, that folder is `/` and is writable, and the user inside is called root.
 
-    def __init__(self, bwrap: str, *, root: Path | None = None) -> None:
-        self._bwrap, self._root = bwrap, root
+    If another machine will run it, `locate` says where that one has each path of this one.
+    """
+
+    def __init__(
+        self, bwrap: str, *, root: Path | None = None, locate: Callable[[Path], str] = str
+    ) -> None:
+        self._bwrap, self._root, self._locate = bwrap, root, locate
         self._mounts: list[str] = []
 
     def bind(self, source: Path | str, place: Path | str, *, writable: bool = False) -> None:
-        self._mounts += ["--bind" if writable else "--ro-bind", str(source), str(place)]
+        self._mounts += [
+            "--bind" if writable else "--ro-bind",
+            self._locate(Path(source)),
+            str(place),
+        ]
 
     def link(self, place: Path | str, target: Path | str) -> None:
         self._mounts += ["--symlink", str(target), str(place)]

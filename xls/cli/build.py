@@ -65,6 +65,12 @@ def command(
     host_tools: Annotated[bool, _flag("--host-tools", "Show the host's /usr, read-only.")] = False,
     no_sandbox: Annotated[bool, _flag("--no-sandbox", "Run the steps unconfined.")] = False,
     ccache: Annotated[bool, _flag("--ccache", "Compile through ccache.")] = False,
+    remote: Annotated[
+        str | None,
+        typer.Option(
+            metavar="URL", help="Build on grpc[s]://HOST:PORT; `off` for here.", show_default=False
+        ),
+    ] = None,
     json: Json = False,
 ) -> None:
     """Build recipes in a sandbox, and print the path of each entry.
@@ -89,8 +95,12 @@ def command(
         raise UsageError("--check-reproducible needs whole builds", "drop --from and --until")
     if arch:
         label(arch, "a processor")
+    only_here = {"--host-tools": host_tools, "--no-sandbox": no_sandbox, "--ccache": ccache}
+    for flag, given in only_here.items():
+        if given and remote not in (None, "", "off"):
+            raise UsageError(f"{flag} works only on this machine", f"drop {flag} or --remote")
     controls = Controls(force=force, start=start, until=until, keep=keep, shell=shell, twice=twice)
-    options = BuildOptions(arch, jobs, not no_sandbox, host_tools, ccache, controls)
+    options = BuildOptions(arch, jobs, not no_sandbox, host_tools, ccache, controls, remote)
     home = open_home(build=options)
     if recipes := _recipes_for_cabin(Path(target), home):
         result = build_all_of(recipes, home.sources, fetch_only=fetch_only)

@@ -16,9 +16,13 @@ Key = Annotated[str, typer.Argument(metavar="KEY", show_default=False)]
 
 
 def _settings() -> dict[str, "Setting"]:
+    from msgspec.structs import replace
+
+    from xls.config import shown_value
     from xls.envs.environments import project_folders
 
-    return open_home(project=open_project() if project_folders() else None).config.each
+    each = open_home(project=open_project() if project_folders() else None).config.each
+    return {key: replace(one, value=shown_value(one)) for key, one in each.items()}
 
 
 def _as_typed(value: object) -> str:

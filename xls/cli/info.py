@@ -48,6 +48,8 @@ def _about_build(record: "BuildRecord | None") -> dict[str, Any]:
         return {}
     plain = {name: getattr(record, name) for name in ("license", "profile", "features", "sources")}
     built_with = [short(entry_id) for entry_id in record.built_with]
+    if record.built_by:
+        plain["built_by"] = record.built_by
     return plain | {
         "built_with": built_with,
         "host_tools": record.host_tools,

@@ -3,8 +3,8 @@
 import os
 import signal
 import subprocess
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from xls.model.errors import XlsError
@@ -24,6 +24,7 @@ class Finished(Value, frozen=True):
 
 
 _running: set[subprocess.Popen[bytes]] = set()
+_stops: set[Callable[[], None]] = set()
 
 
 def _end(process: subprocess.Popen[bytes]) -> None:
@@ -32,10 +33,22 @@ def _end(process: subprocess.Popen[bytes]) -> None:
     process.kill()
 
 
+@contextmanager
+def ended_by(stop: Callable[[], None]) -> Iterator[None]:
+    """For work that is not a program of this machine: meanwhile, `end_all` calls `stop`."""
+    _stops.add(stop)
+    try:
+        yield
+    finally:
+        _stops.discard(stop)
+
+
 def end_all() -> None:
     """End the programs that other threads are waiting for."""
     for process in list(_running):
         _end(process)
+    for stop in list(_stops):
+        stop()
 
 
 def interact(command: Sequence[str], *, cwd: Path | None, env: Mapping[str, str]) -> None:

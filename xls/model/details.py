@@ -47,6 +47,8 @@ class BuildRecord(Value, frozen=True):
     features: tuple[str, ...] = ()
     cross: bool = False
     """It was built for another platform than the one that the build ran on."""
+    built_by: str = ""
+    """The Remote Execution server that ran the build, if one did."""
 
 
 class Details(Value, frozen=True):

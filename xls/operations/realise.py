@@ -67,9 +67,11 @@ class Realiser:
             depths[step] = 1 + max(below, default=0)
             waves.setdefault(depths[step], []).append(step)
         for ready in waves.values():
-            together = [step for step in ready if self._sources.of(step.candidate.pin).concurrent]
+            owners = {step: self._sources.of(step.candidate.pin) for step in ready}
+            together = [step for step in ready if owners[step].concurrent]
+            jobs = max((owners[step].at_once for step in together), default=0)
             self._made |= {step: self._entry(step) for step in ready if step not in together}
-            self._made |= zip(together, in_parallel(self._entry, together), strict=True)
+            self._made |= zip(together, in_parallel(self._entry, together, jobs=jobs), strict=True)
         return [self._made[root] for root in roots]
 
     @property

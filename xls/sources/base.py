@@ -97,6 +97,12 @@ class Source(Protocol):
     """Whether its entries are made side by side, since one alone would leave cores idle."""
 
     context: Context
+
+    @property
+    def at_once(self) -> int:
+        """How many are then made at a time; 0 for as many as this machine's cores allow."""
+        return 0
+
     unreached: XlsError | None = None
     """Why it has offered nothing, if it has left a question to the other sources."""
 

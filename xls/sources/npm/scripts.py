@@ -16,7 +16,7 @@ from msgspec.structs import replace
 from xls.archives.folder import copy_folder
 from xls.archives.tree import Tree
 from xls.build.derivation import Derivation, Inputs
-from xls.build.local import TAIL, note
+from xls.build.phases import TAIL, note
 from xls.build.root import BuildRoot
 from xls.build.sandbox import check_usable
 from xls.fs.parallel import cores

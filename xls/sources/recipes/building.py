@@ -12,9 +12,10 @@ from msgspec.structs import replace
 
 from xls.build.derivation import Derivation, Fetched, Inputs
 from xls.build.executor import Executor
-from xls.build.local import LocalExecutor, note
+from xls.build.local import LocalExecutor
 from xls.build.options import Controls, Stopped
 from xls.build.outputs import Outputs
+from xls.build.phases import note
 from xls.fs.files import remove_tree
 from xls.fs.locks import locked
 from xls.fs.parallel import cores
@@ -24,6 +25,7 @@ from xls.model.recipe import PHASES
 from xls.prefix.ingest import warn_of_notes
 from xls.sources.base import Context
 from xls.sources.job import Job
+from xls.sources.recipes.farm import Farm
 from xls.sources.recipes.fetch import Fetcher
 from xls.sources.recipes.loaded import LoadedRecipe
 from xls.sources.recipes.pins import FromRecipe
@@ -42,11 +44,11 @@ def fetch_sources(context: Context, loaded: LoadedRecipe) -> list[Fetched]:
 
 
 class Build:
-    def __init__(self, context: Context, reader: RecipeReader, job: Job) -> None:
+    def __init__(self, context: Context, reader: RecipeReader, farm: Farm, job: Job) -> None:
         pin = job.candidate.pin
         assert isinstance(pin, FromRecipe)
         self._context, self._job, self._report = context, job, context.store.report
-        self._reader = reader
+        self._reader, self._farm = reader, farm
         self._loaded = loaded = reader.behind(pin, job.candidate.version)
         self._controls = context.build.controls if job.requested else Controls()
         # A result that is known already must not need its sources.
@@ -142,6 +144,24 @@ class Build:
                     self._report.step(f"the build's files are kept in {folder}")
 
     def _executor(self) -> Executor:
+        derivation, controls, options = self.derivation, self._controls, self._context.build
+        if not self._farm.address:
+            return self._local_executor()
+        if derivation.host_tools or not derivation.sandbox or options.ccache:
+            self._report.step(f"{derivation} uses this machine's files, so it is built here")
+            return self._local_executor()
+        cluster = self._farm.cluster(self._job.transaction)
+        from xls.build.remote.executor import RemoteExecutor
+
+        return RemoteExecutor(
+            cluster,
+            self._local_executor,
+            jobs=options.jobs,
+            afresh=controls.force or controls.twice or bool(self._job.replacing),
+            whole=bool(controls.keep or controls.start or controls.until or controls.shell),
+        )
+
+    def _local_executor(self) -> Executor:
         context, options = self._context, self._context.build
         return LocalExecutor(
             context.store,
