@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 import xls
-from bench import cabin, dispatch, growth, indexes, npm, pypi, storing, toolchain
+from bench import cabin, dispatch, growth, indexes, npm, pypi, remote, storing, toolchain
 from bench.timing import Bench, Row
 from xls.fs.files import remove_tree
 
@@ -21,6 +21,7 @@ PARTS = {
     "pypi": pypi.install,
     "npm": npm.install,
     "cabin": cabin.build,
+    "remote": remote.build,
     "mend": toolchain.mend,
     "resolve": growth.resolve,
     "memory": storing.memory,

@@ -24,7 +24,7 @@ from xls.build.remote.protocol import api
 from xls.build.remote.storage import Gone, Storage
 from xls.build.root import WRITABLE, BuildRoot
 from xls.fs.files import CHUNK, children, remove_tree, unique_name
-from xls.fs.process import Finished
+from xls.fs.process import Finished, ended_by
 from xls.model.errors import XlsError
 from xls.model.manifest import FOLDER
 from xls.model.names import RUNTIME_FOLDER
@@ -77,8 +77,10 @@ class RemoteExecutor(Value, frozen=True):
     def run(
         self, derivation: Derivation, inputs: Inputs, phases: Sequence[str], folder: Path, log: Path
     ) -> Output:
-        output = _RemotePhases(self, derivation, inputs, folder, log).run(phases)
-        return replace(output, built_by=str(self.cluster.connection.server))
+        connection = self.cluster.connection
+        with ended_by(lambda: connection.stopped.set()):
+            output = _RemotePhases(self, derivation, inputs, folder, log).run(phases)
+        return replace(output, built_by=str(connection.server))
 
     def shell(self, derivation: Derivation, inputs: Inputs, folder: Path) -> None:
         self.local().shell(derivation, inputs, folder)

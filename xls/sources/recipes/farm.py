@@ -19,6 +19,7 @@ class Farm:
         self._context = context
         self._lock = threading.Lock()
         self._clusters: dict[Transaction, Cluster] = {}
+        self._failures: dict[Transaction, XlsError] = {}
 
     @property
     def address(self) -> str:
@@ -30,8 +31,14 @@ class Farm:
     def cluster(self, transaction: Transaction) -> "Cluster":
         """It keeps files in the transaction's folder, and so serves that transaction alone."""
         with self._lock:
+            if transaction in self._failures:  # The builds that waited need not each try again.
+                raise self._failures[transaction]
             if transaction not in self._clusters:
-                self._clusters[transaction] = self._open(transaction)
+                try:
+                    self._clusters[transaction] = self._open(transaction)
+                except XlsError as error:
+                    self._failures[transaction] = error
+                    raise
             return self._clusters[transaction]
 
     def _open(self, transaction: Transaction) -> "Cluster":
