@@ -320,3 +320,12 @@ def test_a_cabin_project_has_the_local_hash(with_gcc, url):
     entries = with_gcc("build", "--remote", url, "app")
     assert with_gcc.json("info", "app")["built_by"] == url
     assert with_gcc("build", "--force", "app") == entries
+
+
+@pytest.mark.slow
+def test_tools_from_the_system_store_give_the_local_hash(online, url):
+    online("--system", "install", "base-tools")
+    file = recipe(online, "shared")
+    entry = online("build", "--remote", url, file)
+    assert not is_stored(online, "base-tools")
+    assert online("build", "--force", file) == entry

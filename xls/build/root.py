@@ -152,13 +152,13 @@ class BuildRoot:
         ):
             (home / posixpath.relpath(place, LONG_HOME)).mkdir(parents=True)
         programs.place_runtime(home / "store")
+        sandbox.scratch("/tmp")  # It comes first, so as to hide no store that lies there.
         sandbox.bind(home, LONG_HOME)
         below = self._store if self._store.fixed else self._store.below
         if below and (below.root / RUNTIME_FOLDER).is_dir():
             sandbox.bind(below.root / RUNTIME_FOLDER, below.root / RUNTIME_FOLDER)
         sandbox.bind(self.out, self.prefix, writable=True)
         sandbox.add_identity(self.folder / "etc")
-        sandbox.scratch("/tmp")
         for path in children(self.folder):
             if path.name in (*WRITABLE, "inputs", "deps", "bin"):
                 sandbox.bind(path, f"{WORK}/{path.name}", writable=path.name in WRITABLE)

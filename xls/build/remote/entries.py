@@ -52,10 +52,12 @@ class EntryFolders:
         return folder.seal()
 
     def file(self, entry: Entry, path: str) -> Blob:
-        node = entry.nodes[path]
-        assert isinstance(node, File)
+        """What `path` leads to."""
+        node = entry.nodes.get(real := entry.resolve(path) or "")
+        if not isinstance(node, File):  # It is a link into the system store.
+            return Blob.of(entry.path / path)
         with self._lock:
-            return self._read(entry, {path: node})[path]
+            return self._read(entry, {real: node})[real]
 
     def _read(self, entry: Entry, files: dict[str, File]) -> dict[str, Blob]:
         keys = {path: (entry.lent(node), entry.fixed) for path, node in files.items()}

@@ -21,7 +21,6 @@ from xls.build.remote.blobs import Blob, InputFile, InputFolder, Sealed
 from xls.build.remote.entries import EntryFolders
 from xls.build.sandbox import Sandbox
 from xls.model.errors import XlsError
-from xls.model.manifest import File
 from xls.model.names import AUDITOR, MAPPER
 from xls.model.platform import Platform
 from xls.model.value import is_text
@@ -55,17 +54,16 @@ def tools(busybox: Entry, bubblewrap: Entry, entries: EntryFolders, platform: Pl
     """The worker has no store for bubblewrap's loader to be in, so the script names the loader."""
     files = {"busybox": entries.file(busybox, _find(busybox, "busybox"))}
     files |= {name: Blob.of(programs.shipped(name)) for name in (MAPPER, AUDITOR)}
-    program = bubblewrap.nodes[_find(bubblewrap, "bwrap")]
-    assert isinstance(program, File)
-    loader = next(site.target for site in program.sites if site.kind == "interpreter")
-    files["ld.so"] = entries.file(bubblewrap, _find(bubblewrap, posixpath.basename(loader)))
     wanted = ["bwrap"]
     for name in wanted:
         if name not in files:
             path = _find(bubblewrap, name)
             files[name] = entries.file(bubblewrap, path)
-            dynamic = inspect(bubblewrap.path / path, platform)
+            dynamic = inspect((bubblewrap.path / path).resolve(), platform)
             wanted += dynamic.needed if dynamic else ()
+            if name == "bwrap" and dynamic and dynamic.interpreter:
+                loader = _find(bubblewrap, posixpath.basename(dynamic.interpreter))
+                files["ld.so"] = entries.file(bubblewrap, loader)
     folder = InputFolder()
     for name, blob in files.items():
         folder.add(name, InputFile(blob, executable=True))
@@ -73,12 +71,11 @@ def tools(busybox: Entry, bubblewrap: Entry, entries: EntryFolders, platform: Pl
 
 
 def _find(entry: Entry, name: str) -> str:
-    """The file in a Debian view that a program or library of this name is."""
+    """Where a Debian view has the program or library of this name."""
     for path in entry.nodes:
-        if path.endswith(f"/{name}") and path.startswith(("usr/bin/", "usr/lib/")):
-            real = entry.resolve(path)
-            if real and isinstance(entry.nodes.get(real), File):
-                return real
+        fits = path.endswith(f"/{name}") and path.startswith(("usr/bin/", "usr/lib/"))
+        if fits and (entry.path / path).is_file():
+            return path
     cause = f"{entry} has no {name}, which a worker needs"
     raise XlsError("damaged", cause, "run `xls verify --repair`")
 

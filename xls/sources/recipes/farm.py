@@ -59,7 +59,7 @@ class Farm:
             from xls.build.remote.connection import Connection
             from xls.build.remote.executor import Cluster
         except ImportError as error:
-            remedy = "install xls with its remote extra, as in `pip install 'xls[remote]'`"
+            remedy = "install xls with its remote extra, or build here with `--remote off`"
             raise XlsError("no-remote", "this xls has no gRPC client", remedy) from error
         connection = Connection(server, context.store.report)
         busybox, bubblewrap = context.stored_tools([Spec.parse(one) for one in _WORKER_TOOLS])
