@@ -13,7 +13,7 @@ from xls.build.root import LONG_HOME, SHORT_HOME
 from xls.fs.files import unique_name
 from xls.model.errors import XlsError
 from xls.model.manifest import META, File, Link
-from xls.model.value import is_text
+from xls.model.text import is_text
 from xls.store import programs
 from xls.store.entry import SITES, Entry, encode_sites, runners, template_path
 

@@ -23,7 +23,7 @@ from xls.build.sandbox import Sandbox
 from xls.model.errors import XlsError
 from xls.model.names import AUDITOR, MAPPER
 from xls.model.platform import Platform
-from xls.model.value import is_text
+from xls.model.text import is_text
 from xls.relocate.elf import inspect
 from xls.store import programs
 from xls.store.entry import Entry
