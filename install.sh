@@ -32,6 +32,8 @@ for python in "${PYTHON:-python3}" python3.14 python3.13 python3.12 python3.11 "
     "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && break
 done
 
+echo "installing xls and its dependencies in $venv; that may take a few minutes" >&2
+
 # uv fetches a Python if the host has none that fits.
 with_uv() {
     uv venv --quiet --allow-existing --python "$1" "$venv" ||

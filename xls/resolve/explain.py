@@ -95,4 +95,4 @@ def with_gaps(error: XlsError, gaps: Sequence[XlsError]) -> XlsError:
     """The same error, naming each source that was switched off or could not be reached."""
     cause = "\n  ".join([error.cause, *(f"not searched: {gap.cause}" for gap in gaps)])
     remedies = dict.fromkeys([error.remedy, *(gap.remedy for gap in gaps)])
-    return XlsError(error.code, cause, "; or ".join(remedies))
+    return XlsError(error.code, cause, "; or ".join(remedies).replace("?; or ", "? If not, "))
