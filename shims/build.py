@@ -1,6 +1,7 @@
 """Compiles the C programs and libraries into the package; hatchling calls this for every wheel."""
 
 import importlib.util
+import json
 import os
 import platform
 import shlex
@@ -14,6 +15,7 @@ from typing import Any
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
+SOURCES = Path(__file__).parent
 PROGRAMS = {
     "xls-launcher": [
         *("launcher.c", "locate.c", "project.c", "meaning.c", "passing.c", "starting.c"),
@@ -45,28 +47,42 @@ FEW_SEGMENTS = "-Wl,-z,noseparate-code"
 """Each segment costs every program's start a mapping and a page fault. zig has no such option."""
 
 
+def arguments(*, zig: bool) -> dict[str, list[str]]:
+    """What the compiler is given for each output, when it is started in the sources' folder."""
+    found = {}
+    for name, files in PROGRAMS.items():
+        found[name] = [*PROGRAM_FLAGS, _names_flag(), *FLAGS, *files]
+    flags = LIBRARY_FLAGS if zig else [*LIBRARY_FLAGS, FEW_SEGMENTS]
+    for name, files in LIBRARIES.items():
+        found[name] = [*flags, f"-Wl,-soname,{name}", *FLAGS, *files]
+    return found
+
+
 def compile_programs(compiler: list[str], into: Path) -> None:
     into.mkdir(parents=True, exist_ok=True)
-    for name, files in PROGRAMS.items():
-        _compile([*compiler, *PROGRAM_FLAGS, _names_flag()], files, into / name)
-    flags = LIBRARY_FLAGS if "ziglang" in compiler else [*LIBRARY_FLAGS, FEW_SEGMENTS]
-    for name, files in LIBRARIES.items():
-        _compile([*compiler, *flags, f"-Wl,-soname,{name}"], files, into / name)
+    for name, words in arguments(zig="ziglang" in compiler).items():
+        paths = [str(SOURCES / word) if word.endswith(".c") else word for word in words]
+        subprocess.run([*compiler, *paths, "-o", str(into / name)], check=True)
+
+
+def copy_sources(into: Path) -> None:
+    """With these, xls compiles the programs of a bundle for another platform."""
+    shutil.rmtree(into, ignore_errors=True)
+    into.mkdir()
+    for file in SOURCES.glob("*.[ch]"):
+        shutil.copyfile(file, into / file.name)
+    commands = {"gcc": arguments(zig=False), "zig": arguments(zig=True)}
+    (into / "commands.json").write_text(json.dumps(commands, indent=1))
 
 
 def _names_flag() -> str:
     """The other words by which a project can name a package; see project.c."""
-    catalog = Path(__file__).parent.parent / "xls/catalog"
+    catalog = SOURCES.parent / "xls/catalog"
     names = tomllib.loads((catalog / "policy.toml").read_text())["aliases"]
     version_files = tomllib.loads((catalog / "version_files.toml").read_text())
     names |= version_files["single"] | dict.fromkeys(version_files["rustup"], "rust")
     pairs = " ".join(f"{word}={package}" for word, package in names.items())
     return f'-DXLS_NAMES="{pairs}"'
-
-
-def _compile(command: list[str], files: list[str], output: Path) -> None:
-    paths = [str(Path(__file__).parent / file) for file in files]
-    subprocess.run([*command, *FLAGS, *paths, "-o", str(output)], check=True)
 
 
 def host_compiler() -> list[str] | None:
@@ -101,6 +117,7 @@ class LauncherHook(BuildHookInterface[Any]):
 
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         compile_programs(host_compiler() or zig_compiler(), Path(self.root) / "xls/bin")
+        copy_sources(Path(self.root) / "xls/bin/sources")
         build_data["artifacts"].append("xls/bin/*")
         build_data["pure_python"] = False
         # Nothing is linked to a C library, so one wheel serves every host and every Python.

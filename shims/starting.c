@@ -3,6 +3,12 @@
 
 #include <linux/elf.h>
 
+#if defined(__x86_64__)
+#define OWN_MACHINE EM_X86_64
+#else
+#define OWN_MACHINE EM_AARCH64
+#endif
+
 /* What follows the #! of a script, or NULL. */
 static text shebang(text path) {
     char start[257];
@@ -55,9 +61,32 @@ static text interpreter_of(text path) {
     return NULL;
 }
 
+static text platform_of(unsigned machine) {
+    if (machine == EM_X86_64) return "x86_64-linux";
+    return machine == EM_AARCH64 ? "aarch64-linux" : "another processor";
+}
+
+/* Only once the kernel has refused the file, since it may have an emulator for it. */
+static void refuse_foreign(text path) {
+    bytes file;
+    Elf64_Ehdr header;
+    if (!path || !map_file(AT_FDCWD, path, &file)) return;
+    if (file.size < sizeof header || !same_bytes(file.data, ELFMAG "\2", 5)) return;
+    copy(&header, file.data, sizeof header);
+    if (header.e_machine == OWN_MACHINE) return;
+    text own = platform_of(OWN_MACHINE);
+    fail(126, "platform",
+         JOIN(path, " is for ", platform_of(header.e_machine), ", and this is ", own),
+         JOIN("install a build of it for ", own, ", in a home of this machine's own"));
+}
+
 _Noreturn void become(text path, text *argv) {
     refuse_crlf(path);
     long error = CALL(execve, path, argv, all_variables());
+    if (error == -ENOEXEC) {
+        refuse_foreign(path);
+        refuse_foreign(interpreter_of(path));
+    }
     bytes file;
     if (error == -ENOEXEC && map_file(AT_FDCWD, path, &file) &&
         !(file.size >= 4 && same_bytes(file.data, ELFMAG, 4))) {

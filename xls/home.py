@@ -61,7 +61,7 @@ class Home:
         system = Path(os.path.realpath(system_root()))
         is_system = self.path == system
         below = system if not is_system and os.access(system / "store", os.R_OK) else None
-        self.store = Store(self.path, report, fixed=is_system, below=below)
+        self.store = Store(self.path, report, fixed=is_system, below=below, host=target.name)
         self.envs = Environments(self.store)
         require_disks(self.store)
         if not is_system:
@@ -102,6 +102,7 @@ class Home:
 
         context = Context(
             target=self.target,
+            host=self.target,
             store=self.store,
             cache=self.cache,
             config=self.config,

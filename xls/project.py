@@ -67,6 +67,10 @@ class Project:
             "name what to install, as in `xls install gcc@15`; add --save to start a project",
         )
 
+    def on(self, target: Platform) -> "Project":
+        """The same project, with what it needs on that platform."""
+        return Project(self.folder, self.text, target, saved=self.saved, pinned=self.pinned)
+
     def pinning(self, pinned: VersionFiles) -> "Project":
         """The project that these version files make of the same folder."""
         tools = {spec.key_with_extras: spec.wanted for spec in pinned.tools}

@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 import typer
 
 from xls.cli.changes import show_written
-from xls.cli.parameters import Output, Specs
-from xls.cli.session import open_home
+from xls.cli.parameters import OnePlatform, Output, Specs
+from xls.cli.session import open_home, sources_for
 
 
 def command(
@@ -15,6 +15,7 @@ def command(
     kind: Annotated[
         Literal["tar", "oci"], typer.Option("--format", help="A tarball, or an image.")
     ] = "tar",
+    platform: OnePlatform = None,
 ) -> None:
     """Write tools as a tarball that runs wherever it is unpacked, with no xls.
 
@@ -26,5 +27,6 @@ def command(
     from xls.sources.names import parse_specs
 
     home = open_home()
-    bundle(parse_specs(home.store, specs), output, home.envs, home.sources, oci=kind == "oci")
+    sources = sources_for(home, platform)
+    bundle(parse_specs(home.store, specs), output, home.envs, sources, oci=kind == "oci")
     show_written(output)

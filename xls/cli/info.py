@@ -30,7 +30,7 @@ def _about_entry(entry: "Entry", home: "Home") -> dict[str, Any]:
         "origin": pin.label(),
         "publisher": pin.publisher(),
         "vouched_by": str(details.vouched_by),
-        "platform": details.platform or home.target.name,
+        "platform": details.platform_nearest(home.target.name, host=home.target.name),
         "size": manifest.size,
         "commands": sorted(manifest.interface.commands),
         "env": manifest.interface.env,

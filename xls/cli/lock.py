@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from xls.cli.output import show_json
-from xls.cli.parameters import Json
-from xls.cli.session import console, open_home, open_project
+from xls.cli.parameters import Json, Platforms
+from xls.cli.session import console, open_home, open_project, platforms_named
+from xls.model.errors import UsageError
 
 if TYPE_CHECKING:
     from xls.resolve.lockfile import Difference
@@ -20,11 +21,15 @@ def command(
     upgrade_package: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Take the newest of this package.")
     ] = None,
+    platform: Platforms = None,
+    drop_platform: Annotated[
+        list[str] | None, typer.Option(metavar="PLATFORM", help="Take a platform out of the lock.")
+    ] = None,
     json: Json = False,
 ) -> None:
     """Write xls.lock, and install nothing.
 
-    Locked versions stay while they fit xls.toml.
+    Locked versions stay while they fit xls.toml, and so do the platforms that the lock has.
 
     Example: xls lock --upgrade-package cmake
     """
@@ -32,10 +37,19 @@ def command(
     from xls.operations.version_files import as_far_as_offered
     from xls.sources.names import parse_specs
 
+    platforms, dropping = platforms_named(platform), platforms_named(drop_platform)
+    for both in set(platforms) & set(dropping):
+        raise UsageError(f"{both.name} is to be both locked and dropped", "leave out one flag")
     project = open_project()
     home = open_home(project=project)
     names = [spec.name for spec in parse_specs(home.store, upgrade_package or ())]
-    locking = partial(lock, sources=home.sources, upgrade=None if upgrade else names)
+    locking = partial(
+        lock,
+        sources=home.sources,
+        upgrade=None if upgrade else names,
+        platforms=platforms,
+        dropping=dropping,
+    )
     project, changes = as_far_as_offered(project, home.sources, locking)
     if json:
         show_json({"path": project.lock_path, "changes": [change.text for change in changes]})

@@ -6,8 +6,8 @@ import typer
 
 from xls.cli.changes import show_written
 from xls.cli.output import show_json
-from xls.cli.parameters import Json, Level, OneSpec, Output
-from xls.cli.session import find_entry, open_home
+from xls.cli.parameters import Json, Level, OnePlatform, OneSpec, Output
+from xls.cli.session import open_home, sources_for
 
 
 def command(
@@ -15,6 +15,7 @@ def command(
     output: Output,
     level: Level = 9,
     no_deps: Annotated[bool, typer.Option("--no-deps", help="Leave its dependencies out.")] = False,
+    platform: OnePlatform = None,
     json: Json = False,
 ) -> None:
     """Write an entry, with its dependencies inside it, as an .xcs package.
@@ -22,10 +23,12 @@ def command(
     Example: xls pack hello -o hello.xcs
     """
     from xls.operations.publish import pack
+    from xls.sources.names import parse_specs
 
     home = open_home()
-    entry = find_entry(home, spec)
-    metadata = pack(entry, output, home.sources.context, level=level, with_deps=not no_deps)
+    (wanted,) = parse_specs(home.store, [spec])
+    sources = sources_for(home, platform)
+    metadata = pack(wanted, output, home.envs, sources, level=level, with_deps=not no_deps)
     if json:
         show_json(metadata)
     else:

@@ -21,5 +21,18 @@ Level = Annotated[
     int, typer.Option(metavar="N", min=1, max=22, help="The level of zstd compression.")
 ]
 
+OnePlatform = Annotated[
+    str | None,
+    typer.Option(
+        "--platform", metavar="PLATFORM", help="For aarch64-linux or x86_64-linux, if not this one."
+    ),
+]
+Platforms = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--platform", metavar="PLATFORM", help="For aarch64-linux or x86_64-linux; repeat for both."
+    ),
+]
+
 PackageFile = Annotated[Path, typer.Argument(metavar="FILE", show_default=False)]
 Name = Annotated[str, typer.Argument(metavar="NAME", show_default=False)]

@@ -6,8 +6,8 @@ import typer
 
 from xls.cli.changes import describe_entry
 from xls.cli.output import show, show_json
-from xls.cli.parameters import Json, Level, Specs
-from xls.cli.session import console, find_entry, open_home
+from xls.cli.parameters import Json, Level, Platforms, Specs
+from xls.cli.session import console, open_home, platforms_named, sources_for
 
 
 def command(
@@ -22,6 +22,7 @@ def command(
     ] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what is new.")] = False,
     level: Level = 9,
+    platform: Platforms = None,
     json: Json = False,
 ) -> None:
     """Sign entries and all that they need into a repository.
@@ -29,12 +30,15 @@ def command(
     Example: xls publish gcc@15 --to /srv/xls --key team
     """
     from xls.operations.publish import open_publisher, publish
+    from xls.sources.names import parse_specs
 
     home = open_home()
-    context = home.sources.context
-    publisher = open_publisher(to, key, context)
-    entries = [find_entry(home, spec) for spec in specs]
-    new = publish(entries, publisher, context, level=level, replace=replace, dry_run=dry_run)
+    targets = [sources_for(home, one.name) for one in platforms_named(platform) or [home.target]]
+    publisher = open_publisher(to, key, home.sources.context)
+    wanted = parse_specs(home.store, specs)
+    new = publish(
+        wanted, publisher, home.envs, targets, level=level, replace=replace, dry_run=dry_run
+    )
     if json:
         show_json({"published": list(map(describe_entry, new)), "dry_run": dry_run})
         return

@@ -12,7 +12,9 @@ from xls.model.errors import XlsError
 if TYPE_CHECKING:
     from xls.build.options import BuildOptions
     from xls.home import Home
+    from xls.model.platform import Platform
     from xls.project import Project
+    from xls.sources.registry import Sources
     from xls.store.entry import Entry
 
 console = Console()
@@ -46,6 +48,23 @@ def open_project(*, create: bool = False) -> "Project":
     from xls.project import Project
 
     return Project.nearest(host_platform(), create=create)
+
+
+def platforms_named(words: Sequence[str] | None) -> "list[Platform]":
+    from xls.model.platform import platform_named
+
+    return list(dict.fromkeys(map(platform_named, words or ())))
+
+
+def sources_for(home: "Home", word: str | None) -> "Sources":
+    """Those of a `--platform`. An installed project's lock says what its tools are on another
+    platform, so the project vouches for what is made of that."""
+    from xls.model.platform import platform_named
+
+    platform = home.target if word is None else platform_named(word)
+    if platform != home.target and home.envs.project_here():
+        home = open_home(project=open_project())
+    return home.sources.on(platform)
 
 
 def find_entry(home: "Home", text: str, env: str | None = None) -> "Entry":

@@ -6,12 +6,14 @@ from typing import Annotated
 import typer
 
 from xls.cli.output import show_json
-from xls.cli.parameters import Json
-from xls.cli.session import console, open_home, open_project
+from xls.cli.parameters import Json, Platforms
+from xls.cli.session import console, open_home, open_project, platforms_named
 
 
 def command(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", show_default=False)], json: Json = False
+    folder: Annotated[Path, typer.Argument(metavar="DIR", show_default=False)],
+    platform: Platforms = None,
+    json: Json = False,
 ) -> None:
     """Write all that the project needs as a repository, and note it in xls.toml.
 
@@ -23,7 +25,9 @@ def command(
 
     project = open_project()
     home = open_home(project=project)
-    key = vendor(project, folder, home.envs, home.sources)
+    key = vendor(
+        project, folder, home.envs, home.sources, platforms_named(platform) or [home.target]
+    )
     if json:
         show_json({"path": folder.resolve(), "key": key})
     else:

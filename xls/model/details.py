@@ -65,6 +65,8 @@ class Details(Value, frozen=True):
     """The dependencies that it names by their fixed paths in the system store."""
     platform: str = ""
     """Empty in manifests of the first release, whose entries are all for their own machine."""
+    also_for: dict[str, str] = {}
+    """The other platforms that these same bytes were made for, each with its believed key."""
     layout: Layout = ""
     """A part is of use only within a view, which is made of links to its parts' files."""
     voucher: Voucher | None = None
@@ -99,9 +101,37 @@ class Details(Value, frozen=True):
         """Its key, if xls worked that out itself or a repository of the user's signed it."""
         return self.key if not self.received or self.vouched_by.is_home_wide else ""
 
+    @property
+    def believed_keys(self) -> dict[str, str]:
+        """By platform."""
+        return {**self.also_for, self.platform: self.believed_key}
+
+    def is_for(self, platform: str, *, host: str) -> bool:
+        return any((one or host) == platform for one in (self.platform, *self.also_for))
+
+    def platform_nearest(self, wanted: str, *, host: str) -> str:
+        """The platform that is wanted if it is for that one, and else its own."""
+        return wanted if self.is_for(wanted, host=host) else self.platform or host
+
+    def on(self, platform: str) -> "Details":
+        """As a store of that platform alone would have them."""
+        key = self.also_for.get(platform, self.key)
+        return replace(self, platform=platform, key=key, also_for={})
+
     def updated_by(self, new: "Details") -> "Details":
-        """The details to keep when the same content turns up again: the stronger voucher, and
-        what xls has seen for itself before what a packer says."""
+        """The details to keep when the same content turns up again, perhaps for another platform.
+        A project's package cannot make a tool of the whole home answer on a further one."""
+        is_claim = new.received and not new.vouched_by.is_home_wide
+        keys = self.believed_keys
+        if not (is_claim and self.vouched_by.is_home_wide) or self.is_part:
+            for platform, key in new.believed_keys.items():
+                keys[platform] = key or keys.get(platform, "")
+        kept = self._better(new)
+        keys.pop(kept.platform, None)
+        return replace(kept, also_for=keys)
+
+    def _better(self, new: "Details") -> "Details":
+        """The stronger voucher, and what xls has seen for itself before what a packer says."""
         if self.vouched_by.outranks(new.vouched_by):
             if new.received or not self.received or self.vouched_by.covers_origin:
                 return self

@@ -1,6 +1,6 @@
 """The processors that xls runs on, under the names that Debian and ELF give them."""
 
-from xls.model.errors import XlsError
+from xls.model.errors import XlsError, suggest
 from xls.model.value import Value
 
 
@@ -39,3 +39,15 @@ def platform_of(machine: str) -> Platform:
         if platform.machine == machine:
             return platform
     raise XlsError("platform", f"xls does not support {machine}", "use x86-64 or aarch64")
+
+
+def platform_named(text: str) -> Platform:
+    """As a user types it: `aarch64-linux`, but also `arm64` or Docker's `linux/arm64`."""
+    word = text.lower().removesuffix("-gnu").removesuffix("-linux").removesuffix("-unknown")
+    word = word.removeprefix("linux/").removeprefix("linux-")
+    for platform in PLATFORMS:
+        if platform.machine == machine_name(word):
+            return platform
+    names = [platform.name for platform in PLATFORMS]
+    remedy = suggest(text, names, f"use {' or '.join(names)}")
+    raise XlsError("platform", f"xls does not support the platform {text!r}", remedy)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 
 from msgspec.structs import replace
 
@@ -11,7 +11,9 @@ from xls.fs.files import write_atomically
 from xls.model.candidate import Candidate
 from xls.model.errors import XlsError, suggest
 from xls.model.names import LOCK_FILE, PROJECT_FILE, package_version
+from xls.model.platform import PLATFORMS, Platform
 from xls.model.project import Patch, specs_of
+from xls.model.report import Reporter
 from xls.model.specs import Spec
 from xls.model.value import Value
 from xls.model.vouchers import FILE, USER
@@ -26,23 +28,44 @@ from xls.sources.recipes.source import RecipeSource
 from xls.sources.registry import Sources
 
 _RELOCK = "run `xls lock`, and commit the file"
+_NOT_THERE = ("no-package", "no-version", "no-wheel", "platform", "uninstallable")
 
 
-class Resolution(Value, frozen=True):
+class Plan(Value, frozen=True):
+    """What a project needs on one platform."""
+
     specs: list[Spec]
     """The tools, then the development tools."""
     steps: list[Step]
+    records: list[Locked]
+
+    def versions(self) -> dict[str, str]:
+        """By key. Of several versions of one package, the project's own."""
+        everything = {step.candidate.key: step.candidate.version for step in in_order(self.steps)}
+        own = zip(self.specs, self.steps, strict=True)
+        return everything | {spec.key: step.candidate.version for spec, step in own}
+
+
+class Resolution(Value, frozen=True):
+    plans: dict[Platform, Plan]
     old_lock_text: bytes
     lock_text: bytes
     changes: list[Difference]
 
 
 def lock(
-    project: Project, sources: Sources, *, upgrade: Collection[str] | None = ()
+    project: Project,
+    sources: Sources,
+    *,
+    upgrade: Collection[str] | None = (),
+    platforms: Sequence[Platform] = (),
+    dropping: Sequence[Platform] = (),
 ) -> list[Difference]:
     """Write the lockfile and install nothing. Returns what has changed in it."""
-    resolution = resolve_project(project, sources, upgrade=upgrade)
-    warn_of_store(resolution, sources)
+    resolution = resolve_project(
+        project, sources, upgrade=upgrade, platforms=platforms, dropping=dropping
+    )
+    warn_of_lock(resolution, sources)
     save(project, resolution)
     return resolution.changes
 
@@ -53,29 +76,116 @@ def resolve_project(
     *,
     upgrade: Collection[str] | None = (),
     locked: bool = False,
+    platforms: Sequence[Platform] = (),
+    dropping: Sequence[Platform] = (),
+    alone: bool = False,
 ) -> Resolution:
-    """Locked versions stay while they fit, but for the names in `upgrade`; None upgrades all."""
-    path, platform = project.lock_path, sources.target.name
+    """Locked versions stay while they fit, but for the names in `upgrade`; None upgrades all.
+
+    It resolves for `platforms`, or else for that of `sources`. Unless that is to be done `alone`,
+    or the lock must not change, it also does so for the platforms that the lock has.
+    """
+    path, host = project.lock_path, sources.context.host
     if locked and not path.exists():
         raise XlsError("locked", f"{path} does not exist", _RELOCK)
     if upgrade is None or upgrade:
         sources = sources.refreshed()
     old_text = read_bytes(path) if path.exists() else b""
     old = Lock.parse(old_text, path, sources.record_types()) if path.exists() else Lock()
+    new = old.without([platform.name for platform in dropping])
+    wanted = {*platforms} or {sources.target} - {*dropping}
+    if not (alone or locked):
+        wanted |= {platform for platform in PLATFORMS if platform.name in new.platforms}
+    plans: dict[Platform, Plan] = {}
+    # A platform that is new to the lock follows those that are in it, and others follow the host.
+    for platform in sorted(wanted, key=lambda one: (not old.on(one.name), one != host, one.name)):
+        with _naming(platform, host):
+            plans[platform] = _plan(
+                project.on(platform),
+                sources.on(platform),
+                old,
+                upgrade=upgrade,
+                locked=locked,
+                leader=next(iter(plans.items()), None),
+            )
+        new = new.replacing(platform.name, plans[platform].records)
+    _require_known(upgrade or (), plans.values(), old)
+    if not locked:
+        names = new.platforms | {platform.name for platform in wanted}
+        new = Lock.of(new.package, () if names == {host.name} else names)
+    changes = list(differences(old, new, host.name))
+    if locked and changes:
+        raise _would_change([change.text for change in changes])
+    text = encode_like(old_text, new.encode().decode()) if changes or not old_text else old_text
+    return Resolution(plans, old_text, text, changes)
+
+
+@contextmanager
+def _naming(platform: Platform, host: Platform) -> Iterator[None]:
+    """An error says which platform it is about, unless that is the host's."""
+    try:
+        yield
+    except XlsError as error:
+        if platform != host:
+            error.cause = f"for {platform.name}: {error.cause}"
+            if error.code in _NOT_THERE:
+                error.remedy += (
+                    f"; or list the tool under [platform.{host.name}.tools]; "
+                    f"or do without {platform.name} (`xls lock --drop-platform {platform.name}`)"
+                )
+        raise
+
+
+def _plan(
+    project: Project,
+    sources: Sources,
+    old: Lock,
+    *,
+    upgrade: Collection[str] | None,
+    locked: bool,
+    leader: tuple[Platform, Plan] | None,
+) -> Plan:
+    records = old.on(sources.target.name)
     kept = locked_choices(old, sources)
     listed = specs_of(project.needs.tools) + specs_of(project.needs.dev_tools)
     specs = [_named(spec, kept, sources) for spec in listed]
     patches = _patches(project, sources)
     if locked:  # Said before any index is fetched to find another version.
-        _require_locked([s for s in specs if s.name not in patches], old.on(platform), kept)
+        _require_platform(specs, old, sources.target)
+        _require_locked([s for s in specs if s.name not in patches], records, kept)
     moving = _moving(upgrade, specs, old, kept)
-    steps = resolve(specs, sources, Preferences(kept, moving, patches, for_lock=True))
-    new = old.replacing(platform, _marking_apart(sources.lock(steps), steps))
-    changes = list(differences(old, new))
-    if locked and changes:
-        raise _would_change([change.text for change in changes])
-    text = encode_like(old_text, new.encode().decode()) if changes or not old_text else old_text
-    return Resolution(specs, steps, old_text, text, changes)
+    like = _to_follow(*leader, old, kept, moving) if leader else {}
+    steps = resolve(specs, sources, Preferences(kept, moving, patches, for_lock=True, like=like))
+    return Plan(specs, steps, list(_marking_apart(sources.lock(steps), steps)))
+
+
+def _to_follow(
+    platform: Platform, plan: Plan, old: Lock, kept: Collection[str], moving: Collection[str]
+) -> dict[str, str]:
+    """The versions of another platform's plan that this one should take. Where the two were locked
+    apart and nothing moves, they stay so, and no index is needed."""
+    settled = {(record.name, record.version) for record in old.on(platform.name)}
+    like = {}
+    for key, version in plan.versions().items():
+        name = Spec.parse(key).name
+        if key not in kept or name in moving or (name, version) not in settled:
+            like[key] = version
+    return like
+
+
+def _require_platform(specs: Sequence[Spec], lock: Lock, platform: Platform) -> None:
+    if specs and lock.platforms and platform.name not in lock.platforms:
+        cause = f"{LOCK_FILE} is for {', '.join(sorted(lock.platforms))}, not for {platform.name}"
+        remedy = f"run `xls lock --platform {platform.name}`, and commit the file"
+        raise XlsError("locked", cause, remedy)
+
+
+def _require_known(upgrade: Collection[str], plans: Iterable[Plan], lock: Lock) -> None:
+    known = {spec.name for plan in plans for spec in plan.specs}
+    known |= {record.name for record in lock.package}
+    for name in set(upgrade) - known:
+        remedy = suggest(name, known, f"name one of the packages in {LOCK_FILE}")
+        raise XlsError("no-package", f"the project has no package called {name}", remedy)
 
 
 def _named(spec: Spec, kept: Collection[str], sources: Sources) -> Spec:
@@ -129,9 +239,6 @@ def _moving(
 ) -> set[str]:
     known = {spec.name for spec in specs} | {record.name for record in lock.package}
     moving = known if upgrade is None else set(upgrade)
-    for name in moving - known:
-        remedy = suggest(name, known, f"name one of the packages in {LOCK_FILE}")
-        raise XlsError("no-package", f"the project has no package called {name}", remedy)
     # A member of a closure can move only with the tools whose closures it is in.
     tools = [candidate for choices in kept.values() for candidate in choices]
     members = moving - {tool.name for tool in tools}
@@ -184,10 +291,28 @@ def _would_change(changes: Sequence[str]) -> XlsError:
     return XlsError("locked", "\n  ".join(lines), _RELOCK)
 
 
-def warn_of_store(resolution: Resolution, sources: Sources) -> None:
+def warn_of_lock(resolution: Resolution, sources: Sources) -> None:
+    for platform, plan in resolution.plans.items():
+        _warn_of_store(plan, sources.on(platform))
+    if resolution.changes:
+        _warn_of_differences(resolution.plans, sources.context.store.report)
+
+
+def _warn_of_differences(plans: Mapping[Platform, Plan], report: Reporter) -> None:
+    asked: dict[str, dict[Platform, str]] = {}
+    for platform, plan in plans.items():
+        for spec, step in zip(plan.specs, plan.steps, strict=True):
+            asked.setdefault(str(spec), {})[platform] = step.candidate.version
+    for tool, versions in asked.items():
+        if len(set(versions.values())) > 1:
+            listed = (f"{version} for {platform.name}" for platform, version in versions.items())
+            report.warn(f"{tool} is locked at {' and at '.join(listed)}")
+
+
+def _warn_of_store(plan: Plan, sources: Sources) -> None:
     """Say where the lock depends on this machine's store."""
     store = sources.context.store
-    for candidate in (step.candidate for step in in_order(resolution.steps)):
+    for candidate in (step.candidate for step in in_order(plan.steps)):
         entry = store.find(candidate.entry) if candidate.entry else None
         if entry and entry.manifest.details.vouched_by in (USER, FILE):
             if not _is_published(entry.id, sources):

@@ -47,7 +47,7 @@ class Review:
     def add_project(self, project: Project, sources: Sources) -> None:
         """Its lockfile is compared, so it need not be installed."""
         try:
-            resolution = resolve_project(project, sources)
+            resolution = resolve_project(project, sources, alone=True)
         except XlsError as error:
             self.failures["the project"] = error
             return
@@ -57,7 +57,8 @@ class Review:
                 "comparing what `xls lock` would write"
             )
         sources = sources.refreshed()
-        for spec, step in zip(resolution.specs, resolution.steps, strict=True):
+        plan = resolution.plans[sources.target]
+        for spec, step in zip(plan.specs, plan.steps, strict=True):
             if not step.candidate.patch:
                 self._add(step.candidate, spec, str(project.folder), sources, for_lock=True)
 

@@ -11,7 +11,7 @@ from xls.model.project import host_spec
 from xls.model.report import Reporter
 from xls.model.specs import Spec
 from xls.model.value import escape_path
-from xls.operations.lock import Resolution, resolve_project, save, warn_of_store
+from xls.operations.lock import Resolution, resolve_project, save, warn_of_lock
 from xls.operations.realise import Realiser
 from xls.project import Project
 from xls.sources.registry import Sources
@@ -31,7 +31,7 @@ def install_project(
     _warn_of_dollars(project, transaction.store.report)
     resolution = resolve_project(project, sources, locked=locked)
     if resolution.changes:
-        warn_of_store(resolution, sources)
+        warn_of_lock(resolution, sources)
     return register(project, resolution, envs, Realiser(sources, transaction, locked=True), dev=dev)
 
 
@@ -56,10 +56,11 @@ def register(
     project: Project, resolution: Resolution, envs: Environments, realiser: Realiser, *, dev: bool
 ) -> Change:
     """The project's files change only if all else has worked."""
-    count = len(resolution.specs) if dev else len(project.needs.tools)
-    specs = resolution.specs[:count]
+    plan = resolution.plans[project.target]
+    count = len(plan.specs) if dev else len(project.needs.tools)
+    specs = plan.specs[:count]
     variables = project.variables([spec.name for spec in specs])
-    entries = realiser.realise_together(resolution.steps[:count])
+    entries = realiser.realise_together(plan.steps[:count])
     tools = [Tool(str(spec), entry.id) for spec, entry in zip(specs, entries, strict=True)]
     pinning = project.pinned.contents if project.pinned else {}
     contents = Contents(

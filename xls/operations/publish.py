@@ -9,16 +9,19 @@ from typing import Any
 from xls.envs.environments import Environments
 from xls.envs.generation import Contents
 from xls.fs.files import replacing
+from xls.model.platform import Platform
 from xls.model.specs import Spec
-from xls.operations.lock import resolve_project
+from xls.operations.foreign import obtain_foreign, to_share
+from xls.operations.lock import resolve_project, save
 from xls.operations.project import register, require_host
 from xls.operations.realise import Realiser, obtain
 from xls.operations.run import project_first, tools_for
 from xls.project import Project
 from xls.share import bundle as bundles
+from xls.share.cross import cross_compiled
 from xls.share.exporting import portable_closure
 from xls.share.keyring import Keyring
-from xls.share.packing import LEVEL, Packer
+from xls.share.packing import Packer
 from xls.share.publisher import Publisher
 from xls.share.releasing import Releaser
 from xls.sources.base import Context
@@ -32,17 +35,22 @@ from xls.store.transaction import Transaction
 VENDOR_KEY = "vendor"
 
 
-def _packer(transaction: Transaction, context: Context, level: int = LEVEL) -> Packer:
-    return Packer(transaction, context.find_program, context.target, level)
+def _packer(transaction: Transaction, context: Context, root: Entry, level: int) -> Packer:
+    """What was cross-compiled is packed for its own platform, even if none is named."""
+    details = root.manifest.details
+    platform = details.platform_nearest(context.target.name, host=context.host.name)
+    return Packer(transaction, context.find_program, platform, level)
 
 
 def pack(
-    entry: Entry, output: Path, context: Context, *, level: int, with_deps: bool
+    spec: Spec, output: Path, envs: Environments, sources: Sources, *, level: int, with_deps: bool
 ) -> dict[str, Any]:
+    context = sources.context
     with for_using(context.store) as transaction, replacing(output) as new:
         new.touch()  # A folder that cannot take it is found before the work is done.
-        packer = _packer(transaction, context, level)
-        *deps, _ = portable_closure(context.store, [transaction.require(entry.id)], context.target)
+        (entry,) = to_share([spec], envs, sources, transaction)
+        packer = _packer(transaction, context, entry, level)
+        *deps, _ = portable_closure(context.store, [entry], packer.platform)
         components = dict(packer.pack(dep) for dep in deps if with_deps)
         image, metadata = packer.pack(entry, components)
         shutil.copyfile(image, new)
@@ -64,55 +72,88 @@ def open_publisher(location: str, keys: Sequence[str], context: Context) -> Publ
 
 
 def publish(
-    entries: Sequence[Entry],
+    specs: Sequence[Spec],
     publisher: Publisher,
-    context: Context,
+    envs: Environments,
+    targets: Sequence[Sources],
     *,
     level: int,
     replace: bool,
     dry_run: bool,
 ) -> list[Entry]:
-    """Returns the entries that the repository did not have."""
-    with for_using(context.store) as transaction:
-        roots = [transaction.require(entry.id) for entry in entries]
-        releaser = Releaser(publisher, _packer(transaction, context, level), replace)
-        return releaser.release(roots, dry_run=dry_run)
+    """For the platform of each of `targets`. Returns the entries that the repository lacked."""
+    with for_using(targets[0].context.store) as transaction:
+        packers: dict[str, Packer] = {}
+        roots: dict[str, list[Entry]] = {}
+        for sources in targets:
+            for entry in to_share(specs, envs, sources, transaction):
+                packer = _packer(transaction, sources.context, entry, level)
+                packers[packer.platform] = packer
+                roots.setdefault(packer.platform, []).append(entry)
+        new = []
+        for platform, packer in packers.items():
+            new += Releaser(publisher, packer, replace).release(roots[platform], dry_run=dry_run)
+        return new
 
 
-def vendor(project: Project, folder: Path, envs: Environments, sources: Sources) -> str:
+def vendor(
+    project: Project,
+    folder: Path,
+    envs: Environments,
+    sources: Sources,
+    platforms: Sequence[Platform],
+) -> str:
     """Publish all that the project needs to `folder`, and note it in `xls.toml`. Gives the key."""
     context = sources.context
-    require_host(project)
-    resolution = resolve_project(project, sources)
+    # An installed project's shims would refuse to run once its files have changed.
+    installs = context.host in platforms or envs.project(project.folder).exists()
+    if installs:
+        require_host(project)
+    resolved = [*platforms, context.host] if installs else platforms
+    resolution = resolve_project(project, sources, platforms=resolved)
     with Transaction(context.store) as transaction:
         keyring = Keyring(context.store.state)
         if VENDOR_KEY not in keyring.names():
             keyring.generate(VENDOR_KEY)
         publisher = open_publisher(os.path.abspath(folder), [VENDOR_KEY], context)
-        realiser = Realiser(sources, transaction, locked=True)
-        # With and without the development tools, which can change how the others are fitted.
-        realiser.realise_together(resolution.steps[: len(project.needs.tools)])
-        realiser.realise_together(resolution.steps)
-        releaser = Releaser(publisher, _packer(transaction, context), True, context.project)
-        releaser.release(realiser.entries)
+        realisers = {one: Realiser(sources.on(one), transaction, locked=True) for one in resolved}
+        for platform in platforms:
+            realiser, steps = realisers[platform], resolution.plans[platform].steps
+            # With and without the development tools, which can change how the others are fitted.
+            realiser.realise_together(steps[: len(project.on(platform).needs.tools)])
+            realiser.realise_together(steps)
+        for platform in platforms:
+            packer = Packer(transaction, context.find_program, platform.name)
+            Releaser(publisher, packer, True, context.project).release(realisers[platform].entries)
         key = publisher.signers[0].public
         table = {"path": os.path.relpath(folder.resolve(), project.folder), "key": key}
         noted = project.changed_by(lambda document: document.setdefault("vendor", {}).update(table))
-        register(noted, resolution, envs, realiser, dev=True)
+        if installs:
+            register(noted, resolution, envs, realisers[context.host], dev=True)
+        else:
+            save(noted, resolution)
     return key
 
 
 def bundle(
     specs: Sequence[Spec], output: Path, envs: Environments, sources: Sources, *, oci: bool
 ) -> None:
-    store = sources.context.store
+    store, target = sources.context.store, sources.target
     with for_using(store) as transaction, replacing(output) as new:
         new.touch()
-        roots = obtain(specs, sources, transaction, project_first(envs, sources))
+        if target == sources.context.host:
+            roots = obtain(specs, sources, transaction, project_first(envs, sources))
+        else:
+            roots = obtain_foreign(specs, envs, sources, transaction)
         contents = Contents().activating(tools_for(specs, roots))
-        closure, folder = portable_closure(store, roots, sources.target), transaction.scratch()
-        bundles.assemble(store, closure, contents, folder, home=bundles.OCI_HOME if oci else "")
+        closure, folder = portable_closure(store, roots, target.name), transaction.scratch()
+        home = bundles.OCI_HOME if oci else ""
+        bundles.assemble(store, closure, contents, folder, home=home)
+        if target != sources.context.host:
+            bundles.exchange_programs(
+                folder, cross_compiled(sources.context, transaction.scratch())
+            )
         if oci:
-            bundles.write_oci(folder, new, transaction.scratch(), sources.target, output.name)
+            bundles.write_oci(folder, new, transaction.scratch(), target, output.name)
         else:
             bundles.write_tarball(folder, new, output.name)

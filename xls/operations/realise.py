@@ -122,9 +122,14 @@ class Realiser:
             entry = transaction.keep(candidate.entry)
             # What only a project has vouched for is fetched again when a repository offers it.
             is_offer = not (candidate.voucher or self._sources.context.project)
-            if not entry or (is_offer and not entry.manifest.details.vouched_by.is_home_wide):
+            is_foreign = entry and not transaction.store.is_for(entry, self._sources.target)
+            is_vouched = entry and entry.manifest.details.vouched_by.is_home_wide
+            if not entry or is_foreign or (is_offer and not is_vouched):
                 substituter = self._sources.substituter
-                entry = substituter.fetch(candidate.entry, transaction, again=True) or entry
+                fetched = substituter.fetch(candidate.entry, transaction, again=True)
+                if entry and is_foreign and not fetched:
+                    raise self._foreign(entry)
+                entry = fetched or entry
             if entry:
                 return entry
             if not candidate.pin.from_registry:
@@ -139,6 +144,7 @@ class Realiser:
             deps=[self._made[dep] for dep in step.deps],
             tools=[self._made[tool] for tool in step.tools],
             target=self._sources.target,
+            host=self._sources.context.host,
             transaction=self._transaction,
             substituter=self._sources.substituter,
             voucher=voucher,
@@ -152,6 +158,12 @@ class Realiser:
         """In a project, a candidate is the project's word alone until its source confirms it."""
         source, project = self._sources.of(candidate.pin), self._sources.context.project
         return project if project and not source.confirms(candidate) else source.voucher
+
+    def _foreign(self, entry: Entry) -> XlsError:
+        target, host = self._sources.target.name, self._sources.context.host.name
+        platform = entry.manifest.details.platform_nearest(target, host=host)
+        cause = f"{entry} is for {platform}, not for {target}"
+        return XlsError("platform", cause, f"get a build of it for {target}")
 
     def _missing(self, candidate: Candidate) -> XlsError:
         cause = f"{candidate.entry} is not in the store, and xls has nothing to make it from"

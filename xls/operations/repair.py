@@ -13,8 +13,10 @@ from xls.envs.environments import Environments
 from xls.envs.generation import RECORD, Contents, Tool, copy_name, encode_table
 from xls.fs.documents import encode_record
 from xls.fs.files import write_atomically
+from xls.model.details import Details
 from xls.model.errors import XlsError
 from xls.model.names import ENTRY_ID, LAUNCHER, LOCK_FILE, PROJECT_FILE, short
+from xls.model.platform import platform_named
 from xls.model.specs import Spec
 from xls.model.vouchers import NOBODY, Voucher
 from xls.operations.lock import locked_choices
@@ -75,7 +77,9 @@ class _Repairer:
         entry = self._store.find(entry_id)
         if entry:
             yield lambda: reassemble(self._transaction, entry, {})
-        yield lambda: self._sources.substituter.fetch(entry_id, self._transaction, again=True)
+        yield lambda: self._sources_for(entry).substituter.fetch(
+            entry_id, self._transaction, again=True
+        )
         if entry:
             yield lambda: self._remake(entry)
         for user in filter(None, map(self._store.find, self._store.index.referrers(entry_id))):
@@ -85,15 +89,23 @@ class _Repairer:
 
     def _remake(self, entry: Entry) -> None:
         details = entry.manifest.details
-        if candidate := self._sources.remake(entry.manifest):
+        sources = self._sources_for(entry)
+        if candidate := sources.remake(entry.manifest):
             preferences = Preferences(patches={entry.name: candidate})
             spec = Spec(entry.name, extras=candidate.pin.extras())
-            (step,) = resolve([spec], self._sources, preferences)
+            (step,) = resolve([spec], sources, preferences)
             # A packer's claim may be tried, since only the right hash will mend the entry. But
             # whatever else it gives must not pass for what it claims to be.
             is_claim = details.received and not details.vouched_by.covers_origin
             voucher = NOBODY if is_claim else details.vouched_by
-            Realiser(self._sources, self._transaction, locked=True).remake(step, entry, voucher)
+            Realiser(sources, self._transaction, locked=True).remake(step, entry, voucher)
+
+    def _sources_for(self, entry: Entry | None) -> Sources:
+        """Those of its own platform; but what was cross-compiled is made with the host's tools."""
+        details = entry.manifest.details if entry else Details()
+        if not details.platform or (details.build and details.build.cross and not details.received):
+            return self._sources
+        return self._sources.on(platform_named(details.platform))
 
     def _is_sound(self, entry_id: str) -> bool:
         self._store.forget(entry_id)

@@ -1,6 +1,8 @@
 """Who may answer a SPEC, and in what order."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
+from itertools import chain
 
 from msgspec.structs import replace
 
@@ -30,6 +32,8 @@ class Preferences(Value, frozen=True):
     """Entries of the store that are damaged."""
     for_lock: bool = False
     """The choice is for others too, so it must not depend on what this store happens to hold."""
+    like: Mapping[str, str] = {}
+    """By key, the version that another platform has. If it is on offer, it comes before all."""
 
 
 def resolve(
@@ -58,7 +62,7 @@ class Resolver:
             kept=self._kept,
             pin=self._pin,
             names=lambda: self._known_names(specs),
-            host_problem=host_problem,
+            host_problem=self._host_problem,
         )
         try:
             return plan.resolve(specs, universe)
@@ -76,6 +80,11 @@ class Resolver:
             if isinstance(error, UnknownPackage) and not error.near and is_unsearched:
                 raise with_gaps(gaps[0], gaps[1:]) from error
             raise with_gaps(error, gaps) from error
+
+    def _host_problem(self, spec: Spec) -> str:
+        """What another platform's machine has cannot be known here."""
+        context = self._sources.context
+        return host_problem(spec) if context.target == context.host else ""
 
     def _cut_short(self, gap: XlsError, specs: Sequence[Spec]) -> XlsError:
         """A source failed. If those before it had other versions, the nearest are named."""
@@ -99,6 +108,14 @@ class Resolver:
         ]
 
     def offers(self, package: Spec) -> Iterator[Candidate]:
+        if version := self._preferences.like.get(package.key):
+            with suppress(XlsError):  # It comes up again below, if no earlier offer will do.
+                alike = chain(self._staying(package), self._offers(package))
+                yield from (one for one in alike if one.version == version)
+            yield from self._staying(package)
+        yield from self._offers(package)
+
+    def _offers(self, package: Spec) -> Iterator[Candidate]:
         if patch := self._patch(package):
             yield patch
         elif package.name in self._preferences.upgrade:
@@ -112,6 +129,9 @@ class Resolver:
         return patches.get(package.key) or patches.get(package.name)
 
     def _kept(self, package: Spec) -> Sequence[Candidate]:
+        return () if package.key in self._preferences.like else self._staying(package)
+
+    def _staying(self, package: Spec) -> Sequence[Candidate]:
         if self._patch(package) or package.name in self._preferences.upgrade:
             return ()
         return self._preferences.kept.get(package.key, ())
@@ -179,7 +199,7 @@ class Resolver:
         present = self._preferences.kept.get(package.key, ())
         floor = min((version_key(one.version) for one in present), default=())
         nearby = sorted(self._nearby(package), key=lambda c: version_key(c.version), reverse=True)
-        answering = [one for one in nearby if not one.by_hash_only]
+        answering = [one for one in nearby if not (one.by_hash_only or _is_foreign(one))]
         taken_over = [one for one in answering if _is_redistributed(one) and not one.voucher]
         yield from (one for one in taken_over if version_key(one.version) > floor)
         # A package of the user's own is not replaced by one of a registry's that shares its name.
@@ -216,6 +236,11 @@ class Resolver:
         for source in self._sources.registries_for(specs[0]):
             names += [summary.key.partition(":")[2] for summary in source.search(())]
         return names
+
+
+def _is_foreign(candidate: Candidate) -> bool:
+    """The store offers another platform's entries only so that a failure can name them."""
+    return bool(candidate.voucher and candidate.problem)
 
 
 def _is_redistributed(candidate: Candidate) -> bool:

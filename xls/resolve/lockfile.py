@@ -1,7 +1,7 @@
 """`xls.lock` as a file: sorted records, each of a type that its source defines."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -48,15 +48,23 @@ class Locked(Value, frozen=True):
 class _Document(Value, frozen=True):
     version: int
     package: tuple[dict[str, Any], ...] = ()
+    empty_platforms: tuple[str, ...] = ()
 
 
 class Lock(Value, frozen=True):
     package: tuple[Locked, ...] = ()
+    empty_platforms: tuple[str, ...] = ()
+    """Those that it is for, though they need nothing so far."""
 
     @classmethod
-    def of(cls, records: Iterable[Locked]) -> "Lock":
+    def of(cls, records: Iterable[Locked], platforms: Iterable[str] = ()) -> "Lock":
         distinct = _by_content(records).values()
-        return cls(tuple(sorted(distinct, key=lambda record: record.order)))
+        empty = set(platforms) - {record.platform for record in distinct}
+        return cls(tuple(sorted(distinct, key=lambda record: record.order)), tuple(sorted(empty)))
+
+    @property
+    def platforms(self) -> set[str]:
+        return {record.platform for record in self.package}.union(self.empty_platforms)
 
     @classmethod
     def parse(cls, data: bytes, path: Path, types: Mapping[str, type[Locked]]) -> "Lock":
@@ -68,24 +76,31 @@ class Lock(Value, frozen=True):
         if isinstance(document.get("version"), int):
             check_format(path, document["version"], FORMAT)
         records = []
-        for table in convert(document, _Document, path).package:
+        content = convert(document, _Document, path)
+        for table in content.package:
             origin = str(table.get("origin"))
             if origin not in types:
                 cause = f"{path}: {table.get('name')} has the unknown origin {origin!r}"
                 raise XlsError("bad-file", cause, f"upgrade xls; or {RELOCK}")
             records.append(convert(table, types[origin], path))
-        return cls.of(records)
+        return cls.of(records, content.empty_platforms)
 
     def on(self, platform: str) -> list[Locked]:
         return [record for record in self.package if record.platform == platform]
 
     def replacing(self, platform: str, records: Iterable[Locked]) -> "Lock":
         others = [record for record in self.package if record.platform != platform]
-        return Lock.of([*others, *records])
+        return Lock.of([*others, *records], self.empty_platforms)
+
+    def without(self, platforms: Collection[str]) -> "Lock":
+        others = [record for record in self.package if record.platform not in platforms]
+        return Lock.of(others, set(self.empty_platforms) - set(platforms))
 
     def encode(self) -> bytes:
         lowest = max((record.format for record in self.package), default=1)
         blocks = [f"{_HEADER}version = {lowest}\n"]
+        if self.empty_platforms:
+            blocks = [f"{_HEADER}version = 2\nempty-platforms = {_toml(self.empty_platforms)}\n"]
         for record in self.package:
             lines = ["[[package]]"]
             for key, value in msgspec.to_builtins(record).items():
@@ -120,8 +135,19 @@ class Difference(Value, frozen=True):
     is_part: bool
 
 
-def differences(old: Lock, new: Lock) -> Iterator[Difference]:
-    """What has changed, a line for each package; tools come before their parts."""
+def differences(old: Lock, new: Lock, host: str) -> Iterator[Difference]:
+    """What has changed, a line for each package. The host's come first, and name no platform."""
+    for platform in sorted(old.platforms | new.platforms, key=lambda one: (one != host, one)):
+        where = "" if platform == host else f" for {platform}"
+        changes = list(_differences(Lock.of(old.on(platform)), Lock.of(new.on(platform))))
+        yield from (Difference(change.text + where, change.is_part) for change in changes)
+        if not changes and (platform in old.platforms) != (platform in new.platforms):
+            verb = "add" if platform in new.platforms else "remove"
+            yield Difference(f"{verb} the platform {platform}", is_part=False)
+
+
+def _differences(old: Lock, new: Lock) -> Iterator[Difference]:
+    """Tools come before their parts."""
 
     def only_in(lock: Lock, other: Lock) -> dict[tuple[bool, str], list[Locked]]:
         shared = _by_content(other.package)

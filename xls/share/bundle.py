@@ -9,7 +9,7 @@ import os
 import re
 import stat
 import tarfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -19,8 +19,9 @@ from xls.archives.tree import MTIME
 from xls.envs.environment import Environment
 from xls.envs.generation import Contents
 from xls.envs.shims import Shims
+from xls.fs.files import write_atomically
 from xls.model.manifest import META
-from xls.model.names import LAUNCHER
+from xls.model.names import LAUNCHER, RUNTIME_FOLDER
 from xls.model.platform import Platform
 from xls.model.report import Reporter
 from xls.net.cache import checksum_of
@@ -48,6 +49,14 @@ def assemble(
     env.switch(env.add(contents, "bundle", at=MTIME))
     Shims(to, Reporter()).add(env.commands())
     (to / "bin").symlink_to("envs/default/bin")
+
+
+def exchange_programs(bundle: Path, foreign: Mapping[str, Path]) -> None:
+    """Put another platform's launcher, mender, mapper and auditor in place of the host's."""
+    for folder in (META, "envs/default", f"store/{RUNTIME_FOLDER}"):
+        for name, file in foreign.items():
+            if (bundle / folder / name).exists():
+                write_atomically(bundle / folder / name, file.read_bytes(), mode=0o555)
 
 
 def write_tar(folder: Path, top: str, stream: IO[bytes]) -> None:

@@ -9,7 +9,6 @@ from msgspec.structs import replace
 from xls.archives.tree import link_or_copy
 from xls.model.errors import XlsError
 from xls.model.manifest import META, File, Link, Manifest
-from xls.model.platform import Platform
 from xls.model.vouchers import NOBODY
 from xls.sources.registry import pin_of
 from xls.store import programs
@@ -18,7 +17,7 @@ from xls.store.store import Store
 from xls.store.verify import require_sound
 
 
-def portable_closure(store: Store, roots: Sequence[Entry], target: Platform) -> list[Entry]:
+def portable_closure(store: Store, roots: Sequence[Entry], platform: str) -> list[Entry]:
     """The closure, each entry after its dependencies, once it is known to be sound and movable."""
     ordered: dict[str, Entry] = {}
 
@@ -26,7 +25,7 @@ def portable_closure(store: Store, roots: Sequence[Entry], target: Platform) -> 
         for dep in entry.manifest.deps:
             if dep not in ordered:
                 visit(store.get(dep))
-            _require_same_platform(entry, ordered[dep], target)
+            _require_platform(entry, ordered[dep], platform, store.host)
         ordered[entry.id] = entry
 
     for root in roots:
@@ -42,8 +41,8 @@ def portable_closure(store: Store, roots: Sequence[Entry], target: Platform) -> 
     return list(ordered.values())
 
 
-def _require_same_platform(entry: Entry, dep: Entry, target: Platform) -> None:
-    own, other = (one.manifest.details.platform or target.name for one in (entry, dep))
+def _require_platform(entry: Entry, dep: Entry, own: str, host: str) -> None:
+    other = dep.manifest.details.platform_nearest(own, host=host)
     if own != other:
         cause = f"{entry} is for {own}, but needs {dep}, which is for {other}"
         raise XlsError("platform", cause, f"build it on {own}, or without that dependency")
@@ -57,10 +56,10 @@ def public_manifest(entry: Entry) -> Manifest:
     return replace(entry.manifest, details=replace(details, origin=origin, voucher=voucher))
 
 
-def packed_manifest(entry: Entry) -> Manifest:
+def packed_manifest(entry: Entry, platform: str) -> Manifest:
     """Also without what the store that receives it will decide for itself."""
     manifest = public_manifest(entry)
-    details = replace(manifest.details, key="", voucher=None, received=False)
+    details = replace(manifest.details.on(platform), key="", voucher=None, received=False)
     return replace(manifest, details=details)
 
 

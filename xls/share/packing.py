@@ -15,7 +15,6 @@ from xls.fs.files import remove_tree
 from xls.fs.process import run
 from xls.model.errors import XlsError
 from xls.model.manifest import META, File
-from xls.model.platform import Platform
 from xls.model.value import Value
 from xls.share.exporting import Exporter, packed_manifest
 from xls.sources.base import FindProgram
@@ -31,11 +30,8 @@ _BUILD_TYPES = {"cargo": "rust", "make": "make", "meson": "meson"}
 class Packer(Value, frozen=True):
     transaction: Transaction
     find_program: FindProgram
-    target: Platform
+    platform: str
     level: int = LEVEL
-
-    def platform_of(self, entry: Entry) -> str:
-        return entry.manifest.details.platform or self.target.name
 
     def pack(
         self, entry: Entry, components: Mapping[Path, Mapping[str, Any]] = {}
@@ -44,7 +40,7 @@ class Packer(Value, frozen=True):
         mksquashfs = self.find_program("mksquashfs", "squashfs-tools")
         folder, image = self.transaction.scratch(), self.transaction.scratch()
         deps = [self.transaction.store.get(dep) for dep in entry.manifest.deps]
-        metadata = _lay_out(entry, deps, folder, components, self.platform_of(entry))
+        metadata = _lay_out(entry, deps, folder, components, self.platform)
         squash(folder, image, mksquashfs, level=self.level)
         remove_tree(folder)
         return image, metadata
@@ -124,7 +120,7 @@ def _lay_out(
     metadata = _describe(entry, carried, platform)
     records = {
         METADATA: json.dumps(metadata, indent=1).encode() + b"\n",
-        MANIFEST: encode_record(packed_manifest(entry)),
+        MANIFEST: encode_record(packed_manifest(entry, platform)),
         LISTING: entry.listing,
     }
     for name, content in records.items():

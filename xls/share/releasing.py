@@ -27,7 +27,7 @@ class Releaser(Value, frozen=True):
     def release(self, roots: Sequence[Entry], *, dry_run: bool = False) -> list[Entry]:
         """Returns the entries that the repository did not have."""
         store, publisher = self.packer.transaction.store, self.publisher
-        closure = portable_closure(store, roots, self.packer.target)
+        closure = portable_closure(store, roots, self.packer.platform)
         releases = {entry: self._present(entry, asked=entry in roots) for entry in closure}
         new = [entry for entry in closure if releases[entry] is None]
         if dry_run:
@@ -47,11 +47,11 @@ class Releaser(Value, frozen=True):
         return new
 
     def _describe(self, entry: Entry, sha256: str, size: int) -> Build:
-        manifest, details = entry.manifest, entry.manifest.details
+        manifest, details = entry.manifest, entry.manifest.details.on(self.packer.platform)
         return Build(
             name=entry.name,
             version=entry.version,
-            platform=self.packer.platform_of(entry),
+            platform=self.packer.platform,
             hash=manifest.hash,
             references=manifest.deps,
             sha256=sha256,
@@ -67,11 +67,7 @@ class Releaser(Value, frozen=True):
     def _present(self, entry: Entry, *, asked: bool) -> Release | None:
         """Another's claim is never signed: such an entry is packed again from what is here."""
         releases = self.publisher.releases(entry.name)
-        if (
-            asked
-            and not self.replace
-            and rivals(releases, entry.id, self.packer.platform_of(entry))
-        ):
+        if asked and not self.replace and rivals(releases, entry.id, self.packer.platform):
             raise clash(entry.id)
         for release in releases:
             build = release.build

@@ -37,6 +37,8 @@ class Context(Value, frozen=True):
     """What the sources of one command are opened with."""
 
     target: Platform
+    host: Platform
+    """The platform that xls runs on, and so that of the programs that it finds for itself."""
     store: Store
     cache: Cache
     config: Config

@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from xls.model.candidate import Candidate
 from xls.model.details import Details
+from xls.model.keys import canonical_key
 from xls.model.platform import Platform
 from xls.model.value import Value
 from xls.model.vouchers import Voucher
@@ -43,6 +44,7 @@ class Job(Value, frozen=True):
     tools: Sequence[Entry]
     """Needed only to build it."""
     target: Platform
+    host: Platform
     transaction: Transaction
     substituter: Substituter
     voucher: Callable[[], Voucher]
@@ -62,6 +64,11 @@ class Job(Value, frozen=True):
             platform=self.target.name,
             voucher=self.voucher(),
         )
+
+    def key_of(self, kind: str, inputs: Sequence[object]) -> str:
+        """For inputs that may be the same on every platform. Released keys are x86-64's."""
+        platform = [] if self.target.machine == "x86_64" else [self.target.name]
+        return canonical_key(kind, [*inputs, *platform])
 
     def reuse(self, key: str, names: Sequence[str], *, substitute: bool = True) -> list[Entry]:
         """What the inputs with this key have given before, here or in a repository."""

@@ -11,6 +11,7 @@ from xls.model.candidate import Candidate
 from xls.model.errors import XlsError, suggest
 from xls.model.manifest import Manifest
 from xls.model.pins import Origin, Pin, ReadyMade
+from xls.model.platform import Platform
 from xls.model.recipe import Upstream
 from xls.model.specs import Spec
 from xls.net.cache import Cache
@@ -80,6 +81,12 @@ class Sources:
     def refreshed(self) -> "Sources":
         """The same sources, taking no cached index for current."""
         return Sources(replace(self.context, cache=self.context.cache.refreshed()))
+
+    def on(self, platform: Platform) -> "Sources":
+        """The same sources, for that platform."""
+        if platform == self.target:
+            return self
+        return Sources(replace(self.context, target=platform))
 
     def __getitem__(self, kind: type[S]) -> S:
         return next(source for source in self._all if isinstance(source, kind))

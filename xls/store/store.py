@@ -13,6 +13,7 @@ from xls.fs.ownership import other_owner
 from xls.model.errors import XlsError
 from xls.model.manifest import META
 from xls.model.names import ENTRY_ID, short, split_id
+from xls.model.platform import Platform
 from xls.model.report import Reporter
 from xls.store.entry import MANIFEST, REPAIR, Entry
 from xls.store.index import Index, Summary
@@ -21,14 +22,21 @@ from xls.store.index import Index, Summary
 class Store:
     """The entries under `home`. An entry exists exactly when its folder does.
 
-    The system store is `fixed`. A user's store sees through to it, as `below`.
+    The system store is `fixed`. A user's store sees through to it, as `below`. `host` names the
+    platform of this machine; the store may hold entries for others too.
     """
 
     def __init__(
-        self, home: Path, report: Reporter, *, fixed: bool = False, below: Path | None = None
+        self,
+        home: Path,
+        report: Reporter,
+        *,
+        fixed: bool = False,
+        below: Path | None = None,
+        host: str = "",
     ) -> None:
-        self.home, self.fixed = home, fixed
-        self.below = Store(below, report, fixed=True) if below else None
+        self.home, self.fixed, self.host = home, fixed, host
+        self.below = Store(below, report, fixed=True, host=host) if below else None
         self.root = home / "store"
         self.state = home / META
         self.report = report
@@ -127,8 +135,22 @@ class Store:
             holder = f"{name}/{read_link(link)}"
             if holder == entry_id or not ENTRY_ID.fullmatch(holder):
                 return
-            if not link.exists() or (displacing and not self._is_vouched(holder)):
+            if not link.exists() or self._gives_way(holder, entry_id, displacing=displacing):
                 link_atomically(link, target)
+
+    def _gives_way(self, holder: str, entry_id: str, *, displacing: bool) -> bool:
+        if self._is_foreign(holder) != self._is_foreign(entry_id):
+            return self._is_foreign(holder)
+        return displacing and not self._is_vouched(holder)
+
+    def is_for(self, entry: Entry, platform: Platform) -> bool:
+        return entry.manifest.details.is_for(platform.name, host=self.host)
+
+    def _is_foreign(self, entry_id: str) -> bool:
+        try:
+            return not self.get(entry_id).manifest.details.is_for(self.host, host=self.host)
+        except XlsError:
+            return False
 
     def _is_vouched(self, entry_id: str) -> bool:
         try:

@@ -148,7 +148,9 @@ class Transaction:
                     entries = self.store.closure(entry_ids)[: len(entry_ids)]
                     # The same bytes may have been collected, and have come back in a package.
                     details = [entry.manifest.details for entry in entries]
-                    if all(not one.received or one.believed_key == key for one in details):
+                    if all(
+                        not one.received or key in one.believed_keys.values() for one in details
+                    ):
                         return entries
         return []
 

@@ -12,7 +12,6 @@ from xls.archives.tree import Tree
 from xls.fs.parallel import in_parallel
 from xls.model.details import Details
 from xls.model.graphs import reachable
-from xls.model.keys import canonical_key
 from xls.model.manifest import Node
 from xls.model.report import counted
 from xls.model.value import Value
@@ -54,7 +53,7 @@ def realise_parts(job: Job, archive: Archive, pin: DebianTool, revision: int) ->
     sees = {name: reachable([name], edges) for name in debs}
     # A package is bound only to its own dependencies, so they alone decide its entry.
     keys = {
-        name: canonical_key("part", [revision, name, [debs[seen] for seen in sorted(sees[name])]])
+        name: job.key_of("part", [revision, name, [debs[seen] for seen in sorted(sees[name])]])
         for name in debs
     }
     have: dict[str, Entry] = {}

@@ -6,7 +6,6 @@ from msgspec.structs import replace
 
 from xls import catalog
 from xls.model.errors import XlsError
-from xls.model.keys import canonical_key
 from xls.model.names import split_id
 from xls.model.recipe import Recipe, filled
 from xls.sources.base import FindProgram
@@ -32,7 +31,7 @@ def realise_view(job: Job, archive: Archive, find_program: FindProgram) -> Entry
     inputs = [REVISION, candidate.version, replace(pin, suite="", date=""), rules, catalog.policy()]
     if _may_run_scripts(pin, recipe):
         inputs.append(catalog.scripts())
-    key = canonical_key("view", inputs)
+    key = job.key_of("view", inputs)
     # The system store links by fixed paths, so no repository's entry is right for it.
     if found := job.reuse(key, [candidate.name], substitute=not store.fixed):
         return found[0]
@@ -99,6 +98,8 @@ def _made_by_another_release(job: Job, pin: DebianTool) -> Entry | None:
     for entry in transaction.store.named(candidate.name):
         details = entry.manifest.details
         is_believed = details.vouched_by.covers_origin or not details.received
+        if not transaction.store.is_for(entry, job.target):
+            continue
         if is_believed and {**details.origin, "date": pin.date} == pin.as_origin():
             return transaction.keep(entry.id)
     if transaction.store.fixed:

@@ -38,6 +38,7 @@ def run_scripts(
     from xls.sources.debian.configuring import Installation
     from xls.sources.debian.hooks import with_work
     from xls.sources.debian.parts import hooks_of
+    from xls.sources.emulation import require_emulator
 
     pin = job.candidate.pin
     assert isinstance(pin, DebianTool)
@@ -63,6 +64,8 @@ def run_scripts(
         if error.code == "no-sandbox":
             job.transaction.store.report.warn(f"maintainer scripts need a sandbox: {error.remedy}")
         return not_run(error.cause)
+    what = f"the {_SCRIPT}{', '.join(packages)}, for {job.candidate},"
+    require_emulator(what, job.target, job.host, bwrap)
     files = archive.fetch(debs, date=pin.date if job.locked else "")
     installation = Installation(job.transaction, pin, files, job.target)
     failures = installation.configure(packages, bwrap)

@@ -11,7 +11,6 @@ from xls import catalog
 from xls.model.candidate import Candidate
 from xls.model.checksums import Artifact
 from xls.model.errors import XlsError
-from xls.model.keys import canonical_key
 from xls.model.manifest import Manifest
 from xls.model.names import VERSION
 from xls.model.pins import Pin
@@ -39,7 +38,17 @@ class PypiSource(Source):
     def _index(self) -> "Index":
         from xls.sources.pypi.choosing import Index
 
-        return Index(self.context, lambda: self._builder)
+        return Index(self.context, lambda: self._native_builder)
+
+    @cached_property
+    def _native_builder(self) -> "Builder":
+        """Resolving needs only an sdist's metadata, which a build for the host gives as well."""
+        from xls.sources.pypi.sdists import Builder
+
+        context = self.context
+        if context.target == context.host:
+            return self._builder
+        return Builder(replace(context, target=context.host))
 
     @cached_property
     def _builder(self) -> "Builder":
@@ -98,7 +107,7 @@ class PypiSource(Source):
         traits = _traits(pin)
         rules = [recipe.commands, recipe.env, recipe.leave, traits]
         runtime = [tool.id for tool in job.tools]
-        key = canonical_key(self.name, [REVISION, str(candidate), pin, rules, runtime])
+        key = job.key_of(self.name, [REVISION, str(candidate), pin, rules, runtime])
         # The system store links by fixed paths, so no repository's entry is right for it.
         if found := job.reuse(key, [candidate.name], substitute=not job.transaction.store.fixed):
             return found[0]

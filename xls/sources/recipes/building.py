@@ -23,6 +23,7 @@ from xls.model.platform import machine_name
 from xls.model.recipe import PHASES
 from xls.prefix.ingest import warn_of_notes
 from xls.sources.base import Context
+from xls.sources.emulation import require_buildable
 from xls.sources.job import Job
 from xls.sources.recipes.fetch import Fetcher
 from xls.sources.recipes.loaded import LoadedRecipe
@@ -143,6 +144,7 @@ class Build:
 
     def _executor(self) -> Executor:
         context, options = self._context, self._context.build
+        require_buildable(self.derivation, context.target, context.host, self._reader.bubblewrap)
         return LocalExecutor(
             context.store,
             context.target,

@@ -6,6 +6,7 @@ from xls.fs.parallel import in_parallel
 from xls.model.details import Details
 from xls.model.errors import XlsError
 from xls.model.names import short
+from xls.model.platform import Platform
 from xls.model.report import Advance, counted
 from xls.model.value import Value
 from xls.model.vouchers import Voucher
@@ -22,6 +23,7 @@ class Fetch(Value, frozen=True):
     transaction: Transaction
     pin_of: PinOf
     voucher: Voucher
+    target: Platform
 
     def entries(self, releases: Sequence[Release], *, again: bool = False) -> list[Entry]:
         """With `again`, these are fetched even if the store has them."""
@@ -42,13 +44,18 @@ class Fetch(Value, frozen=True):
     def _missing(self, roots: Sequence[Build], *, again: bool) -> list[Build]:
         """A package's dependencies come from its own repository."""
         wanted: dict[str, Build] = {}
-        level = [build for build in roots if again or not self.transaction.keep(build.id)]
+        level = [build for build in roots if again or not self._has(build.id)]
         while level:
             wanted |= {build.id: build for build in level}
             needed = {dep for build in level for dep in build.references} - wanted.keys()
-            absent = [dep for dep in sorted(needed) if not self.transaction.keep(dep)]
+            absent = [dep for dep in sorted(needed) if not self._has(dep)]
             level = in_parallel(self._look_up, absent, jobs=4)
         return list(wanted.values())
+
+    def _has(self, entry_id: str) -> bool:
+        """What came for another platform is fetched again, so that the store learns of both."""
+        entry = self.transaction.keep(entry_id)
+        return bool(entry and self.transaction.store.is_for(entry, self.target))
 
     def _look_up(self, entry_id: str) -> Build:
         if release := self.repository.release_of(entry_id):

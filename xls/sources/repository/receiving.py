@@ -29,6 +29,7 @@ def as_received(
         key=key,
         fixed=(),
         platform=platform,
+        also_for={},
         voucher=voucher,
         received=True,
     )

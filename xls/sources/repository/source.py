@@ -136,7 +136,8 @@ class RepositorySource(Source):
         withdrawn = any(release.hidden or release.yanked for release in releases)
         if self.context.project and (repository.by_project or withdrawn):
             voucher = self.context.project
-        return Fetch(repository, transaction, self._pin_of, voucher).entries(releases, again=again)
+        fetch = Fetch(repository, transaction, self._pin_of, voucher, self.context.target)
+        return fetch.entries(releases, again=again)
 
     def install_file(self, file: Path, transaction: Transaction) -> list[Entry]:
         from xls.sources.repository.files import FileInstaller

@@ -48,7 +48,9 @@ class StoreSource(Source):
         pin = self._pin_of(details.origin)
         if not (pin.from_registry and details.vouched_by.covers_origin):
             pin = ReadyMade(pin.runtime())
-        is_foreign = details.platform not in ("", target)
+        host = self.context.host.name
+        platform = details.platform_nearest(target, host=host)
+        here = f"this is {host}" if target == host else f"is wanted for {target}"
         return Candidate(
             manifest.name,
             manifest.version,
@@ -57,7 +59,7 @@ class StoreSource(Source):
             details.description,
             compiler=manifest.interface.compiler,
             library="lib" in manifest.interface.exports,
-            problem=f"it is for {details.platform}, and this is {target}" if is_foreign else "",
+            problem=f"it is for {platform}, and {here}" if platform != target else "",
             voucher=details.vouched_by,
             by_hash_only=pin.is_adapted()
             or details.incomplete
@@ -79,7 +81,9 @@ class StoreSource(Source):
     def search(self, words: Sequence[str]) -> Iterator[Summary]:
         for summary in self._store.summaries():
             entry = None if summary.part else self._store.find(summary.id)
-            if entry and entry.manifest.details.vouched_by.is_home_wide:
+            if not entry or not self._store.is_for(entry, self.context.target):
+                continue
+            if entry.manifest.details.vouched_by.is_home_wide:
                 yield Summary(
                     entry.name, entry.version, entry.manifest.details.description, "store"
                 )
