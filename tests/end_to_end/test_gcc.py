@@ -8,7 +8,7 @@ from tests.support.command import AS_ORDINARY_USER, CHECKOUT, Xls, run, write
 from tests.support.elves import cc, interpreter
 from xls.fs.host import host_platform
 from xls.relocate.edit import Edit, check
-from xls.relocate.rewriting import rewrite
+from xls.relocate.rewriting import PLACE, rewrite
 
 HELLO = CHECKOUT / "examples/hello.cpp"
 
@@ -107,7 +107,7 @@ def test_the_c_library_and_its_loader_are_untouched(user):
 def test_the_plt_tag_follows_the_plt_when_lief_shifts_a_library(user):
     source = next(user.home.glob("store/libc6/*/usr/lib/*/libm.so.6"))
     edit = Edit(str(source), str(user.cwd / "libm.so.6"), ("$ORIGIN",), is_program=False)
-    rewrite(edit, in_gap=False)
+    rewrite(edit, PLACE.AUTO)
 
     def tag_and_section(path):
         shown = user.shim("readelf", "-dSW", path)

@@ -12,7 +12,7 @@ from tests.support.elves import cc, library, program
 from xls.relocate.edit import Edit, check
 from xls.relocate.layout import MalformedElf
 from xls.relocate.rewriter import Rewriter
-from xls.relocate.rewriting import rewrite
+from xls.relocate.rewriting import PLACE, rewrite
 
 MAIN = "int main() {}"
 READS_ITS_END = """#include <stdio.h>
@@ -76,7 +76,7 @@ def test_a_payload_in_a_section_is_kept(xls, section):
 def test_a_rewrite_that_moves_the_payload_of_bun_is_not_accepted(tmp_path):
     source = '__attribute__((section(".bun"))) char payload[] = "payload";' + MAIN
     edit = Edit(str(cc(tmp_path / "in", source, "-pie")), str(tmp_path / "out"), ("/x",), True)
-    rewrite(edit, in_gap=False)
+    rewrite(edit, PLACE.AUTO)
     with pytest.raises(MalformedElf, match="payload"):
         check(edit)
 

@@ -6,7 +6,7 @@ import pytest
 from tests.support.command import Xls, run, script, write
 from tests.support.elves import cc, library, program, search_path, two_packages
 from xls.relocate.edit import Edit, check
-from xls.relocate.rewriting import rewrite
+from xls.relocate.rewriting import PLACE, rewrite
 
 
 @pytest.mark.parametrize("flags", [[], ["-no-pie"], ["-Wl,-z,max-page-size=65536"]])
@@ -112,7 +112,7 @@ def test_a_file_with_no_gap_between_its_segments_is_rewritten_soundly(tmp_path, 
     edit = Edit(
         str(cc(tmp_path / "in", source, *flags)), str(tmp_path / "out"), ("/" + "x" * 400,), True
     )
-    rewrite(edit, in_gap=False)
+    rewrite(edit, PLACE.AUTO)
     check(edit)
     (tmp_path / "out").chmod(0o755)
     assert run([tmp_path / "out"], status=None).returncode == 7

@@ -6,7 +6,7 @@ import struct
 from xls.model.manifest import INTERPRETER_SLOT
 from xls.model.value import Value, unescape_path
 from xls.relocate.elf import describe
-from xls.relocate.layout import Layout, MalformedElf
+from xls.relocate.layout import SMALLEST_PAGE, Layout, MalformedElf
 
 DT_X86_64_PLT = 0x70000000
 PAYLOAD_SECTIONS = frozenset({".bun", ".note.sui", "pydata"})
@@ -76,6 +76,8 @@ def _check_layout(old: Layout, new: Layout, *, is_program: bool) -> None:
         _expect(first.p_vaddr + first.p_memsz <= second.p_vaddr, "order of segments")
     for load in loads:
         _expect((load.p_vaddr - load.p_offset) % max(load.p_align, 1) == 0, "alignment")
+    if old.page_size > SMALLEST_PAGE and _fits_pages(old, old.page_size):
+        _expect(_fits_pages(new, old.page_size), "layout for large pages")
     if is_program:
         # Before 5.18, Linux works out the headers' address from the first segment alone.
         address = loads[0].p_vaddr - loads[0].p_offset + new.header.e_phoff
@@ -102,6 +104,17 @@ def _check_layout(old: Layout, new: Layout, *, is_program: bool) -> None:
     # bun records its payload's address where no relocation would correct it.
     _expect(not (shift and ".bun" in sections), "address of its payload")
     _expect(_plt(new) == [address + shift for address in _plt(old)], "DT_X86_64_PLT")
+
+
+def _fits_pages(layout: Layout, page: int) -> bool:
+    """A segment that starts in the page in which another ends is mapped over that one's end."""
+    loads = [segment for segment in layout.segments if segment.p_type == "PT_LOAD"]
+    if any((load.p_vaddr - load.p_offset) % page for load in loads):
+        return False
+    return all(
+        (first.p_vaddr + first.p_memsz - 1) // page < second.p_vaddr // page
+        for first, second in itertools.pairwise(loads)
+    )
 
 
 def _expect_copy(old: Layout, new: Layout, name: str, offset: int) -> None:

@@ -18,6 +18,9 @@ from elftools.elf.structs import ELFStructs
 from xls.fs.scanning import mapped
 
 _MAX_TAGS = 4096
+SMALLEST_PAGE = 1 << 12
+_LARGEST_PAGES = {"EM_AARCH64": 1 << 16}
+"""An ARM kernel may be built for pages of 4, 16 or 64 KiB."""
 
 
 class MalformedElf(Exception):
@@ -76,6 +79,13 @@ class Layout:
         headers, index = self.section_headers, self.header.e_shstrndx
         names = headers[index].sh_offset if 0 < index < len(headers) else None
         return {self.string_at(names + one.sh_name): one for one in headers} if names else {}
+
+    @property
+    def page_size(self) -> int:
+        """The largest pages that a kernel may have and that the file was linked for."""
+        largest = _LARGEST_PAGES.get(self.header.e_machine, SMALLEST_PAGE)
+        alignments = [one.p_align for one in self.segments if one.p_type == "PT_LOAD"]
+        return int(max(SMALLEST_PAGE, min([largest, *alignments])))
 
     def tags(self, dynamic: Any) -> dict[str, list[int]]:
         """The values of each tag in a dynamic segment."""

@@ -3,6 +3,8 @@
 import mmap
 import os
 import struct
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import lief
@@ -11,9 +13,11 @@ from xls.model.manifest import INTERPRETER_SLOT
 from xls.model.value import unescape_path
 from xls.relocate.edit import DT_X86_64_PLT, Edit, Outcome, check
 from xls.relocate.elf import describe
-from xls.relocate.layout import Layout, MalformedElf
+from xls.relocate.layout import SMALLEST_PAGE, Layout, MalformedElf
 
 TAG = lief.ELF.DynamicEntry.TAG
+PLACE = lief.ELF.Binary.PHDR_RELOC
+_PT_LOAD, _PT_PHDR = 1, 6
 _ET_EXEC = _SHF_ALLOC = 2
 _ROOM = 0x3000
 _DT_NEEDED, _DT_AUDIT = 1, 0x6FFFFEFC
@@ -37,19 +41,29 @@ def _with_room(image: bytes) -> bytes:
     return bytes(spaced)
 
 
-def rewrite(edit: Edit, *, in_gap: bool) -> None:
+def rewrite(edit: Edit, place: PLACE) -> None:
+    """`place` is where the new program headers go."""
+    config = lief.ELF.ParserConfig()
+    with Layout.of(unescape_path(edit.source)) as layout:
+        page = layout.page_size
+    if page > SMALLEST_PAGE:  # lief would lay it out for small ones.
+        config.page_size = page
     # Python does the I/O: lief takes only UTF-8 paths, and does not report a full disk.
     with open(unescape_path(edit.source), "rb") as pristine:
         opened = f"/proc/self/fd/{pristine.fileno()}"
-        binary = lief.ELF.parse(opened if in_gap else _with_room(pristine.read()))
+        binary = lief.ELF.parse(
+            _with_room(pristine.read()) if place == PLACE.AUTO else opened, config
+        )
     if binary is None:
         raise MalformedElf("lief cannot read it")
     tables = filter(None, map(binary.get_section, (".dynstr", ".interp")))
     old_tables = [(table.offset, bytes(table.content)) for table in tables]
     anchor = binary.get(TAG.PLTGOT) or binary.get(TAG.INIT)
     before = anchor.value if anchor else 0
-    if in_gap and not binary.relocate_phdr_table(lief.ELF.Binary.PHDR_RELOC.SEGMENT_GAP):
-        raise MalformedElf("it has no room between its segments")
+    if place == PLACE.BSS_END:
+        _fill_last_page(binary, page)
+    if place != PLACE.AUTO and not binary.relocate_phdr_table(place):
+        raise MalformedElf("it has no room for more program headers")
     _change(binary, edit)
     output = Path(unescape_path(edit.output))
     output.write_bytes(binary.write_to_bytes())
@@ -57,6 +71,10 @@ def rewrite(edit: Edit, *, in_gap: bool) -> None:
     with output.open("r+b") as stream, mmap.mmap(stream.fileno(), 0) as image:
         if shift and (plt := binary.get(TAG.X86_64_PLT)):
             _shift_plt(image, binary, plt.value, shift)
+        if page > SMALLEST_PAGE:
+            _align_segments(image, page)
+        if page > SMALLEST_PAGE and place == PLACE.SEGMENT_GAP:
+            _leave_rest_of_gap(image)
         if edit.auditor:
             _retag_auditor(image, binary)
         if edit.spare_search:
@@ -82,6 +100,38 @@ def _change(binary: lief.ELF.Binary, edit: Edit) -> None:
     # Each goes before the libraries that are there.
     for name in filter(None, (edit.first_needed, edit.auditor)):
         binary.add_library(name)
+
+
+def _fill_last_page(binary: lief.ELF.Binary, page: int) -> None:
+    """Lengthen the zeroed data, so that what lief puts after it starts a page of its own."""
+    last = [one for one in binary.segments if one.type == lief.ELF.Segment.TYPE.LOAD][-1]
+    end = last.virtual_address + last.virtual_size
+    last.virtual_size += page - end % page
+
+
+def _program_headers(image: mmap.mmap) -> range:
+    (start,) = struct.unpack_from("<Q", image, 32)
+    (count,) = struct.unpack_from("<H", image, 56)
+    return range(start, start + 56 * count, 56)
+
+
+def _align_segments(image: mmap.mmap, page: int) -> None:
+    """Before 2.35, glibc refuses a segment that asks for less alignment than a page has."""
+    for header in _program_headers(image):
+        kind, alignment = struct.unpack_from("<I44xQ", image, header)
+        if kind == _PT_LOAD and alignment < page:
+            struct.pack_into("<Q", image, header + 48, page)
+
+
+def _leave_rest_of_gap(image: mmap.mmap) -> None:
+    """lief stretches a segment over the whole gap, and so into the large page of the next one.
+    That segment and PT_PHDR need reach no further than the program headers do."""
+    headers = _program_headers(image)
+    start, end = headers.start, headers.stop
+    for header in headers:
+        kind, offset, size = struct.unpack_from("<I4xQ16xQ", image, header)
+        if kind in (_PT_LOAD, _PT_PHDR) and offset <= start < offset + size:
+            struct.pack_into("<QQ", image, header + 32, end - offset, end - offset)
 
 
 def _padded_search(edit: Edit) -> str:
@@ -137,13 +187,22 @@ def _erase_old_paths(
                     image[end - len(left) : end] = bytes(len(left))
 
 
+def _places(edit: Edit) -> Iterator[PLACE]:
+    yield PLACE.SEGMENT_GAP
+    yield PLACE.AUTO
+    # lief shifts a file by one small page, which can bring two segments into one large page.
+    with suppress(MalformedElf, OSError), Layout.of(unescape_path(edit.source)) as layout:
+        if layout.page_size > SMALLEST_PAGE:
+            yield PLACE.BSS_END
+
+
 def apply(edit: Edit) -> Outcome:
     """New program headers go in a gap between segments if one is large enough, as then no address
     changes and debugging information stays true. Each attempt starts from the pristine file."""
     problem = ""
-    for in_gap in (True, False):
+    for place in _places(edit):
         try:
-            rewrite(edit, in_gap=in_gap)
+            rewrite(edit, place)
             slot = check(edit)
             if edit.interpreter == "":
                 with open(unescape_path(edit.output), "r+b") as output:
