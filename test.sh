@@ -10,7 +10,8 @@ install_packages() {
     for package in binutils bubblewrap bzip2 dpkg-dev faketime fish g++ gcc gdb git gnupg kmod \
         libc6-dev lz4 lzip make man-db ncompress nginx-light ninja-build openssl p7zip-full patch \
         pkgconf procps skopeo squashfs-tools strace systemd tmux umoci util-linux valgrind \
-        xz-utils zip zlib1g-dev zsh zstd; do
+        xz-utils zip zlib1g-dev zsh zstd \
+        gcc-aarch64-linux-gnu libc6-dev-arm64-cross; do
         [ "$(dpkg-query -Wf '${db:Status-Status}' "$package" 2>/dev/null)" = installed ] ||
             missing="$missing $package"
     done

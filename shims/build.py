@@ -35,6 +35,11 @@ FLAGS = [
     *("-ffunction-sections", "-nostdlib", "-s"),
     *("-Wl,--gc-sections", "-Wl,-z,norelro", "-Wl,-z,noexecstack"),
 ]
+MACHINE_FLAGS = {
+    "x86_64": [],
+    # Atomic operations would be calls into libgcc, which is not linked. Pages may have 64 KiB.
+    "aarch64": ["-mno-outline-atomics", "-Wl,-z,max-page-size=65536"],
+}
 PROGRAM_FLAGS = ["-fno-pie", "-fno-asynchronous-unwind-tables", "-static"]
 LIBRARY_FLAGS = [
     *("-DXLS_LIBRARY", "-shared", "-fPIC", "-fvisibility=hidden", "-fdata-sections"),
@@ -47,20 +52,20 @@ FEW_SEGMENTS = "-Wl,-z,noseparate-code"
 """Each segment costs every program's start a mapping and a page fault. zig has no such option."""
 
 
-def arguments(*, zig: bool) -> dict[str, list[str]]:
+def arguments(machine: str, *, zig: bool) -> dict[str, list[str]]:
     """What the compiler is given for each output, when it is started in the sources' folder."""
-    found = {}
+    found, common = {}, [*FLAGS, *MACHINE_FLAGS.get(machine, ())]
     for name, files in PROGRAMS.items():
-        found[name] = [*PROGRAM_FLAGS, _names_flag(), *FLAGS, *files]
+        found[name] = [*PROGRAM_FLAGS, _names_flag(), *common, *files]
     flags = LIBRARY_FLAGS if zig else [*LIBRARY_FLAGS, FEW_SEGMENTS]
     for name, files in LIBRARIES.items():
-        found[name] = [*flags, f"-Wl,-soname,{name}", *FLAGS, *files]
+        found[name] = [*flags, f"-Wl,-soname,{name}", *common, *files]
     return found
 
 
 def compile_programs(compiler: list[str], into: Path) -> None:
     into.mkdir(parents=True, exist_ok=True)
-    for name, words in arguments(zig="ziglang" in compiler).items():
+    for name, words in arguments(platform.machine(), zig="ziglang" in compiler).items():
         paths = [str(SOURCES / word) if word.endswith(".c") else word for word in words]
         subprocess.run([*compiler, *paths, "-o", str(into / name)], check=True)
 
@@ -71,7 +76,10 @@ def copy_sources(into: Path) -> None:
     into.mkdir()
     for file in SOURCES.glob("*.[ch]"):
         shutil.copyfile(file, into / file.name)
-    commands = {"gcc": arguments(zig=False), "zig": arguments(zig=True)}
+    commands = {
+        machine: {"gcc": arguments(machine, zig=False), "zig": arguments(machine, zig=True)}
+        for machine in MACHINE_FLAGS
+    }
     (into / "commands.json").write_text(json.dumps(commands, indent=1))
 
 

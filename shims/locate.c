@@ -4,7 +4,6 @@
 #include "home.h"
 
 #define AT_EXECFN 31
-#define SIGCHLD 17
 #define HOME_LINK "/.home" /* Beside the launcher of an environment that lies outside its home. */
 
 static text executed_path(text *envp) {
@@ -46,7 +45,7 @@ static void mend(text home, text *envp) {
     text argv[] = {JOIN(home, "/.xls/xls-mend"), "home", home, NULL};
     /* No exit signal: an ignored SIGCHLD would lose the status, and a blocked one stay pending
      * for the tool. An exec would bring the signal back, hence the child in between. */
-    long child = CALL(clone, 0);
+    long child = fork_quietly();
     bool between = child == 0;
     if (between) {
         long default_action[4] = {0};

@@ -220,7 +220,7 @@ static void rehearse(const site_reader *in, text entry, const sited_file *file) 
 static bool is_damaged(text entry) {
     int status = 0;
     if (CALL(faccessat, AT_FDCWD, JOIN(entry, "/.xls/sites"), 0) < 0) return false;
-    long child = CALL(clone, 0);
+    long child = fork_quietly();
     if (child == 0) {
         CALL(close, 2);
         each_file(entry, rehearse);

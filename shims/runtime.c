@@ -171,6 +171,14 @@ text join_all(const text *parts) {
     return out;
 }
 
+long fork_quietly(void) {
+    long child = CALL(clone, 0), default_action[4] = {0};
+    if (child != -EINVAL) return child;
+    /* qemu-user knows only the ordinary fork, whose status is lost while SIGCHLD is ignored. */
+    CALL(rt_sigaction, SIGCHLD, default_action, 0, 8);
+    return CALL(clone, SIGCHLD);
+}
+
 long open_file(long folder, text path) {
     return CALL(openat, folder, path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
 }

@@ -60,6 +60,9 @@ list split(text s, char separator);
 text join_all(const text *parts);
 #define JOIN(...) join_all((const text[]){__VA_ARGS__, NULL})
 
+#define SIGCHLD 17
+long fork_quietly(void); /* The child's end sends no signal, if that can be had. */
+
 long open_file(long folder, text path);
 bool map_file(long folder, text path, bytes *out);
 text read_link(text path);

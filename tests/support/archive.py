@@ -38,6 +38,8 @@ class Archive:
     def __init__(self, root, key):
         self.root, self.key = root, key
         self.architecture = host_platform().debian
+        self.foreign = ()
+        """The further architectures that it has indexes for."""
 
     def pool(self, suite):
         (folder := self.root / self.pools / suite).mkdir(parents=True, exist_ok=True)
@@ -59,6 +61,8 @@ class Archive:
             else:
                 script(tree / "usr/bin" / name, f"echo {name} {version}")
             file = self.pool(suite) / f"{name}_{version.split(':')[-1]}.deb"
+            if self.foreign:
+                file = file.with_stem(f"{file.stem}_{control['Architecture']}")
             run(["dpkg-deb", "--root-owner-group", "--build", tree, file])
         return file
 
@@ -69,23 +73,30 @@ class Archive:
             base, dash, layer = suite.partition("-")
             codename = CODENAMES[base] + dash + layer
             pool = self.pool(suite).relative_to(self.root)
-            scan = ["dpkg-scanpackages", "--multiversion", pool]
-            plain = run(scan, cwd=self.root).stdout.encode()
-            name = f"main/binary-{self.architecture}/Packages"
             dists = self.root / "dists" / suite
-            (dists / name).parent.mkdir(parents=True, exist_ok=True)
-            (dists / f"{name}.xz").write_bytes(packed := lzma.compress(plain))
-            sums = "".join(
-                f" {hashlib.sha256(data).hexdigest()} {len(data)} {name}{suffix}\n"
-                for suffix, data in (("", plain), (".xz", packed))
-            )
+            architectures = [self.architecture, *self.foreign]
+            sums = "".join(self._index(pool, dists, one) for one in architectures)
             (key or self.key).sign(
                 f"Suite: {suite}\nCodename: {codename}\nDate: {formatdate(date, usegmt=True)}\n"
-                f"Architectures: {self.architecture}\nComponents: main\n{extra}SHA256:\n{sums}",
+                f"Architectures: {' '.join(architectures)}\nComponents: main\n"
+                f"{extra}SHA256:\n{sums}",
                 dists / "InRelease",
             )
             if layer == "security" and not (alias := dists.with_name(codename)).exists():
                 alias.symlink_to(suite)
+
+    def _index(self, pool, dists, architecture):
+        """Write one architecture's index, and give its lines of the release file."""
+        only = ["--arch", architecture] if self.foreign else []
+        scan = ["dpkg-scanpackages", "--multiversion", *only, pool]
+        plain = run(scan, cwd=self.root).stdout.encode()
+        name = f"main/binary-{architecture}/Packages"
+        (dists / name).parent.mkdir(parents=True, exist_ok=True)
+        (dists / f"{name}.xz").write_bytes(packed := lzma.compress(plain))
+        return "".join(
+            f" {hashlib.sha256(data).hexdigest()} {len(data)} {name}{suffix}\n"
+            for suffix, data in (("", plain), (".xz", packed))
+        )
 
 
 class SecurityArchive(Archive):

@@ -40,12 +40,13 @@ def obtain_foreign(
     for spec in specs:
         if spec.key not in kept:
             with suppress(XlsError):
-                like[spec.key] = installed(spec, envs.here(None), native).version
+                entry = installed(spec, envs.here(None), native)
+                like[spec.key] = native.stored.candidate(entry.manifest)
     entries = obtain(specs, sources, transaction, Preferences(kept, like=like))
     for spec, entry in zip(specs, entries, strict=True):
-        if like.get(spec.key, entry.version) != entry.version:
+        if spec.key in like and like[spec.key].version != entry.version:
             transaction.store.report.warn(
-                f"{sources.target.name} gets {entry}, as it has no {like[spec.key]}"
+                f"{sources.target.name} gets {entry}, as it has no {like[spec.key].version}"
             )
     return entries
 

@@ -39,11 +39,11 @@ class Plan(Value, frozen=True):
     steps: list[Step]
     records: list[Locked]
 
-    def versions(self) -> dict[str, str]:
+    def choices(self) -> dict[str, Candidate]:
         """By key. Of several versions of one package, the project's own."""
-        everything = {step.candidate.key: step.candidate.version for step in in_order(self.steps)}
+        everything = {step.candidate.key: step.candidate for step in in_order(self.steps)}
         own = zip(self.specs, self.steps, strict=True)
-        return everything | {spec.key: step.candidate.version for spec, step in own}
+        return everything | {spec.key: step.candidate for spec, step in own}
 
 
 class Resolution(Value, frozen=True):
@@ -161,15 +161,14 @@ def _plan(
 
 def _to_follow(
     platform: Platform, plan: Plan, old: Lock, kept: Collection[str], moving: Collection[str]
-) -> dict[str, str]:
-    """The versions of another platform's plan that this one should take. Where the two were locked
+) -> dict[str, Candidate]:
+    """The choices of another platform's plan that this one should take. Where the two were locked
     apart and nothing moves, they stay so, and no index is needed."""
     settled = {(record.name, record.version) for record in old.on(platform.name)}
     like = {}
-    for key, version in plan.versions().items():
-        name = Spec.parse(key).name
-        if key not in kept or name in moving or (name, version) not in settled:
-            like[key] = version
+    for key, choice in plan.choices().items():
+        if key not in kept or choice.name in moving or (choice.name, choice.version) not in settled:
+            like[key] = choice
     return like
 
 

@@ -32,8 +32,8 @@ class Preferences(Value, frozen=True):
     """Entries of the store that are damaged."""
     for_lock: bool = False
     """The choice is for others too, so it must not depend on what this store happens to hold."""
-    like: Mapping[str, str] = {}
-    """By key, the version that another platform has. If it is on offer, it comes before all."""
+    like: Mapping[str, Candidate] = {}
+    """By key, another platform's choice. Its version comes before all, if that is on offer."""
 
 
 def resolve(
@@ -108,10 +108,10 @@ class Resolver:
         ]
 
     def offers(self, package: Spec) -> Iterator[Candidate]:
-        if version := self._preferences.like.get(package.key):
+        if model := self._preferences.like.get(package.key):
             with suppress(XlsError):  # It comes up again below, if no earlier offer will do.
                 alike = chain(self._staying(package), self._offers(package))
-                yield from (one for one in alike if one.version == version)
+                yield from (one for one in alike if one.version == model.version)
             yield from self._staying(package)
         yield from self._offers(package)
 
@@ -216,7 +216,11 @@ class Resolver:
     def _pin(self, choice: Candidate) -> Candidate:
         if not choice.partial:
             return choice
-        pinned = self._sources.of(choice.pin).pin(choice)
+        source = self._sources.of(choice.pin)
+        pinned = source.pin(choice)
+        model = self._preferences.like.get(choice.key)
+        if model and model.version == pinned.version:
+            pinned = source.pin_like(pinned, model.pin)
         for kept in self._preferences.kept.get(choice.key, ()):
             if not kept.entry and kept.pin.gives_same(pinned.pin):
                 return kept

@@ -12,6 +12,7 @@ from xls.fs.host import host_program
 from xls.fs.parallel import in_parallel
 from xls.fs.process import run
 from xls.model.errors import XlsError
+from xls.model.platform import Platform
 from xls.model.specs import Spec
 from xls.sources.base import Context
 from xls.store import programs
@@ -28,10 +29,10 @@ def cross_compiled(context: Context, folder: Path) -> dict[str, Path]:
     gcc = host_program(f"{target.triplet}-gcc")
     if gcc:
         try:
-            return _compile([gcc], "gcc", folder)
+            return _compile([gcc], "gcc", target, folder)
         except XlsError as error:  # It may have come without the kernel's headers.
             context.store.report.step(f"{error.cause}; trying zig")
-    return _compile(_zig(context), "zig", folder)
+    return _compile(_zig(context), "zig", target, folder)
 
 
 def _zig(context: Context) -> list[str]:
@@ -52,9 +53,9 @@ def _zig(context: Context) -> list[str]:
     return command
 
 
-def _compile(compiler: list[str], kind: str, folder: Path) -> dict[str, Path]:
+def _compile(compiler: list[str], kind: str, target: Platform, folder: Path) -> dict[str, Path]:
     listing = programs.shipped("sources/commands.json")
-    commands: dict[str, list[str]] = json.loads(listing.read_bytes())[kind]
+    commands: dict[str, list[str]] = json.loads(listing.read_bytes())[target.machine][kind]
     env = {"PATH": "/usr/bin:/bin", "TMPDIR": str(folder)}
     env |= {"ZIG_GLOBAL_CACHE_DIR": str(folder / "zig"), "ZIG_LOCAL_CACHE_DIR": str(folder / "zig")}
 

@@ -128,6 +128,10 @@ class Source(Protocol):
         """Complete a partial candidate with its whole closure, or raise `uninstallable`."""
         return choice
 
+    def pin_like(self, pinned: Candidate, model: Pin) -> Candidate:
+        """The same, with the versions that another platform's closure has, as far as they fit."""
+        return pinned
+
     def security_updates(self, pin: Pin, earlier: Pin) -> Sequence[str]:
         """The members for which `pin` has a security update that `earlier` lacks."""
         return ()

@@ -74,11 +74,14 @@ class Solver:
                 return sorted(sorted(spellings), key=rattler.Version, reverse=True)
         return []
 
-    def closure(self, name: str, version: str, companions: Sequence[str]) -> tuple[Archive, ...]:
+    def closure(
+        self, name: str, version: str, companions: Sequence[str], constraints: Sequence[str] = ()
+    ) -> tuple[Archive, ...]:
         """The package's own archive, and then the others by name."""
         solving = rattler.solve_with_sparse_repodata(
             [f"{name} =={version}", *companions],
             self._all(),
+            constraints=constraints,
             virtual_packages=self._virtual_packages(),
             channel_priority=rattler.ChannelPriority.Strict,
         )

@@ -90,6 +90,15 @@ class CondaSource(Source):
         pin = _solve(self._solver, choice.name, choice.pin.version, catalog=choice.pin.catalog)
         return replace(choice, pin=pin, partial=False)
 
+    def pin_like(self, pinned: Candidate, model: Pin) -> Candidate:
+        pin = _own(pinned.pin)
+        if isinstance(model, CondaTool):
+            same = [f"{archive.name} =={archive.version}" for archive in model.archives]
+            version = pin.archives[0].version
+            with suppress(XlsError):  # They do not fit here.
+                pin = _solve(self._solver, pinned.name, version, same, catalog=pin.catalog)
+        return replace(pinned, pin=pin)
+
     def confirms(self, candidate: Candidate) -> bool:
         """A lockfile's archives are the channels' only if the user's own give the same ones."""
         config, cache, pin = self.context.config, self.context.cache, _own(candidate.pin)
@@ -154,10 +163,12 @@ def _without_epoch(version: str) -> str:
     return version.rpartition("!")[2]
 
 
-def _solve(solver: "Solver", name: str, version: str, *, catalog: bool) -> CondaTool:
+def _solve(
+    solver: "Solver", name: str, version: str, constraints: Sequence[str] = (), *, catalog: bool
+) -> CondaTool:
     upstream = _recipe_for(name, catalog_tool=catalog)[1]
     companions = [one for one in upstream.companions if solver.versions(one)]
-    archives = solver.closure(upstream.conda, version, companions)
+    archives = solver.closure(upstream.conda, version, companions, constraints)
     return CondaTool(archives, catalog=catalog, third_party=upstream.publisher)
 
 

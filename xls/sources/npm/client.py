@@ -5,7 +5,7 @@ import os
 import re
 import shutil
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
@@ -17,6 +17,7 @@ from xls.fs.process import run
 from xls.model.errors import XlsError
 from xls.model.platform import Platform
 from xls.model.value import Value
+from xls.model.versions import version_key
 from xls.net.cache import Cache, checksum_of, key_of
 from xls.net.urls import redact
 from xls.sources.npm.closure import Listed, PackageLock, module_at, modules_for
@@ -82,13 +83,17 @@ class Client:
 
         return self._cached(f"the list of prereleases and tags of npm:{package}", Previews, ask)
 
-    def closure(self, wanted: dict[str, str]) -> tuple[Module, ...]:
+    def closure(self, wanted: dict[str, str], like: Sequence[Module] = ()) -> tuple[Module, ...]:
         """The modules that the first of these exact versions needs on the target, then the others,
-        which bundle what they need."""
+        which bundle what they need. A version among `like` is taken wherever it fits."""
         (package, version), *companions = wanted.items()
 
+        newest_first = sorted(like, key=lambda one: version_key(one.version), reverse=True)
+        # An override applies to each dependency whose range allows the version in its key.
+        overrides = {str(one): one.version for one in newest_first if one.name != package}
+
         def ask() -> tuple[Module, ...]:
-            with self._folder({package: version}) as folder:
+            with self._folder({package: version}, overrides) as folder:
                 # --force lets it resolve for another platform than this one.
                 words = ["install", "--package-lock-only", "--package-lock", "--force"]
                 words += ["--lockfile-version=3", "--omit-lockfile-registry-resolved"]
@@ -101,7 +106,10 @@ class Client:
             modules = modules_for(lock, package, self._target, self._sha512_of)
             return (*modules, *(self._alone(*companion) for companion in companions))
 
-        return self._cached(self._closure_title(wanted), tuple[Module, ...], ask)
+        title = self._closure_title(wanted)
+        if overrides:
+            title += f", like another platform's ({key_of(repr(overrides))})"
+        return self._cached(title, tuple[Module, ...], ask)
 
     def _alone(self, package: str, version: str) -> Module:
         for row in self._view(f"{package}@{version}", "name", "version", "dist.integrity"):
@@ -181,10 +189,12 @@ class Client:
         return answer
 
     @contextmanager
-    def _folder(self, dependencies: dict[str, str]) -> Iterator[Path]:
+    def _folder(
+        self, dependencies: dict[str, str], overrides: Mapping[str, str] = {}
+    ) -> Iterator[Path]:
         """A project of npm's own, so that none around the user's working folder has a say."""
         with tempfile.TemporaryDirectory(dir=self._cache.folder("partial")) as name:
-            manifest = {"private": True, "dependencies": dependencies}
+            manifest = {"private": True, "dependencies": dependencies, "overrides": dict(overrides)}
             Path(name, "package.json").write_text(json.dumps(manifest))
             yield Path(name)
 

@@ -21,7 +21,7 @@ from xls.resolve.plan import Step
 from xls.sources.base import Source
 from xls.sources.job import Job
 from xls.sources.npm import engines
-from xls.sources.npm.pins import LockedNpm, NpmTool
+from xls.sources.npm.pins import LockedNpm, Module, NpmTool
 from xls.store.entry import Entry
 
 if TYPE_CHECKING:
@@ -90,11 +90,23 @@ class NpmSource(Source):
             yield releases.get(version, Release(version)), tag
 
     def pin(self, choice: Candidate) -> Candidate:
+        return self._pin(choice, ())
+
+    def pin_like(self, pinned: Candidate, model: Pin) -> Candidate:
+        if not isinstance(model, NpmTool):
+            return pinned
+        names, theirs = {one.name for one in model.modules}, set(map(str, model.modules))
+        shared = (one for one in _own(pinned.pin).modules if one.name in names)
+        if theirs.issuperset(map(str, shared)):
+            return pinned
+        return self._pin(pinned, model.modules)
+
+    def _pin(self, choice: Candidate, like: Sequence[Module]) -> Candidate:
         pin = _own(choice.pin)
         wanted = {pin.package: choice.version}
         for companion in _recipe_for(choice.name, pin)[1].companions:
             wanted[companion] = self._newest_for(companion, choice)
-        pin = replace(pin, modules=self._client.closure(wanted))
+        pin = replace(pin, modules=self._client.closure(wanted, like))
         if pin.scripts:
             from xls.sources.npm.scripts import has_sources
 

@@ -1,7 +1,8 @@
 """The versions that an index has of a project, and the Python and wheels for one of them."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from xls.model.errors import XlsError, suggest
@@ -71,12 +72,27 @@ class Index:
         question = [offer, self._context.target.name]
         if (answer := self._answers.current(question)) and answer.pin:
             return answer.pin
-        extras = f"[{','.join(offer.with_extras)}]" if offer.with_extras else ""
-        requirement = f"{offer.project}{extras}=={offer.version}"
+        requirement = _requirement(offer)
         self._cache.require_network(f"the list of wheels for {requirement}")
         self._cache.report.step(f"resolving {requirement} with pip")
         pin = self._choose(offer, requirement)
         self._answers.keep(question, pin=pin)
+        return pin
+
+    def pin_within(self, pin: PypiPackage, versions: Mapping[str, str]) -> PypiPackage:
+        """The same package with these versions of what it needs; as it is, if they do not fit."""
+        from xls.sources.pypi.closure import NeedsCompiler
+
+        own = pin.wheels[0]
+        offer = PypiOffer(own.project, own.version, with_extras=pin.with_extras)
+        self._cache.require_network(f"the list of wheels for {_requirement(offer)}")
+        constraints = [f"{project}=={version}" for project, version in versions.items()]
+        for target in self._targets():
+            if target.series == pin.python:
+                with suppress(NeedsCompiler, Unsolvable):
+                    may_compile = bool(pin.compiler)
+                    return self._pin_on(target, offer, constraints, may_compile=may_compile)
+                break
         return pin
 
     def _choose(self, offer: PypiOffer, requirement: str) -> PypiPackage:
@@ -88,7 +104,7 @@ class Index:
         for may_compile, targets in ((False, self._targets()), (True, postponed)):
             for target in targets:
                 try:
-                    return self._pin_on(target, offer, requirement, may_compile=may_compile)
+                    return self._pin_on(target, offer, (), may_compile=may_compile)
                 except NeedsCompiler:
                     postponed.append(target)
                 except Unsolvable as error:
@@ -102,21 +118,27 @@ class Index:
         )
 
     def _pin_on(
-        self, target: Target, offer: PypiOffer, requirement: str, *, may_compile: bool
+        self, target: Target, offer: PypiOffer, constraints: Sequence[str], *, may_compile: bool
     ) -> PypiPackage:
         from xls.sources.pypi.closure import Closure
 
+        requirement = _requirement(offer)
         if offer.catalog:
             wheel = self._pip.program(requirement, target)
             return PypiPackage((wheel,), catalog=True, third_party=offer.third_party)
         closure = Closure(self._context, self._builder(), target, may_compile=may_compile)
-        found = closure.resolve([requirement])
+        found = closure.resolve([requirement], constraints)
         files = tuple(sorted(found, key=lambda one: one.project != offer.project))
         own = closure.describe(files[0])
         _check_request(offer, own)
         stands_alone = own.has_only_programs and len(files) == 1 and "-py3-none-" in files[0].file
         python = "" if stands_alone else target.series
         return PypiPackage(files, python, closure.compiler, with_extras=offer.with_extras)
+
+
+def _requirement(offer: PypiOffer) -> str:
+    extras = f"[{','.join(offer.with_extras)}]" if offer.with_extras else ""
+    return f"{offer.project}{extras}=={offer.version}"
 
 
 def _check_request(offer: PypiOffer, own: "Description") -> None:

@@ -38,11 +38,13 @@ class Closure:
         self.compiler = ""
         """The version of the compiler, once an sdist has needed it."""
 
-    def resolve(self, requirements: Sequence[str]) -> tuple[Distribution, ...]:
+    def resolve(
+        self, requirements: Sequence[str], constraints: Sequence[str] = ()
+    ) -> tuple[Distribution, ...]:
         while requirements:
             known = {file: one.metadata for file, one in self._descriptions.items()}
             try:
-                found = self._pip.resolve(requirements, self._target, known)
+                found = self._pip.resolve(requirements, self._target, known, constraints)
             except MetSdist as met:
                 self._build(met.sdist)
             else:

@@ -104,11 +104,20 @@ class Pip:
         return self._resolve(words, [requirement], target, {})[0]
 
     def resolve(
-        self, requirements: Sequence[str], target: Target, known: Mapping[str, str]
+        self,
+        requirements: Sequence[str],
+        target: Target,
+        known: Mapping[str, str],
+        constraints: Sequence[str] = (),
     ) -> list[Distribution]:
         """The files of their closure, which are left in the cache. `known` has the metadata of
         sdists by their files' names; any other that pip needs raises `MetSdist`."""
-        return self._resolve(["--prefer-binary"], requirements, target, known)
+        words = ["--prefer-binary"]
+        with self._scratch() as folder:
+            if constraints:
+                (folder / "constraints.txt").write_text("\n".join(constraints))
+                words += ["--constraint", str(folder / "constraints.txt")]
+            return self._resolve(words, requirements, target, known)
 
     def _resolve(
         self, words: list[str], wanted: Sequence[str], target: Target, known: Mapping[str, str]

@@ -76,6 +76,16 @@ class PypiSource(Source):
         assert isinstance(choice.pin, PypiOffer)
         return replace(choice, pin=self._index.pin(choice.pin), partial=False)
 
+    def pin_like(self, pinned: Candidate, model: Pin) -> Candidate:
+        pin = pinned.pin
+        assert isinstance(pin, PypiPackage)
+        if not isinstance(model, PypiPackage):
+            return pinned
+        theirs = {one.project: one.version for one in model.wheels}
+        if all(theirs.get(one.project, one.version) == one.version for one in pin.wheels):
+            return pinned
+        return replace(pinned, pin=self._index.pin_within(pin, theirs))
+
     def confirms(self, candidate: Candidate) -> bool:
         """A lockfile's wheels are the index's only if pip has chosen the same ones here."""
         pin = candidate.pin
