@@ -9,6 +9,7 @@ import pytest
 from tests.support.arm import ARM, CROSS_GCC, FOR_ARM, INTEL, locked, offered
 from tests.support.command import Xls, script, write
 from tests.support.elves import cc
+from xls.model.specs import Spec
 
 
 @pytest.fixture
@@ -28,7 +29,7 @@ def test_a_foreign_entry_never_answers_here(user, tmp_path):
     about = user.json("pack", "tool", *FOR_ARM, "-o", "arm.xcs")["xls"]
     assert about["platform"] == ARM
     assert f"is for {ARM}" in user.fails("install", "./arm.xcs", code="platform")
-    by_hash = "tool@" + about["entry"].partition("/")[2].replace("-", "#")
+    by_hash = str(Spec.of_entry(about["entry"]))
     for words in (["install", by_hash], ["run", by_hash, "--", "tool"]):
         assert f"it is for {ARM}" in user.fails(*words)
     user("install", "tool")
