@@ -106,7 +106,7 @@ class Emulator:
 
 
 def offered(repository, name):
-    """The platform and the hash in the name of each build that a repository's index has of a name."""
+    """By platform, the short hash of the last build that a repository has of a name."""
     (index,) = (path for path in repository.rglob(f"{name}*") if path.is_file())
     builds = (one["build"] for one in json.loads(index.read_text())["signed"]["releases"])
     return {build["platform"]: build["hash"][:32] for build in builds}
