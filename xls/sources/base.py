@@ -37,6 +37,8 @@ class Context(Value, frozen=True):
     """What the sources of one command are opened with."""
 
     target: Platform
+    host: Platform
+    """The platform that xls runs on, and so that of the programs that it finds for itself."""
     store: Store
     cache: Cache
     config: Config
@@ -131,6 +133,10 @@ class Source(Protocol):
     def pin(self, choice: Candidate) -> Candidate:
         """Complete a partial candidate with its whole closure, or raise `uninstallable`."""
         return choice
+
+    def pin_like(self, pinned: Candidate, model: Pin) -> Candidate:
+        """The same, with the versions that another platform's closure has, as far as they fit."""
+        return pinned
 
     def security_updates(self, pin: Pin, earlier: Pin) -> Sequence[str]:
         """The members for which `pin` has a security update that `earlier` lacks."""

@@ -11,7 +11,6 @@ from xls import catalog
 from xls.model.candidate import Candidate
 from xls.model.checksums import Artifact
 from xls.model.errors import XlsError
-from xls.model.keys import canonical_key
 from xls.model.manifest import Manifest
 from xls.model.names import VERSION
 from xls.model.pins import Pin
@@ -39,7 +38,17 @@ class PypiSource(Source):
     def _index(self) -> "Index":
         from xls.sources.pypi.choosing import Index
 
-        return Index(self.context, lambda: self._builder)
+        return Index(self.context, lambda: self._native_builder)
+
+    @cached_property
+    def _native_builder(self) -> "Builder":
+        """Resolving needs only an sdist's metadata, which a build for the host gives as well."""
+        from xls.sources.pypi.sdists import Builder
+
+        context = self.context
+        if context.target == context.host:
+            return self._builder
+        return Builder(replace(context, target=context.host))
 
     @cached_property
     def _builder(self) -> "Builder":
@@ -66,6 +75,16 @@ class PypiSource(Source):
     def pin(self, choice: Candidate) -> Candidate:
         assert isinstance(choice.pin, PypiOffer)
         return replace(choice, pin=self._index.pin(choice.pin), partial=False)
+
+    def pin_like(self, pinned: Candidate, model: Pin) -> Candidate:
+        pin = pinned.pin
+        assert isinstance(pin, PypiPackage)
+        if not isinstance(model, PypiPackage):
+            return pinned
+        theirs = {one.project: one.version for one in model.wheels}
+        if all(theirs.get(one.project, one.version) == one.version for one in pin.wheels):
+            return pinned
+        return replace(pinned, pin=self._index.pin_within(pin, theirs))
 
     def confirms(self, candidate: Candidate) -> bool:
         """A lockfile's wheels are the index's only if pip has chosen the same ones here."""
@@ -98,7 +117,7 @@ class PypiSource(Source):
         traits = _traits(pin)
         rules = [recipe.commands, recipe.env, recipe.leave, traits]
         runtime = [tool.id for tool in job.tools]
-        key = canonical_key(self.name, [REVISION, str(candidate), pin, rules, runtime])
+        key = job.key_of(self.name, [REVISION, str(candidate), pin, rules, runtime])
         # The system store links by fixed paths, so no repository's entry is right for it.
         if found := job.reuse(key, [candidate.name], substitute=not job.transaction.store.fixed):
             return found[0]
