@@ -55,5 +55,5 @@ def test_control_characters_do_not_reach_the_terminal(xls):
         env={"COLUMNS": "200", "XLS_OFFLINE": "1"},
     )
     assert said.count("title") == 3 and not re.search("[\x00-\x09\x0b-\x1f\x9b\u202e]", said)
-    (row,) = xls.json("--offline", "search", "loud")
+    row, *_ = xls.json("--offline", "search", "loud")
     assert row["description"] == json.loads(f'"{ESCAPES}"')

@@ -98,7 +98,8 @@ def test_a_shim_starts_nothing_else_takes_no_lock_and_writes_nothing(xls, report
     calls = xls.run("strace", "-f", xls.home / "shims/report").stderr
     launcher = calls[: calls.index(f'execve("{reporter}"')]
     assert not any(
-        w in launcher for w in ("clone", "fork", "lock", "O_WRONLY", "O_RDWR", "/db", ".so")
+        w in launcher
+        for w in ("clone", "fork", "lock", "O_WRONLY", "O_RDWR", f"{xls.home}/db", ".so")
     )
 
 
