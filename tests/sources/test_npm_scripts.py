@@ -96,6 +96,7 @@ def test_a_failing_script_shows_the_end_of_its_log_and_stores_nothing(user, regi
     assert not [entry for entry in user.entries() if entry.startswith("broken/")]
 
 
+@pytest.mark.slow
 def test_an_addon_is_built_alike_from_a_lock_and_by_a_repair(user, registry, real_debian):
     files = {"cli.js": SHOW.replace("made", "build/Release/answer"), "answer.cc": ADDON}
     scripts = {"install": "node-gyp rebuild"}

@@ -274,6 +274,7 @@ def add_source(house, name, files, *, needs=(), build=("backend",)):
     return house.add_sdist(name, "1", {"pyproject.toml": system + project, **files})
 
 
+@pytest.mark.slow
 def test_sdists_are_built_from_pinned_files_and_give_one_hash_everywhere(new_user, house):
     user, teammate = new_user("home"), new_user("teammate")
     add_source(house, "native", {"native.c": NATIVE})
