@@ -12,7 +12,6 @@ from tests.support.arm import (
     FOR_ARM,
     INTEL,
     arm_files,
-    offered,
     require_large_pages,
 )
 from tests.support.command import Xls, run, write
@@ -88,19 +87,11 @@ def test_maintainer_scripts_give_the_same_hash_here_under_an_emulator(
     assert entry in there.entries()
 
 
-@pytest.mark.slow
-def test_a_recipe_is_built_here_under_an_emulator_and_installs_there(online, emulator, tmp_path):
+def test_a_recipe_is_not_built_for_another_platform(online):
     steps = '[steps]\ninstall = "mkdir -p $PREFIX; uname -m > $PREFIX/machine"\n'
     write(online.cwd / "own.toml", f'name = "own"\nversion = "1"\n{steps}')
     write(online.cwd / "xls.toml", '[tools]\nown = "*"\n[patch]\nown = { recipe = "own.toml" }\n')
-    online.fails("vendor", "vendor", *FOR_ARM, code="needs-emulator")
-    online.prefix = emulator.prefix
-    online("vendor", "vendor", *FOR_ARM)
-    there = emulator.user(tmp_path, home="arm")
-    there("install", "--frozen")
-    entry = Path(there("path", "own"))
-    assert entry.name.endswith(offered(online.cwd / "vendor", "own")[ARM])
-    assert (entry / "machine").read_text() == "aarch64\n"
+    assert "must run on aarch64" in online.fails("vendor", "vendor", *FOR_ARM, code="platform")
 
 
 @pytest.mark.slow

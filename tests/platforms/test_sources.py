@@ -66,7 +66,7 @@ def test_an_sdist_is_locked_with_the_hosts_python_and_built_only_with_the_target
     write(online.cwd / "xls.toml", '[tools]\n"pypi:plain" = "*"\n')
     online("lock", *FOR_ARM)
     assert "plain-1.tar.gz" in pinned(online, ARM, "plain")
-    assert "plain-1.tar.gz" in online.fails("vendor", "vendor", *FOR_ARM, code="needs-emulator")
+    assert "plain-1.tar.gz" in online.fails("vendor", "vendor", *FOR_ARM, code="platform")
 
 
 @pytest.mark.slow

@@ -155,7 +155,6 @@ class BuildRoot:
         programs.place_runtime(home / "store")
         sandbox.scratch("/tmp")  # It comes first, so as to hide no store that lies there.
         sandbox.bind(home, LONG_HOME)
-        sandbox.scratch("/tmp")  # Before the system store, which may lie in it.
         below = self._store if self._store.fixed else self._store.below
         if below and (below.root / RUNTIME_FOLDER).is_dir():
             sandbox.bind(below.root / RUNTIME_FOLDER, below.root / RUNTIME_FOLDER)

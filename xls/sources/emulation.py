@@ -3,10 +3,8 @@
 import functools
 import struct
 import tempfile
-from collections.abc import Callable
 from pathlib import Path
 
-from xls.build.derivation import Derivation
 from xls.build.sandbox import Sandbox
 from xls.fs.process import run
 from xls.model.errors import XlsError
@@ -33,19 +31,14 @@ def require_emulator(what: str, target: Platform, host: Platform, bwrap: str) ->
         )
 
 
-def require_buildable(
-    derivation: Derivation, target: Platform, host: Platform, find_bwrap: Callable[[], str]
-) -> None:
-    """A local build runs the target's tools, unless it takes the host's."""
-    if target == host:
-        return
-    if derivation.host_tools:
+def require_native(what: str, target: Platform, host: Platform) -> None:
+    """A build's sandbox has this machine's mapper, which the target's tools cannot load."""
+    if target != host:
         raise XlsError(
             "platform",
-            f"{derivation} is built with the host's tools, which are not those of {target.name}",
-            f"build it there, or with `xls build --arch {target.machine}` if it cross-compiles",
+            f"{what} must run on {target.name}, and this is {host.name}",
+            "do that there, and publish the result to a repository that both machines have added",
         )
-    require_emulator(f"building {derivation}", target, host, find_bwrap())
 
 
 @functools.cache

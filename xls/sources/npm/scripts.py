@@ -26,7 +26,7 @@ from xls.model.recipe import Recipe
 from xls.prefix.shaping import matcher
 from xls.relocate.context import Context
 from xls.sources.base import FindProgram
-from xls.sources.emulation import require_emulator
+from xls.sources.emulation import require_native
 from xls.sources.job import Job
 from xls.sources.npm.packages import MODULES, link_commands, manifest_of
 from xls.sources.npm.pins import NpmTool
@@ -128,7 +128,7 @@ class _Root(BuildRoot):
     def for_job(cls, job: Job, find_program: FindProgram) -> "_Root":
         bwrap = find_program("bwrap", "bubblewrap")
         check_usable(bwrap, ", or ask for the package without [scripts]")
-        require_emulator(f"the install scripts of {job.candidate}", job.target, job.host, bwrap)
+        require_native(f"the install scripts of {job.candidate}", job.target, job.host)
         recipe = Recipe(job.candidate.name, job.candidate.version, build_env=_VARIABLES)
         derivation = Derivation(recipe, (), (), job.target.machine, deps=(), tools=())
         inputs = Inputs([], [], list(job.deps), list(job.tools))

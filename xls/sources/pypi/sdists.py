@@ -22,7 +22,7 @@ from xls.model.errors import XlsError
 from xls.model.recipe import Recipe, Upstream
 from xls.model.value import Value
 from xls.sources.base import Context
-from xls.sources.emulation import require_emulator
+from xls.sources.emulation import require_native
 from xls.sources.pypi.pins import COMPILER, Distribution, is_wheel
 from xls.sources.pypi.wheels import WheelOnDisk, unpack
 from xls.store.entry import Entry
@@ -151,7 +151,7 @@ class Builder:
         context = self._context
         bwrap = context.find_program("bwrap", "bubblewrap")
         check_usable(bwrap, ", or ask for a version that has wheels")
-        require_emulator(f"building {sdist.file}", context.target, context.host, bwrap)
+        require_native(f"the build of {sdist.file}", context.target, context.host)
         hooks = {"after-fetch": _SCRIPT}
         recipe = Recipe(sdist.project, sdist.version, hooks=hooks, build_env=_VARIABLES)
         tools = tuple(tool.id for tool in inputs.tools)

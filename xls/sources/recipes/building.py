@@ -24,7 +24,7 @@ from xls.model.platform import machine_name
 from xls.model.recipe import PHASES
 from xls.prefix.ingest import warn_of_notes
 from xls.sources.base import Context
-from xls.sources.emulation import require_buildable
+from xls.sources.emulation import require_native
 from xls.sources.job import Job
 from xls.sources.recipes.farm import Farm
 from xls.sources.recipes.fetch import Fetcher
@@ -164,7 +164,7 @@ class Build:
 
     def _local_executor(self) -> Executor:
         context, options = self._context, self._context.build
-        require_buildable(self.derivation, context.target, context.host, self._reader.bubblewrap)
+        require_native(f"the build of {self.derivation}", context.target, context.host)
         return LocalExecutor(
             context.store,
             context.target,
