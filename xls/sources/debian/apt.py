@@ -105,7 +105,9 @@ class AptTransport:
             yield apt_get
 
     def index(self, mirror: str, suite: str, *, have: str) -> tuple[str, bytes | None]:
-        state = self._cache.folder(self._own(f"debian/apt-{key_of(f'{mirror} {suite}')}"))
+        # Each architecture's index has a lock of its own, so they must not share apt's state.
+        key = key_of(f"{mirror} {suite} {self._architecture}")
+        state = self._cache.folder(self._own(f"debian/apt-{key}"))
         with self._apt(state, mirror, suite, "allow-insecure=no") as apt_get:
             done = apt_get(
                 "update", "--allow-releaseinfo-change", "-o", "pkgCacheFile::Generate=false"
