@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable
 from typing import NoReturn
 
-from xls.cli.output import discard, show_error
+from xls.cli.output import give_up_on, show_error
 from xls.model.errors import XlsError
 
 
@@ -31,7 +31,7 @@ def _explained(command: Callable[[], int]) -> int:
         show_error(error.code, error.cause, error.remedy)
         return error.status
     except BrokenPipeError:
-        discard(sys.stdout)
+        give_up_on(sys.stdout)
         return 128 + signal.SIGPIPE
     except OSError as error:
         show_error(*_explain(error))

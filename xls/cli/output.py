@@ -32,8 +32,8 @@ def show_value(text: object) -> None:
     print(printable(str(text)) if sys.stdout.isatty() else text)
 
 
-def discard(stream: TextIO) -> None:
-    """Give up on a stream that cannot be written, so that Python's exit does not try again."""
+def give_up_on(stream: TextIO) -> None:
+    """For a stream that cannot be written, so that Python's exit does not try again."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
@@ -42,7 +42,7 @@ def _say(line: str) -> None:
     try:
         sys.stderr.write(f"{line}\n")
     except OSError:
-        discard(sys.stderr)
+        give_up_on(sys.stderr)
 
 
 def wants_colour(stream: TextIO) -> bool:
@@ -59,7 +59,7 @@ def show_error(code: str, cause: str, remedy: str) -> None:
     try:
         sys.stdout.flush()
     except OSError:
-        discard(sys.stdout)
+        give_up_on(sys.stdout)
     head = _paint(f"error[{code}]", 31, sys.stderr)
     _say(f"{head}: {printable(redact(cause))}\nhelp: {printable(remedy)}")
 
