@@ -141,11 +141,3 @@ def make_links_relative(tree: Tree) -> None:
     for path, target in tree.links():
         if target.startswith("/") and not target.startswith(("/dev/", "/proc/", "/run/", "/var/")):
             tree.set_link(path, paths.relative(under_usr(target), posixpath.dirname(path)))
-
-
-def owners_by_path(listings: Mapping[str, Mapping[str, Node]]) -> dict[str, list[str]]:
-    owners: dict[str, list[str]] = {}
-    for owner, nodes in sorted(listings.items()):
-        for path in nodes:
-            owners.setdefault(path, []).append(owner)
-    return owners

@@ -85,6 +85,8 @@ def _check_layout(old: Layout, new: Layout, *, is_program: bool) -> None:
         _expect(new.offset_of(address, 56 * len(new.segments)) == new.header.e_phoff, "headers")
 
     sections = new.sections
+    stored = [section for section in sections.values() if section.sh_type != "SHT_NOBITS"]
+    _expect(all(section.sh_offset + section.sh_size <= new.size for section in stored), "length")
     _expect(old.sections.keys() <= sections.keys(), "sections")
     content = {
         name: section

@@ -35,6 +35,12 @@ def _structs() -> ELFStructs:
     return structs
 
 
+@functools.lru_cache(4096)
+def _parsed(struct: Any, raw: bytes) -> Any:
+    """Parsing is slow, and a file shares most of its headers with its rewritten copy."""
+    return struct.parse(raw)
+
+
 class Layout:
     def __init__(self, image: mmap.mmap) -> None:
         self._image, self.size = image, len(image)
@@ -60,11 +66,11 @@ class Layout:
     def _table(self, struct: Any, offset: int, count: int, size: int) -> Iterator[Any]:
         if offset + count * size > self.size:
             raise MalformedElf("it is cut off")
-        return (struct.parse(self.at(offset + index * size, size)) for index in range(count))
+        return (_parsed(struct, self.at(offset + index * size, size)) for index in range(count))
 
     @functools.cached_property
     def header(self) -> Any:
-        return _structs().Elf_Ehdr.parse(self.at(0, 64))
+        return _parsed(_structs().Elf_Ehdr, self.at(0, 64))
 
     @functools.cached_property
     def segments(self) -> list[Any]:

@@ -168,7 +168,6 @@ def is_changed(linkage: Linkage) -> bool:
 def relink(
     work: Sequence[tuple[Tree, Linkage, Locate]],
     rewriter: Rewriter,
-    advance: Callable[[int], None] = lambda amount: None,
     *,
     may_stay: Callable[[Tree, Linkage], bool] = lambda tree, linkage: False,
 ) -> list[Note]:
@@ -178,7 +177,6 @@ def relink(
     def one(item: tuple[Tree, Linkage, Locate]) -> Note | None:
         tree, linkage, _ = item
         problem = _relink(*item, rewriter)
-        advance(1)
         if not problem:
             return None
         if not may_stay(tree, linkage):

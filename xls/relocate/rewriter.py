@@ -7,21 +7,25 @@ import socket
 import subprocess
 import sys
 import threading
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
 import msgspec
 
 from xls.fs.parallel import cores
+from xls.model.text import unescape_path
 from xls.relocate.edit import Edit, Outcome
 
 SECONDS_PER_FILE = 300
 """Of processor time."""
 MAX_WORKERS = 4
-"""A worker takes several times the size of its file in memory."""
-_REUSE_MEMORY = {"MALLOC_MMAP_MAX_": "0", "MALLOC_TRIM_THRESHOLD_": str(1 << 30)}
-"""Otherwise half of lief's time goes into faulting in fresh pages."""
+MAX_BYTES_AT_ONCE = 48 << 20
+"""Of the files in the workers' hands; a larger file is rewritten alone. lief takes four times a
+file's size in memory."""
+_START = "import gc, sys; gc.disable(); sys.path.append({!r}); import xls.relocate.worker as worker"
+"""Collecting garbage would take half of the time in which lief is imported."""
 
 
 class Rewriter:
@@ -33,6 +37,7 @@ class Rewriter:
         self._stack, self._starting = ExitStack(), threading.Lock()
         self._workers: subprocess.Popen[bytes] | None = None
         self._idle: queue.SimpleQueue[socket.socket] = queue.SimpleQueue()
+        self._bytes_in_hand, self._room = 0, threading.Condition()
 
     def __enter__(self) -> Self:
         return self
@@ -49,15 +54,13 @@ class Rewriter:
             if self._workers is None:
                 pairs = [socket.socketpair() for _ in range(self.jobs)]
                 theirs = [given.enter_context(pair[1]).fileno() for pair in pairs]
-                package = str(Path(__file__).parents[2])
-                code = f"import sys; sys.path.append({package!r}); import xls.relocate.worker as w"
+                start = _START.format(str(Path(__file__).parents[2]))
                 python = [sys.executable, "-P", "-Xutf8"]
                 self._workers = subprocess.Popen(
-                    [*python, "-c", f"{code}; w.main({self._seconds})", *map(str, theirs)],
+                    [*python, "-c", f"{start}; worker.main({self._seconds})", *map(str, theirs)],
                     stdin=subprocess.DEVNULL,
                     stdout=subprocess.DEVNULL,
                     stderr=subprocess.PIPE,
-                    env=_REUSE_MEMORY | dict(os.environ),
                     pass_fds=theirs,
                     process_group=0,
                 )
@@ -67,6 +70,23 @@ class Rewriter:
             return self._workers
 
     def apply(self, edit: Edit) -> Outcome:
+        with self._room_for(os.stat(unescape_path(edit.source)).st_size):
+            return self._ask(edit)
+
+    @contextmanager
+    def _room_for(self, size: int) -> Iterator[None]:
+        with self._room:
+            while self._bytes_in_hand and self._bytes_in_hand + size > MAX_BYTES_AT_ONCE:
+                self._room.wait()
+            self._bytes_in_hand += size
+        try:
+            yield
+        finally:
+            with self._room:
+                self._bytes_in_hand -= size
+                self._room.notify_all()
+
+    def _ask(self, edit: Edit) -> Outcome:
         workers, worker, answer = self.start(), self._idle.get(), b""
         try:
             with suppress(ConnectionError):

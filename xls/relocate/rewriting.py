@@ -48,7 +48,7 @@ def rewrite(edit: Edit, place: PLACE) -> None:
         page = layout.page_size
     if page > SMALLEST_PAGE:  # lief would lay it out for small ones.
         config.page_size = page
-    # Python does the I/O: lief takes only UTF-8 paths, and does not report a full disk.
+    # lief takes only UTF-8 paths, so it is given descriptors.
     with open(unescape_path(edit.source), "rb") as pristine:
         opened = f"/proc/self/fd/{pristine.fileno()}"
         binary = lief.ELF.parse(
@@ -66,7 +66,7 @@ def rewrite(edit: Edit, place: PLACE) -> None:
         raise MalformedElf("it has no room for more program headers")
     _change(binary, edit)
     output = Path(unescape_path(edit.output))
-    output.write_bytes(binary.write_to_bytes())
+    _write(binary, output)
     shift = anchor.value - before if anchor else 0
     with output.open("r+b") as stream, mmap.mmap(stream.fileno(), 0) as image:
         if shift and (plt := binary.get(TAG.X86_64_PLT)):
@@ -80,6 +80,16 @@ def rewrite(edit: Edit, place: PLACE) -> None:
         if edit.spare_search:
             _clear_spare_search(image, edit)
         _erase_old_paths(image, old_tables, shift, edit)
+
+
+def _write(binary: lief.ELF.Binary, output: Path) -> None:
+    """lief is silent about a write that fails. A page more at the end meets the same error, and
+    `check` refuses a file that is cut off. Asking lief for the bytes would cost two more copies."""
+    with output.open("wb") as stream:
+        binary.write(f"/proc/self/fd/{stream.fileno()}")
+        size = stream.seek(0, os.SEEK_END)
+        stream.write(bytes(SMALLEST_PAGE))
+        stream.truncate(size)
 
 
 def _change(binary: lief.ELF.Binary, edit: Edit) -> None:

@@ -3,6 +3,7 @@
 One imports it, forks once for each socket that it was given, and reports a fork that dies.
 """
 
+import gc
 import os
 import signal
 import sys
@@ -36,6 +37,8 @@ def main(seconds: float) -> None:
     lief.logging.disable()  # What it would warn of, `check` tests in the result.
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)
     signal.signal(signal.SIGPROF, signal.SIG_DFL)
+    gc.freeze()  # The forks then share lief's objects, which a collection would write to.
+    gc.enable()
     sockets = [int(word) for word in sys.argv[1:]]
     serving = {os.fork() or _serve(socket, sockets, seconds): socket for socket in sockets}
     while serving:

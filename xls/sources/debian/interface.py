@@ -18,8 +18,8 @@ from xls.relocate.bind_root import under_usr
 from xls.relocate.private_paths import Survey
 from xls.relocate.text import Shebang
 from xls.sources.debian import commands
-from xls.sources.debian.parts import alternatives_of
 from xls.sources.debian.pins import DebianTool
+from xls.sources.debian.relocation import alternatives_of
 from xls.store.entry import Entry
 
 _COMMAND_FOLDERS = ("usr/games", "usr/sbin", "usr/bin")

@@ -22,8 +22,8 @@ from xls.relocate.redirect import Redirector
 from xls.sources.debian.alternatives import chosen_links
 from xls.sources.debian.difference import apply_difference
 from xls.sources.debian.interface import Offering
-from xls.sources.debian.parts import alternatives_of
 from xls.sources.debian.pins import DebianTool
+from xls.sources.debian.relocation import alternatives_of
 from xls.store.entry import Entry
 from xls.store.transaction import Draft, Transaction, draft
 from xls.store.verify import require_sound
