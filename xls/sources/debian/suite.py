@@ -133,7 +133,7 @@ class Index:
     """The packages of one folder below a mirror's `dists`."""
 
     def __init__(self, env: lmdb.Environment) -> None:
-        self._reading = env.begin()
+        self._reading = env.begin(buffers=True)
         self._packages: dict[str, list[Package]] = {}
         self.release = msgspec.json.decode(self._get("release"), type=Release)
 
@@ -161,17 +161,15 @@ class Index:
     def provider_names(self, name: str) -> list[str]:
         return self._get(f"v{name}").split()
 
-    @functools.cached_property
-    def _summaries(self) -> str:
-        return self._get("summaries")
-
     def series(self, template: str, pattern: str) -> list[str]:
         """The values of `@series@` for which `template` names a package."""
         name = re.escape(template).replace("@series@", f"({pattern})")
-        return sorted({match[1] for match in re.finditer(rf"\n{name}\t", self._summaries)})
+        # They are searched where they are mapped: a copy of each suite's would take 20 MB.
+        found = re.finditer(rf"\n{name}\t".encode(), self._reading.get(b"summaries") or b"")
+        return sorted({match[1].decode() for match in found})
 
     def summaries(self) -> Iterator[list[str]]:
-        return (line.split("\t", 2) for line in self._summaries.split("\n") if line)
+        return (line.split("\t", 2) for line in self._get("summaries").split("\n") if line)
 
 
 class Suite:
