@@ -8,7 +8,6 @@ import errno
 import itertools
 import os
 import posixpath
-import shutil
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
@@ -53,6 +52,8 @@ def link_or_copy(source: Path | str, destination: Path | str) -> None:
     except OSError as error:
         if error.errno not in (errno.EMLINK, errno.EXDEV, errno.EPERM, errno.EOPNOTSUPP):
             raise
+        import shutil
+
         shutil.copy2(source, destination)
 
 
@@ -231,6 +232,8 @@ class Tree:
         self, path: str, patches: Mapping[int, bytes], slots: Iterable[Site] = ()
     ) -> None:
         """Change bytes of a binary, and add slots to it. All its slots are left empty."""
+        import shutil
+
         sites = (*self.file(path).sites, *slots)
         copy = self.scratch()
         shutil.copyfile(self.on_disk(path), copy)

@@ -7,6 +7,7 @@ from typing import Any
 
 from xls.cli import session
 from xls.cli.commands import COMMANDS, EVERYWHERE
+from xls.cli.hot import import_msgspec
 from xls.cli.session import open_home
 from xls.envs.shells import SHELLS
 from xls.model.errors import XlsError
@@ -15,6 +16,7 @@ _INSTALLED = ("use", "remove", "upgrade", "why", "tree")
 
 
 def _packages(command: str, word: str) -> Iterable[str]:
+    import_msgspec()
     from xls import catalog
     from xls.model.specs import Spec
 

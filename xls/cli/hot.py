@@ -54,8 +54,21 @@ def _answer(words: list[str], home: str) -> bool:
     return False
 
 
+def import_msgspec() -> None:
+    """msgspec takes from typing_extensions, if that is installed, what `typing` has too since
+    Python 3.11. That module and those that it imports would take an eighth of a quick command."""
+    is_hidden = sys.modules.setdefault("typing_extensions", None) is None  # type: ignore[arg-type]
+    try:
+        import msgspec  # noqa: F401
+    finally:
+        if is_hidden:
+            del sys.modules["typing_extensions"]
+
+
 def run_without_typer(words: list[str]) -> int | None:
     """The exit status, or None if this command line needs typer."""
+    if words[:1] in (["list"], ["install"]):
+        import_msgspec()
     if words == ["list"]:
         from xls.cli.listing import run_list
 

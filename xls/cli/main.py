@@ -1,5 +1,6 @@
 """The entry point: makes the process fit to run a command, before anything heavy is imported."""
 
+import atexit
 import gc
 import os
 import signal
@@ -31,6 +32,31 @@ def _run(words: list[str]) -> int:
     return run(words)
 
 
+def _status_of(words: list[str]) -> int:
+    if words[:1] == ["__complete"]:
+        from xls.cli.completion import complete
+
+        complete(words[1:])
+        return 0
+    if hot.answer_at_once(words):
+        return 0
+    from xls.cli.failures import status_of
+
+    return status_of(lambda: _run(words))
+
+
+def _skip_teardown(ended_with: list[int]) -> None:
+    """The last exit handler. Freeing each module in turn would take a tenth of a quick command."""
+    if not ended_with:
+        return
+    try:
+        sys.stdout.flush()
+        sys.stderr.flush()
+    except OSError:
+        return  # Python reports it, and gives a status that says so.
+    os._exit(ended_with[0])
+
+
 def main() -> None:
     _interrupt_at_once()
     if sys.getfilesystemencoding() != "utf-8":  # Names, and so hashes, must not follow the locale.
@@ -39,19 +65,10 @@ def main() -> None:
     # A path that is not UTF-8 is printed as the bytes that it is.
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="surrogateescape")  # type: ignore[union-attr]
-    # Imports and listings make many objects and few cycles; at the exit, none needs collecting.
+    # Imports and listings make many objects and few cycles.
     gc.set_threshold(100_000)
-    if sys.argv[1:2] == ["__complete"]:
-        from xls.cli.completion import complete
-
-        complete(sys.argv[2:])
-        sys.exit(0)
-    if hot.answer_at_once(sys.argv[1:]):
-        gc.freeze()
-        sys.exit(0)
-    from xls.cli.failures import status_of
-
-    status = status_of(lambda: _run(sys.argv[1:]))
+    ended_with: list[int] = []
+    atexit.register(_skip_teardown, ended_with)
+    ended_with.append(_status_of(sys.argv[1:]))
     _interrupt_at_once()
-    gc.freeze()
-    sys.exit(status)
+    sys.exit(ended_with[0])

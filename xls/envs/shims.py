@@ -1,7 +1,6 @@
 """The `shims/` folder: a link to the launcher for each command that any environment has."""
 
 import os
-import shutil
 from collections.abc import Collection, Iterable
 from pathlib import Path
 
@@ -42,6 +41,8 @@ class Shims:
     def remove(self, commands: Collection[str], *, even_if_on_path: bool = False) -> None:
         """A shim whose command is also on PATH stays, as open shells remember where it was. So
         does that of a command which npm or gem has installed globally."""
+        import shutil
+
         folders = [item for item in os.get_exec_path() if not self._is(item)]
         path = os.pathsep.join([*folders, *map(str, self._global.glob("*/bin"))])
         for command in commands:

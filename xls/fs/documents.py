@@ -20,12 +20,11 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
-_SPELLED = re.compile(r"(?:^|[=\[,])[ \t]*(?:0[xob]\w|\+\d|-?\d+_\d|\d{4}-\d\d-|\d\d:\d\d:)", re.M)
+_SPELLED = r"(?m)(?:^|[=\[,])[ \t]*(?:0[xob]\w|\+\d|-?\d+_\d|\d{4}-\d\d-|\d\d:\d\d:)"
 """The start of an integer or a date whose spelling tomllib would lose."""
-_PASTED = re.compile(
-    r"""(?P<string>"{3}[\s\S]*?"{3}|'{3}[\s\S]*?'{3}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*)"""
-    r"|[\xa0\u2000-\u200b\u202f\u3000]|^```\w*$",
-    re.MULTILINE,
+_PASTED = (
+    r"""(?m)(?P<string>"{3}[\s\S]*?"{3}|'{3}[\s\S]*?'{3}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*)"""
+    r"|[\xa0\u2000-\u200b\u202f\u3000]|^```\w*$"
 )
 """Odd spaces and Markdown's fences, outside strings and comments."""
 
@@ -86,7 +85,7 @@ def refuse_conflict_marks(text: str, path: Path) -> None:
 
 def parse_toml(data: bytes, path: Path) -> dict[str, Any]:
     text, document = _read_toml(data, path)
-    if _SPELLED.search(text):
+    if re.search(_SPELLED, text):
         import tomlkit
 
         _keep_spellings(document, tomlkit.parse(text))
@@ -101,7 +100,7 @@ def _read_toml(data: bytes, path: Path) -> tuple[str, dict[str, Any]]:
     try:
         return text, tomllib.loads(text, parse_float=Numeral)
     except (tomllib.TOMLDecodeError, RecursionError):
-        text = _PASTED.sub(lambda match: match["string"] or " ", text)
+        text = re.sub(_PASTED, lambda match: match["string"] or " ", text)
     try:
         return text, tomllib.loads(text, parse_float=Numeral)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

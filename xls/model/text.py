@@ -17,4 +17,7 @@ def unescape_path(text: str) -> str:
 
 def is_text(value: str) -> bool:
     """Whether `value` can be written as UTF-8 and passed to a program."""
-    return re.search("[\0\ud800-\udfff]", value) is None
+    try:
+        return b"\0" not in value.encode()
+    except UnicodeEncodeError:
+        return False

@@ -1,6 +1,5 @@
 """`xls.lock` as a file: sorted records, each of a type that its source defines."""
 
-import json
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, ClassVar
@@ -118,6 +117,8 @@ def _toml(value: object) -> str:
         return f"{{ {', '.join(pairs)} }}"
     if isinstance(value, tuple | list):
         return f"[{', '.join(map(_toml, value))}]"
+    import json
+
     return json.dumps(value, ensure_ascii=False)
 
 
