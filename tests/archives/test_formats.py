@@ -46,6 +46,9 @@ def staged(source):
             f"tar cf b t-1; (head -c 700 b | {tool}; tail -c +701 b | {tool}) > a"
             for tool in ("gzip", "xz", "bzip2", "zstd")
         ),
+        "tar cf b t-1; (head -c 700 b | xz; head -c 70000 /dev/zero; tail -c +701 b | xz) > a",
+        "head -c 3M /dev/urandom > t-1/noise; head -c 3M /dev/zero > t-1/zeros; tar cJf a t-1",
+        "tar cJf a t-1; echo signature >> a",
         "tar czf a -V '/a label' t-1",
         "tar cf a -V label t-1",
         "tar cf a -V label --format=pax t-1",

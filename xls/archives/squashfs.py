@@ -98,9 +98,9 @@ class Image:
     def _metadata(self, position: int) -> tuple[bytes, int]:
         (header,) = struct.unpack("<H", self._bytes(position, 2))
         data = self._bytes(position + 2, size := header & 0x7FFF)
-        return data if header & 0x8000 else self._inflate(
-            data, _METADATA_BLOCK
-        ), position + 2 + size
+        if not header & 0x8000:
+            data = self._inflate(data, _METADATA_BLOCK)
+        return data, position + 2 + size
 
     def _block(self, position: int, header: int) -> bytes:
         data = self._bytes(position, header % _STORED)

@@ -33,10 +33,8 @@ def _packages(command: str, word: str) -> Iterable[str]:
         known = [summary.id for summary in home.store.summaries() if not summary.part]
     if "@" in word:
         return (entry.rpartition("-")[0].replace("/", "@") for entry in known)
-    return [
-        *(entry.partition("/")[0] for entry in known),
-        *catalog.names() * (command not in _INSTALLED),
-    ]
+    names = [entry.partition("/")[0] for entry in known]
+    return names if command in _INSTALLED else [*names, *catalog.names()]
 
 
 def _values(path: list[str], parameter: Any, word: str) -> Iterable[str]:

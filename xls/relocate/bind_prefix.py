@@ -223,7 +223,8 @@ def bind_all(
             linkages.append(linkage)
     if unresolved:
         listed = [f"{file} needs {', '.join(missing)}" for file, missing in unresolved[:5]]
-        listed += [f"and {len(unresolved) - 5} more files"] * (len(unresolved) > 5)
+        if len(unresolved) > 5:
+            listed.append(f"and {len(unresolved) - 5} more files")
         raise XlsError(
             "unresolved-library",
             f"{'; '.join(listed)}: not in the package, its dependencies or the C and C++ runtime",

@@ -136,8 +136,13 @@ class Root:
         return library
 
 
+def leads_into_root(target: str) -> bool:
+    """Whether a link's target is an absolute path to what packages bring, not to the host's."""
+    return target.startswith("/") and not target.startswith(("/dev/", "/proc/", "/run/", "/var/"))
+
+
 def make_links_relative(tree: Tree) -> None:
     """Turn links that count from the root into ones that hold wherever the root is."""
     for path, target in tree.links():
-        if target.startswith("/") and not target.startswith(("/dev/", "/proc/", "/run/", "/var/")):
+        if leads_into_root(target):
             tree.set_link(path, paths.relative(under_usr(target), posixpath.dirname(path)))

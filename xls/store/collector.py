@@ -3,6 +3,7 @@
 import graphlib
 import os
 import re
+import stat
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -75,7 +76,7 @@ class Collector:
             is_tree = top.is_dir() and not top.is_symlink()
             found = (item.stat(follow_symlinks=False) for _, item in (walk(top) if is_tree else ()))
             for status in (top.lstat(), *found):
-                if status.st_nlink == 1 or status.st_mode >> 12 == 4:
+                if status.st_nlink == 1 or stat.S_ISDIR(status.st_mode):
                     freed += status.st_blocks
                 else:
                     names[status.st_ino] += 1
@@ -110,9 +111,8 @@ class Collector:
         ours = any(split_id(entry_id)[0] == folder.name for entry_id in self.dead)
         for link in children(folder):
             target = read_link(link) or ""
-            below = ENTRY_ID.fullmatch(
-                entry_id := f"{folder.name}/{link.name}"
-            ) and target.endswith(entry_id)
+            entry_id = f"{folder.name}/{link.name}"
+            below = ENTRY_ID.fullmatch(entry_id) and target.endswith(entry_id)
             readable = ENTRY_ID.fullmatch(f"{folder.name}/{target}")
             if (below and entry_id not in self.live) or (readable and not link.exists()):
                 link.unlink()

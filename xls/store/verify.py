@@ -95,7 +95,8 @@ class Verifier:
                 continue
             for item in items:
                 if (path := folder + item.name) not in entry.nodes:
-                    yield from [(path, "extra")] * (path != META)
+                    if path != META:
+                        yield path, "extra"
                 elif item.is_dir(follow_symlinks=False):
                     folders.append(path + "/")
         try:

@@ -10,7 +10,7 @@ from xls.archives.folder import walk
 from xls.archives.tree import Tree, digest_file
 from xls.model.manifest import FOLDER, File, Link
 from xls.prefix.shaping import matcher
-from xls.relocate.bind_root import under_usr
+from xls.relocate.bind_root import leads_into_root, under_usr
 
 _DATED_COMMENT = re.compile(rb"(?m)^[ \t]*(#|%|;|//|--)[^\n]*\b\d\d?:\d\d:\d\d\b[^\n]*\n")
 _LARGEST_SETTINGS = 4 << 20
@@ -56,7 +56,7 @@ def _is_unchanged(root: Tree, path: str, item: os.DirEntry[str]) -> bool:
 
 
 def _within_view(link: str, target: str) -> str:
-    if not target.startswith("/") or target.startswith(("/dev/", "/proc/", "/run/", "/var/")):
+    if not leads_into_root(target):
         return target
     return paths.relative(under_usr(posixpath.normpath(target)), posixpath.dirname(link))
 

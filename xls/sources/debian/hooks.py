@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection, Iterable, Mapping
 
 from xls import catalog
+from xls.model.graphs import post_order
 from xls.sources.debian import alternatives
 from xls.sources.debian.pins import DebianTool, Hooks
 
@@ -104,15 +105,5 @@ def _matches(patterns: Iterable[str], name: str) -> bool:
 
 
 def dependencies_first(pin: DebianTool) -> list[str]:
-    edges, seen, order = pin.members(), set(), []
-
-    def visit(name: str) -> None:
-        if name in edges and name not in seen:
-            seen.add(name)
-            for dependency in edges[name]:
-                visit(dependency)
-            order.append(name)
-
-    for name in (*pin.top_members(), *edges):
-        visit(name)
-    return order
+    edges = pin.members()
+    return [name for name in post_order([*pin.top_members(), *edges], edges) if name in edges]
