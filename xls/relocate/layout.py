@@ -9,13 +9,12 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
-
-from elftools.common.exceptions import ELFError
-from elftools.construct.core import ConstructError
-from elftools.elf.structs import ELFStructs
+from typing import TYPE_CHECKING, Any
 
 from xls.fs.scanning import mapped
+
+if TYPE_CHECKING:
+    from elftools.elf.structs import ELFStructs
 
 _MAX_TAGS = 4096
 SMALLEST_PAGE = 1 << 12
@@ -28,7 +27,9 @@ class MalformedElf(Exception):
 
 
 @functools.cache
-def _structs() -> ELFStructs:
+def _structs() -> "ELFStructs":
+    from elftools.elf.structs import ELFStructs
+
     structs = ELFStructs(little_endian=True, elfclass=64)
     structs.create_basic_structs()
     structs.create_advanced_structs()
@@ -38,7 +39,13 @@ def _structs() -> ELFStructs:
 @functools.lru_cache(4096)
 def _parsed(struct: Any, raw: bytes) -> Any:
     """Parsing is slow, and a file shares most of its headers with its rewritten copy."""
-    return struct.parse(raw)
+    from elftools.common.exceptions import ELFError
+    from elftools.construct.core import ConstructError
+
+    try:
+        return struct.parse(raw)
+    except (ELFError, ConstructError) as error:
+        raise MalformedElf("its headers are cut off") from error
 
 
 class Layout:
@@ -49,10 +56,7 @@ class Layout:
     @contextmanager
     def of(cls, path: Path | str) -> Iterator["Layout"]:
         with mapped(path) as image:
-            try:
-                yield cls(image)
-            except (ELFError, ConstructError) as error:
-                raise MalformedElf("its headers are cut off") from error
+            yield cls(image)
 
     def at(self, offset: int, size: int) -> bytes:
         return self._image[offset : offset + size]
