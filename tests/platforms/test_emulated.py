@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import socket
 from pathlib import Path
 
 import pytest
@@ -92,6 +93,10 @@ def test_a_recipe_is_not_built_for_another_platform(online):
     write(online.cwd / "own.toml", f'name = "own"\nversion = "1"\n{steps}')
     write(online.cwd / "xls.toml", '[tools]\nown = "*"\n[patch]\nown = { recipe = "own.toml" }\n')
     assert "must run on aarch64" in online.fails("vendor", "vendor", *FOR_ARM, code="platform")
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        online.env["XLS_BUILD_REMOTE"] = f"grpc://127.0.0.1:{unused.getsockname()[1]}"
+        online.fails("vendor", "vendor", *FOR_ARM, code="platform")
 
 
 @pytest.mark.slow

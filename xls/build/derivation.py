@@ -1,5 +1,6 @@
 """A derivation: all that decides what a build gives, as one plain value."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 from xls.model.keys import canonical_key
@@ -39,6 +40,17 @@ def packages_of(recipe: Recipe) -> list[str]:
     split = [f"{recipe.name}-{suffix.lstrip('-')}" for suffix in recipe.split]
     staged = recipe.staging.parts if recipe.staging else ()
     return [package_name(name) for name in (recipe.name, *split, *staged)]
+
+
+def input_names(files: Iterable[Path | str]) -> list[str]:
+    """The name of each file in `$INPUTS`. One whose own name is taken gets a number before it."""
+    names: list[str] = []
+    for file in files:
+        name = Path(file).name
+        while name in names:
+            name = f"{len(names)}-{name}"
+        names.append(name)
+    return names
 
 
 class Fetched(Value, frozen=True):

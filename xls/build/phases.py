@@ -10,7 +10,7 @@ from elftools.common.exceptions import ELFError
 from elftools.elf.elffile import ELFFile
 
 from xls.archives.folder import walk
-from xls.build.derivation import Derivation, Inputs
+from xls.build.derivation import Derivation, Inputs, input_names
 from xls.build.executor import Output
 from xls.build.root import BuildRoot
 from xls.build.unpack import unpack_all
@@ -109,10 +109,9 @@ class Phases(ABC):
         self.script(f"after-{name}", self._recipe.hooks.get(f"after-{name}", ""))
 
     def patch(self) -> None:
-        names = (shlex.quote(Path(patch).name) for patch in self._recipe.patches)
-        self.script(
-            "patch", "\n".join(f'patch -p1 --batch --forward -i "$INPUTS"/{n}' for n in names)
-        )
+        names = map(shlex.quote, input_names(self._recipe.patches))
+        commands = [f'patch -p1 --batch --forward -i "$INPUTS"/{name}' for name in names]
+        self.script("patch", "\n".join(commands))
 
     def tidy(self) -> None:
         """Drop libtool's archives and strip. To strip after lief's rewrite would corrupt."""

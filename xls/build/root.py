@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from xls.archives.tree import MTIME
-from xls.build.derivation import Derivation, Inputs
+from xls.build.derivation import Derivation, Inputs, input_names
 from xls.build.sandbox import Sandbox
 from xls.envs.environment import HOME_LINK, Environment
 from xls.envs.generation import Contents, Tool
@@ -100,8 +100,8 @@ class BuildRoot:
         """Make all that is not the build's own work; a resumed build gets it afresh."""
         for name in ("source", "stage", "tmp", "inputs", self.out.name):
             (self.folder / name).mkdir(parents=True, exist_ok=True)
-        for file in self._inputs.files:
-            shutil.copyfile(file, self.folder / "inputs" / file.name)
+        for file, name in zip(self._inputs.files, input_names(self._inputs.files), strict=True):
+            shutil.copyfile(file, self.folder / "inputs" / name)
         for name in ("home", "bin", "deps", "etc", "env"):
             remove_tree(self.folder / name)
         home = self.folder / "home"

@@ -49,7 +49,7 @@ def _build(
 ) -> Result:
     source = sources[RecipeSource]
     skipped = {str(one): one.platform_mismatch() for one in found if one.platform_mismatch()}
-    recipes = [one for one in found if str(one) not in skipped]
+    recipes = [one for one in found if not one.platform_mismatch()]
     # The recipes at hand answer for their names before the store does.
     at_hand: dict[str, list[Candidate]] = {}
     for loaded in recipes:
@@ -81,7 +81,8 @@ def _recipes(target: str, source: RecipeSource) -> list[LoadedRecipe]:
             "no-source", f"{target} holds no recipe", "name a recipe file, or its folder"
         )
     spec = Spec.parse(target)
-    for loaded in source.building(spec.name):
+    # One for another platform is taken only in order to say why it is skipped.
+    for loaded in sorted(source.building(spec.name), key=lambda one: bool(one.platform_mismatch())):
         if source.reader.candidate(loaded, spec.name).fits(spec):
             return [loaded]
     names = (summary.key for summary in source.search(()))

@@ -5,6 +5,7 @@ import json
 import os
 import time
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -64,7 +65,7 @@ def _describe(
         "checksum": hashlib.sha256(entry.listing).hexdigest(),
         "pkg_type": "meta" if components else "standalone",
         "components": list(components),
-        "services": [path[8:] for path in entry.nodes if os.path.dirname(path) == "dinit.d"],
+        "services": [name for top, name in map(os.path.split, entry.nodes) if top == "dinit.d"],
         "profile": list(build.profile if build else traits.profile(_elves(entry))),
         "features": list(build.features if build else ()),
         "externals": externals,
@@ -72,6 +73,16 @@ def _describe(
         "depsig": hashlib.sha256("|".join(externals).encode()).hexdigest(),
         "xls": {"format": entry.manifest.format, "entry": entry.id, "platform": platform},
     }
+
+
+def _packages_within(entry: Entry) -> list[dict[str, Any]]:
+    """The metadata of the packages among an entry's own files."""
+    found = []
+    for path, node in entry.nodes.items():
+        if path.endswith(".xcs") and isinstance(node, File):
+            with suppress(XlsError):  # LibreOffice's schemas, for one, have the same ending.
+                found.append(read_metadata(entry.path / path))
+    return found
 
 
 def _elves(entry: Entry) -> list[str]:
@@ -111,13 +122,7 @@ def _lay_out(
         (folder / METADATA).rename(folder / DISPLACED)
     for file, about in components.items():
         link_or_copy(file, folder / COMPONENTS / f"{about['xls']['entry'].replace('/', '-')}.xcs")
-    inner = [
-        path
-        for path in entry.nodes
-        if path.endswith(".xcs") and isinstance(entry.nodes[path], File)
-    ]
-    carried = [*components.values(), *(read_metadata(entry.path / path) for path in inner)]
-    metadata = _describe(entry, carried, platform)
+    metadata = _describe(entry, [*components.values(), *_packages_within(entry)], platform)
     records = {
         METADATA: json.dumps(metadata, indent=1).encode() + b"\n",
         MANIFEST: encode_record(packed_manifest(entry, platform)),

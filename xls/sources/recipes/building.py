@@ -1,6 +1,7 @@
 """Building one recipe: make its derivation, have an executor run it, and store the output."""
 
 import json
+import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,7 +22,7 @@ from xls.fs.locks import locked
 from xls.fs.parallel import cores
 from xls.model.errors import XlsError
 from xls.model.platform import machine_name
-from xls.model.recipe import PHASES
+from xls.model.recipe import PHASES, Upstream
 from xls.prefix.ingest import warn_of_notes
 from xls.sources.base import Context
 from xls.sources.emulation import require_native
@@ -44,6 +45,13 @@ def fetch_sources(context: Context, loaded: LoadedRecipe) -> list[Fetched]:
     return [fetcher.fetch(loaded, source) for source in loaded.recipe.source]
 
 
+def _is_pinned(source: Upstream) -> bool:
+    """Whether the recipe and the files beside it decide what this source gives."""
+    if source.git:
+        return re.fullmatch("[0-9A-Fa-f]{40}", source.rev) is not None
+    return bool(source.path or source.sha256)
+
+
 class Build:
     def __init__(self, context: Context, reader: RecipeReader, farm: Farm, job: Job) -> None:
         pin = job.candidate.pin
@@ -53,7 +61,7 @@ class Build:
         self._loaded = loaded = reader.behind(pin, job.candidate.version)
         self._controls = context.build.controls if job.requested else Controls()
         # A result that is known already must not need its sources.
-        settled = all(one.path or one.sha256 or len(one.rev) == 40 for one in loaded.recipe.source)
+        settled = all(map(_is_pinned, loaded.recipe.source))
         self.derivation = Derivation(
             recipe=loaded.placeless,
             files=loaded.file_digests,
@@ -146,6 +154,7 @@ class Build:
 
     def _executor(self) -> Executor:
         derivation, controls, options = self.derivation, self._controls, self._context.build
+        require_native(f"the build of {derivation}", self._context.target, self._context.host)
         if not self._farm.address:
             return self._local_executor()
         if derivation.host_tools or not derivation.sandbox or options.ccache:
@@ -164,7 +173,6 @@ class Build:
 
     def _local_executor(self) -> Executor:
         context, options = self._context, self._context.build
-        require_native(f"the build of {self.derivation}", context.target, context.host)
         return LocalExecutor(
             context.store,
             context.target,

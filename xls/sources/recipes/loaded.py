@@ -94,6 +94,10 @@ class LoadedRecipe:
             source=tuple(map(source, recipe.source)),
             patches=tuple(map(spelled, recipe.patches)),
         )
+        packages = packages_of(checked)
+        if repeated := [one for one in packages if packages.count(one) > 1]:
+            cause = f"it builds two packages called {repeated[0]}"
+            raise XlsError("bad-recipe", cause, "rename one in [split] or [staging]")
         staging = recipe.staging
         for path in (staging.folder, *staging.prefixes, *staging.parts.values()) if staging else ():
             inside(path)
