@@ -185,3 +185,9 @@ def test_a_port_lays_its_manifest_over_an_upstreams_archive(xls):
     printing(xls.cwd, 0, '[dependencies]\nzlib = { port = true, version = "1.3" }\n')
     assert "zlib v1.3.1 [normal] (port)" in xls("cabin", "tree")
     assert xls("cabin", "port", "list") == "zlib 1.3.1"
+
+
+def test_xls_build_does_not_suggest_flags_that_it_lacks(xls):
+    printing(xls.cwd, "low()", '[dependencies]\nlow = "1"\n', deps=["low"], name="app")
+    said = xls.fails("build", ".")
+    assert ".cabin/config.toml" in said and "--index-path" not in said

@@ -95,6 +95,13 @@ def test_a_foreign_image_has_foreign_programs(user):
     assert [head[18] for head in heads if head.startswith(b"\x7fELF")] == [0xB7] * 5
 
 
+def test_a_foreign_bundle_says_which_machine_it_is_for(user):
+    user("bundle", "tool", *FOR_ARM, "-o", "tools.tar")
+    user.run("tar", "xf", "tools.tar")
+    assert "Exec format error" in (user.cwd / f"tools/ONLY-FOR-{ARM}.txt").read_text()
+    assert "Exec format error" in user.run("bash", "-c", "tools/bin/tool", status=126).stderr
+
+
 def test_a_script_that_cannot_run_here_gives_no_entry(local, both):
     both("dash")
     both("made", depends="dash", postinst="touch /usr/made")

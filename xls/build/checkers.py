@@ -26,7 +26,9 @@ def interpreters(subject: Subject) -> Iterator[str]:
     """Scripts whose interpreter no dependency gives. Every host has sh and env."""
     tree = subject.tree
     for path in sorted(tree.scripts):
-        line = tree.file(path).executable and Shebang.read(read_text(tree, path) or b"")
+        if not tree.file(path).executable:
+            continue
+        line = Shebang.read(read_text(tree, path) or b"")
         if not line or (name := line.without_env().interpreter) in ("/bin/sh", "sh"):
             continue
         on_host = name if "/" in name else f"/usr/bin/{name}"
@@ -37,15 +39,23 @@ def interpreters(subject: Subject) -> Iterator[str]:
 def links(subject: Subject) -> Iterator[str]:
     """Links that lead nowhere."""
     for path, target in subject.tree.links():
-        stored = posixpath.normpath(posixpath.join("/store/-/-", posixpath.dirname(path), target))
-        place = subject.context.place(stored)
-        entry = subject.context.entry(place.owner) if place and place.owner else None
-        if subject.tree.resolve(path) is None and not (
-            (place and entry and os.path.exists(entry.path / place.path))
-            or target.startswith(("/etc/", "/dev/", "/run/", "/var/"))
-            or (target.startswith("/") and subject.host_tools and os.path.exists(target))
-        ):
+        if subject.tree.resolve(path) is None and not _exists_outside(subject, path, target):
             yield f"{path} is a link to {target}, which does not exist"
+
+
+def _exists_outside(subject: Subject, path: str, target: str) -> bool:
+    """Whether a link leads to a file of another entry, or to one that the host is to have."""
+    if target.startswith(("/etc/", "/dev/", "/run/", "/var/")):
+        return True
+    if target.startswith("/") and subject.host_tools and os.path.exists(target):
+        return True
+    # The entry has no name yet, but any name puts it at the right depth for `../`.
+    stored = posixpath.normpath(posixpath.join("/store/-/-", posixpath.dirname(path), target))
+    place = subject.context.place(stored)
+    if not (place and place.owner):
+        return False
+    entry = subject.context.entry(place.owner)
+    return entry is not None and os.path.exists(entry.path / place.path)
 
 
 def build_paths(subject: Subject) -> Iterator[str]:
@@ -57,23 +67,30 @@ def build_paths(subject: Subject) -> Iterator[str]:
         if not node.size or path.endswith((".a", ".o", ".pyc")):
             continue
         with mapped(tree.on_disk(path)) as image:
-            found = [(match.start(), match[0]) for match in matches(pattern, image)]
+            mentions = {match.start(): match[0] for match in matches(pattern, image)}
+        found = list(mentions.values())
         if found and path in tree.elves:
+            unloaded = _unloaded_sections(tree.on_disk(path))
             found = [
-                one for one in _loaded(tree.on_disk(path), found) if not _SOURCE_FILE.search(one[1])
+                text
+                for offset, text in mentions.items()
+                if not any(offset in span for span in unloaded) and not _SOURCE_FILE.search(text)
             ]
         if found:
-            yield f"{path} names {os.fsdecode(found[0][1])[:80]}, which is gone after the build"
+            yield f"{path} names {os.fsdecode(found[0])[:80]}, which is gone after the build"
 
 
-def _loaded(file: str, found: list[tuple[int, bytes]]) -> list[tuple[int, bytes]]:
-    """Without what lies only in debugging information."""
+def _unloaded_sections(file: str) -> list[range]:
+    """The offsets of what a running program cannot see, such as debugging information."""
+    from elftools.elf.constants import SH_FLAGS
     from elftools.elf.elffile import ELFFile
 
     with open(file, "rb") as stream:
-        sections = ELFFile(stream).iter_sections()
-        spans = [(s["sh_offset"], s["sh_size"]) for s in sections if not s["sh_flags"] & 2]
-    return [one for one in found if not any(0 <= one[0] - at < size for at, size in spans)]
+        return [
+            range(section["sh_offset"], section["sh_offset"] + section["sh_size"])
+            for section in ELFFile(stream).iter_sections()
+            if not section["sh_flags"] & SH_FLAGS.SHF_ALLOC
+        ]
 
 
 CHECKERS: dict[str, Callable[[Subject], Iterator[str]]] = {

@@ -54,6 +54,8 @@ def input_names(files: Iterable[Path | str]) -> list[str]:
 
 
 class Fetched(Value, frozen=True):
+    """A source of a recipe, with the file or folder on this machine that holds it."""
+
     source: Upstream
     path: Path
     name: str

@@ -34,6 +34,7 @@ def _with_pending(
     stored: Callable[[Iterable[str]], list[Installed]],
     ids: Iterable[str],
 ) -> list[Installed]:
+    """A closure in which the build's own packages count, though they are not stored yet."""
     wanted = list(ids)
     own = [pending[entry_id] for entry_id in wanted if entry_id in pending]
     return [*own, *stored(entry_id for entry_id in wanted if entry_id not in pending)]
@@ -77,11 +78,8 @@ class Outputs:
             top = next((one for one in staging.prefixes if one and (source / one).is_dir()), "")
             root = posixpath.join(output.work, "stage", folder).rstrip("/")
             seen += [posixpath.join(root, top), root]
-        if (
-            not source.is_dir()
-            or not source.resolve().is_relative_to(output.folder)
-            or not any(source.iterdir())
-        ):
+        is_own_folder = source.is_dir() and source.resolve().is_relative_to(output.folder)
+        if not is_own_folder or not any(source.iterdir()):
             where = "$PREFIX" if folder is None else posixpath.join("the staging root", folder)
             cause = f"the build installed nothing for {name} into {where.rstrip('/')}"
             raise XlsError("empty-output", cause, "have the install step put its files there")
@@ -129,9 +127,11 @@ class Outputs:
         """A package of libraries comes before the main one, which comes before the rest."""
 
         def rank(name: str) -> int:
-            tree = self._trees[name][0]
+            if name == self._recipe.name:
+                return 1
+            tree, _ = self._trees[name]
             has_library = any(re.search(r"\.so(\.|$)", path) for path in tree.elves)
-            return 1 if name == self._recipe.name else 0 if has_library else 2
+            return 0 if has_library else 2
 
         return sorted(self._trees, key=rank)
 
@@ -212,23 +212,22 @@ class Outputs:
         declared = msgspec.json.encode(
             [self._recipe.env, self._recipe.commands, self._recipe.services]
         )
-        kept = []
-        for dep in self._deps:
-            if not (
+
+        def is_used(dep: Entry) -> bool:
+            return (
                 any(entry.id in used for entry in context.closure([dep.id]))
-                or words.intersection(dep.manifest.interface.commands)
+                or not words.isdisjoint(dep.manifest.interface.commands)
                 or f"dep:{dep.name}".encode() in declared
-            ):
-                fate = (
-                    "dropped"
-                    if dep.name in optional
-                    else "kept; move it to build-deps if only the build needs it"
-                )
-                self._transaction.store.report.warn(
-                    f"{self._derivation}: the dependency {dep.name} is unused, and is {fate}"
-                )
+            )
+
+        kept, warn = [], self._transaction.store.report.warn
+        for dep in self._deps:
+            if not is_used(dep):
+                unused = f"{self._derivation}: the dependency {dep.name} is unused"
                 if dep.name in optional:
+                    warn(f"{unused}, and is dropped")
                     continue
+                warn(f"{unused}, and is kept; move it to build-deps if only the build needs it")
             kept.append(dep)
         return kept
 
@@ -240,14 +239,13 @@ def _link_to_siblings(tree: Tree, siblings: Sequence[Entry], context: Context) -
         stored = f"{context.stores[0]}/{sibling.id}"
         for path, target in tree.links():
             place = context.place(target) if target.startswith("/") else None
-            meant = (
-                place.path
-                if place
-                else posixpath.normpath(posixpath.join(posixpath.dirname(path), target))
-            )
-            if not (place and place.owner) and meant not in tree.nodes and sibling.resolve(meant):
+            if place and place.owner:  # It leads into another entry.
+                continue
+            relative = posixpath.normpath(posixpath.join(posixpath.dirname(path), target))
+            meant = place.path if place else relative
+            if meant not in tree.nodes and sibling.resolve(meant):
                 tree.set_link(path, f"{stored}/{meant}")
-        libraries = (path for path in sibling.nodes if re.fullmatch(r"lib/[^/]+\.so(\.\d+)*", path))
-        for path in libraries if "include" in tree.nodes else ():
-            if path not in tree.nodes:
-                tree.add_link(path, f"{stored}/{path}")
+        if "include" in tree.nodes:
+            for path in sibling.nodes:
+                if re.fullmatch(r"lib/[^/]+\.so(\.\d+)*", path) and path not in tree.nodes:
+                    tree.add_link(path, f"{stored}/{path}")

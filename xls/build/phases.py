@@ -115,19 +115,19 @@ class Phases(ABC):
 
     def tidy(self) -> None:
         """Drop libtool's archives and strip. To strip after lief's rewrite would corrupt."""
-        root, platform, commands = self._root, self._platform, []
+        root, commands = self._root, []
         for real, seen in ((root.out, root.prefix), (root.folder / "stage", f"{root.work}/stage")):
             for path, item in walk(real):
                 if item.is_symlink():
                     continue
                 file = Path(item.path)
                 file.chmod(item.stat().st_mode & 0o777 | (0o700 if item.is_dir() else 0o600))
-                if item.is_file() and path.endswith((".la", "share/info/dir")):
+                if not item.is_file():
+                    continue
+                if path.endswith((".la", "share/info/dir")):
                     file.unlink()
-                elif (
-                    item.is_file() and self._recipe.strip and (how := _strip_option(file, platform))
-                ):
-                    commands.append(f"strip {how} {shlex.quote(f'{seen}/{path}')}")
+                elif self._recipe.strip and (option := _strip_option(file, self._platform)):
+                    commands.append(f"strip {option} {shlex.quote(f'{seen}/{path}')}")
         if commands:
             script = root.folder / "inputs/.strip"  # Where the build cannot write.
             remove_tree(script)
@@ -137,6 +137,7 @@ class Phases(ABC):
 
 
 def _strip_option(file: Path, platform: Platform) -> str:
+    """Empty for a file that is not to be stripped."""
     with file.open("rb") as stream:
         head = stream.read(8)
         if head == b"!<arch>\n" and file.suffix == ".a":

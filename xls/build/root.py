@@ -24,7 +24,8 @@ from xls.store import programs
 from xls.store.entry import Entry
 from xls.store.store import Store
 
-LONG_HOME = "/xls-home".ljust(150, "_")
+_LONGEST_HOME = 150
+LONG_HOME = "/xls-home".ljust(_LONGEST_HOME, "_")
 SHORT_HOME = "/x"
 """On another machine, sites name this home if they have no room for the long one."""
 WORK = "/xls-build"
@@ -39,6 +40,11 @@ _FOR_HOST_TOOLS = {
     "PKG_CONFIG_PATH": "pkgconfig",
     "CMAKE_PREFIX_PATH": "prefix",
 }
+
+
+def dep_variable(name: str) -> str:
+    """The variable in which a build's steps find the folder of the dependency `name`."""
+    return "DEP_" + re.sub("[^A-Z0-9]", "_", name.upper())
 
 
 def host_root(sandbox: Sandbox) -> None:
@@ -82,7 +88,7 @@ class BuildRoot:
         self.tools = list(reversed(by_name.values()))
         self.closure = store.closure(entry.id for entry in (*deps, *tools))
         own = f"store/{recipe.name}/{recipe.version}-{'0' * HASH_LENGTH}"
-        self.out = folder / "prefix".ljust(150, "_")
+        self.out = folder / "prefix".ljust(_LONGEST_HOME, "_")
         self.work = WORK if self._bwrap else str(folder)
         self.home = LONG_HOME if self._bwrap else str(store.home)
         self.prefix = f"{LONG_HOME}/{own}" if self._bwrap else str(self.out)
@@ -94,10 +100,12 @@ class BuildRoot:
         self._sandbox = Sandbox(self._bwrap, locate=locate or str)
 
     def seen(self, entry: Entry) -> str:
+        """The path at which the build sees an entry."""
         return str(entry.path) if entry.fixed else f"{self.home}/store/{entry.id}"
 
     def furnish(self) -> None:
-        """Make all that is not the build's own work; a resumed build gets it afresh."""
+        """Make the build's folders, its commands and its mounts. A resumed build keeps its own
+        files, and gets the rest afresh."""
         for name in ("source", "stage", "tmp", "inputs", self.out.name):
             (self.folder / name).mkdir(parents=True, exist_ok=True)
         for file, name in zip(self._inputs.files, input_names(self._inputs.files), strict=True):
@@ -111,12 +119,13 @@ class BuildRoot:
             self._store,
         )
         tools = [Tool(entry.name, entry.id) for entry in self.tools]
-        firm = [
-            e.name
-            for e in self.tools
-            if not all(c.weak for c in e.manifest.interface.commands.values())
+        # Where two tools have a command, one whose commands are all weak gives way.
+        preferred = [
+            entry.name
+            for entry in self.tools
+            if not all(command.weak for command in entry.manifest.interface.commands.values())
         ]
-        env.switch(env.add(Contents().activating(tools, prefer=firm), "build", at=MTIME))
+        env.switch(env.add(Contents().activating(tools, prefer=preferred), "build", at=MTIME))
         if self._portable:  # These links lead to the real home, which no sandbox has.
             for path in (*children(env.current / "man"), env.folder / HOME_LINK):
                 remove_tree(path)
@@ -147,10 +156,8 @@ class BuildRoot:
         real = Path(SHORT_HOME) if self._portable else self._store.home
         (home / META).mkdir()
         (home / META / "home").write_bytes(stamp(LONG_HOME))
-        for place in (
-            self.prefix,
-            *(self.seen(entry) for entry in self.closure if not entry.fixed),
-        ):
+        in_home = [self.seen(entry) for entry in self.closure if not entry.fixed]
+        for place in (self.prefix, *in_home):
             (home / posixpath.relpath(place, LONG_HOME)).mkdir(parents=True)
         programs.place_runtime(home / "store")
         sandbox.scratch("/tmp")  # It comes first, so as to hide no store that lies there.
@@ -172,7 +179,7 @@ class BuildRoot:
             sandbox.bind(entry.path, self.seen(entry))
         # The entries' sites name the real home.
         already_shown = self._derivation.host_tools and real.is_relative_to("/usr")
-        if not already_shown and not all(entry.fixed for entry in self.closure):
+        if in_home and not already_shown:
             sandbox.link(real / "store", f"{LONG_HOME}/store")
         if self._ccache:
             sandbox.bind(self._ccache, f"{WORK}/ccache", writable=True)
@@ -184,7 +191,7 @@ class BuildRoot:
                 folders.append(f"{self.seen(entry)}/{folder}".removesuffix("/"))
         return folders
 
-    def variables(self, jobs: int | str) -> dict[str, str]:
+    def _variables(self, jobs: int | str) -> dict[str, str]:
         recipe, host_tools = self._derivation.recipe, self._derivation.host_tools
         path = "/usr/bin" if self._bwrap and not host_tools else f"{self.work}/bin"
         env = {
@@ -198,13 +205,15 @@ class BuildRoot:
             "NAME": recipe.name,
             "VERSION": recipe.version,
             "ARCH": self._derivation.arch,
-        } | {name.upper(): f"{self.work}/{name}" for name in ("source", "stage", "inputs")}
-        env |= {
-            f"DEP_{re.sub(r'[^A-Z0-9]', '_', e.name.upper())}": self.seen(e) for e in self.tools
+            "SOURCE": f"{self.work}/source",
+            "STAGE": f"{self.work}/stage",
+            "INPUTS": f"{self.work}/inputs",
         }
-        for variable, kind in _FOR_HOST_TOOLS.items() if host_tools else ():
-            if folders := self._exported(kind):
-                env[variable] = ":".join(folders)
+        env |= {dep_variable(entry.name): self.seen(entry) for entry in self.tools}
+        if host_tools:
+            for variable, kind in _FOR_HOST_TOOLS.items():
+                if folders := self._exported(kind):
+                    env[variable] = ":".join(folders)
         if self._ccache:
             env["CCACHE_DIR"] = f"{WORK}/ccache" if self._bwrap else str(self._ccache)
             env |= {"CC": "ccache cc", "CXX": "ccache c++", "CCACHE_COMPILERCHECK": "%compiler% -v"}
@@ -217,7 +226,7 @@ class BuildRoot:
         self, words: Sequence[str], jobs: int | str, *, terminal: bool = False
     ) -> tuple[list[str], dict[str, str]]:
         """The command and environment that run `words` in the source folder."""
-        env = self.variables(jobs) | ({"TERM": os.environ.get("TERM", "dumb")} if terminal else {})
+        env = self._variables(jobs) | ({"TERM": os.environ.get("TERM", "dumb")} if terminal else {})
         if self._bwrap:
             command = self._sandbox.command(words, cwd=f"{WORK}/source", env=env, terminal=terminal)
             return command, {}

@@ -1,7 +1,9 @@
 """What can be told about a package from its files: its licence, and what it asks of a system."""
 
 import re
-from collections.abc import Iterable
+import struct
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from xls.fs.files import children
@@ -30,54 +32,52 @@ _CAPABILITIES = {
     ),
     "wayland": re.compile(r"wl_(display|proxy)_\w+"),
 }
+_SYMBOL = struct.Struct("<I2xH16x")
+"""Of an `Elf64_Sym`, the offset of its name and the index of its section, which an import lacks."""
 
 
 def detect_license(folder: Path) -> str:
     """The SPDX name of the licence in a source folder. A GPL's text does not say "or later"."""
     inner = [path for path in children(folder) if path.is_dir() and not path.is_symlink()]
     for path in [*children(folder), *(file for one in inner[:5] for file in children(one))]:
-        if (
-            not re.match("(?i)licen[cs]e|copying|unlicense", path.name)
-            or path.is_symlink()
-            or not path.is_file()
-        ):
-            continue
-        text = path.read_bytes()[:20_000].decode(errors="replace")
-        if tagged := re.search(r"SPDX-License-Identifier:\s*([\w.+() -]+)", text):
-            return tagged[1].strip()
-        plain = " ".join(re.findall(r"\w[\w.]*\w|\w", text.lower()))
-        # A licence's text may mention others, but only after its own name.
-        if found := [(plain.index(phrase), name) for name, phrase in _PHRASES if phrase in plain]:
-            name = min(found)[1]
-            return (
-                "BSD-3-Clause"
-                if name == "BSD-2-Clause" and "to endorse or promote" in plain
-                else name
-            )
+        is_named = re.match("(?i)licen[cs]e|copying|unlicense", path.name)
+        if is_named and path.is_file() and not path.is_symlink():
+            text = path.read_bytes()[:20_000].decode(errors="replace")
+            if name := _license_in(text):
+                return name
     return UNKNOWN
+
+
+def _license_in(text: str) -> str:
+    if tagged := re.search(r"SPDX-License-Identifier:\s*([\w.+() -]+)", text):
+        return tagged[1].strip()
+    plain = " ".join(re.findall(r"\w[\w.]*\w|\w", text.lower()))
+    found = [(plain.index(phrase), name) for name, phrase in _PHRASES if phrase in plain]
+    if not found:
+        return ""
+    _, name = min(found)  # A licence's text may mention others, but only after its own name.
+    return "BSD-3-Clause" if name == "BSD-2-Clause" and "to endorse or promote" in plain else name
 
 
 def profile(files: Iterable[str]) -> tuple[str, ...]:
     """The capabilities that ELF files need, going by the symbols that they import."""
-    from elftools.common.exceptions import ELFError
-    from elftools.elf.elffile import ELFFile
-    from elftools.elf.sections import SymbolTableSection
-
-    imported: set[str] = set()
-    for file in files:
-        with open(file, "rb") as stream:
-            try:
-                table = next(ELFFile(stream).iter_sections("SHT_DYNSYM"), None)
-                if isinstance(table, SymbolTableSection):
-                    # Parsing each symbol is slow; an import is one whose section index is zero.
-                    data = table.data()
-                    for at in range(0, len(data) - 23, 24):
-                        if data[at + 6 : at + 8] == b"\0\0":
-                            name = int.from_bytes(data[at : at + 4], "little")
-                            imported.add(table.stringtable.get_string(name))
-            except ELFError:
-                continue
+    imported = {symbol for file in files for symbol in _imports(file)}
     needed = (
         name for name, pattern in _CAPABILITIES.items() if any(map(pattern.fullmatch, imported))
     )
     return ("isolated-rootfs", *needed)
+
+
+def _imports(file: str) -> Iterator[str]:
+    """The table is read as bytes, since having pyelftools parse each symbol is slow."""
+    from elftools.common.exceptions import ELFError
+    from elftools.elf.elffile import ELFFile
+    from elftools.elf.sections import SymbolTableSection
+
+    with open(file, "rb") as stream, suppress(ELFError):
+        table = next(ELFFile(stream).iter_sections("SHT_DYNSYM"), None)
+        if isinstance(table, SymbolTableSection):
+            data = table.data()
+            for name, section in _SYMBOL.iter_unpack(data[: len(data) - len(data) % _SYMBOL.size]):
+                if section == 0:
+                    yield table.stringtable.get_string(name)

@@ -77,7 +77,7 @@ class Builder:
         *,
         checking: bool = False,
         launch: Launch | None = None,
-        again: bool = True,
+        repeatable: bool = True,
     ) -> int:
         settings, profile = self._project.settings, setup.profile
         traits = "unoptimized" if profile.opt_level == "0" else "optimized"
@@ -98,7 +98,7 @@ class Builder:
             self.write(setup, "build.ninja", writer.ninja_file(to_run))
             self.write(setup, "compile_commands.json", writer.compile_commands(actions, job.folder))
             configuring.forget_lost_headers(Path(setup.folder), self.tools)
-            if again:
+            if repeatable:
                 jobs.remember(job, self._words, self._project.observer)
             job.build(self._terminal)
         return job.finish(self._terminal)
@@ -110,7 +110,7 @@ class Builder:
         self._execute(setup, planner.plan(closure, setup))
 
     def compiles(self, graph: Graph, goals: Sequence[Unit]) -> tuple[Setup, list[Action]]:
-        """Those of the goals' own sources."""
+        """The actions that compile the goals' own sources, and nothing that those use."""
         closure = Closure(graph, goals)
         setup = self.configure(graph, closure, linking=False)
         return setup, [
@@ -159,7 +159,7 @@ class Builder:
         if goals:
             closure = Closure(graph, goals)
             setup = self.configure(graph, closure, linking=True)
-            self._execute(setup, planner.plan(closure, setup), again=False)
+            self._execute(setup, planner.plan(closure, setup), repeatable=False)
             launches = {unit.label: self._launch(unit, setup) for unit in goals}
         self._run_tests(launches, filtered=len(ready) - len(goals))
 

@@ -43,7 +43,7 @@ class SourceCache(Value, frozen=True):
         """A registry's archives stay on its server, while an upstream's may lie anywhere."""
         return replace(self, root=self.root / "ports", same_origin=False)
 
-    def _require_thawed(self, what: str) -> None:
+    def _refuse_if_frozen(self, what: str) -> None:
         if self.frozen:
             cause = f"{what} is not in the cache {self.root}, and --frozen adds nothing to it"
             raise XlsError("offline", cause, "run the same command once without --frozen")
@@ -52,7 +52,7 @@ class SourceCache(Value, frozen=True):
         cache = _Archives(self.root, archive.format, self.report, offline=self.offline)
         if found := cache.find(archive.checksum):
             return found
-        self._require_thawed(what)
+        self._refuse_if_frozen(what)
         url = self.mirrors.apply(archive.location)
 
         def download(to: Path) -> None:
@@ -82,7 +82,7 @@ class SourceCache(Value, frozen=True):
         from xls.archives.tree import Tree, unsafe
 
         file = self.archive(archive, what)
-        self._require_thawed(what)
+        self._refuse_if_frozen(what)
         scratch = final.with_name(f".{unique_name()}")
         try:
             tree = Tree(scratch, for_store=False)

@@ -53,11 +53,13 @@ def _compiler_facts(graph: Graph, tools: Tools) -> Facts:
 def _libraries(
     packages: Iterable[Configuration], tools: Tools, observer: Observer
 ) -> Mapping[str, str]:
+    """For each linker's word that names a library, what identifies the file that it means."""
     words: list[str] = []
     for package in packages:
         words += [*package.ldflags, *(f"-l{name}" for name in package.flags.link_libs)]
     if not words:
         return {}
+    # A folder may be written as `-LDIR`, or as the two words `-L DIR`.
     folders = re.findall("\0-L\0?(/[^\0]*)", "\0".join(["", *words]))
     folders += [*filter(None, os.environ.get("LIBRARY_PATH", "").split(":")), *tools.exports("lib")]
     identities = {}
@@ -74,7 +76,8 @@ def require_sources(closure: Closure, observer: Observer) -> None:
     for unit in closure.units.values():
         folder = str(unit.package.manifest.folder)
         for source in unit.target.sources:
-            observer.present.append(path := f"{folder}/{source}")
+            path = f"{folder}/{source}"
+            observer.present.append(path)
             if not os.path.isfile(path):
                 remedy = "list each file by name" if "*" in source else "create it, or remove it"
                 raise unit.invalid("sources", f"{path} does not exist", remedy)
@@ -89,9 +92,10 @@ def forget_lost_headers(folder: Path, tools: Tools) -> None:
     now = {entry.hash for entry in entries if "include" in entry.manifest.interface.exports}
     record = folder / ".libraries"
     before = set(record.read_text().split()) if record.exists() else set()
-    for dependencies in folder.glob("packages/**/*.d") if before - now else ():
-        text = dependencies.read_bytes() if dependencies.is_file() else b""
-        if any(digest.encode() in text for digest in before - now):
-            dependencies.with_suffix("").unlink(missing_ok=True)
+    if gone := before - now:
+        for depfile in folder.glob("packages/**/*.d"):
+            text = depfile.read_bytes() if depfile.is_file() else b""
+            if any(digest.encode() in text for digest in gone):
+                depfile.with_suffix("").unlink(missing_ok=True)
     if now != before:
         record.write_text("\n".join(sorted(now)))

@@ -51,7 +51,8 @@ class Launch(NamedTuple):
     variables: dict[str, str]
 
     def run(self, cwd: Path | None = None) -> int:
-        """Its status; negative after a signal. Ctrl-C is for it to act on."""
+        """Its status, which is negative after a signal. A test is given a `cwd`, and Ctrl-C ends
+        all the tests. Otherwise it is for the program to act on Ctrl-C."""
         env = os.environ | self.variables
         env.pop("CABIN_REGISTRY_TOKEN", None)
         usual = signal.getsignal(signal.SIGINT)
@@ -65,6 +66,8 @@ class Launch(NamedTuple):
 
 
 class Job(NamedTuple):
+    """A run of Ninja, and of the program after it if there is one. It is kept as JSON."""
+
     folder: str
     ninja: str
     jobs: int | None
@@ -124,6 +127,7 @@ def _wait(process: "subprocess.Popen[bytes]", meanwhile: Callable[[], object] = 
 
 
 def _circumstances(words: Sequence[str]) -> str:
+    """A hash of all that decides a plan besides files."""
     variables = sorted(item for item in os.environ.items() if re.fullmatch(_VARIABLES, item[0]))
     text = json.dumps([__version__, stamp_of(__file__), os.getcwd(), words, variables])
     return blake3.blake3(text.encode()).hexdigest()

@@ -63,7 +63,8 @@ def source_files(project: Project, excluded: Sequence[Path], *, use_ignore: bool
             if path in skipped or path.is_symlink() or _is_ignored(path, rules):
                 continue
             if not path.is_dir():
-                yield from [path] if is_code(path.name) else []
+                if is_code(path.name):
+                    yield path
             elif not (path.name.startswith(".") or path.name in _NEVER or path in others):
                 yield from walk(path, rules)
 
@@ -89,7 +90,8 @@ def tidy(
     project: Project, files: Sequence[Path], builder: Builder, terminal: Terminal, *, fix: bool
 ) -> None:
     graph = project.graph(fetch=True)
-    for owner, dependency in graph.unresolved:
+    if graph.unresolved:
+        owner, dependency = graph.unresolved[0]
         problem = "tidy takes no package from a registry"
         raise invalid(owner.manifest.file, dependency.key, problem, "give it a [patch]")
 
@@ -114,18 +116,23 @@ def _run_tidy(
     files: list[str], folder: str, tools: Tools, terminal: Terminal, *, jobs: int | None, fix: bool
 ) -> bool:
     """Whether it has failed. The store's clang has no `run-clang-tidy`, which needs a Python."""
-    options = ["-p", folder, "-quiet", *["-fix"] * fix]
+    options = ["-p", folder, "-quiet"]
+    if fix:
+        options.append("-fix")
     is_named = os.environ.get("CABIN_TIDY", "").strip()
     best = next(tools.present(["run-clang-tidy", "clang-tidy"]), None)
     if is_named or (best and best.path.endswith("run-clang-tidy")):
         driver = tools.by_variable("CABIN_TIDY", "run-clang-tidy").path
         patterns = [re.sub(r"[+*?()\[\]{}|^$\\]", r"\\\g<0>", file) for file in files]
-        return bool(subprocess.call([driver, *options, *["-j", str(jobs)] * bool(jobs), *patterns]))
+        if jobs:
+            options += ["-j", str(jobs)]
+        return bool(subprocess.call([driver, *options, *patterns]))
     program = tools.find(["clang-tidy"], "tidy").path
 
     def check(file: str) -> int:
         done = run([program, *options, file])
-        terminal.relay(done.output + os.fsencode(done.errors) * bool(done.status))
+        errors = os.fsencode(done.errors) if done.status else b""
+        terminal.relay(done.output + errors)
         return done.status
 
     return any(in_parallel(check, files, jobs=jobs or cores()))

@@ -13,6 +13,7 @@ from xls.model.value import Value
 
 FILE = "cabin.lock"
 FORMAT = 1
+RELOCK = f"run the same command without --locked or --frozen, and commit {FILE}"
 
 
 class Pinned(Value, frozen=True):
@@ -61,8 +62,10 @@ def read(file: Path, observer: Observer) -> Lock | None:
 
 def write(file: Path, lock: Lock, observer: Observer) -> None:
     lines = ["# `xls cabin resolve` writes this file.", f"version = {FORMAT}"]
-    for table, records in msgspec.to_builtins(lock).items():
-        for record in records if table != "version" else ():
+    tables = msgspec.to_builtins(lock)
+    del tables["version"]
+    for table, records in tables.items():
+        for record in records:
             lines += ["", f"[[{table}]]"]
             lines += [
                 f"{key} = {json.dumps(one, ensure_ascii=False)}" for key, one in record.items()

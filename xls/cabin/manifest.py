@@ -85,7 +85,7 @@ class Target(Value, frozen=True):
     defines: tuple[str, ...] = ()
     deps: tuple[Use, ...] = ()
     standards: dict[str, str] = {}
-    """As declared here or by the package, under each language's key; so is the next."""
+    """This and `interfaces` are by `Language.key`, as the target or its package declares them."""
     interfaces: dict[str, Interface] = {}
     gnu_extensions: bool = False
     required_features: tuple[str, ...] = ()
@@ -147,7 +147,7 @@ class Manifest(Value, frozen=True):
     workspace: Workspace | None = None
     profiles: dict[str, ProfileTable] = {}
     toolchains: tuple[tuple[Condition, ToolNames], ...] = ()
-    """The first that holds wins, and so it is with the next."""
+    """Here and in `wrappers`, the first whose condition holds is used."""
     wrappers: tuple[tuple[Condition, Wrapper], ...] = ()
     patches: dict[str, str] = {}
 

@@ -24,6 +24,7 @@ class Observer:
         """False once something has counted that no file stands for, such as a server's answer."""
 
     def exists(self, path: os.PathLike[str] | str) -> bool:
+        """Whether there is such a file. Asking also notes it, so callers may ignore the answer."""
         name = os.fspath(path)
         if name not in self.stamps:
             self.stamps[name] = stamp_of(name)

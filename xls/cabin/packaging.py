@@ -91,8 +91,8 @@ def pack(project: Project, outputs: Collection[Path]) -> Packed:
         manifest, project.manifests.workspace_of(manifest) or Workspace()
     )
     for target in manifest.targets.values():
-        for source in set(target.sources) - files.keys():
-            key, problem = f"target.{target.name}.sources", f"the archive would lack {source}"
+        if missing := [source for source in target.sources if source not in files]:
+            key, problem = f"target.{target.name}.sources", f"the archive would lack {missing[0]}"
             raise invalid(manifest.file, key, problem, "create it, and not in build/ or dist/")
     ordered = dict(sorted(files.items()))
     if manifest.is_new:

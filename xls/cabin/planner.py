@@ -73,7 +73,8 @@ def output_of(unit: Unit, setup: Setup) -> str:
     return f"{setup.folder}/packages/{unit.package.name}/{name}"
 
 
-def driver(unit: Unit, closure: Closure) -> Language:
+def _driver(unit: Unit, closure: Closure) -> Language:
+    """The language whose compiler links it."""
     reached = (unit, *closure.nearest_first(unit))
     return CXX if any(CXX in one.target.languages for one in reached) else C
 
@@ -94,8 +95,11 @@ def plan(closure: Closure, setup: Setup) -> list[Action]:
             continue
         compiles = list(compile_actions(unit, closure, setup))
         objects = tuple(action.output for action in compiles)
-        last = _archive if unit.target.kind == m.LIBRARY else _link
-        actions += [*compiles, last(unit, objects, closure, setup)]
+        actions += compiles
+        if unit.target.kind == m.LIBRARY:
+            actions.append(_archive(unit, objects, setup))
+        else:
+            actions.append(_link(unit, objects, closure, setup))
         output = actions[-1].output
         if taken.setdefault(output, unit) is not unit or output.endswith("/obj"):
             raise unit.invalid("", f"its output {output} has another use", "rename the target")
@@ -105,7 +109,8 @@ def plan(closure: Closure, setup: Setup) -> list[Action]:
 def as_check(action: Action) -> Action:
     """A compile that leaves a stamp in place of its object."""
     stamp, (source,) = action.output.removesuffix(".o") + ".checked", action.inputs
-    flags = [f"{stamp}.d" if word == f"{action.output}.d" else word for word in action.words[:-4]]
+    before_files = action.words[:-4]  # The last are `-c SOURCE -o OBJECT`.
+    flags = [f"{stamp}.d" if word == f"{action.output}.d" else word for word in before_files]
     words = (*flags, "-MT", stamp, "-fsyntax-only", source)
     return Action(CHECK, action.package, stamp, action.inputs, words, action.identity)
 
@@ -135,6 +140,7 @@ def compile_actions(unit: Unit, closure: Closure, setup: Setup) -> Iterator[Acti
     shared = [*defines, *_include_words(unit, closure, setup), *own.system.cflags]
     folder = f"{setup.folder}/packages/{unit.package.name}/obj/{target.name}"
     starts = {one.key: _start(unit, one, own.flags, setup) for one in target.languages}
+    package, wrapper = str(unit.package.manifest), setup.wrapper
     for source in target.sources:
         language = language_of(source)
         path, output = f"{own.folder}/{source}", f"{folder}/{source}.o"
@@ -146,13 +152,13 @@ def compile_actions(unit: Unit, closure: Closure, setup: Setup) -> Iterator[Acti
             *own.from_variables.for_language(language),
             *("-c", path, "-o", output),
         )
-        wrapper = setup.wrapper
         program = wrapper.program if wrapper and (language is CXX or not wrapper.only_cxx) else ""
         identity = setup.tools[language.compiler].identity
-        yield Action(COMPILE, str(unit.package.manifest), output, (path,), words, identity, program)
+        yield Action(COMPILE, package, output, (path,), words, identity, program)
 
 
 def _start(unit: Unit, language: Language, flags: Flags, setup: Setup) -> list[str]:
+    """The first words of a compile: the compiler, the standard and the profile's flags."""
     target, tool = unit.target, setup.tools[language.compiler]
     if language.key in target.standards:
         for flag in flags.for_language(language):
@@ -168,14 +174,14 @@ def _start(unit: Unit, language: Language, flags: Flags, setup: Setup) -> list[s
     return [tool.path, standard, *setup.profile.words]
 
 
-def _archive(unit: Unit, objects: tuple[str, ...], closure: Closure, setup: Setup) -> Action:
+def _archive(unit: Unit, objects: tuple[str, ...], setup: Setup) -> Action:
     tool, output = setup.tools["ar"], output_of(unit, setup)
     words = (tool.path, "crs", output, *objects)
     return Action(ARCHIVE, str(unit.package.manifest), output, objects, words, tool.identity)
 
 
 def _link(unit: Unit, objects: tuple[str, ...], closure: Closure, setup: Setup) -> Action:
-    tool, output = setup.tools[driver(unit, closure).compiler], output_of(unit, setup)
+    tool, output = setup.tools[_driver(unit, closure).compiler], output_of(unit, setup)
     reached = closure.link_order(unit)
     archives = [output_of(one, setup) for one in reached if one.target.kind == m.LIBRARY]
     packages = [setup.packages[one.package.name] for one in (unit, *reached)]

@@ -72,7 +72,7 @@ class Port:
         """The folder of a package."""
 
         def adapt(unpacked: Path) -> Path:
-            folder = stripped(unpacked, self._source.strip_prefix, self.file, "source.strip_prefix")
+            folder = self._top_of(unpacked)
             remove_tree(folder / FILE)
             (folder / FILE).write_bytes(read_bytes(self.overlay.file))
             return folder
@@ -81,13 +81,14 @@ class Port:
         what = f"the port {self.overlay}"
         return cache.for_ports().sources(self.archive, what, variant=f"-{recipe}", adapt=adapt)
 
-
-def stripped(unpacked: Path, prefix: str, file: Path, key: str) -> Path:
-    present = [path.name for path in children(unpacked) if path.is_dir()]
-    if prefix and prefix.rstrip("/") not in present:
-        remedy = f"its top has {', '.join(present) or 'no folder'}"
-        raise invalid(file, key, f"the archive has no folder {prefix}", remedy)
-    return unpacked / prefix
+    def _top_of(self, unpacked: Path) -> Path:
+        prefix = self._source.strip_prefix
+        present = [path.name for path in children(unpacked) if path.is_dir()]
+        if prefix and prefix.rstrip("/") not in present:
+            problem = f"the archive has no folder {prefix}"
+            remedy = f"its top has {', '.join(present) or 'no folder'}"
+            raise invalid(self.file, "source.strip_prefix", problem, remedy)
+        return unpacked / prefix
 
 
 def built_in(observer: Observer) -> list[Port]:

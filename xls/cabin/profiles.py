@@ -21,7 +21,12 @@ class Profile(Value, frozen=True, omit_defaults=False):
 
     @property
     def words(self) -> list[str]:
-        return [f"-O{self.opt_level}", *["-g"] * self.debug, *["-DNDEBUG"] * (not self.assertions)]
+        words = [f"-O{self.opt_level}"]
+        if self.debug:
+            words.append("-g")
+        if not self.assertions:
+            words.append("-DNDEBUG")
+        return words
 
 
 BUILT_IN = {

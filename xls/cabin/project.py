@@ -1,21 +1,24 @@
-"""A Cabin project, opened for one command: from its manifests to a graph of packages."""
+"""A Cabin project, opened for one command: from its manifests to a graph of packages.
+
+Most projects need no registry and no port, so the modules for those are imported when they do.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from xls.cabin import graph as g
-from xls.cabin import lockfile, ports
+from xls.cabin import lockfile
 from xls.cabin import manifest as m
-from xls.cabin.cache import SourceCache
 from xls.cabin.conditions import platform_facts
 from xls.cabin.graph import Graph, Package
-from xls.cabin.lockfile import Lock, LockedPatch, LockedReplacement, Pinned
+from xls.cabin.lockfile import RELOCK, Lock, LockedPatch, LockedReplacement, Pinned
 from xls.cabin.manifest import Dependency, Manifest, Workspace, invalid
 from xls.cabin.observing import Observer
 from xls.cabin.options import Options
-from xls.cabin.registry import Archive, Registry
-from xls.cabin.resolving import RELOCK, Chosen, Request, Resolver
 from xls.cabin.settings import Settings, config_files
 from xls.cabin.workspace import Manifests, real, require_no_root_tables
 from xls.model.errors import XlsError, suggest
@@ -23,6 +26,11 @@ from xls.model.graphs import reachable
 from xls.model.platform import Platform
 from xls.model.report import Reporter
 from xls.net.urls import Mirrors, redact
+
+if TYPE_CHECKING:
+    from xls.cabin.cache import SourceCache
+    from xls.cabin.registry import Registry
+    from xls.cabin.resolving import Chosen, Request
 
 
 class Project:
@@ -42,6 +50,8 @@ class Project:
 
     @cached_property
     def cache(self) -> SourceCache:
+        from xls.cabin.cache import SourceCache
+
         settings, frozen = self.settings, self.options.frozen
         return SourceCache(
             settings.cache_dir, self.report, self._mirrors, offline=settings.offline, frozen=frozen
@@ -58,11 +68,11 @@ class Project:
         if not (options.package or options.workspace or options.default_members):
             members = self.manifests.members.values()
             place = self.root.folder if options.manifest_path else here
-            nearest = next(
-                (one for one in (place, *place.parents) if (one / m.FILE).exists()), place
-            )
-            choices = [member for member in members if member.folder == nearest] or choices
-            if nearest != self.root.folder and choices is self.selected:
+            with_manifest = (one for one in (place, *place.parents) if (one / m.FILE).exists())
+            nearest = next(with_manifest, place)
+            if found := [member for member in members if member.folder == nearest]:
+                choices = found
+            elif nearest != self.root.folder:
                 cause = f"{nearest} is no member of the workspace {self.root.file}"
                 raise XlsError("no-package", cause, f"add --manifest-path {nearest / m.FILE}")
         if len(choices) != 1:
@@ -91,9 +101,7 @@ class Project:
             if dependency.source == m.PATH:
                 package = self._local(owner.manifest, dependency)
             else:
-                port = ports.find(owner.manifest, dependency, self.observer)
-                manifest = self.manifests.load(port.prepare(self.cache)) if fetch else port.overlay
-                package = Package(manifest, g.PORTED)
+                package = self._ported(owner.manifest, dependency, fetch)
             if package.name != dependency.name:
                 problem = f"{package.manifest.file} is the package {package.name}"
                 raise invalid(owner.manifest.file, dependency.key, problem, "use that name")
@@ -115,6 +123,13 @@ class Project:
                 require_no_root_tables(manifest)
             self._located[key] = Package(manifest, g.MEMBER if is_member else g.LOCAL)
         return self._located[key]
+
+    def _ported(self, owner: Manifest, dependency: Dependency, fetch: bool) -> Package:
+        from xls.cabin import ports
+
+        port = ports.find(owner, dependency, self.observer)
+        manifest = self.manifests.load(port.prepare(self.cache)) if fetch else port.overlay
+        return Package(manifest, g.PORTED)
 
     def patched(self, name: str) -> Manifest | None:
         patch = self.patches.get(name)
@@ -143,7 +158,7 @@ class Project:
         summary = chosen.release.summary
         if not fetch:
             return Package(summary, g.REGISTRY, is_summary=True)
-        archive = archive_of(chosen)
+        archive = chosen.require_archive()
         needs = {dev: _requirements(summary, dev=dev) for dev in (False, True)}
         # Cabin's older archives leave `workspace = true` for the index to fill in.
         workspace = Workspace(dependencies=needs[False], dev_dependencies=needs[True])
@@ -155,17 +170,28 @@ class Project:
 
     def fetched(self, *, dev: bool = False) -> Graph:
         """The whole graph, with all its sources."""
-        graph = self.graph(self.resolve(dev=dev), dev=dev, fetch=True)
-        for owner, dependency in graph.unresolved:
+        graph = self.graph(dev=dev, fetch=True)
+        if not self._needs_lock(graph):
+            return graph
+        graph = self.graph(self._relock(dev=dev), dev=dev, fetch=True)
+        if graph.unresolved:
+            owner, dependency = graph.unresolved[0]
             problem = "the registry's index says otherwise"
             raise invalid(owner.manifest.file, dependency.key, problem, "publish it again")
         return graph
 
-    def resolve(self, *, dev: bool = False, always_lock: bool = False) -> dict[str, Chosen]:
+    def resolve(self, *, always_lock: bool = False) -> dict[str, Chosen]:
         """Choose releases and bring the lock up to date. A project that needs none gets no lock,
         unless `always_lock`."""
-        if not (always_lock or (self.patches and self.lock) or self.graph(dev=dev).unresolved):
-            return {}
+        if always_lock or self._needs_lock(self.graph()):
+            return self._relock(dev=False)
+        return {}
+
+    def _needs_lock(self, graph: Graph) -> bool:
+        """A lock that exists also records the patches."""
+        return bool(graph.unresolved or (self.patches and self.lock))
+
+    def _relock(self, *, dev: bool) -> dict[str, Chosen]:
         if self.settings.locked and self.lock is None:
             raise XlsError("locked", f"{self.lock_path} does not exist", RELOCK)
         pins = self.lock.pins if self.lock else {}
@@ -176,9 +202,11 @@ class Project:
     def update(self, names: Collection[str] | None) -> dict[str, Chosen]:
         """Resolve without the pins of these direct dependencies; with None, without any."""
         declared = self._declared_names()
-        for name in set(names or ()) - declared:
-            remedy = suggest(name, declared, "name one of those, or update them all")
-            raise XlsError("no-package", f"{name} is no direct dependency with a version", remedy)
+        for name in names or ():
+            if name not in declared:
+                cause = f"{name} is no direct dependency with a version"
+                remedy = suggest(name, declared, "name one of those, or update them all")
+                raise XlsError("no-package", cause, remedy)
         old = self.lock.pins if self.lock else {}
         pins = {name: pin for name, pin in old.items() if names and name not in names}
         chosen, found = self._choose(pins, self.options, dev=False)
@@ -197,6 +225,9 @@ class Project:
     def _choose(
         self, pins: Mapping[str, Pinned], options: Options, *, dev: bool
     ) -> tuple[dict[str, Chosen], dict[str, Pinned]]:
+        """The release of each versioned package that `options` select, and its pin."""
+        from xls.cabin.resolving import Resolver
+
         graph = self.graph(dev=dev, options=options)
         if not graph.unresolved:
             return {}, {}
@@ -212,15 +243,16 @@ class Project:
         return chosen, {name: one.pin(graph.below(name)) for name, one in chosen.items()}
 
     def _registry(self, request: Request) -> Registry:
+        from xls.cabin.registry import Registry
+
         index, _ = self.settings.index()
         if index is None:
-            raise invalid(
-                request[0].manifest.file,
-                request[1].key,
-                "it has a version, and no registry is set",
-                "name one with --index-path DIR or --index-url URL, or with index-path or "
-                "index-url under [registry] in .cabin/config.toml",
-            )
+            owner, dependency = request
+            remedy = "with index-path or index-url under [registry] in .cabin/config.toml"
+            if self.options.start is None:  # `xls build` lacks these flags.
+                remedy = f"with --index-path DIR or --index-url URL, or {remedy}"
+            problem = "it has a version, and no registry is set"
+            raise invalid(owner.manifest.file, dependency.key, problem, f"name one {remedy}")
         if index.kind == "index-url" and self.settings.offline:
             raise XlsError(
                 "offline",
@@ -265,7 +297,8 @@ class Project:
                     names.add(dependency.name)
                 elif folder not in seen and self.observer.exists(folder / m.FILE):
                     seen.add(folder)
-                    queue += [self.manifests.load(folder)] if dependency.source == m.PATH else []
+                    if dependency.source == m.PATH:
+                        queue.append(self.manifests.load(folder))
         return names
 
     def _save(self, new: Lock) -> None:
@@ -289,10 +322,3 @@ class Project:
 
 def _requirements(summary: Manifest, *, dev: bool) -> dict[str, str]:
     return {one.name: str(one.requirement) for one in summary.dependencies if one.dev == dev}
-
-
-def archive_of(chosen: Chosen) -> Archive:
-    if chosen.archive is None or not chosen.archive.location:
-        cause = f"the registry has no archive with a checksum for {chosen.release.summary}"
-        raise XlsError("bad-index", cause, "publish it again, or use another version")
-    return chosen.archive

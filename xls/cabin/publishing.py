@@ -10,7 +10,7 @@ from typing import Any
 import msgspec
 
 from xls.cabin.packaging import Packed, encode_json
-from xls.cabin.project import Project, archive_of
+from xls.cabin.project import Project
 from xls.cabin.registry import CONFIG, SCHEMA, Layout, PackageFile, checked_layout, decode
 from xls.cabin.semver import sort_key
 from xls.cabin.tables import is_package_name
@@ -97,7 +97,7 @@ def publish(
         if _revision(checksum) in revisions:
             return artifact
         if version in versions and not (new_revision and revisions and packed.format == "zip"):
-            remedy = "raise the version" + ", or add --new-revision" * bool(revisions)
+            remedy = "raise the version" + (", or add --new-revision" if revisions else "")
             raise XlsError("exists", f"{folder} has {packed.manifest} already", remedy)
         if known and _needs(known) != _needs(packed.entry):
             cause = f"the dependencies or features of {packed.manifest} have changed"
@@ -131,7 +131,7 @@ def vendor(project: Project, folder: Path) -> list[str]:
         write_atomically(record, _encoded(_Vendored(SCHEMA, [])))
     entries = []
     for name, one in chosen.items():
-        summary, archive = one.release.summary, archive_of(one)
+        summary, archive = one.release.summary, one.require_archive()
         checksum, entry = str(archive.checksum), dict(one.release.entry)
         artifact = registry.artifact(name, summary.version, checksum, archive.format)
         source = {"source": registry.source(name, artifact, archive.format)}
@@ -159,7 +159,6 @@ def _drop(registry: FileRegistry, old: _VendorEntry, kept: list[_VendorEntry]) -
         with suppress(OSError):
             (registry.folder / old.source).unlink()
             (registry.folder / old.source).parent.rmdir()
-    if list(registry.versions(old.name)) == [old.version] and all(
-        one.name != old.name for one in kept
-    ):
+    is_kept = any(one.name == old.name for one in kept)
+    if not is_kept and list(registry.versions(old.name)) == [old.version]:
         registry.index_of(old.name).unlink()

@@ -16,6 +16,7 @@ import tomlkit
 from msgspec.structs import replace
 
 from xls.archives.folder import walk
+from xls.build.root import dep_variable
 from xls.cabin import configuring, planner, writer
 from xls.cabin import graph as g
 from xls.cabin import manifest as m
@@ -109,10 +110,10 @@ class _Staged:
                 continue
             if path.is_file():
                 shutil.copyfile(path, to / path.name)
-            elif path.is_dir() and not any(
-                one.is_relative_to(real(path)) for one in (real(folder), to)
-            ):
-                self._copy(path, to / path.name)
+            elif path.is_dir():
+                would_loop = any(one.is_relative_to(real(path)) for one in (real(folder), to))
+                if not would_loop:
+                    self._copy(path, to / path.name)
 
     def _within_sandbox(self, setup: Setup) -> Setup:
         packages = {}
@@ -188,12 +189,12 @@ class _Staged:
         programs = [tools.programs[kind] for kind in self._setup.tools]
         programs.append(tools.find(["ninja"], "the build"))
         # The project's other libraries may be included or linked with no word to pkg-config.
-        own = [entry for place in tools.places[: tools.has_manifest] for entry in place.entries]
+        project_places = tools.places[:1] if tools.has_manifest else []
+        own = [entry for place in project_places for entry in place.entries]
         libraries = [one for one in own if "include" in one.manifest.interface.exports]
         linked = {one.id for one in libraries if not one.manifest.interface.compiler}
         links = (
-            f'ln -s "$DEP_{re.sub("[^A-Z0-9]", "_", name.upper())}" libraries/{name}\n'
-            for name in sorted(self._libraries)
+            f'ln -s "${dep_variable(name)}" libraries/{name}\n' for name in sorted(self._libraries)
         )
         return Recipe(
             main,

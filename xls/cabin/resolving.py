@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from xls.cabin.conditions import Facts
 from xls.cabin.graph import Package
-from xls.cabin.lockfile import FILE, Pinned
+from xls.cabin.lockfile import FILE, RELOCK, Pinned
 from xls.cabin.manifest import VERSION, Dependency, Manifest, invalid
 from xls.cabin.registry import Archive, Registry, Release
 from xls.model.candidate import Candidate
@@ -16,12 +16,17 @@ from xls.resolve.demands import Unsolvable
 from xls.resolve.solver import solve
 
 Request = tuple[Package, Dependency]
-RELOCK = f"run the same command without --locked or --frozen, and commit {FILE}"
 
 
 class Chosen(Value, frozen=True):
     release: Release
     archive: Archive | None
+
+    def require_archive(self) -> Archive:
+        if self.archive is None or not self.archive.location:
+            cause = f"the registry has no archive with a checksum for {self.release.summary}"
+            raise XlsError("bad-index", cause, "publish it again, or use another version")
+        return self.archive
 
     def pin(self, dependencies: Sequence[str]) -> Pinned:
         summary, checksum = self.release.summary, str(self.archive.checksum) if self.archive else ""

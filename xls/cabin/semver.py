@@ -42,7 +42,9 @@ class Bound(Value, frozen=True):
 
     def allows(self, key: Key) -> bool:
         own = _key(self.numbers, self.labels)
-        return ("=" if key == own else "<" if key < own else ">") in self.operator
+        if key == own:
+            return "=" in self.operator
+        return ("<" if key < own else ">") in self.operator
 
     @property
     def version(self) -> str:
@@ -61,12 +63,14 @@ class Requirement(Range, frozen=True):
         words = re.sub(r"(?<=[=<>^~])\s+", "", text).replace(",", " ").split()
         if not words:
             raise ValueError(text)
-        bounds = [bound for word in words if word not in "*xX" for bound in _bounds(word)]
+        comparators = [word for word in words if word not in ("*", "x", "X")]
+        bounds = [bound for comparator in comparators for bound in _bounds(comparator)]
         return cls(text=text.strip(), bounds=tuple(bounds))
 
     def allows(self, version: str) -> bool:
         key = sort_key(version)
         numbers, is_release, _ = key
+        # A pre-release fits only if a bound names a pre-release of the same version.
         invited = any(bound.labels and bound.numbers == numbers for bound in self.bounds)
         return (is_release or invited) and all(bound.allows(key) for bound in self.bounds)
 

@@ -66,7 +66,7 @@ class ConfigFile(Value, frozen=True):
 
 class Patch(Value, frozen=True):
     file: Path
-    """That declares it."""
+    """The manifest or config file that declares it."""
     provenance: str
     path: str
 
@@ -232,8 +232,10 @@ class Settings:
 
     @property
     def replacements(self) -> list[Replacement]:
+        if self.options.no_patches:
+            return []
         found = []
-        for file in () if self.options.no_patches else self.files:
+        for file in self.files:
             for written, table in file.config.source_replacement.items():
                 location = written.rstrip("/") if "://" in written else str(file.place(written))
                 key = f"source-replacement.{written!r}"
@@ -247,8 +249,13 @@ class Settings:
         path, url = self.options.index_path, self.options.index_url
         if path and url:
             raise UsageError("--index-path and --index-url both name a registry", "drop one")
-        index = Index(str(absolute(path)), str(path)) if path else _url(url) if url else None
-        index = index or self._configured(lambda one: _index(one, "registry", one.config.registry))
+        index: Index | None
+        if path:
+            index = Index(str(absolute(path)), str(path))
+        elif url:
+            index = _url(url)
+        else:
+            index = self._configured(lambda file: _index(file, "registry", file.config.registry))
         by_original = {one.original.location: one for one in reversed(self.replacements)}
         used: list[Replacement] = []
         while index and (replacement := by_original.get(index.location)):

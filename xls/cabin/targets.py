@@ -88,8 +88,9 @@ class Closure:
         return [unit for unit in units if unit.target.kind in m.LINKABLE]
 
     def _meaning(self, unit: Unit, use: Use) -> Unit | None:
-        """None for a dependency that is only for another platform."""
-        owner, (name, colon, target) = unit.package, use.name.rpartition(":")
+        """The target that an item of `deps` names; None if it is only for another platform."""
+        owner = unit.package
+        name, colon, target = use.name.rpartition(":")
         if not colon and target in owner.manifest.targets:
             return Unit(owner, owner.manifest.targets[target])
         name = name if colon else target
@@ -171,10 +172,12 @@ class Closure:
 
 
 def _interface(target: Target, language: Language, *, is_alone: bool) -> Interface | None:
-    """What it asks of a consumer in `language`, which may be that consumer's only one."""
+    """The standards of `language` in which a library can be used; None if it sets no limit.
+    `is_alone` says that the target which uses it has no source in the other language."""
     declared, own = target.interfaces.get(language.key), target.languages
     if declared:
-        return declared if language in own or not own or is_alone or not declared.lowest else None
+        applies = language in own or not own or is_alone or not declared.lowest
+        return declared if applies else None
     if not (target.standards or target.interfaces):
         return None
     if language in own:

@@ -20,7 +20,7 @@ from xls.model.value import Value
 from xls.store.entry import Entry
 
 _USUAL = {"cc": ("cc", "clang", "gcc"), "cxx": ("c++", "clang++", "g++"), "ar": ("ar", "llvm-ar")}
-_GIVERS = {
+_PROVIDERS = {
     "gcc": ("cc", "c++", "gcc", "g++", "ar", "gcc-ar"),
     "clang": ("clang", "clang++", "clang-format", "clang-tidy", "llvm-ar"),
     "ninja": ("ninja",),
@@ -81,6 +81,7 @@ class Tools:
 
     @property
     def has_manifest(self) -> bool:
+        """Whether an `xls.toml` lies beside the root's `cabin.toml`."""
         return (self._project.root.folder / PROJECT_FILE).exists()
 
     def exports(self, kind: str) -> list[str]:
@@ -93,7 +94,9 @@ class Tools:
         ]
 
     def _on_path(self, name: str) -> Iterator[Program]:
-        for folder in () if self.stored_only else os.get_exec_path():
+        if self.stored_only:
+            return
+        for folder in os.get_exec_path():
             path = os.path.abspath(os.path.join(folder, name))
             is_there = self._observer.exists(path) and os.path.isfile(path)
             is_shim = (read_link(path) or "").endswith(f".xls/{LAUNCHER}")
@@ -103,7 +106,8 @@ class Tools:
     def _in(self, place: Place, names: Sequence[str]) -> Iterator[Program]:
         for name in names:
             if name in place.commands:
-                self._observer.exists(path := str(place.folder / "bin" / name))
+                path = str(place.folder / "bin" / name)
+                self._observer.exists(path)
                 yield Program(path, place.commands[name])
 
     def present(self, names: Sequence[str]) -> Iterator[Program]:
@@ -136,7 +140,7 @@ class Tools:
                 return found
         series = re.fullmatch(r"(.*)-(\d+)", name)
         command, version = (series[1], f"@{series[2]}") if series else (name, "")
-        package = next((tool for tool, commands in _GIVERS.items() if command in commands), None)
+        package = next((tool for tool, commands in _PROVIDERS.items() if command in commands), None)
         if package is None:
             return None
         self._taken.append(self.supply.from_store(Spec.parse(package + version)))
@@ -188,12 +192,10 @@ class Tools:
     @property
     def wrapper_choice(self) -> Wrapper | None:
         project = self._project
-        declared = (
-            one for condition, one in project.root.wrappers if condition.holds(project.facts)
-        )
         wrapper = project.settings.wrapper
-        if wrapper is None and (wrapper := next(declared, None)):
-            wrapper = Wrapper(self._from_root(wrapper.program), wrapper.only_cxx)
+        for condition, declared in project.root.wrappers:
+            if wrapper is None and condition.holds(project.facts):
+                wrapper = Wrapper(self._from_root(declared.program), declared.only_cxx)
         is_off = wrapper and wrapper.program.lower() in ("none", "off", "disabled")
         return None if is_off or self.stored_only else wrapper
 

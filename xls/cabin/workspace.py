@@ -62,7 +62,9 @@ class Manifests:
 
     def _around(self, folder: Path, document: dict[str, Any]) -> Workspace | None:
         """The workspace that a package lies in, if the package takes anything from one."""
-        for above in folder.parents if _inherits(document) else ():
+        if not _inherits(document):
+            return None
+        for above in folder.parents:
             file = above / FILE
             if self._observer.exists(file) and "workspace" in self._document(file):
                 return convert(self._document(file)["workspace"], Workspace, file, "workspace")

@@ -78,9 +78,11 @@ class _Sealer(Value, frozen=True):
     def fallbacks(self, env: Environment, newest: Generation) -> Iterator[tuple[int, Path]]:
         """The images of the generations that `newest` came from, nearest first."""
         parent = newest.parent
-        while earlier := [one for one in env.numbers() if parent is not None and one <= parent]:
-            number = earlier[-1]
-            parent = number - 1
+        for number in reversed(env.numbers()):
+            if parent is None:
+                return
+            if number > parent:  # If the parent has been collected, the one before it will do.
+                continue
             try:
                 generation = env.generation(number)
                 parent = generation.parent
@@ -152,8 +154,9 @@ def write_machine(
             shutil.copyfile(archive, new_initrd)
             for held, file in reversed(images):
                 new_disk.add(file, held)
-            for slot in new_disk.slots()[keep:] if keep else ():
-                new_disk.remove(slot)
+            if keep:
+                for slot in new_disk.slots()[keep:]:
+                    new_disk.remove(slot)
             new_disk.make_room(free)
             numbers = [slot.generation for slot in new_disk.slots()]
         cmdline = f"console={_CONSOLES[target.machine]} quiet\n"

@@ -124,7 +124,8 @@ def vendor(
             realiser.realise_together(steps)
         for platform in platforms:
             packer = Packer(transaction, context.find_program, platform.name)
-            Releaser(publisher, packer, True, context.project).release(realisers[platform].entries)
+            releaser = Releaser(publisher, packer, replace=True, project=context.project)
+            releaser.release(realisers[platform].entries)
         key = publisher.signers[0].public
         table = {"path": os.path.relpath(folder.resolve(), project.folder), "key": key}
         noted = project.changed_by(lambda document: document.setdefault("vendor", {}).update(table))
@@ -150,9 +151,9 @@ def bundle(
         home = bundles.OCI_HOME if oci else ""
         bundles.assemble(store, closure, contents, folder, home=home)
         if target != sources.context.host:
-            bundles.exchange_programs(
-                folder, cross_compiled(sources.context, transaction.scratch())
-            )
+            compiled = cross_compiled(sources.context, transaction.scratch())
+            bundles.exchange_programs(folder, compiled)
+            bundles.note_platform(folder, target)
         if oci:
             bundles.write_oci(folder, new, transaction.scratch(), target, output.name)
         else:

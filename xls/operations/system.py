@@ -67,10 +67,8 @@ class System(Value, frozen=True):
 
     def _mount_for(self, contents: Contents, machine: Machine, *, again: bool = False) -> None:
         """Have the store be what a generation needs: an image, or the folder beneath."""
-        mounts, wanted = (
-            Mounts(self.store),
-            contents.image and f"{contents.image} {contents.overlay}",
-        )
+        mounts = Mounts(self.store)
+        wanted = f"{contents.image} {contents.overlay}" if contents.image else ""
         path = self._image_path(contents.image)
         if mounts.current() == wanted and not again:
             return
@@ -125,7 +123,11 @@ class System(Value, frozen=True):
         *,
         again: bool = False,
     ) -> Change:
-        """Mount, check, switch, then write units and modules. A refusal changes nothing."""
+        """Mount, check, switch, then write units and modules. A refusal changes nothing.
+
+        `change` switches the generation. It is given a function, which it calls with the new
+        contents before it does so. With `again`, an image that is mounted is mounted afresh.
+        """
         before = None
         with suppress(XlsError):  # A damaged generation can still be left.
             before = self.envs[SYSTEM].contents()
@@ -133,7 +135,8 @@ class System(Value, frozen=True):
 
         def first(contents: Contents) -> None:
             self._mount_for(contents, machine, again=again)
-            steps.extend(self._plan(contents, machine) if machine.init else ())
+            if machine.init:
+                steps.extend(self._plan(contents, machine))
 
         try:
             changed = change(first)
@@ -146,6 +149,7 @@ class System(Value, frozen=True):
         return changed
 
     def _plan(self, contents: Contents, machine: Machine) -> list[Callable[[], None]]:
+        """Check the services and modules, and give the steps that write them."""
         entries = [self.store.get(tool.entry) for tool in contents.active.values()]
         folder, release = Path(machine.unit_folder), machine.kernel or os.uname().release
         units = services.plan(self.store, entries, machine.init, folder)
@@ -164,24 +168,29 @@ class System(Value, frozen=True):
             lambda first: self.envs.roll_back(env, number, first=first),
         )
 
+    def _last_whole_generation(self) -> int | None:
+        """What was installed on an overlay has gone with it; the image's own generation has not."""
+        env = self.envs[SYSTEM]
+        number = env.current_number()
+        while True:
+            generation = env.generation(number or 0)
+            contents = generation.contents
+            if not contents.overlay or all(self.store.find(tool.entry) for tool in contents.tools):
+                return number
+            number = generation.parent
+
     def activate(self, number: int | None, *, init: str, unit_folder: str, kernel: str) -> Change:
         prepare(self.store)
         env, old = self.envs[SYSTEM], Machine.of(self.store)
         self.envs.create(env)
-        init = (
-            init or old.init or ("dinit" if Path(services.FOLDERS["dinit"]).is_dir() else "systemd")
-        )
+        usual_init = "dinit" if Path(services.FOLDERS["dinit"]).is_dir() else "systemd"
+        init = init or old.init or usual_init
         folder = unit_folder or (old.unit_folder if init == old.init else services.FOLDERS[init])
         kernel = "" if kernel == "running" else kernel or old.kernel
         machine = Machine(FORMAT, init, os.path.abspath(folder), kernel, old.keys)
         if number is None:
-            # What was installed on an overlay has gone with it; the image's own generation has not.
-            number = env.current_number()
             self._mount_for(env.contents(), machine)
-            while (held := env.generation(number or 0)).contents.overlay and not all(
-                self.store.find(tool.entry) for tool in held.contents.tools
-            ):
-                number = held.parent
+            number = self._last_whole_generation()
         change = self.roll_back(number, machine)
         if old.unit_folder not in ("", machine.unit_folder):
             services.apply({}, Path(old.unit_folder))

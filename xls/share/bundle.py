@@ -60,6 +60,15 @@ def exchange_programs(bundle: Path, foreign: Mapping[str, Path]) -> None:
                 write_atomically(bundle / folder / name, file.read_bytes(), mode=0o555)
 
 
+def note_platform(bundle: Path, target: Platform) -> None:
+    """On the wrong machine, no program of a bundle can start to explain itself. A file can."""
+    text = (
+        f"The commands in bin run only on {target.name}.\n"
+        'On another kind of machine they fail with "Exec format error".\n'
+    )
+    (bundle / f"ONLY-FOR-{target.name}.txt").write_text(text)
+
+
 def write_tar(folder: Path, top: str, stream: IO[bytes]) -> None:
     """The same bytes for the same files."""
     first_names: dict[int, str] = {}
@@ -90,7 +99,8 @@ def write_tar(folder: Path, top: str, stream: IO[bytes]) -> None:
 def write_tarball(folder: Path, output: Path, name: str) -> None:
     """`name` is the file's final name: it gives the top folder and the compression."""
     top = re.sub(r"\.(tar(\.\w+)?|tgz)$", "", name)
-    top += ".d" * (top == name)  # Else it could not be unpacked beside itself.
+    if top == name:  # It could not be unpacked beside itself.
+        top += ".d"
     with output.open("wb") as raw:
         stream: Any = raw
         if name.endswith((".gz", ".tgz")):
@@ -129,7 +139,8 @@ def write_oci(folder: Path, output: Path, scratch: Path, target: Platform, name:
 
     def blob(kind: str, document: object) -> dict[str, Any]:
         data = json.dumps(document).encode()
-        files[f"blobs/sha256/{(digest := hashlib.sha256(data).hexdigest())}"] = data
+        digest = hashlib.sha256(data).hexdigest()
+        files[f"blobs/sha256/{digest}"] = data
         return descriptor(f"{kind}.v1+json", digest, len(data))
 
     config = {
@@ -159,11 +170,11 @@ def write_oci(folder: Path, output: Path, scratch: Path, target: Platform, name:
     files["manifest.json"] = json.dumps([for_docker]).encode()
     files["index.json"] = json.dumps({"schemaVersion": 2, "manifests": [tagged]}).encode()
     with tarfile.open(output, "w") as archive, scratch.open("rb") as layer_content:
-        members = [(path, len(data), io.BytesIO(data)) for path, data in files.items()]
-        for path, size, content in [
-            *members,
+        members: list[tuple[str, int, IO[bytes]]] = [
+            *((path, len(data), io.BytesIO(data)) for path, data in files.items()),
             (f"blobs/sha256/{layer}", scratch.stat().st_size, layer_content),
-        ]:
+        ]
+        for path, size, content in members:
             member = tarfile.TarInfo(path)
             member.size, member.mtime = size, MTIME
             archive.addfile(member, content)

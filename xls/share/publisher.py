@@ -72,10 +72,10 @@ class Publisher:
                     f"was ahead or ours is behind; {clock.SET_CLOCK}"
                 )
             releases = edit(list(index.releases))
-            same = tuple(releases) == index.releases and keys >= {
-                one.public for one in self.signers
-            }
-            return None if same else layout.seal(index, releases, self.signers)
+            is_signed = all(signer.public in keys for signer in self.signers)
+            if is_signed and tuple(releases) == index.releases:
+                return None
+            return layout.seal(index, releases, self.signers)
 
         self.storage.update(layout.index_path(name), change)
         self._touched.add(name)
@@ -119,12 +119,10 @@ def _listed(release: Release) -> dict[str, Any]:
 
 def rivals(releases: Sequence[Release], entry_id: str, platform: str) -> list[Release]:
     """The other builds that are on offer under the same name and version."""
-    same = (
-        one for one in releases if one.build.id.rpartition("-")[0] == entry_id.rpartition("-")[0]
-    )
-    return [
-        r for r in same if r.build.platform == platform and not r.hidden and r.build.id != entry_id
-    ]
+    versioned = entry_id.rpartition("-")[0]
+    offered = (one for one in releases if one.build.platform == platform and not one.hidden)
+    others = (one for one in offered if one.build.id != entry_id)
+    return [one for one in others if one.build.id.rpartition("-")[0] == versioned]
 
 
 def clash(entry_id: str) -> XlsError:
@@ -134,7 +132,10 @@ def clash(entry_id: str) -> XlsError:
 
 
 def adding(new: Release, signers: Sequence[Signer], *, asked: bool, replace: bool) -> Edit:
-    """A dependency never displaces what is on offer, and an old build stays for lockfiles."""
+    """The edit that adds a release. It is `asked` for, or else is a dependency of one that is.
+
+    A dependency never displaces what is on offer. A displaced build stays, hidden, for lockfiles.
+    """
 
     def edit(releases: list[Release]) -> list[Release]:
         build = new.build

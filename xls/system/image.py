@@ -22,7 +22,8 @@ from xls.store.entry import Entry
 from xls.store.store import Store
 
 FORMAT = 1
-_MAGIC, PURPOSE = b"XLSIMAGE", "xls-image 1"
+PURPOSE = "xls-image 1"
+_MAGIC = b"XLSIMAGE"
 _MAX_TRAILER = 16 << 20
 
 

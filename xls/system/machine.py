@@ -1,4 +1,4 @@
-"""What a machine was last told at an activation or mount."""
+"""`machine.json`: the options that `system activate` and `system mount` remember."""
 
 from xls.fs.documents import decode_record, encode_record
 from xls.fs.files import write_atomically
@@ -9,7 +9,7 @@ FORMAT = 1
 
 
 class Machine(Value, frozen=True):
-    """What the last activation and mount were told; a rollback or a boot is told the same."""
+    """A rollback, and the activation after a boot, use these again."""
 
     format: int
     init: str = ""

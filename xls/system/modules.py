@@ -4,6 +4,7 @@ import gzip
 import lzma
 import posixpath
 import re
+import zlib
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
@@ -42,7 +43,7 @@ def _release(module: Path) -> str:
     """The kernel that a module says it was built for."""
     try:
         found = re.search(rb"\0vermagic=([!-~]+)", unpacked(module))
-    except (OSError, EOFError, lzma.LZMAError, zstd.ZstdError):
+    except (OSError, EOFError, zlib.error, lzma.LZMAError, zstd.ZstdError):
         found = None
     return found[1].decode() if found else "no kernel"
 
@@ -52,8 +53,9 @@ def plan(
 ) -> dict[str, Path]:
     """The tree's files, by their path below `lib/modules/RELEASE`."""
     files = {}
-    for entry in entries:
-        for path, node in entry.nodes.items() if entry.name.startswith(KIND) else ():
+    packages = [entry for entry in entries if entry.name.startswith(KIND)]
+    for entry in packages:
+        for path, node in entry.nodes.items():
             if not isinstance(node, File) or not belongs_in_tree(path):
                 continue
             if name_of(path) and (built_for := _release(entry.path / path)) != release:

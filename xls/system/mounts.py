@@ -42,15 +42,8 @@ class Mounts:
         _run("mount", "-t", "tmpfs", "-o", "mode=0755,nosuid,nodev", _SOURCE, layers)
         for folder in ("lower", "upper", "work"):
             (layers / folder).mkdir()
-        _run(
-            "mount",
-            "-t",
-            "squashfs",
-            "-o",
-            "loop,ro,nosuid,nodev",
-            image,
-            layers / "lower" if overlay else root,
-        )
+        place = layers / "lower" if overlay else root
+        _run("mount", "-t", "squashfs", "-o", "loop,ro,nosuid,nodev", image, place)
         if overlay:  # Relative names, since a comma in the root's would end an option.
             options = "lowerdir=lower,upperdir=upper,workdir=work,nosuid,nodev"
             _run("mount", "-t", "overlay", "-o", options, _SOURCE, root, cwd=layers)

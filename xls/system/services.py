@@ -32,31 +32,41 @@ def invocation(
     places = {"XLINGS_HOME": str(store.home), "XLINGS_DATA": f"{store.home}/data"}
     words: list[str] = []
     env = dict(inherited)
+    # Each field is a letter and its text. store_layout.md says what the letters mean.
     for field in TableWriter(store, [entry]).record(entry, command):
-        if field[0] not in "xasdpfk":
-            continue
-        text = placeholders.substitute(
-            field[1:], lambda name: placeholders.quote(places[name])
-        ).replace("$$", "$")
-        name, _, value = text.partition("=")
-        if field[0] == "k":
+        letter = field[0]
+        if letter == "k":
             cause = f"{service.command} of {entry} runs only through a shim"
             raise XlsError("bad-service", cause, "have the service run a script that calls it")
-        if field[0] in "xa":
+        if letter not in "xasdpf":
+            continue
+        text = placeholders.substitute(field[1:], lambda name: placeholders.quote(places[name]))
+        text = text.replace("$$", "$")
+        name, _, value = text.partition("=")
+        if letter in "xa":  # The program, and its arguments.
             words.append(text)
-        elif field[0] == "s" or name not in env:
+        elif letter == "s" or name not in env:
             env[name] = value
-        elif field[0] != "d":
-            env[name] = f"{value}:{env[name]}" if field[0] == "p" else f"{env[name]}:{value}"
+        elif letter == "p":
+            env[name] = f"{value}:{env[name]}"
+        elif letter == "f":
+            env[name] = f"{env[name]}:{value}"
     return words, env
 
 
-def systemd_word(text: str, *, command: bool = False) -> str:
-    """`text` as one word that systemd expands to itself."""
-    escaped = re.sub(r'[\\"\x00-\x1f\x7f]', lambda match: f"\\x{ord(match[0]):02x}", text).replace(
-        "%", "%%"
-    )
-    return f'"{escaped.replace("$", "$$") if command else escaped}"'
+def _systemd_word(text: str, *, argument: bool = False) -> str:
+    """`text` as one word that systemd expands to itself. Only in an argument is `$` special."""
+    escaped = re.sub(r'[\\"\x00-\x1f\x7f]', lambda match: f"\\x{ord(match[0]):02x}", text)
+    escaped = escaped.replace("%", "%%")
+    if argument:
+        escaped = escaped.replace("$", "$$")
+    return f'"{escaped}"'
+
+
+def _systemd_command(words: Sequence[str]) -> str:
+    program, *arguments = words
+    quoted = [_systemd_word(word, argument=True) for word in arguments]
+    return " ".join([_systemd_word(program), *quoted])
 
 
 def _systemd(
@@ -68,16 +78,17 @@ def _systemd(
         "[Unit]",
         f"Description={description}",
         f"After={' '.join(['xls-activate.service', *after])}",
+        "",
+        "[Service]",
+        f"ExecStart={_systemd_command(words)}",
+        *(f"Environment={_systemd_word(f'{key}={value}')}" for key, value in env.items()),
     ]
-    arguments = (systemd_word(word, command=True) for word in words[1:])
-    lines += ["", "[Service]", f"ExecStart={' '.join([systemd_word(words[0]), *arguments])}"]
-    lines += [f"Environment={systemd_word(f'{key}={value}')}" for key, value in env.items()]
-    lines += [f"User={service.user}"] * bool(service.user) + [
-        "Restart=on-failure"
-    ] * service.restart
-    return {
-        f"{name}.service": "\n".join([*lines, "", "[Install]", "WantedBy=multi-user.target", ""])
-    }
+    if service.user:
+        lines.append(f"User={service.user}")
+    if service.restart:
+        lines.append("Restart=on-failure")
+    lines += ["", "[Install]", "WantedBy=multi-user.target", ""]
+    return {f"{name}.service": "\n".join(lines)}
 
 
 def _dinit_word(text: str) -> str:
@@ -180,7 +191,7 @@ def apply(files: Mapping[str, str], folder: Path) -> None:
 
 
 def boot_unit(command: Sequence[str], root: Path) -> str:
-    start = " ".join(systemd_word(word) for word in (*command, "system", "activate"))
+    start = _systemd_command([*command, "system", "activate"])
     return f"""\
 [Unit]
 Description=Bring up the xls system generation
@@ -191,7 +202,7 @@ Before=sysinit.target systemd-modules-load.service
 [Service]
 Type=oneshot
 RemainAfterExit=yes
-Environment={systemd_word(f"XLS_SYSTEM_ROOT={root}")}
+Environment={_systemd_word(f"XLS_SYSTEM_ROOT={root}")}
 ExecStart={start}
 
 [Install]

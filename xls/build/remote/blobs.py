@@ -42,7 +42,7 @@ class InputFile(Value, frozen=True):
 
 
 class Sealed(Value, frozen=True):
-    """A folder that is complete."""
+    """An `InputFolder` to which nothing more is added, and which so has a digest."""
 
     listing: Blob
     blobs: Mapping[str, Blob]
@@ -50,6 +50,8 @@ class Sealed(Value, frozen=True):
 
 
 class InputFolder:
+    """A folder of an action's input, while it is being put together."""
+
     def __init__(self) -> None:
         self._items: dict[str, InputFile | Link | Sealed | InputFolder] = {}
 

@@ -17,7 +17,7 @@ from xls.net.connections import HOST_BUNDLES
 Result = TypeVar("Result")
 Code = grpc.StatusCode
 _CODES = {code.value[0]: code for code in Code}
-_PASSING = (
+_TRANSIENT = (
     *(Code.UNAVAILABLE, Code.DEADLINE_EXCEEDED, Code.ABORTED, Code.CANCELLED),
     *(Code.INTERNAL, Code.UNKNOWN, Code.RESOURCE_EXHAUSTED),
 )
@@ -99,7 +99,7 @@ class Connection:
     def retrying(
         self, attempt: Callable[[], Result], *, progress: Callable[[], int] = lambda: 0
     ) -> Result:
-        """Repeat `attempt` while it fails in a way that may pass. The count of failures starts
+        """Repeat `attempt` while it fails with a transient error. The count of failures starts
         again whenever `progress` has risen."""
         failures, reached = 0, progress()
         while True:
@@ -111,7 +111,7 @@ class Connection:
             self.check_stopped()
             if progress() > reached:
                 failures, reached = 0, progress()
-            if refusal.code not in _PASSING or failures == len(self._pauses):
+            if refusal.code not in _TRANSIENT or failures == len(self._pauses):
                 raise self._error(refusal)
             if failures == 0 and self._pauses is _PAUSES:
                 self.report.warn(f"trying {self.server} again, after: {self._said(refusal)}")
@@ -123,6 +123,7 @@ class Connection:
             raise KeyboardInterrupt
 
     def _said(self, refusal: Refusal) -> str:
+        """The server's message on one line, without any credential that it repeats."""
         said = " ".join(refusal.message.split())
         for _, value in self.server.headers:
             if len(value) > 3:

@@ -78,6 +78,7 @@ class RemoteExecutor(Value, frozen=True):
         self, derivation: Derivation, inputs: Inputs, phases: Sequence[str], folder: Path, log: Path
     ) -> Output:
         connection = self.cluster.connection
+        # Each build needs a callable of its own, and bound methods compare as equal.
         with ended_by(lambda: connection.stopped.set()):
             output = _RemotePhases(self, derivation, inputs, folder, log).run(phases)
         return replace(output, built_by=str(connection.server))
@@ -145,10 +146,10 @@ class _RemotePhases(Phases):
         snapshot = worker.Snapshot(
             self._folder,
             dated=(*WRITABLE, root.out.name),
-            hollow=["source"] if only_strips else [],
+            emptied=["source"] if only_strips else [],
         )
         steps = [root.invocation(script.words, jobs)[0] for script in scripts]
-        script = worker.script(snapshot, steps, self._parts, salvage=self._executor.whole)
+        script = worker.script(snapshot, steps, self._parts, pack_on_failure=self._executor.whole)
         inputs = InputFolder()
         snapshot.add_to(inputs)
         inputs.add("run.sh", InputFile(Blob.of(script)))
@@ -189,6 +190,7 @@ class _RemotePhases(Phases):
         return True
 
     def _conclude(self, scripts: Sequence[Script], status: int, received: Path) -> None:
+        """Log what the action said, take its files, and raise its failure if it had one."""
         last = self._replay(scripts, received / "output")
         errors = (received / "errors").read_text(errors="replace").strip()
         archive = received / worker.RESULT

@@ -81,14 +81,14 @@ def _find(entry: Entry, name: str) -> str:
 
 
 class Snapshot:
-    """A build's folder, but for the content of its `hollow` parts. In the parts that are `dated`,
-    files keep their times, which `make` and archivers read."""
+    """A build's folder, as an action's input. The subfolders named in `emptied` are sent without
+    their content. In those named in `dated`, files keep their times, which `make` reads."""
 
-    def __init__(self, folder: Path, *, dated: Collection[str], hollow: Collection[str]) -> None:
+    def __init__(self, folder: Path, *, dated: Collection[str], emptied: Collection[str]) -> None:
         self._plain = InputFolder()
         self._times: dict[int, list[str]] = {}
         self._rest = io.BytesIO()
-        skipped = {f"{name}/{item}" for name in hollow for item in os.listdir(folder / name)}
+        skipped = {f"{name}/{item}" for name in emptied for item in os.listdir(folder / name)}
         with tarfile.open(fileobj=self._rest, mode="w", format=tarfile.GNU_FORMAT) as rest:
             for path, item in sorted(walk(folder, skipped), key=lambda found: found[0]):
                 self._add(path, item, rest)
@@ -132,20 +132,25 @@ class Snapshot:
 
 
 def script(
-    snapshot: Snapshot, steps: Sequence[Sequence[str]], parts: Sequence[str], *, salvage: bool
+    snapshot: Snapshot,
+    steps: Sequence[Sequence[str]],
+    parts: Sequence[str],
+    *,
+    pack_on_failure: bool,
 ) -> bytes:
     """`steps` are bubblewrap's command lines, and `parts` of the build's folder are the result.
-    With `salvage`, they are packed after a failure too."""
+    With `pack_on_failure`, they are packed after a failure too."""
     trial = Sandbox(BWRAP)
     trial.bind("tools", "/tools")
     trying = shlex.join(trial.command(["/tools/busybox", "true"], cwd="/", env={}))
     names = shlex.join(parts)
+    on_failure = "pack || :; " if pack_on_failure else ""
     lines = [
         _START,
         f"confined {trying} || {{ echo {NO_SANDBOX} >&2; exit 1; }}",
         f'pack() (cd {FOLDER} && "$box" chmod -R u+rwX {names} &&',
         f'    "$box" tar -cf ../{RESULT} {names})',
-        f"failed() {{ {'pack || :; ' if salvage else ''}echo {STEP_FAILED} >&2; exit $1; }}",
+        f"failed() {{ {on_failure}echo {STEP_FAILED} >&2; exit $1; }}",
         *snapshot.unpacking(),
     ]
     mark = STEP_MARK.decode().replace("\0", "\\000")

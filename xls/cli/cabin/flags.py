@@ -57,18 +57,19 @@ BUILDING = (
     *INDEX,
     *LOCKING,
 )
+_TYPES = get_type_hints(Options)
 _before_the_verb: dict[str, Any] = {}
 
 
 def taking(*names: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Give a verb these flags besides its own. They arrive together, as its first argument."""
-    types, defaults = get_type_hints(Options), Options()
+    defaults = Options()
     shared = [
         inspect.Parameter(
             name,
             inspect.Parameter.KEYWORD_ONLY,
             default=getattr(defaults, name),
-            annotation=Annotated[types[name], _FLAGS[name]],
+            annotation=Annotated[_TYPES[name], _FLAGS[name]],
         )
         for name in (*names, *EVERYWHERE)
     ]

@@ -31,5 +31,6 @@ def is_json(form: str) -> bool:
 def present(as_json: bool, facts: object, lines: Iterable[str]) -> None:
     if as_json:
         show_json(facts)
-    for line in () if as_json else lines:
-        show(line)
+    else:
+        for line in lines:
+            show(line)

@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from msgspec.structs import replace
 
 from xls.cabin.options import Options
 from xls.cabin.project import Project
-from xls.cabin.resolving import Chosen
 from xls.cabin.settings import absolute
 from xls.cli.cabin import flags as f
 from xls.cli.cabin.flags import flag, taking
@@ -17,10 +16,13 @@ from xls.cli.cabin.parameters import DryRun, Format, argument, group, is_json, p
 from xls.cli.output import show
 from xls.model.errors import UsageError
 
+if TYPE_CHECKING:
+    from xls.cabin.resolving import Chosen
+
 OutputDir = Annotated[Path | None, flag(metavar="DIR", text="Where to write, and not in ./dist.")]
 
 
-def _show_chosen(project: Project, chosen: Mapping[str, Chosen], as_json: bool) -> None:
+def _show_chosen(project: Project, chosen: Mapping[str, "Chosen"], as_json: bool) -> None:
     rows = [
         {
             "name": name,
@@ -42,7 +44,8 @@ def resolve(options: Options, form: Format = "human") -> None:
 
     Example: xls cabin resolve --index-path ../registry
     """
-    as_json, (project, _) = is_json(form), open_project(options)
+    as_json = is_json(form)
+    project, _ = open_project(options)
     _show_chosen(project, project.resolve(always_lock=True), as_json)
 
 
@@ -53,7 +56,8 @@ def update(options: Options, form: Format = "human") -> None:
 
     Example: xls cabin update --package acme/json
     """
-    as_json, (project, _) = is_json(form), open_project(replace(options, package=None))
+    as_json = is_json(form)
+    project, _ = open_project(replace(options, package=None))
     _show_chosen(project, project.update(options.package), as_json)
 
 
@@ -64,7 +68,8 @@ def fetch(options: Options, form: Format = "human") -> None:
 
     Example: xls cabin fetch --locked
     """
-    as_json, (project, _) = is_json(form), open_project(options)
+    as_json = is_json(form)
+    project, _ = open_project(options)
     chosen = project.resolve()
     project.graph(chosen, fetch=True)
     _show_chosen(project, chosen, as_json)

@@ -4,7 +4,7 @@ import os
 import posixpath
 import re
 import urllib.parse
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
 
@@ -23,7 +23,8 @@ from xls.sources.recipes.systems import with_default_steps
 
 CHECKS = ("libraries", "interpreters", "links", "build-paths")
 _SYSTEMS = ("linux", "gnu", "freebsd", "netbsd", "openbsd", "darwin", "macos", "solaris", "windows")
-_HOOKS = [f"{when}-{phase}" for phase in PHASES for when in ("before", "after")][:-1]
+_HOOKS = [f"{when}-{phase}" for phase in PHASES for when in ("before", "after")]
+_HOOKS.remove("after-ingest")
 
 
 class LoadedRecipe:
@@ -54,18 +55,10 @@ class LoadedRecipe:
     def _checked(self, recipe: Recipe) -> Recipe:
         if not recipe.version:
             raise XlsError("bad-recipe", "it has no version", 'add a line like version = "1.0"')
-        hooks = {
-            re.sub("^pre-", "before-", re.sub("^post-", "after-", k)): v
-            for k, v in recipe.hooks.items()
-        }
-        for given, known, kind in (
-            (recipe.steps, STEPS, "step"),
-            (hooks, _HOOKS, "hook"),
-            (recipe.skip_checks, CHECKS, "check"),
-        ):
-            for word in sorted(set(given) - set(known)):
-                remedy = suggest(word, known, f"use one of {', '.join(known)}")
-                raise XlsError("unknown-key", f"there is no {kind} called {word!r}", remedy)
+        hooks = {_hook_name(name): script for name, script in recipe.hooks.items()}
+        _require_known(recipe.steps, STEPS, "step")
+        _require_known(hooks, _HOOKS, "hook")
+        _require_known(recipe.skip_checks, CHECKS, "check")
         for text in (*recipe.deps, *recipe.linked_deps, *recipe.build_deps, *recipe.dev_deps):
             Spec.parse(text)
         for name in recipe.build_env:
@@ -74,6 +67,8 @@ class LoadedRecipe:
         words = {"name": name, "version": version, "arch": self.arch}
 
         def spelled(text: str) -> str:
+            """With `${name}`, `{name}`, `$name`, `@name@` and their like replaced."""
+
             def word(match: re.Match[str]) -> str:
                 return words[next(filter(None, match.groups())).lower()]
 
@@ -98,9 +93,9 @@ class LoadedRecipe:
         if repeated := [one for one in packages if packages.count(one) > 1]:
             cause = f"it builds two packages called {repeated[0]}"
             raise XlsError("bad-recipe", cause, "rename one in [split] or [staging]")
-        staging = recipe.staging
-        for path in (staging.folder, *staging.prefixes, *staging.parts.values()) if staging else ():
-            inside(path)
+        if staging := recipe.staging:
+            for path in (staging.folder, *staging.prefixes, *staging.parts.values()):
+                inside(path)
         return checked
 
     def _source(self, source: Upstream) -> Upstream:
@@ -162,21 +157,26 @@ class LoadedRecipe:
 
     def platform_mismatch(self) -> str:
         """Why it is not for this platform; "" if it is. `~word` excludes; other words allow."""
-
-        def holds(word: str) -> bool:
-            return word in ("any", "all", "linux", "gnu") or machine_name(word) == machine_name(
-                self.arch
-            )
-
+        own = {"any", "all", "linux", "gnu", machine_name(self.arch)}
         words = [word.lower() for word in self.recipe.arch]
-        plain = [word for word in words if not word.startswith("~")]
-        kinds = (
-            [word for word in plain if (word in _SYSTEMS) == system] for system in (True, False)
-        )
-        excluded = any(holds(word[1:]) for word in words if word.startswith("~"))
-        if excluded or any(kind and not any(map(holds, kind)) for kind in kinds):
-            return f"it is for {' '.join(words)}, and this is {self.arch} linux"
-        return ""
+        excluded = {machine_name(word[1:]) for word in words if word.startswith("~")}
+        allowed = {machine_name(word) for word in words if not word.startswith("~")}
+        systems, processors = allowed.intersection(_SYSTEMS), allowed.difference(_SYSTEMS)
+        is_allowed = all(not kind or kind & own for kind in (systems, processors))
+        if is_allowed and not excluded & own:
+            return ""
+        return f"it is for {' '.join(words)}, and this is {self.arch} linux"
+
+
+def _hook_name(written: str) -> str:
+    """`pre-` and `post-` may be written for `before-` and `after-`."""
+    return re.sub("^pre-", "before-", re.sub("^post-", "after-", written))
+
+
+def _require_known(given: Iterable[str], known: Sequence[str], kind: str) -> None:
+    if unknown := sorted(set(given) - set(known)):
+        remedy = suggest(unknown[0], known, f"use one of {', '.join(known)}")
+        raise XlsError("unknown-key", f"there is no {kind} called {unknown[0]!r}", remedy)
 
 
 def inside(path: str) -> str:

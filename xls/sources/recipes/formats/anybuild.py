@@ -19,6 +19,7 @@ _HOOKED = _PHASES | {"fetch": "fetch", "patch": "patch"}
 
 
 def _spec(word: str) -> str:
+    """A word of `DEPEND`, such as `>=zlib-1.2`, as xls writes it."""
     match = re.fullmatch(r"([<>]=?|=|)(.+?)(?:-(\d.*))?", word)
     assert match
     return f"{match[2]}@{match[1] or '>='}{match[3]}" if match[3] else match[2]
@@ -31,7 +32,9 @@ def _sources(path: Path, full: str, urls: list[str]) -> list[Upstream]:
         if one.name == "src" or re.match(rf"{re.escape(full)}\.(t|zip)", one.name)
     ]
     sources = [Upstream(url=url) for url in urls] or [Upstream(path=one.name) for one in local[:1]]
-    return sources + [Upstream(path="files")] * (path.parent / "files").is_dir()
+    if (path.parent / "files").is_dir():
+        sources.append(Upstream(path="files"))
+    return sources
 
 
 def read(path: Path, arch: str, evaluate: Evaluate) -> list[LoadedRecipe]:

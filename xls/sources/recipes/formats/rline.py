@@ -79,6 +79,7 @@ def _recipe(package: _Package, path: Path) -> Recipe:
         cause = f"{path}: {package.name} has the build type {kind!r}"
         raise XlsError("bad-recipe", cause, "use rust, make, meson or custom")
     rust, prefix = kind == "rust", inside(package.prefix.strip("/"))
+    build, install = (_RUST_BUILD, _RUST_INSTALL) if rust else ("", "")
     links = []
     for target, place in package.links.items():
         link, to = (inside(one.lstrip("/")) for one in (place, target))
@@ -94,8 +95,8 @@ def _recipe(package: _Package, path: Path) -> Recipe:
         build_deps=("rust",) if rust and not Path("/usr/bin/cargo").exists() else (),
         source=(_source(package, path),),
         steps={
-            "build": _script((package.build_cmd, *package.build), _RUST_BUILD * rust),
-            "install": _script((package.install_cmd, *package.install), _RUST_INSTALL * rust),
+            "build": _script((package.build_cmd, *package.build), build),
+            "install": _script((package.install_cmd, *package.install), install),
         },
         hooks={"after-install": "\n".join(links)},
         build_env={"CUDANE_DEST": "${STAGE}", "CUDANE_PREFIX": prefix},
