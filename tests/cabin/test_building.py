@@ -332,3 +332,9 @@ def test_a_change_to_a_required_module_or_a_linked_archive_is_noticed(xls):
     assert run(xls, cwd=app) == "12"
     archive(20)
     assert run(xls, cwd=app) == "22"
+
+
+def test_a_program_that_a_signal_ends_does_not_fail_in_silence(xls):
+    source = "#include <signal.h>\nint main(void) { raise(SIGTERM); }\n"
+    package(xls.cwd, target("app", "executable", "main.c"), files={"main.c": source})
+    assert "signal 15" in xls.run(xls.program, "cabin", "run", status=1).stderr

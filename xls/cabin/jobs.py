@@ -113,7 +113,11 @@ class Job(NamedTuple):
             return 0
         terminal.status("Running", f"`{os.path.relpath(self.launch.path)}`")
         status = self.launch.run()
-        return 1 if status < 0 else status
+        if status >= 0:
+            return status
+        if -status not in (signal.SIGINT, signal.SIGPIPE):  # Shells are silent about these too.
+            terminal.warn(f"the program was ended by signal {-status}: {signal.strsignal(-status)}")
+        return 1
 
 
 def _wait(process: "subprocess.Popen[bytes]", meanwhile: Callable[[], object] = tuple) -> int:
