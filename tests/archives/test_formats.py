@@ -3,6 +3,7 @@
 import gzip
 import io
 import struct
+import sys
 import tarfile
 import zipfile
 import zlib
@@ -202,3 +203,19 @@ def test_a_compressed_program_is_bound_by_the_limit_on_size(tmp_path):
     sh(tmp_path, "(echo '#!/bin/sh'; head -c 520M /dev/zero) | zstd -1 > a")
     with pytest.raises(XlsError, match="unpacks to more than"):
         staged(tmp_path / "a")
+
+
+@pytest.mark.parametrize(
+    ("stated", "meant"), [((2020, 1, 2, 3, 4, 6), 1577934246), ((1980, 0, 1, 0, 0, 0), 315532800)]
+)
+def test_the_times_in_a_zip_do_not_depend_on_the_time_zone(tmp_path, stated, meant):
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        archive.writestr(zipfile.ZipInfo("file", stated), "text")
+    code = """
+from pathlib import Path
+from xls.archives.extract import extract
+from xls.archives.tree import Tree
+extract(Path("a.zip"), Tree(Path("out"), for_store=False))
+"""
+    run([sys.executable, "-c", code], cwd=tmp_path, env={"TZ": "JST-9"})
+    assert (tmp_path / "out/file").stat().st_mtime == meant

@@ -13,6 +13,13 @@ def run(user, *words, **options):
     return user("cabin", "run", "-q", *words, **options)
 
 
+def test_a_new_library_that_is_called_like_a_keyword_compiles(xls):
+    xls("cabin", "new", "--lib", "template")
+    folder = xls.cwd / "template"
+    xls.run("g++", "-fsyntax-only", "-Iinclude", "src/template.cc", cwd=folder)
+    assert "namespace template_lib" in (folder / "include/template/template.hpp").read_text()
+
+
 def test_a_new_program_greets_and_a_new_library_can_be_added_to_it(xls):
     xls("cabin", "new", "app")
     app = xls.cwd / "app"

@@ -101,7 +101,11 @@ def test_a_stored_library_has_all_its_headers_and_the_archives_below_it(user):
     rest += target("lib", "library", "t.c", 'include_dirs = ["inc"]\ndeps = ["far"]')
     files = {"t.c": '#include "../../common/c.h"\n#include <dist/n.h>\nint t;'}
     package(user.cwd / "p/top", rest, files=files | {"inc/dist/n.h": "", "inc/Core": ""})
-    entry = Path(user("build", "."))
+    # Two builds of one project share a folder for its sources.
+    builds = [user.start("build", ".") for _ in range(2)]
+    (printed,) = {build.communicate()[0].strip() for build in builds}
+    assert [build.returncode for build in builds] == [0, 0]
+    entry = Path(printed)
     stored = sorted(
         str(one.relative_to(entry)) for one in entry.glob("[!.]*/**/*") if one.is_file()
     )

@@ -1,11 +1,11 @@
 """Reading a zip archive, with the same names on every version of Python."""
 
+import calendar
 import os
 import re
 import stat
 import struct
 import sys
-import time
 import warnings
 import zipfile
 import zlib
@@ -114,6 +114,12 @@ def extract_zip(raw: IO[bytes], tree: Tree, budget: Budget) -> None:
                 _extract_member(archive, member, path, tree)
 
 
+def _time_of(member: zipfile.ZipInfo) -> int:
+    """A zip names no time zone. It is read as UTC, so that every machine builds from one time."""
+    year, month, day, *clock = member.date_time
+    return calendar.timegm((year, min(max(month, 1), 12), day, *clock))
+
+
 def _extract_member(
     archive: zipfile.ZipFile, member: zipfile.ZipInfo, path: str, tree: Tree
 ) -> None:
@@ -132,7 +138,7 @@ def _extract_member(
                 path,
                 content.read,
                 executable=bool(mode & 0o111) if member.create_system == _UNIX else program,
-                mtime=time.mktime((*member.date_time, 0, 0, -1)),
+                mtime=_time_of(member),
             )
         else:
             raise special_file(path)

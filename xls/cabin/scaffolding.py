@@ -9,6 +9,17 @@ from xls.cabin.settings import absolute
 from xls.model.errors import XlsError
 
 _NAME = r"[A-Za-z0-9_][A-Za-z0-9_-]*"
+_RESERVED = """
+    alignas alignof and and_eq asm auto bitand bitor bool break case catch char char8_t char16_t
+    char32_t class co_await co_return co_yield compl concept const const_cast consteval constexpr
+    constinit continue decltype default delete do double dynamic_cast else enum explicit export
+    extern false float for friend goto if inline int linux long main mutable namespace new noexcept
+    not not_eq nullptr operator or or_eq private protected public register reinterpret_cast requires
+    return short signed sizeof static static_assert static_cast std struct switch template this
+    thread_local throw true try typedef typeid typename union unix unsigned using virtual void
+    volatile wchar_t while xor xor_eq
+"""
+"""C++'s keywords, and the other words that a library cannot take for its namespace."""
 _MANIFEST = """\
 [package]
 name = "{name}"
@@ -48,6 +59,11 @@ int {namespace}::add(int left, int right) {{
 }
 
 
+def _namespace_for(name: str) -> str:
+    word = re.sub(r"^(?=\d)|-", "_", name)
+    return f"{word}_lib" if word in _RESERVED.split() else word
+
+
 def create(folder: Path, name: str | None, *, library: bool, must_be_new: bool) -> str:
     """Gives the package's name. Files that are there already are kept."""
     folder = absolute(folder)
@@ -64,7 +80,7 @@ def create(folder: Path, name: str | None, *, library: bool, must_be_new: bool) 
     if name == "obj" and not library:
         cause = "a program cannot be called obj, as the folder of its objects is"
         raise XlsError("bad-name", cause, "choose another with --name")
-    words = {"name": name, "namespace": re.sub(r"^(?=\d)|-", "_", name)}
+    words = {"name": name, "namespace": _namespace_for(name)}
     files = {".gitignore": "/build/\n/dist/\n"} | (_LIBRARY if library else _PROGRAM)
     # The manifest comes last, so that a run that has failed can be repeated.
     for pattern in sorted(files, key=lambda pattern: pattern == FILE):

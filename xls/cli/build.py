@@ -1,5 +1,7 @@
 """`xls build`."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -20,11 +22,15 @@ def _flag(name: str, text: str) -> typer.models.OptionInfo:
     return option
 
 
-def _recipes_for_cabin(target: Path, home: "Home") -> list[Path]:
-    """Empty unless it is a Cabin project. A recipe of its own beside the manifest wins."""
+def _cabin_manifest(target: Path) -> Path | None:
+    """None unless it is a Cabin project. A recipe of its own beside the manifest wins."""
     manifest = target if target.name == "cabin.toml" else target / "cabin.toml"
-    if not manifest.is_file() or (target / "recipe.toml").exists():
-        return []
+    return manifest if manifest.is_file() and not (target / "recipe.toml").exists() else None
+
+
+@contextmanager
+def _recipes_for_cabin(manifest: Path, home: "Home") -> Iterator[list[Path]]:
+    """They and their sources lie in one folder for each project, so its builds take turns."""
     from xls.cabin.options import Options
     from xls.cabin.recipes import write_recipes
     from xls.cabin.tools import Tools
@@ -37,8 +43,9 @@ def _recipes_for_cabin(target: Path, home: "Home") -> list[Path]:
         )
     )
     tools = Tools(project, supply, console.step, stored_only=True)
-    folder = home.cache.folder("cabin") / key_of(str(manifest.resolve()))
-    return write_recipes(project, tools, folder)
+    key = key_of(str(manifest.resolve()))
+    with home.cache.lock(f"cabin-{key}", f"the build of {manifest.parent}"):
+        yield write_recipes(project, tools, home.cache.folder("cabin") / key)
 
 
 def command(
@@ -102,8 +109,9 @@ def command(
     controls = Controls(force=force, start=start, until=until, keep=keep, shell=shell, twice=twice)
     options = BuildOptions(arch, jobs, not no_sandbox, host_tools, ccache, controls, remote)
     home = open_home(build=options)
-    if recipes := _recipes_for_cabin(Path(target), home):
-        result = build_all_of(recipes, home.sources, fetch_only=fetch_only)
+    if manifest := _cabin_manifest(Path(target)):
+        with _recipes_for_cabin(manifest, home) as recipes:
+            result = build_all_of(recipes, home.sources, fetch_only=fetch_only)
     else:
         result = build(target, home.sources, fetch_only=fetch_only)
     for recipe, reason in result.skipped.items():
