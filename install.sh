@@ -32,26 +32,53 @@ for python in "${PYTHON:-python3}" python3.14 python3.13 python3.12 python3.11 "
     "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && break
 done
 
-echo "installing xls and its dependencies in $venv; that may take a few minutes" >&2
+if [ -z "$python" ] && ! command -v uv >/dev/null; then
+    fail "xls needs Python 3.11 or newer" "set PYTHON to one, or install uv; or $elsewhere"
+fi
+if { [ -e "$bin/xls" ] || [ -L "$bin/xls" ]; } && [ "$(readlink "$bin/xls")" != "$venv/bin/xls" ]; then
+    fail "$bin/xls exists and is not this script's" "remove it, or set XDG_BIN_HOME to another folder"
+fi
+
+# Runs a command, with a dot every two seconds on a terminal. Its output is shown only if it fails.
+step() {
+    doing=$1
+    shift
+    printf '%s ' "$doing" >&2
+    dots=
+    if [ -t 2 ]; then
+        while sleep 2 2>/dev/null && kill -0 $$ 2>/dev/null; do printf . >&2; done >/dev/null &
+        dots=$!
+    fi
+    status=0
+    said=$("$@" 2>&1) || status=$?
+    [ -z "$dots" ] || kill "$dots"
+    echo >&2
+    [ "$status" = 0 ] && return
+    printf '%s\n' "$said" >&2
+    fail "$doing failed" "see the messages above; or $elsewhere"
+}
+
+echo "xls goes into $venv" >&2
+echo "this may take a few minutes" >&2
+making="making a virtual environment"
+filling="installing xls and its dependencies"
 
 # uv fetches a Python if the host has none that fits.
 with_uv() {
-    uv venv --quiet --allow-existing --python "$1" "$venv" ||
-        fail "uv cannot provide Python 3.11 or newer" "see its message above; or $elsewhere"
-    uv pip install --quiet --compile-bytecode --reinstall-package xls --python "$venv/bin/python" "$here"
+    step "$making" uv venv --allow-existing --python "$1" "$venv"
+    step "$filling" uv pip install --compile-bytecode --reinstall-package xls \
+        --python "$venv/bin/python" "$here"
 }
 
 # Debian and Ubuntu leave out the part of venv that adds pip; a pip outside can fill it instead.
 if [ -z "$python" ]; then
-    command -v uv >/dev/null ||
-        fail "xls needs Python 3.11 or newer" "set PYTHON to one, or install uv; or $elsewhere"
     with_uv '>=3.11'
 elif "$python" -c 'import ensurepip' 2>/dev/null; then
-    "$python" -m venv "$venv"
-    "$venv/bin/python" -m pip install --quiet --upgrade "$here"
+    step "$making" "$python" -m venv "$venv"
+    step "$filling" "$venv/bin/python" -m pip install --quiet --upgrade "$here"
 elif "$python" -m pip --version >/dev/null 2>&1; then
-    "$python" -m venv --without-pip "$venv"
-    "$python" -m pip --python "$venv/bin/python" install --quiet --upgrade "$here"
+    step "$making" "$python" -m venv --without-pip "$venv"
+    step "$filling" "$python" -m pip --python "$venv/bin/python" install --quiet --upgrade "$here"
 elif command -v uv >/dev/null; then
     with_uv "$python"
 else
@@ -59,14 +86,13 @@ else
 fi
 
 mkdir -p "$bin"
-if [ -e "$bin/xls" ] && [ "$(readlink "$bin/xls")" != "$venv/bin/xls" ]; then
-    fail "$bin/xls exists and is not this script's" "remove it, or run $venv/bin/xls"
-fi
 ln -sf "$venv/bin/xls" "$bin/xls"
 mkdir -p "${venv%/*}/man/man1"
 "$bin/xls" manual > "${venv%/*}/man/man1/xls.1"
 echo "installed $bin/xls" >&2
-case ":$PATH:" in *":$bin:"*) ;; *) echo "add $bin to PATH to call it as xls" >&2 ;; esac
+echo "Run this, and add it to ~/.bashrc (\`xls help init\` covers zsh and fish):" >&2
+case ":$PATH:" in *":$bin:"*) ;; *) echo "    export PATH=\"$bin:\$PATH\"" >&2 ;; esac
+echo '    eval "$(xls init bash)"' >&2
 
 [ "$*" = --try ] || exit 0
 "$bin/xls" install gcc@15 --env dev

@@ -25,6 +25,8 @@ class _Grouped(TyperGroup):
             ]
             with formatter.section(heading):
                 formatter.write_dl(rows)
+        formatter.write_paragraph()
+        formatter.write_text("`xls help COMMAND` describes a command, and gives an example.")
 
 
 def _print_version(asked: bool) -> None:

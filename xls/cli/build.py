@@ -1,5 +1,6 @@
 """`xls build`."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -102,10 +103,12 @@ def command(
     controls = Controls(force=force, start=start, until=until, keep=keep, shell=shell, twice=twice)
     options = BuildOptions(arch, jobs, not no_sandbox, host_tools, ccache, controls, remote)
     home = open_home(build=options)
-    if recipes := _recipes_for_cabin(Path(target), home):
-        result = build_all_of(recipes, home.sources, fetch_only=fetch_only)
-    else:
-        result = build(target, home.sources, fetch_only=fetch_only)
+    recipes = _recipes_for_cabin(Path(target), home)
+    with nullcontext() if shell else console.working("building"):  # A shell needs the terminal.
+        if recipes:
+            result = build_all_of(recipes, home.sources, fetch_only=fetch_only)
+        else:
+            result = build(target, home.sources, fetch_only=fetch_only)
     for recipe, reason in result.skipped.items():
         console.step(f"skipped {recipe}: {reason}")
     if json:

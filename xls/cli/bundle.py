@@ -6,7 +6,7 @@ import typer
 
 from xls.cli.changes import show_written
 from xls.cli.parameters import OnePlatform, Output, Specs
-from xls.cli.session import open_home, sources_for
+from xls.cli.session import console, open_home, sources_for
 
 
 def command(
@@ -28,5 +28,6 @@ def command(
 
     home = open_home()
     sources = sources_for(home, platform)
-    bundle(parse_specs(home.store, specs), output, home.envs, sources, oci=kind == "oci")
+    with console.working("bundling"):
+        bundle(parse_specs(home.store, specs), output, home.envs, sources, oci=kind == "oci")
     show_written(output)

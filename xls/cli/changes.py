@@ -1,5 +1,6 @@
 """Showing entries and tools, and how an environment has changed."""
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -69,6 +70,13 @@ def difference_lines(before: "Contents", after: "Contents") -> list[str]:
     ]
 
 
+def explained(lines: list[str]) -> list[str]:
+    """For a terminal, the same lines with each mark spelt out."""
+    meanings = {"-": "removed", "+": "added", "*": "now active"}
+    width = max(map(len, lines), default=0)
+    return [f"{line:{width}}  {meanings[line[0]]}" for line in lines]
+
+
 def describe_differences(home: "Home", before: "Contents", after: "Contents") -> dict[str, object]:
     found = differences(before, after)
     return {kind: [describe_tool(home, tool) for tool in tools] for kind, tools in found.items()}
@@ -79,7 +87,8 @@ def show_change(home: "Home", change: "Change", *, as_json: bool) -> None:
         head = {"env": change.env, "generation": change.generation}
         show_json(head | describe_differences(home, change.before, change.after))
         return
-    for line in difference_lines(change.before, change.after):
+    lines = difference_lines(change.before, change.after)
+    for line in explained(lines) if sys.stderr.isatty() else lines:
         console.step(line)
     _name_third_parties(home, change)
     if change.before == change.after:

@@ -30,7 +30,8 @@ def command(
 
     home, verdicts = open_home(), []
     for spec in parse_specs(home.store, specs or catalog.names()):
-        verdict = check(spec, home.envs, home.sources)
+        with console.working("checking"):
+            verdict = check(spec, home.envs, home.sources)
         verdicts.append(verdict)
         if not verdict.passed:
             console.step("\n".join(verdict.output.splitlines()[-20:]))

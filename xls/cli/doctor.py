@@ -2,7 +2,7 @@
 
 from xls.cli.output import show, show_json
 from xls.cli.parameters import Json
-from xls.cli.session import open_home
+from xls.cli.session import console, open_home
 from xls.model.errors import XlsError
 from xls.model.report import counted
 
@@ -17,7 +17,8 @@ def command(json: Json = False) -> None:
     from xls.operations.doctor import examine
 
     home = open_home()
-    found = examine(home.store, home.envs, home.target)
+    with console.working("examining"):
+        found = examine(home.store, home.envs, home.target)
     problems = [problem for own in found.values() for problem in own]
     if json:
         show_json({"checks": list(found), "problems": msgspec.to_builtins(problems)})

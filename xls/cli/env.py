@@ -1,12 +1,19 @@
 """`xls env`: environments, and the shell that activates them."""
 
 import os
+import sys
 from typing import Annotated, Any
 
 import typer
 
 from xls.cli.activating import calling_shell, hand_over, own_command
-from xls.cli.changes import describe_differences, describe_tool, difference_lines, show_change
+from xls.cli.changes import (
+    describe_differences,
+    describe_tool,
+    difference_lines,
+    explained,
+    show_change,
+)
 from xls.cli.output import show, show_json, show_table
 from xls.cli.parameters import Env, Json, Name
 from xls.cli.session import become, console, open_home
@@ -31,7 +38,9 @@ def create(name: Name) -> None:
     home = open_home()
     env = home.envs[name]
     prepare(home.store)
-    console.step(f"created {name}" if home.envs.create(env) else f"{name} exists already")
+    said = f"created {name}" if home.envs.create(env) else f"{name} exists already"
+    is_active = name == home.envs.active_name()
+    console.step(said if is_active else f"{said}; `xls env activate {name}` switches to it")
 
 
 @group.command()
@@ -124,7 +133,7 @@ def remove(name: Name) -> None:
 
 @group.command()
 def history(name: OptionalName = None, env: Env = None, json: Json = False) -> None:
-    """List an environment's generations.
+    """List an environment's generations. * marks the current one.
 
     Example: xls env history dev
     """
@@ -163,6 +172,8 @@ def diff(
 ) -> None:
     """Compare two generations, or two environments; by default, show the last change.
 
+    + marks a tool that was added, - one that was removed, and * a version that became active.
+
     Example: xls env diff 2 5
     """
     home = open_home()
@@ -182,7 +193,9 @@ def diff(
     )
     if json:
         show_json(describe_differences(home, before, after))
-    for line in () if json else difference_lines(before, after):
+        return
+    lines = difference_lines(before, after)
+    for line in explained(lines) if sys.stdout.isatty() else lines:
         show(line)
 
 

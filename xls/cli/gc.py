@@ -44,14 +44,15 @@ def command(
     seconds = None if older_than is None else int(age[1]) * _SECONDS[age[2]]
     home = open_home()
     emptied = home.cache if cache else None
-    done = collect(
-        home.store,
-        home.envs,
-        older_than=seconds,
-        cache=emptied,
-        dry_run=dry_run,
-        missing_projects=missing_projects,
-    )
+    with console.working("collecting"):
+        done = collect(
+            home.store,
+            home.envs,
+            older_than=seconds,
+            cache=emptied,
+            dry_run=dry_run,
+            missing_projects=missing_projects,
+        )
     if json:
         show_json(
             {
@@ -64,9 +65,11 @@ def command(
         return
     for entry_id in done.entries:
         print(entry_id)
-    entries = counted(len(done.entries), "entry", "entries")
-    gone = f"{entries} and {counted(done.generations, 'generation')}"
-    gone += " of projects and `xls run`" * (older_than is None and done.generations > 0)
-    console.step(
-        f"{'would remove' if dry_run else 'removed'} {gone}, freeing {size_text(done.freed)}"
-    )
+    gone = counted(len(done.entries), "entry", "entries")
+    if older_than is not None:
+        gone += f" and {counted(done.generations, 'generation')}"
+    verb = "would remove" if dry_run else "removed"
+    console.step(f"{verb} {gone}, freeing {size_text(done.freed)}")
+    if done.kept_for_rollback and older_than is None:
+        tools = counted(done.kept_for_rollback, "tool")
+        console.step(f"kept {tools} for rollbacks; `xls gc --older-than 0` gives those up")

@@ -7,7 +7,7 @@ import typer
 from xls.cli.changes import describe_entry
 from xls.cli.output import show, show_json
 from xls.cli.parameters import Json, OneSpec
-from xls.cli.session import find_entry, open_home
+from xls.cli.session import console, find_entry, open_home
 from xls.model.errors import XlsError
 from xls.model.names import short
 
@@ -126,14 +126,16 @@ def command(
             return
         pin = pin_of(entry.manifest.details.origin)
     else:
-        candidate = resolve([wanted], sources)[0].candidate
+        with console.working("looking up"):
+            candidate = resolve([wanted], sources)[0].candidate
         about = _about_offer(candidate, sources)
         pin = candidate.pin
     package = wanted.package
     if entry and pin.scheme() and not sources.falls_to(package.name, pin.scheme()):
         package = replace(package, scheme=pin.scheme())
     # A registry's package that shares the name of the user's own is another package.
-    offered = survey(package, sources, ask_registries=not entry or pin.from_registry)
+    with console.working("looking up versions"):
+        offered = survey(package, sources, ask_registries=not entry or pin.from_registry)
     if json:
         show_json(about | {"versions": offered.versions} | to_builtins(offered))
         return

@@ -93,7 +93,8 @@ def _texts(value: object) -> list[str]:
 def _offers(name: str, offered: Survey, *, thinned: bool) -> list[Row]:
     texts = []
     for offer in offered.offers:
-        texts.append(_versions_of(offer, thinned=thinned))
+        versions = _versions_of(offer, thinned=thinned)
+        texts.append(f"{versions} ({offer.alias})" if offer.alias else versions)
         if offer.publisher:
             texts.append(f"  {third_party(offer.publisher, name)}")
     gaps = [f"{gap.source}: {gap.reason}" for gap in offered.not_searched]

@@ -10,7 +10,7 @@ import typer
 
 from xls.cli.changes import show_entry
 from xls.cli.parameters import Json
-from xls.cli.session import open_home
+from xls.cli.session import console, open_home
 from xls.model.errors import UsageError
 
 
@@ -99,5 +99,6 @@ def command(
             for k, words in _commands("--service", service).items()
         },
     )
-    entry = ingest(source, package, parse_specs(home.store, dep or ()), home.envs, home.sources)
+    with console.working("ingesting"):
+        entry = ingest(source, package, parse_specs(home.store, dep or ()), home.envs, home.sources)
     show_entry(entry, as_json=json)

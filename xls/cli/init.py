@@ -13,6 +13,9 @@ def command(
 ) -> None:
     """Print code that puts the shims on PATH and lets `env activate` change this shell.
 
+    Add the example, with your shell's name, to ~/.bashrc or ~/.zshrc. For fish, add
+    `xls init fish | source` to ~/.config/fish/config.fish.
+
     Example: eval "$(xls init bash)"
     """
     from xls.envs.shells import shell_named

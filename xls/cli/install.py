@@ -32,7 +32,7 @@ def command(
 ) -> None:
     """Install tools into an environment; with no SPEC, those of the project here.
 
-    A project is a folder with an xls.toml, or else with files like .tool-versions and .nvmrc.
+    A project is a folder with an xls.toml. Without one, files like .nvmrc and .tool-versions serve.
 
     A SPEC is name, name@15, name@15.3.0, 'name@>=1.2,<2', name@^1.2 or FILE.xcs. A name may
     start with deb:, pypi:, npm: or conda:.

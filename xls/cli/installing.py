@@ -39,7 +39,7 @@ def run_install(
     project = open_project(create=save) if in_project else None
     home = open_home(project=project)
     envs, sources = home.envs, home.sources
-    with Transaction(home.store) as transaction:
+    with console.working("installing"), Transaction(home.store) as transaction:
         wanted = read_requests(specs or (), sources, transaction)
         if project:
             from xls.operations.project import install_project

@@ -50,7 +50,8 @@ def command(
         platforms=platforms,
         dropping=dropping,
     )
-    project, changes = as_far_as_offered(project, home.sources, locking)
+    with console.working("locking"):
+        project, changes = as_far_as_offered(project, home.sources, locking)
     if json:
         show_json({"path": project.lock_path, "changes": [change.text for change in changes]})
     else:

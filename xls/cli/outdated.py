@@ -22,7 +22,8 @@ def command(env: Env = None, json: Json = False) -> None:
     """
     import msgspec
 
-    review = _review(env)
+    with console.working("looking for newer versions"):
+        review = _review(env)
     if json:
         show_json(msgspec.to_builtins(review.rows))
     elif review.rows:

@@ -5,20 +5,24 @@ import re
 import sys
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from typing import TextIO
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import TYPE_CHECKING, TextIO
 
 from xls.model.report import Advance, Reporter, size_text
 
+if TYPE_CHECKING:
+    from xls.cli.live import Live
+
 _CONTROLS = r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\udc80-\udc9f]"
 """What a terminal acts on, but for tabs and line ends; also as bytes that are not UTF-8."""
+_STYLE = r"\x1b\[[\d;]*[mK]"
 
 
 def printable(text: str) -> str:
     """Names and descriptions come from strangers, and must not be able to drive the terminal."""
     if text.replace("\n", "").isprintable():
         return text
-    plain = re.sub(r"\x1b\[[\d;]*[mK]|\r(?=\n)", "", text)  # As in a compiler's messages.
+    plain = re.sub(rf"{_STYLE}|\r(?=\n)", "", text)  # As in a compiler's messages.
     return re.sub(_CONTROLS, lambda match: ascii(match[0])[1:-1], plain)
 
 
@@ -37,10 +41,27 @@ def give_up_on(stream: TextIO) -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
-def _say(line: str) -> None:
+def _folded(line: str, columns: int) -> str:
+    """Broken between words. An indented line and a `command` stay whole, so as to be copied."""
+    if len(line) <= columns or line[0].isspace():
+        return line
+    rows: list[str] = []
+    for word in re.findall(r" *(?:`[^`]*`|[^ ])+", line):
+        if not rows:
+            rows.append(word)
+        elif len(re.sub(_STYLE, "", rows[-1] + word)) <= columns:
+            rows[-1] += word
+        else:
+            rows.append(f"  {word.lstrip()}")
+    return "\n".join(rows)
+
+
+def _say(message: str) -> None:
     """The work does not depend on anyone's listening."""
     try:
-        sys.stderr.write(f"{line}\n")
+        if sys.stderr.isatty() and (columns := os.get_terminal_size(sys.stderr.fileno()).columns):
+            message = "\n".join(_folded(line, columns) for line in message.split("\n"))
+        sys.stderr.write(f"{message}\n")
     except OSError:
         give_up_on(sys.stderr)
 
@@ -95,42 +116,45 @@ def show_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
 class Console(Reporter):
     def __init__(self) -> None:
         self.quiet = False
-        self._bar = threading.Lock()
+        self._live: Live | None = None
+        self._lock = threading.Lock()
+
+    def _animation(self) -> "Live | None":
+        """None where nothing may move."""
+        if self.quiet or not os.isatty(2) or os.environ.get("TERM") == "dumb":
+            return None
+        from xls.cli.live import Live
+
+        with self._lock:
+            self._live = self._live or Live()
+        return self._live
+
+    def _tell(self, message: str) -> None:
+        with self._live.cleared() if self._live else nullcontext():
+            _say(message)
 
     def step(self, message: str) -> None:
         if not self.quiet:
-            _say(printable(message))
+            self._tell(printable(message))
 
     def warn(self, message: str) -> None:
         from xls.net.urls import redact
 
-        _say(f"{_paint('warning', 33, sys.stderr)}: {printable(redact(message))}")
+        self._tell(f"{_paint('warning', 33, sys.stderr)}: {printable(redact(message))}")
+
+    def working(self, label: str) -> AbstractContextManager[None]:
+        """Shows that a long command is alive. Results are printed after it, not within."""
+        live = self._animation()
+        return live.spinner(label) if live else nullcontext()
 
     @contextmanager
     def progress(self, label: str, total: int, *, in_bytes: bool = False) -> Iterator[Advance]:
         line = f"{label} ({size_text(total)})" if in_bytes else label
-        live = sys.stderr.isatty() and os.environ.get("TERM") != "dumb" and not self.quiet
-        if not (total and live and self._bar.acquire(blocking=False)):
-            if total:
-                self.step(line)
-            yield lambda amount: None
+        if total and (live := self._animation()):
+            with live.bar(printable(label), total, in_bytes=in_bytes) as advance:
+                yield advance
+            self.step(line)
             return
-        from rich import console, progress
-
-        columns = [
-            progress.TextColumn("{task.description}", markup=False),
-            progress.BarColumn(bar_width=30),
-            progress.DownloadColumn() if in_bytes else progress.MofNCompleteColumn(),
-        ]
-        try:
-            with progress.Progress(
-                *columns,
-                console=console.Console(stderr=True),
-                transient=True,
-                redirect_stdout=False,
-            ) as bar:
-                task = bar.add_task(printable(label), total=total)
-                yield lambda amount: bar.advance(task, amount)
-        finally:
-            self._bar.release()
-        self.step(line)
+        if total:
+            self.step(line)
+        yield lambda amount: None

@@ -7,7 +7,7 @@ import typer
 from xls.cli.changes import show_written
 from xls.cli.output import show_json
 from xls.cli.parameters import Json, Level, OnePlatform, OneSpec, Output
-from xls.cli.session import open_home, sources_for
+from xls.cli.session import console, open_home, sources_for
 
 
 def command(
@@ -28,7 +28,8 @@ def command(
     home = open_home()
     (wanted,) = parse_specs(home.store, [spec])
     sources = sources_for(home, platform)
-    metadata = pack(wanted, output, home.envs, sources, level=level, with_deps=not no_deps)
+    with console.working("packing"):
+        metadata = pack(wanted, output, home.envs, sources, level=level, with_deps=not no_deps)
     if json:
         show_json(metadata)
     else:

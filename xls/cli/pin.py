@@ -26,7 +26,8 @@ def command(
 
     home = open_home()
     for target in targets or ():
-        pinned = pin(target, home.envs.here(None), home.sources)
+        with console.working("pinning"):
+            pinned = pin(target, home.envs.here(None), home.sources)
         console.step(f"pinned {', '.join(pinned)}")
     if json:
         show_json([{"pin": name, "entries": kept} for name, kept in read_pins(home.store).items()])

@@ -36,9 +36,10 @@ def command(
     targets = [sources_for(home, one.name) for one in platforms_named(platform) or [home.target]]
     publisher = open_publisher(to, key, home.sources.context)
     wanted = parse_specs(home.store, specs)
-    new = publish(
-        wanted, publisher, home.envs, targets, level=level, replace=replace, dry_run=dry_run
-    )
+    with console.working("publishing"):
+        new = publish(
+            wanted, publisher, home.envs, targets, level=level, replace=replace, dry_run=dry_run
+        )
     if json:
         show_json({"published": list(map(describe_entry, new)), "dry_run": dry_run})
         return

@@ -2,13 +2,13 @@
 
 from xls.cli.changes import show_change
 from xls.cli.parameters import Env, Json, Save, Specs
-from xls.cli.session import open_home, open_project
+from xls.cli.session import console, open_home, open_project
 
 
 def command(specs: Specs, env: Env = None, save: Save = False, json: Json = False) -> None:
     """Remove tools from an environment.
 
-    They stay in the store, for a rollback, until `xls gc`.
+    They stay in the store, for a rollback, until `xls gc --older-than 0`.
 
     Example: xls remove gcc@14
     """
@@ -23,13 +23,14 @@ def command(specs: Specs, env: Env = None, save: Save = False, json: Json = Fals
         from xls.operations.project import install_project
 
         project = project.dropping(wanted)
-        with Transaction(home.store) as transaction:
+        with console.working("removing"), Transaction(home.store) as transaction:
             change = install_project(
                 project, envs=envs, sources=home.sources, transaction=transaction
             )
     else:
         chosen = envs.existing(env)
-        change = remove(
-            wanted, chosen, envs=envs, sources=home.sources, project=envs.project_here()
-        )
+        with console.working("removing"):
+            change = remove(
+                wanted, chosen, envs=envs, sources=home.sources, project=envs.project_here()
+            )
     show_change(home, change, as_json=json)

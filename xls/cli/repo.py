@@ -33,9 +33,10 @@ def add(
     from xls.operations import repositories
 
     home = open_home()
-    remote = repositories.add(
-        name, location, key or (), home.store, unsigned=unsigned, offline=home.cache.offline
-    )
+    with console.working("reading the repository"):
+        remote = repositories.add(
+            name, location, key or (), home.store, unsigned=unsigned, offline=home.cache.offline
+        )
     console.step(f"added {name}{', a folder of recipes' * remote.recipes}")
 
 

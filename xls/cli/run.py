@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from xls.cli import session
-from xls.cli.session import open_home
+from xls.cli.session import console, open_home
 from xls.model.errors import UsageError
 
 
@@ -24,6 +24,7 @@ def command(
         cause = "`xls run` needs -- and a command after the tools"
         raise UsageError(cause, "try `xls run gcc@14 -- gcc --version`")
     home = open_home()
-    folder = temporary(parse_specs(home.store, specs), home.envs, home.sources)
+    with console.working("installing"):
+        folder = temporary(parse_specs(home.store, specs), home.envs, home.sources)
     path = os.pathsep.join([str(folder), *os.get_exec_path()])
     session.become(session.trailing, {**os.environ, "PATH": path})

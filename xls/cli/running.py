@@ -4,8 +4,8 @@ import typer
 
 from xls.cli import session
 from xls.cli.app import build_app
-from xls.cli.commands import EVERYWHERE
-from xls.model.errors import UsageError
+from xls.cli.commands import COMMANDS, EVERYWHERE
+from xls.model.errors import UsageError, suggest
 
 
 def _take_flags(words: list[str]) -> list[str]:
@@ -20,12 +20,25 @@ def _take_flags(words: list[str]) -> list[str]:
     return ours + words[end:]
 
 
+def _explained(error: typer.TyperException, words: list[str]) -> UsageError:
+    from xls.cli import habits
+
+    name, *arguments = words
+    if name not in COMMANDS and not name.startswith("-"):
+        listing = suggest(name, COMMANDS, "`xls --help` lists the commands")
+        return UsageError(f"xls has no command {name!r}", habits.advice_on_command(name) or listing)
+    path = getattr(getattr(error, "ctx", None), "command_path", "xls")
+    remedy = habits.advice_on_arguments(name, arguments) or f"see `{path} --help`"
+    return UsageError(error.format_message(), remedy)
+
+
 def run(words: list[str]) -> int:
-    words = _take_flags(words)
+    words = _take_flags(words) or ["--help"]
+    if words[0] == "help":
+        words = [*words[1:], "--help"]
     try:
         command = typer.main.get_command(build_app(*words[:2]))
-        status = command.main(words or ["--help"], "xls", standalone_mode=False)
+        status = command.main(words, "xls", standalone_mode=False)
     except typer.TyperException as error:
-        path = getattr(getattr(error, "ctx", None), "command_path", "xls")
-        raise UsageError(error.format_message(), f"see `{path} --help`") from None
+        raise _explained(error, words) from None
     return status if isinstance(status, int) else 0

@@ -23,7 +23,8 @@ def command(
 
     from xls.operations.search import search
 
-    found = search(" ".join(text), open_home().sources)
+    with console.working("searching"):
+        found = search(" ".join(text), open_home().sources)
     if json:
         show_json([msgspec.structs.asdict(row) for row in found])
         return

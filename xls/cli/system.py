@@ -57,7 +57,8 @@ def image(
 
     Example: xls system image -o system.sqfs --key fleet
     """
-    _operations(_system()).seal(output, key, generation)
+    with console.working("sealing"):
+        _operations(_system()).seal(output, key, generation)
     console.step(f"wrote {output}")
 
 
@@ -88,16 +89,17 @@ def boot(
     from xls.operations.boot import write_machine
 
     home = _system()
-    numbers = write_machine(
-        output,
-        key,
-        generation,
-        keep=keep,
-        free=free << 20,
-        store=home.store,
-        envs=home.envs,
-        sources=home.sources,
-    )
+    with console.working("writing the machine"):
+        numbers = write_machine(
+            output,
+            key,
+            generation,
+            keep=keep,
+            free=free << 20,
+            store=home.store,
+            envs=home.envs,
+            sources=home.sources,
+        )
     fallbacks = f", or else {', '.join(map(str, numbers[1:]))}" if numbers[1:] else ""
     console.step(f"wrote {output}, which boots generation {numbers[0]}{fallbacks}")
 
@@ -120,7 +122,9 @@ def mount(
     Example: xls system mount system.sqfs --key ed25519:...
     """
     home = _system()
-    show_change(home, _operations(home).mount(file, key or (), overlay=overlay), as_json=json)
+    with console.working("mounting"):
+        change = _operations(home).mount(file, key or (), overlay=overlay)
+    show_change(home, change, as_json=json)
 
 
 @group.command()
@@ -145,9 +149,10 @@ def activate(
     Example: xls system activate --init systemd
     """
     home = _system()
-    change = _operations(home).activate(
-        generation, init=init or "", unit_folder=unit_dir or "", kernel=kernel or ""
-    )
+    with console.working("activating"):
+        change = _operations(home).activate(
+            generation, init=init or "", unit_folder=unit_dir or "", kernel=kernel or ""
+        )
     show_change(home, change, as_json=json)
 
 

@@ -22,5 +22,6 @@ def command(yes: Annotated[bool, typer.Option("--yes", help="Really do it.")] = 
         raise UsageError(
             f"this deletes every tool and signing key in {home.path}", "add --yes to do it"
         )
-    erase(home.store, home.envs)
+    with console.working("deleting"):
+        erase(home.store, home.envs)
     console.step(f"removed xls's files from {home.path}; its own program is still installed")

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from xls.cli.parameters import PackageFile
+from xls.cli.session import console
 
 
 def command(
@@ -17,4 +18,5 @@ def command(
     """
     from xls.sources.repository.files import unpack
 
-    unpack(file, folder)
+    with console.working("unpacking"):
+        unpack(file, folder)

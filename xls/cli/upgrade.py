@@ -32,7 +32,7 @@ def command(
 
     home = open_home()
     specs, chosen = parse_specs(home.store, names or ()), home.envs.existing(env)
-    with Transaction(home.store) as transaction:
+    with console.working("upgrading"), Transaction(home.store) as transaction:
         change = upgrade(
             specs,
             chosen,
@@ -44,4 +44,4 @@ def command(
     show_change(home, change, as_json=json)
     held = [tool.spec for tool in change.after.active.values() if "@" in tool.spec[len(tool.key) :]]
     if held and change.before == change.after:
-        console.step(f"held to {', '.join(held)}; --latest lifts that")
+        console.step(f"you asked for {', '.join(held)}; `xls upgrade --latest` goes beyond that")

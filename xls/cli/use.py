@@ -6,7 +6,7 @@ import typer
 
 from xls.cli.changes import show_change
 from xls.cli.parameters import Env, Json
-from xls.cli.session import open_home
+from xls.cli.session import console, open_home
 
 
 def command(
@@ -25,6 +25,6 @@ def command(
     home = open_home()
     (wanted,) = parse_specs(home.store, [spec])
     chosen = home.envs.existing(env)
-    with Transaction(home.store) as transaction:
+    with console.working("switching"), Transaction(home.store) as transaction:
         change = use(wanted, chosen, envs=home.envs, sources=home.sources, transaction=transaction)
     show_change(home, change, as_json=json)

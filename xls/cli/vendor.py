@@ -25,9 +25,10 @@ def command(
 
     project = open_project()
     home = open_home(project=project)
-    key = vendor(
-        project, folder, home.envs, home.sources, platforms_named(platform) or [home.target]
-    )
+    with console.working("vendoring"):
+        key = vendor(
+            project, folder, home.envs, home.sources, platforms_named(platform) or [home.target]
+        )
     if json:
         show_json({"path": folder.resolve(), "key": key})
     else:

@@ -24,12 +24,14 @@ def command(
     from xls.operations.verify import verify
 
     home = open_home()
-    first = found = verify(home.store, home.envs)
+    with console.working("verifying"):
+        first = found = verify(home.store, home.envs)
     if repair and home.store.state.is_dir():
         from xls.operations import repair as repairing
 
-        repairing.repair(first.faults, home.envs, home.sources)
-        found = verify(home.store, home.envs) if first.faults else first
+        with console.working("repairing"):
+            repairing.repair(first.faults, home.envs, home.sources)
+            found = verify(home.store, home.envs) if first.faults else first
     mended = [fault for fault in first.faults if fault not in found.faults]
     if json:
         show_json(

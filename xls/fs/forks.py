@@ -9,7 +9,7 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from xls.fs.parallel import MAX_JOBS, cores, in_parallel
+from xls.fs.parallel import MAX_JOBS, Bystander, cores, in_parallel
 from xls.model.errors import XlsError
 
 Item = TypeVar("Item")
@@ -25,7 +25,8 @@ _job: tuple[Callable[[Any], Any], Sequence[Any]]
 def in_forks(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """`work` on each item, with results in order. What it changes in memory may be lost."""
     jobs = min(cores(), MAX_JOBS)
-    if len(items) < _FEW or jobs == 1 or threading.active_count() > 1:  # Threads do not fork.
+    threads = [one for one in threading.enumerate() if not isinstance(one, Bystander)]
+    if len(items) < _FEW or jobs == 1 or len(threads) > 1:  # Threads do not fork.
         return in_parallel(work, items)
     import multiprocessing
     from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor

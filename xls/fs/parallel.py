@@ -10,6 +10,10 @@ Result = TypeVar("Result")
 MAX_JOBS = 8
 
 
+class Bystander(threading.Thread):
+    """A thread that takes no part in the work, and is written so that a fork does it no harm."""
+
+
 def cores() -> int:
     return len(os.sched_getaffinity(0))
 

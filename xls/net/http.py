@@ -276,9 +276,10 @@ def get(
     validators: dict[str, str] | None = None,
     same_origin: bool = False,
     route: Route = _USUAL,
+    advance: Advance = lambda amount: None,
 ) -> Reply:
     sink = io.BytesIO()
-    transfer = _Transfer(url, sink, limit, lambda amount: None, route)
+    transfer = _Transfer(url, sink, limit, advance, route)
     if transfer.run(validators or {}, same_origin=same_origin):
         return Reply(sink.getvalue(), transfer.validators)
     return Reply(None, validators or {})

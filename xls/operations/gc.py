@@ -30,6 +30,8 @@ class Collected(Value, frozen=True):
     entries: list[str]
     generations: int
     freed: int
+    kept_for_rollback: int = 0
+    """How many tools stay only because an earlier generation has them."""
 
 
 def _ended_projects(envs: Environments, report: Reporter, *, missing: bool) -> list[Environment]:
@@ -45,8 +47,9 @@ def _ended_projects(envs: Environments, report: Reporter, *, missing: bool) -> l
                 ended.append(env)
             else:
                 report.step(
-                    f"keeping the project in {folder}, whose files may only be out of sight; "
-                    "--missing-projects lets it go"
+                    f"keeping the tools of the project in {folder}: its files are missing, but "
+                    "may be on another branch or on a disk that is not mounted; if it is gone "
+                    "for good, run `xls gc --missing-projects`"
                 )
     return ended
 
@@ -63,8 +66,8 @@ def _is_absent(path: Path) -> bool:
 def _is_deleted(folder: Path, disk: Path) -> bool:
     """And not just on a disk that is not mounted, or missing from the present branch."""
     in_checkout = any(os.path.exists(above / ".git") for above in folder.parents)
-    in_sight = os.path.isdir(folder.parent) and mount_point(disk) == disk
-    return _is_absent(folder) and in_sight and not in_checkout
+    is_reachable = os.path.isdir(folder.parent) and mount_point(disk) == disk
+    return _is_absent(folder) and is_reachable and not in_checkout
 
 
 def _is_running(env: Environment, texts: list[bytes]) -> bool:
@@ -118,6 +121,8 @@ def collect(
         ended += [env for env in envs.runs() if not _is_running(env, texts)]
         cutoff = -1.0 if older_than is None else time.time() - older_than
         old, images = [], set()
+        current: set[str] = set()
+        earlier: set[str] = set()
         for env in (*envs.named(), *envs.projects(), *envs.runs()):
             for number in env.numbers() if all(env.folder != one.folder for one in ended) else ():
                 # A project's history is its lockfile's, so only its present counts.
@@ -126,8 +131,11 @@ def collect(
                     old.append(env.path_of(number))
                 else:
                     generation = env.generation(number)
-                    roots.update(tool.entry for tool in generation.contents.tools)
+                    tools = current if number == env.current_number() else earlier
+                    tools.update(tool.entry for tool in generation.contents.tools)
                     images.add(generation.contents.image)
+        kept_for_rollback = earlier - current - roots
+        roots |= current | earlier
         litter = [path for path in _left_by_builds(store.state) if path.stat().st_mtime <= cutoff]
         litter += [
             path
@@ -142,7 +150,7 @@ def collect(
         _warn_of_runtimes(store, collector.dead)
         freed = collector.size([*old, *litter, *(env.folder for env in ended)])
         if not dry_run:
-            for path in old:  # Out of sight first: half a generation must not be rolled back to.
+            for path in old:  # Renamed first: half a generation must not be rolled back to.
                 remove_tree(path.with_name(".old"))
                 discard(path, path.with_name(".old"), record=RECORD)
             for env in ended:
@@ -153,18 +161,21 @@ def collect(
             wanted = {command for env in envs.with_shims() for command in env.commands()}
             envs.shims.remove(envs.shims.names() - wanted)
             register(store, collector.live - set(store.ids()), only=True)
-    return Collected(collector.dead, len(old), freed)
+    return Collected(collector.dead, len(old), freed, len(kept_for_rollback))
 
 
 def _warn_of_runtimes(store: Store, dead: list[str]) -> None:
     readable = {summary.id for summary in store.summaries()}
+    runtimes = set()
     for entry in map(store.get, readable.intersection(dead)):
         try:
             interface = entry.manifest.interface
         except XlsError:
             continue
         if interface.compiler or (entry.manifest.deps and "lib" in interface.exports):
-            store.report.warn(
-                f"programs that were linked with {entry} need its runtime, and stop working "
-                "without it; `xls pin PATH` keeps what a program or a folder needs"
-            )
+            runtimes.add(str(entry))
+    if runtimes:
+        store.report.warn(
+            f"programs that you linked with {', '.join(sorted(runtimes))} stop working once that "
+            "is removed; `xls pin PATH` keeps what a program or a folder needs"
+        )

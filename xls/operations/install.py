@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from xls import catalog
 from xls.envs.environment import Environment
-from xls.envs.environments import Change, Environments
+from xls.envs.environments import DEFAULT, Change, Environments
 from xls.envs.generation import Contents, Tool
 from xls.model.candidate import Candidate
 from xls.model.errors import UsageError
@@ -160,6 +160,10 @@ def upgrade(
     return envs.change(env, edit, reason=" ".join(["upgrade", *map(str, specs)]))
 
 
+def _in_default(spec: Spec, envs: Environments) -> bool:
+    return spec.key in envs[DEFAULT].contents().active
+
+
 def remove(
     specs: Sequence[Spec],
     env: Environment,
@@ -173,10 +177,12 @@ def remove(
     in_project = {tool.name for tool in project.contents().tools} if project else set()
 
     def meant(spec: Spec, contents: Contents) -> list[Tool]:
-        if spec.name not in in_project:
-            return matching(spec, env, contents, store)
-        saving = f"the project here has it; run `xls remove {spec.key} --save`"
-        return matching(spec, env, contents, store, otherwise=saving)
+        remedy = "`xls list` shows what it has"
+        if spec.name in in_project:
+            remedy = f"the project here has it; run `xls remove {spec.key} --save`"
+        elif env.name != DEFAULT and spec.key not in contents.active and _in_default(spec, envs):
+            remedy = f"{DEFAULT} has it; run `xls remove {spec} --env {DEFAULT}`"
+        return matching(spec, env, contents, store, otherwise=remedy)
 
     def edit(contents: Contents) -> Contents:
         gone = [tool for spec in specs for tool in meant(spec, contents)]

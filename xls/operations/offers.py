@@ -18,6 +18,8 @@ class Offer(Value, frozen=True):
     publisher: str
     """Set if that is not the tool's own project."""
     versions: list[str]
+    alias: str = ""
+    """What a distribution's release is called at present, such as `stable`."""
 
 
 class Gap(Value, frozen=True):
@@ -51,7 +53,7 @@ def survey(package: Spec, sources: Sources, *, ask_registries: bool = True) -> S
     found = Survey([], [])
     for stored in sources.in_store(package):
         if not stored.by_hash_only:
-            _add(found, "the store", stored.version)
+            _add(found, Offer("the store", "", [stored.version]))
     for source in () if package.scheme else sources.added:
         _ask(found, source.name, partial(source.candidates, package), sources)
     if ask_registries:
@@ -76,14 +78,16 @@ def _ask(found: Survey, name: str, listing: Listing, sources: Sources, place: st
         for candidate in listing():
             if not (candidate.yanked or candidate.problem):
                 pin = candidate.pin
-                _add(found, place or place_of(pin, sources), candidate.version, pin.publisher())
+                alias = sources.of(pin).release_alias(pin)
+                where = place or place_of(pin, sources)
+                _add(found, Offer(where, pin.publisher(), [candidate.version], alias))
     except XlsError as error:
         found.not_searched.append(Gap(name, error.code, redact(error.cause)))
 
 
-def _add(found: Survey, place: str, version: str, publisher: str = "") -> None:
-    offer = next((one for one in found.offers if one.source == place), None)
+def _add(found: Survey, new: Offer) -> None:
+    offer = next((one for one in found.offers if one.source == new.source), None)
     if offer is None:
-        found.offers.append(Offer(place, publisher, [version]))
-    elif version not in offer.versions:
-        offer.versions.append(version)
+        found.offers.append(new)
+    else:
+        offer.versions.extend(one for one in new.versions if one not in offer.versions)

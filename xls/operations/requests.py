@@ -11,7 +11,7 @@ from xls.sources.names import parse_specs
 from xls.sources.registry import Sources
 from xls.store.transaction import Transaction
 
-_ARCHIVE = re.compile(r"\.(zip|tgz|tar(\.\w+)?)$")
+_ARCHIVE = re.compile(r"\.(deb|AppImage|zip|tgz|tar(\.\w+)?)$")
 
 
 def read_requests(texts: Sequence[str], sources: Sources, transaction: Transaction) -> list[Spec]:
@@ -20,7 +20,7 @@ def read_requests(texts: Sequence[str], sources: Sources, transaction: Transacti
     for text in texts:
         if _ARCHIVE.search(text) and os.path.isfile(text):
             remedy = f"store it with `xls ingest {text} --name N --version V`, then install N"
-            raise UsageError(f"{text} is an archive, not a package", remedy)
+            raise UsageError(f"{text} is a file, not the name of a package", remedy)
         if not text.lower().endswith(".xcs"):
             specs += parse_specs(transaction.store, [text])
         elif os.path.exists(text):

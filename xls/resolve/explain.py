@@ -1,6 +1,7 @@
 """Saying why a request cannot be met."""
 
 import bisect
+import re
 from collections.abc import Sequence
 
 from xls.model.candidate import Candidate
@@ -20,6 +21,8 @@ class UnknownPackage(XlsError):
     def __init__(self, spec: Spec, near: Sequence[str]) -> None:
         searching = f"look for it with `xls search {spec.name}`"
         remedy = f"did you mean {' or '.join(near)}?" if near else searching
+        if re.fullmatch(r"v?\d+(\.\d+)*", spec.name):
+            remedy = f"join a version to its tool's name with @, as in NAME@{spec.name}"
         super().__init__("no-package", f"there is no package called {spec.name}", remedy)
         self.near = near
 

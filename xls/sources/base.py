@@ -126,6 +126,10 @@ class Source(Protocol):
         """At least the packages that have these words; with none, all that it can list."""
         return ()
 
+    def release_alias(self, pin: Pin) -> str:
+        """For a distribution, what the pin's release is called at present, such as `stable`."""
+        return ""
+
     def serving(self, remote: Remote) -> "Source | None":
         """This source for just one place that the user has added, if that is of its kind."""
         return None

@@ -18,8 +18,9 @@ from xls.net import clock
 from xls.net.cache import Cache, key_of
 from xls.net.reply import Refused
 from xls.net.urls import redact
+from xls.sources.debian.control import listed_files
 from xls.sources.debian.pins import DebFile
-from xls.sources.debian.suite import SuiteAbsent
+from xls.sources.debian.suite import BeginDownload, SuiteAbsent
 
 # The host's hooks act on the host's own state: some delete its downloads or rebuild its caches.
 _PRIVATE = """
@@ -47,6 +48,54 @@ def _is_only_user() -> bool:
     with suppress(OSError):
         return Path("/proc/self/uid_map").read_text().split()[::2] == ["0", "1"]
     return False
+
+
+def _releases(folder: Path) -> list[Path]:
+    return [*folder.glob("*_InRelease"), *folder.glob("*_Release")]
+
+
+def _release_text(file: Path) -> str:
+    return file.read_text(errors="replace").partition("-----BEGIN PGP SIGNATURE")[0]
+
+
+class _ListWatcher:
+    """Follows the download of a list of packages by the file that apt is writing.
+
+    Where apt only fetches the differences to a list that it has, there is nothing to report.
+    """
+
+    def __init__(self, lists: Path, architecture: str, begin: BeginDownload) -> None:
+        self._lists, self._architecture, self._begin = lists, architecture, begin
+        self._advance: Advance | None = None
+        self._size = self._shown = 0
+
+    def look(self) -> None:
+        with suppress(OSError):  # apt renames its files as it goes.
+            for file in self._lists.glob(f"partial/*_binary-{self._architecture}_Packages.[xg]z"):
+                self._start([file.suffix])
+                self._show(file.stat().st_size)
+
+    def finish(self) -> None:
+        """A quick download may have been over before the first look."""
+        self._start([".xz", ".gz", ""])
+        self._show(self._size)
+
+    def _start(self, suffixes: Sequence[str]) -> None:
+        releases = [*_releases(self._lists / "partial"), *_releases(self._lists)]
+        if self._advance or not releases:
+            return
+        release = _release_text(releases[0])
+        files = listed_files(release)
+        for suffix in suffixes:
+            if listed := files.get(f"main/binary-{self._architecture}/Packages{suffix}"):
+                _, self._size = listed
+                self._advance = self._begin(release, self._size)
+                return
+
+    def _show(self, done: int) -> None:
+        if self._advance:
+            self._advance(done - self._shown)
+            self._shown = done
 
 
 class AptTransport:
@@ -104,22 +153,26 @@ class AptTransport:
 
             yield apt_get
 
-    def index(self, mirror: str, suite: str, *, have: str) -> tuple[str, bytes | None]:
+    def index(
+        self, mirror: str, suite: str, *, have: str, begin: BeginDownload
+    ) -> tuple[str, bytes | None]:
         # Each architecture's index has a lock of its own, so they must not share apt's state.
         key = key_of(f"{mirror} {suite} {self._architecture}")
         state = self._cache.folder(self._own(f"debian/apt-{key}"))
+        watcher = _ListWatcher(state / "lists", self._architecture, begin)
         with self._apt(state, mirror, suite, "allow-insecure=no") as apt_get:
-            done = apt_get(
-                "update", "--allow-releaseinfo-change", "-o", "pkgCacheFile::Generate=false"
-            )
-        releases = [*state.glob("lists/*_InRelease"), *state.glob("lists/*_Release")]
+            options = ("--allow-releaseinfo-change", "-o", "pkgCacheFile::Generate=false")
+            done = apt_get("update", *options, tick=watcher.look)
+        releases = _releases(state / "lists")
         lists = list(state.glob(f"lists/*_binary-{self._architecture}_Packages"))
         if done.status or "Failed to fetch" in done.errors or not releases:
             remove_tree(state)  # apt would take up what it has refused, and refuse it again.
             if re.search(rb"(?m)^Err:.* Release\n +(404|410|File not found)", done.output):
                 raise SuiteAbsent(f"{redact(mirror)} has no suite {suite}")
             raise _failure(done, f"apt-get cannot get a signed index of {suite} from {mirror}")
-        release = releases[0].read_text(errors="replace").partition("-----BEGIN PGP SIGNATURE")[0]
+        if re.search(rb"(?m)^Get:.* Packages \[", done.output):
+            watcher.finish()
+        release = _release_text(releases[0])
         if key_of(release) == have:
             return release, None
         if lists:

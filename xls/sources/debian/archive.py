@@ -1,7 +1,9 @@
 """The Debian archive behind the cache: suites' indexes, and packages' files."""
 
 import re
+import threading
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
 from functools import cached_property
 from pathlib import Path
 from typing import Protocol
@@ -18,9 +20,19 @@ from xls.net.cache import Cache, key_of
 from xls.net.reply import Refused
 from xls.net.urls import redact
 from xls.sources.debian import mirror
+from xls.sources.debian.control import parse_stanza
 from xls.sources.debian.pins import SECURITY_POOL, DebFile
-from xls.sources.debian.suite import Index, Suite, SuiteAbsent, read_release, write_index
+from xls.sources.debian.suite import (
+    BeginDownload,
+    Index,
+    Suite,
+    SuiteAbsent,
+    read_release,
+    write_index,
+)
 
+_ALIASES = ("stable", "testing", "unstable", "oldstable", "oldoldstable")
+"""The names that pass from one release to the next."""
 _CURRENT = ("stable", "testing")
 _UNRELEASED = ("testing", "unstable", "sid")
 """Their fixes arrive as ordinary uploads."""
@@ -28,7 +40,9 @@ _MIRROR_FAULTS = ("network", "offline", "expired", "signature", "checksum", "bad
 
 
 class Transport(Protocol):
-    def index(self, mirror: str, suite: str, *, have: str) -> tuple[str, bytes | None]:
+    def index(
+        self, mirror: str, suite: str, *, have: str, begin: BeginDownload
+    ) -> tuple[str, bytes | None]:
         """A suite's verified Release text and list of packages; no list if `have` is its key."""
 
     def files(self, mirror: str, debs: Sequence[DebFile], advance: Advance) -> list[DebFile]:
@@ -49,6 +63,8 @@ class Archive:
         self._suites: dict[str, Suite | None] = {}
         self._failures: dict[str, XlsError] = {}
         """A mirror that is down is waited for once, however many tools are looked up."""
+        self._has_announced = False
+        self._announcing = threading.Lock()
 
     @cached_property
     def _chosen_mirror(self) -> str | None:
@@ -103,6 +119,22 @@ class Archive:
                 yield suite
         if names and not any(map(self._suite, names)):
             raise SuiteAbsent(f"{redact(self.mirror)} has none of the suites {', '.join(names)}")
+
+    def must_fetch_after(self, suite: Suite) -> bool:
+        """Whether reading the next suite takes a download of its whole index."""
+        names = self._settings.debian.suites
+        later = names[names.index(suite.name) + 1 :]
+        if not later or self._cache.offline:
+            return False
+        path = self._path(self.mirror, later[0])
+        return not (path.exists() or path.with_suffix(".absent").exists())
+
+    def alias_of(self, codename: str) -> str:
+        """What a release is called at present, such as `stable`, if its suite has been read."""
+        for name in _ALIASES:
+            if (suite := self._suites.get(name)) and suite.release.codename == codename:
+                return name
+        return ""
 
     def cached_suites(self) -> Iterator[Suite]:
         """Those that the cache has, however old, with their security updates and without."""
@@ -205,12 +237,15 @@ class Archive:
             return index
 
     def _update(self, url: str, name: str, path: Path, checked: Path) -> Index:
-        self._cache.report.step(f"fetching the index of Debian {name}")
+        with self._announcing:
+            if not self._has_announced:
+                self._cache.report.step("checking Debian's indexes of packages")
+                self._has_announced = True
         self._cache.folder("debian")
         old = Index.open(path)
         have = checked.read_text() if old and checked.exists() else ""
         try:
-            text, packages = self._transport.index(url, name, have=have)
+            text, packages = self._download_index(url, name, have)
         except XlsError as error:
             has_left = isinstance(error, SuiteAbsent) and name not in _CURRENT
             is_passing = error.code in ("network", "clock")
@@ -228,6 +263,17 @@ class Archive:
         index = Index.open(path)
         assert index
         return index
+
+    def _download_index(self, url: str, name: str, have: str) -> tuple[str, bytes | None]:
+        with ExitStack() as bars:
+
+            def begin(release: str, size: int) -> Advance:
+                codename = parse_stanza(release).get("Codename", name)
+                alias = f", now {name}" if name in _ALIASES else ""
+                label = f"fetching the index of Debian {codename}{alias}"
+                return bars.enter_context(self._cache.report.progress(label, size, in_bytes=True))
+
+            return self._transport.index(url, name, have=have, begin=begin)
 
     def fetch(self, debs: Sequence[DebFile], *, date: str = "") -> dict[str, Path]:
         """Each package's file, by name. With a `date`, the snapshot service is the last resort."""

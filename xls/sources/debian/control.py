@@ -82,6 +82,12 @@ class Relation(Value, frozen=True):
         return f"{self.name} ({self.comparison} {self.version})" if self.comparison else self.name
 
 
+def listed_files(release: str) -> dict[str, tuple[str, int]]:
+    """The SHA-256 and the size of each file that a Release file names."""
+    listed = re.findall(r"(\w{64}) +(\d+) +(\S+)", parse_stanza(release).get("SHA256", ""))
+    return {name: (sha256, int(size)) for sha256, size, name in listed}
+
+
 def parse_relations(field: str) -> list[list[Relation]]:
     """Groups that must all be met, each by any one of its alternatives."""
     groups = (

@@ -3,7 +3,6 @@
 import gzip
 import hashlib
 import lzma
-import re
 import time
 from collections.abc import Callable, Sequence
 from email.utils import mktime_tz, parsedate_tz
@@ -16,10 +15,10 @@ from xls.net import clock, http
 from xls.net.cache import Cache, key_of
 from xls.net.reply import NotFound, Refused
 from xls.net.urls import redact
-from xls.sources.debian.control import parse_stanza
+from xls.sources.debian.control import listed_files, parse_stanza
 from xls.sources.debian.pins import DebFile
 from xls.sources.debian.signatures import signed_text
-from xls.sources.debian.suite import SuiteAbsent
+from xls.sources.debian.suite import BeginDownload, SuiteAbsent
 
 _UNPACK: dict[str, Callable[[bytes], bytes]] = {
     ".xz": lzma.decompress,
@@ -46,7 +45,9 @@ class DirectTransport:
     def __init__(self, cache: Cache, keys: bytes, target: Platform) -> None:
         self._cache, self._keys, self._architecture = cache, keys, target.debian
 
-    def index(self, mirror: str, suite: str, *, have: str) -> tuple[str, bytes | None]:
+    def index(
+        self, mirror: str, suite: str, *, have: str, begin: BeginDownload
+    ) -> tuple[str, bytes | None]:
         base = f"{mirror}/dists/{suite}"
         try:
             message = http.get(f"{base}/InRelease", limit=16 << 20).body or b""
@@ -57,8 +58,7 @@ class DirectTransport:
         _check_dates(fields, suite)
         if key_of(release) == have:
             return release, None
-        listed = re.findall(r"(\w{64}) +(\d+) +(\S+)", fields.get("SHA256", ""))
-        files = {name: (sha256, int(size)) for sha256, size, name in listed}
+        files = listed_files(release)
         folder = f"main/binary-{self._architecture}"
         refusal = None
         for suffix, unpack in _UNPACK.items():
@@ -69,9 +69,10 @@ class DirectTransport:
             paths = [name]
             if fields.get("Acquire-By-Hash") == "yes":
                 paths.insert(0, f"{folder}/by-hash/SHA256/{sha256}")
+            advance = begin(release, size)
             for path in paths:
                 try:
-                    packed = http.get(f"{base}/{path}", limit=size).body or b""
+                    packed = http.get(f"{base}/{path}", limit=size, advance=advance).body or b""
                 except NotFound:
                     continue
                 except Refused as error:  # A mirror in a bucket says so of a form that it lacks.

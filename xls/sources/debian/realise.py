@@ -64,7 +64,9 @@ def _make(
         report.step(f"joining {', '.join(pin.add_ons)} to {candidate}")
     else:
         runtime = ", on the environment's newer C library" if pin.raised else ""
-        report.step(f"installing {candidate} from Debian {pin.suite}{runtime}")
+        alias = archive.alias_of(pin.suite)
+        suite = f"{pin.suite} ({alias})" if alias else pin.suite
+        report.step(f"installing {candidate} from Debian {suite}{runtime}")
     parts = realise_parts(job, archive, pin, REVISION)
     outcome = Outcome(key)
     if _may_run_scripts(pin, recipe):

@@ -6,9 +6,10 @@ from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from xls import catalog
 from xls.model.candidate import Candidate
 from xls.model.checksums import Artifact
-from xls.model.errors import XlsError
+from xls.model.errors import XlsError, nearest
 from xls.model.manifest import Manifest
 from xls.model.pins import Pin
 from xls.model.specs import Spec
@@ -22,6 +23,7 @@ from xls.store.entry import Entry
 
 if TYPE_CHECKING:
     from xls.sources.debian.archive import Archive
+    from xls.sources.debian.suite import Suite
 
 _SUPPORTING = (
     r"^(lib(?!reoffice)|(python3?|node|ruby|golang|php[\d.]*|lua|r-cran|elpa|cl|erlang|tcl)-)"
@@ -29,6 +31,13 @@ _SUPPORTING = (
     r"|-(dev|doc|prof|dbg|data|common|examples|tests?)$"
 )
 """How Debian names libraries, the modules of languages, and the lesser parts of programs."""
+
+
+def _not_in(suite: "Suite", package: Spec) -> str:
+    """Said before more indexes are fetched, so that a slip of the keys need not be waited for."""
+    near = nearest(package.name, catalog.names(), limit=1)
+    guess = f" (did you mean {near[0]}?)" if near else ""
+    return f"Debian {suite.name} has no {package.name}{guess}; looking in the other suites"
 
 
 class DebianSource(Source):
@@ -46,8 +55,18 @@ class DebianSource(Source):
     def candidates(self, package: Spec) -> Iterator[Candidate]:
         from xls.sources.debian.offers import offered
 
+        may_be_a_slip = not catalog.has(package.name)
         for suite in self._archive.suites():
-            yield from offered(suite, package)
+            offers = list(offered(suite, package))
+            yield from offers
+            if offers:
+                may_be_a_slip = False
+            elif may_be_a_slip and self._archive.must_fetch_after(suite):
+                self.context.cache.report.step(_not_in(suite, package))
+                may_be_a_slip = False
+
+    def release_alias(self, pin: Pin) -> str:
+        return self._archive.alias_of(pin.runtime())
 
     def search(self, words: Sequence[str]) -> Iterator[Summary]:
         for suite in self._archive.suites():

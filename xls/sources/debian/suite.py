@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from email.utils import parsedate_to_datetime
 from pathlib import Path
 
@@ -11,12 +11,16 @@ import msgspec
 
 from xls.fs.files import replacing
 from xls.model.errors import XlsError
+from xls.model.report import Advance
 from xls.model.value import Value
 from xls.sources.debian.control import Relation, parse_relations, parse_stanza, version_key
 from xls.sources.debian.pins import DebFile
 
 _PRIORITIES = ("required", "important", "standard", "optional", "extra")
 _BATCH = 5000
+
+BeginDownload = Callable[[str, int], Advance]
+"""Told a suite's Release text and the size of its list of packages, as that begins to arrive."""
 
 
 class SuiteAbsent(XlsError):
