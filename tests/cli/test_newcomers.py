@@ -108,7 +108,7 @@ def test_list_marks_as_active_only_what_a_shim_would_run(xls):
     done = xls.run(xls.program, "list")
     rows = [line.split()[:3] for line in done.stdout.splitlines()[1:]]
     assert rows == [["tool", "2", "yes"], ["other", "1", "yes"], ["tool", "1", "no"]]
-    assert xls.shim("tool") == "tool 2" and "overrides tool" in done.stderr
+    assert xls.shim("tool") == "tool 2" and "overrides default's tool" in done.stderr
     assert all(row["active"] for row in xls.json("list"))
 
 

@@ -56,7 +56,8 @@ def _show_tools(here: "list[Environment]", home: "Home") -> None:
             taken.update(env.commands())
     show_table(("name", "version", "active", "asked for", "in"), rows)
     if overridden:
-        console.step(f"the project overrides {', '.join(overridden)} of {here[-1].name} here")
+        names = ", ".join(overridden)
+        console.step(f"in this folder, the project overrides {here[-1].name}'s {names}")
 
 
 def _has_only(commands: set[str], tool: "Tool", home: "Home") -> bool:

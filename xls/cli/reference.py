@@ -45,33 +45,30 @@ def markdown(root: Any) -> str:
     return "\n\n".join(blocks) + "\n"
 
 
-def roff(root: Any) -> str:
-    def plain(text: str) -> str:
-        return "\\&" + text.replace("\\", "\\e").replace("-", "\\-").replace("'", "\\(aq").replace(
-            "`", ""
-        )
+def _escaped(text: str) -> str:
+    """So that roff prints it as it is."""
+    for char, escape in (("\\", "\\e"), ("-", "\\-"), ("'", "\\(aq"), ("`", "")):
+        text = text.replace(char, escape)
+    return f"\\&{text}"
 
-    lines = [
-        f'.TH XLS 1 "" "xls {__version__}"',
-        ".SH NAME",
-        "xls \\- install any tool, without root",
-    ]
-    for index, page in enumerate(pages(root)):
-        lines += [".SH COMMANDS"] * (index == 1)
-        lines += [".SS" if index else ".SH DESCRIPTION", *[plain(page.usage)] * bool(index)]
-        lines += (line for text in page.paragraphs for line in (".PP", plain(text)))
-        lines += (
-            line
-            for flag, text in page.options
-            for line in (".TP", f".B {plain(flag)}", plain(text))
-        )
-        lines += [".PP", ".EX", plain(page.example), ".EE"]
-    lines += [".SH ENVIRONMENT", ".TP", ".B XLINGS_HOME", "The home; by default ~/.xlings."]
-    lines += [
-        ".TP",
-        ".B XLS_ENV",
-        "The active environment.",
-        ".PP",
-        "xls config lists the settings.",
-    ]
+
+def _section(page: Page) -> Iterator[str]:
+    for text in page.paragraphs:
+        yield from (".PP", _escaped(text))
+    for flag, text in page.options:
+        yield from (".TP", f".B {_escaped(flag)}", _escaped(text))
+    yield from (".PP", ".EX", _escaped(page.example), ".EE")
+
+
+def roff(root: Any) -> str:
+    first, *commands = pages(root)
+    lines = [f'.TH XLS 1 "" "xls {__version__}"']
+    lines += [".SH NAME", "xls \\- install any tool, without root"]
+    lines += [".SH DESCRIPTION", *_section(first), ".SH COMMANDS"]
+    for page in commands:
+        lines += [".SS", _escaped(page.usage), *_section(page)]
+    lines += [".SH ENVIRONMENT"]
+    lines += [".TP", ".B XLINGS_HOME", "The home; by default ~/.xlings."]
+    lines += [".TP", ".B XLS_ENV", "The active environment."]
+    lines += [".PP", "xls config lists the settings."]
     return "\n".join(lines) + "\n"

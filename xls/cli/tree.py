@@ -46,7 +46,6 @@ def command(
 
     Example: xls tree gcc
     """
-
     home = open_home()
     if spec:
         roots = [find_entry(home, spec, env)]

@@ -6,13 +6,16 @@ import os
 import shutil
 import urllib.parse
 import urllib.request
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from xls.archives.compression import zstd
 from xls.config import Config
 from xls.fs.files import replacing, write_atomically
+from xls.fs.parallel import in_parallel
 from xls.model.errors import XlsError
+from xls.model.report import Advance, counted
 from xls.model.value import Value
 from xls.net import http
 from xls.net.cache import Cache, key_of
@@ -147,12 +150,19 @@ class Channels:
             return
         write_atomically(file, _ABSENT)
 
-    def download(self, archive: Archive) -> Path:
+    def download_all(self, archives: Sequence[Archive]) -> list[Path]:
+        missing = [one for one in archives if not self._cache.path_of(one.checksum).exists()]
+        label = f"downloading {counted(len(missing), 'package')}"
+        size = sum(one.size for one in missing)
+        with self._cache.report.progress(label, size, in_bytes=True) as advance:
+            return in_parallel(lambda one: self._from_any_channel(one, advance), archives)
+
+    def _from_any_channel(self, archive: Archive, advance: Advance) -> Path:
         """From the first channel that has these very bytes, since a pin names no channel."""
         failures = []
         for channel in self.all:
             try:
-                return self._download(archive, channel)
+                return self._download(archive, channel, advance)
             except XlsError as error:
                 if error.code not in ("not-found", "network", "offline", "checksum", "too-large"):
                     raise
@@ -168,11 +178,11 @@ class Channels:
             "takes what is on offer",
         )
 
-    def _download(self, archive: Archive, channel: Channel) -> Path:
+    def _download(self, archive: Archive, channel: Channel, advance: Advance) -> Path:
         url = channel.url_of(archive.file)
 
         def fetch(to: Path) -> None:
-            http.download(url, to, limit=archive.size, route=self._route)
+            http.download(url, to, limit=archive.size, advance=advance, route=self._route)
 
         local = self._is_on and channel.folder is not None
         return self._cache.obtain(archive.checksum, redact(url), fetch, local=local)

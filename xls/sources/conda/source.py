@@ -130,13 +130,12 @@ class CondaSource(Source):
         # The system store links by fixed paths, so no repository's entry is right for it.
         if found := job.reuse(key, [candidate.name], substitute=not job.transaction.store.fixed):
             return found[0]
-        from xls.fs.parallel import in_parallel
         from xls.sources.conda.channels import Channels
         from xls.sources.conda.layout import make_entry
 
         job.transaction.store.report.step(f"installing {candidate} from {pin.label()}")
         channels = Channels(self.context.config, self.context.cache)
-        files = in_parallel(channels.download, pin.archives)
+        files = channels.download_all(pin.archives)
         return make_entry(job, files, upstream.companions, names, key)
 
     def remake(self, manifest: Manifest, pin: Pin) -> Candidate | None:

@@ -11,7 +11,7 @@ from pysequoia.packet import Packet, PacketPile, SignatureType, Tag
 from xls.model.errors import XlsError
 from xls.net import clock
 
-NEWER_KEYS = "upgrade xls, or set debian.keyring to a file with the archive's current keys"
+_NEWER_KEYS = "upgrade xls, or set debian.keyring to a file with the archive's current keys"
 _REVOKED = "has been revoked"
 
 
@@ -92,9 +92,9 @@ def _refusal(message: bytes, faults: dict[str, str], what: str) -> XlsError:
             continue
         cause = f"{what} is signed by the key {key.upper()}, which {faults[key]}"
         if faults[key] == _REVOKED:
-            return XlsError("signature", cause, NEWER_KEYS)
+            return XlsError("signature", cause, _NEWER_KEYS)
         if faults[key]:
-            return clock.doubted("signature", cause, NEWER_KEYS)
+            return clock.doubted("signature", cause, _NEWER_KEYS)
         if _made_at(signature) > time.time():
             cause = f"{what} was signed in the future, on {clock.shown(_made_at(signature))}"
             return clock.doubted("clock", cause, "set debian.mirror to another mirror")
