@@ -9,6 +9,7 @@ import pytest
 
 from tests.support.command import CHECKOUT, run, script, write
 from tests.support.terminal import on_terminal, screen
+from xls.fs.parallel import cores
 from xls.model.report import size_text
 
 
@@ -65,6 +66,15 @@ def test_a_command_that_must_wait_shows_that_it_is_alive_and_then_clears_that(xl
             terminal.wait_for(r"collecting \(\d+ s\)")
             fcntl.flock(lock, fcntl.LOCK_UN)
             assert terminal.lines()[-1] == "removed 0 entries, freeing 0 B"
+
+
+def test_the_spinner_does_not_cost_a_command_its_pool_of_processes():
+    program = (
+        "import os; from xls.cli.live import Live; from xls.fs.forks import in_forks\n"
+        "def forks(): return os.getpid() not in in_forks(lambda _: os.getpid(), range(2000))\n"
+        "with Live().spinner('working'): print(forks())"
+    )
+    assert run([sys.executable, "-c", program]).stdout == f"{cores() > 1}\n"
 
 
 def test_messages_break_between_words_on_a_terminal_and_never_within_a_command(xls):

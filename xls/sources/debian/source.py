@@ -23,7 +23,6 @@ from xls.store.entry import Entry
 
 if TYPE_CHECKING:
     from xls.sources.debian.archive import Archive
-    from xls.sources.debian.suite import Suite
 
 _SUPPORTING = (
     r"^(lib(?!reoffice)|(python3?|node|ruby|golang|php[\d.]*|lua|r-cran|elpa|cl|erlang|tcl)-)"
@@ -33,11 +32,11 @@ _SUPPORTING = (
 """How Debian names libraries, the modules of languages, and the lesser parts of programs."""
 
 
-def _not_in(suite: "Suite", package: Spec) -> str:
+def _not_in(suites: Sequence[str], package: Spec) -> str:
     """Said before more indexes are fetched, so that a slip of the keys need not be waited for."""
     near = nearest(package.name, catalog.names(), limit=1)
     guess = f" (did you mean {near[0]}?)" if near else ""
-    return f"Debian {suite.name} has no {package.name}{guess}; looking in the other suites"
+    return f"no {package.name} in Debian {' or '.join(suites)}{guess}; looking in the other suites"
 
 
 class DebianSource(Source):
@@ -56,13 +55,15 @@ class DebianSource(Source):
         from xls.sources.debian.offers import offered
 
         may_be_a_slip = not catalog.has(package.name)
+        searched = []
         for suite in self._archive.suites():
+            searched.append(suite.name)
             offers = list(offered(suite, package))
             yield from offers
             if offers:
                 may_be_a_slip = False
             elif may_be_a_slip and self._archive.must_fetch_after(suite):
-                self.context.cache.report.step(_not_in(suite, package))
+                self.context.cache.report.step(_not_in(searched, package))
                 may_be_a_slip = False
 
     def release_alias(self, pin: Pin) -> str:
