@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from tests.support.command import CHECKOUT, run, script, write
-from tests.support.terminal import on_terminal, screen
+from tests.support.screen import on_terminal, screen
 from xls.fs.parallel import cores
 from xls.model.report import size_text
 

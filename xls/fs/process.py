@@ -3,8 +3,9 @@
 import os
 import signal
 import subprocess
+import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
 from xls.model.errors import XlsError
@@ -59,6 +60,23 @@ def interact(command: Sequence[str], *, cwd: Path | None, env: Mapping[str, str]
                 process.wait()
 
 
+@contextmanager
+def _ticking(tick: Callable[[], None]) -> Iterator[None]:
+    ended = threading.Event()
+
+    def repeat() -> None:
+        while not ended.wait(0.2):
+            tick()
+
+    thread = threading.Thread(target=repeat, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        thread.join()
+
+
 def run(
     command: Sequence[str | Path],
     *,
@@ -71,7 +89,8 @@ def run(
     """Run `command` with no input, and end it if this process is interrupted.
 
     Both of its streams are appended to `log` if that is given. `tick` is called a few times a
-    second meanwhile. With `own_group`, whatever the command leaves running is ended too.
+    second meanwhile, from another thread. With `own_group`, whatever the command leaves running is
+    ended too.
     """
     sink = (
         subprocess.PIPE
@@ -100,13 +119,8 @@ def run(
     _running.add(process)
     with process:
         try:
-            while True:
-                try:
-                    output, errors = process.communicate(timeout=tick and 0.2)
-                    break
-                except subprocess.TimeoutExpired:
-                    assert tick
-                    tick()
+            with _ticking(tick) if tick else nullcontext():
+                output, errors = process.communicate()
         except BaseException:
             _end(process)
             raise
