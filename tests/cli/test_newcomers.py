@@ -77,6 +77,19 @@ def test_the_spinner_does_not_cost_a_command_its_pool_of_processes():
     assert run([sys.executable, "-c", program]).stdout == f"{cores() > 1}\n"
 
 
+def test_a_bar_that_another_thread_still_has_up_is_taken_down_at_the_exit(xls):
+    program = (
+        "import threading; from xls.cli.live import Live\n"
+        "bar = Live().bar('fetching', 10, in_bytes=True)\n"
+        "thread = threading.Thread(target=bar.__enter__); thread.start(); thread.join()\n"
+        "import atexit, os; atexit._run_exitfuncs(); os._exit(130)"
+    )
+    xls.program = sys.executable
+    with on_terminal(xls, "-c", program) as terminal:
+        assert terminal.lines() == [] and b"fetching" in terminal.written
+        assert b"\x1b[?25h" in terminal.written  # The cursor is shown again.
+
+
 def test_messages_break_between_words_on_a_terminal_and_never_within_a_command(xls):
     lines = screen(xls, "install")
     assert len(lines) > 2 and max(map(len, lines)) <= 80

@@ -1,5 +1,6 @@
 """What moves on a terminal while a command works: progress bars, and between them a spinner."""
 
+import atexit
 import itertools
 import os
 import threading
@@ -32,6 +33,13 @@ class Live:
             after_in_parent=self._lock.release,
             after_in_child=self._lock.release,
         )
+        atexit.register(self._close)
+
+    def _close(self) -> None:
+        """After Ctrl-C another thread may still have a bar up, and with it the cursor hidden."""
+        self._lock.acquire()  # It is never released, so nothing more is drawn.
+        if self._bars:
+            self._bars.stop()
 
     @contextmanager
     def cleared(self) -> Iterator[None]:
