@@ -1,7 +1,7 @@
 """`xls build`."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -109,11 +109,12 @@ def command(
     controls = Controls(force=force, start=start, until=until, keep=keep, shell=shell, twice=twice)
     options = BuildOptions(arch, jobs, not no_sandbox, host_tools, ccache, controls, remote)
     home = open_home(build=options)
-    if manifest := _cabin_manifest(Path(target)):
-        with _recipes_for_cabin(manifest, home) as recipes:
-            result = build_all_of(recipes, home.sources, fetch_only=fetch_only)
-    else:
-        result = build(target, home.sources, fetch_only=fetch_only)
+    with nullcontext() if shell else console.working("building"):  # A shell needs the terminal.
+        if manifest := _cabin_manifest(Path(target)):
+            with _recipes_for_cabin(manifest, home) as recipes:
+                result = build_all_of(recipes, home.sources, fetch_only=fetch_only)
+        else:
+            result = build(target, home.sources, fetch_only=fetch_only)
     for recipe, reason in result.skipped.items():
         console.step(f"skipped {recipe}: {reason}")
     if json:
