@@ -313,6 +313,7 @@ def test_activation_takes_only_what_a_script_always_exports(tmp_path):
         export PRICE
         export NOW="$(date)"
         export OTHER=$HOME/x
+        export CACHE=~/.cache
     """
     tree = Tree(tmp_path)
     tree.write("etc/conda/activate.d/java.sh", script.encode())

@@ -15,11 +15,13 @@ _QUOTED = r"""'[^']*'|"[^"`\\]*\""""
 _ASSIGNMENT = re.compile(
     rf"""(export\s+)?({_NAME})=((?:{_QUOTED}|[^\s'"`\\;&|<>()])*);?(\s+#.*)?"""
 )
+"""`[export] NAME=WORD`, alone on its line but for a comment."""
 _VARIABLE = re.compile(rf"\$(?:({_NAME})|\{{({_NAME})(?:(:?[-+])((?:[^{{}}]|\{{\w+\}})*))?\}})|\$")
+"""`$NAME`, `${NAME}`, `${NAME:-WORD}` or `${NAME:+WORD}`; else a dollar sign that is more."""
 _BACKUP = re.compile(r"BACKUP|^_*CONDA_|^_OLD_", re.IGNORECASE)
 """Scripts keep the earlier value in such a variable, for deactivation."""
-_OPENS = re.compile(r"(?:^|[;&|]\s*)(?:if|case|for|while|until)\s|(?<!\$)\{(?:\s|$)")
-_CLOSES = re.compile(r"(?:^|;\s*)(?:fi|esac|done|\})(?![\w=])")
+_BLOCK_START = re.compile(r"(?:^|[;&|]\s*)(?:if|case|for|while|until)\s|(?<!\$)\{(?:\s|$)")
+_BLOCK_END = re.compile(r"(?:^|;\s*)(?:fi|esac|done|\})(?![\w=])")
 
 
 class _NeedsShell(Exception):
@@ -27,7 +29,10 @@ class _NeedsShell(Exception):
 
 
 class Activation:
-    """Read this before relocation, while the files still hold their placeholders."""
+    """The variables that a tree's activation files set.
+
+    Make it before relocation, while the files still name their build folders, the `placeholders`.
+    """
 
     def __init__(self, tree: Tree, placeholders: Iterable[str]) -> None:
         self._placeholders = sorted(placeholders, key=len, reverse=True)
@@ -36,8 +41,8 @@ class Activation:
         self.partly_read: list[str] = []
         """The files that do more than set variables to fixed values."""
         for pattern, read in [
-            (r"etc/conda/activate\.d/[^/]+\.sh", self._script),
-            (r"etc/conda/env_vars\.d/[^/]+\.json", self._table),
+            (r"etc/conda/activate\.d/[^/]+\.sh", self._read_script),
+            (r"etc/conda/env_vars\.d/[^/]+\.json", self._read_json),
         ]:
             for path in sorted(path for path, _ in tree.files() if re.fullmatch(pattern, path)):
                 if not read(tree.read(path).decode(errors="replace")):
@@ -54,12 +59,14 @@ class Activation:
         return env
 
     def _literal(self, text: str) -> str:
+        """`text` as a template, in which each build folder has become the entry's own."""
         template = quote(text)
         for placeholder in self._placeholders:
             template = template.replace(placeholder, _PREFIX)
         return template
 
-    def _table(self, text: str) -> bool:
+    def _read_json(self, text: str) -> bool:
+        """Take a table's variables. Returns whether all of it was understood."""
         try:
             table = msgspec.json.decode(text, type=dict[str, str | int])
         except msgspec.DecodeError:
@@ -71,8 +78,8 @@ class Activation:
         self._exported.update(names)
         return len(names) == len(table)
 
-    def _script(self, text: str) -> bool:
-        """Whether all that matters was understood. What depends on a condition is left out."""
+    def _read_script(self, text: str) -> bool:
+        """Take the assignments that lie outside any block. Returns whether that was all."""
         understood, depth = True, 0
         for line in map(str.strip, text.splitlines()):
             if not line or line.startswith("#"):
@@ -85,14 +92,18 @@ class Activation:
             elif not depth and re.fullmatch(rf"export(\s+{_NAME})+", line):
                 self._exported.update(line.split()[1:])
             else:
-                change = len(_OPENS.findall(line)) - len(_CLOSES.findall(line))
+                change = len(_BLOCK_START.findall(line)) - len(_BLOCK_END.findall(line))
                 depth = max(depth + change, 0)
-                understood &= change != 0
+                if not change:  # A command, or an assignment within a block.
+                    understood = False
         return understood
 
     def _assign(self, name: str, word: str, *, export: bool) -> bool:
+        """Returns False, and forgets the variable, if only a shell could tell its value."""
         parts = []
         try:
+            if re.search(r"(^|:)~", word):  # The user's home.
+                raise _NeedsShell
             for part in re.findall(rf"""{_QUOTED}|[^'"]+""", word):
                 is_literal = part.startswith("'")
                 inner = part[1:-1] if part[0] in "'\"" else part
@@ -109,12 +120,14 @@ class Activation:
         """The variable that is being assigned counts as empty until a script has set it."""
         template, used = "", 0
         for match in _VARIABLE.finditer(text):
-            name, operator, other = match[1] or match[2], match[3] or "", match[4]
+            name = match[1] or match[2]
+            operator, alternative = match[3] or "", match[4]
             if name != assigned and name not in self._values and not operator:
                 raise _NeedsShell
             value = self._values.get(name, "")
-            if operator.endswith("+" if value else "-"):
-                value = self._expand(other, assigned)
+            takes_alternative = operator.endswith("+") if value else operator.endswith("-")
+            if takes_alternative:
+                value = self._expand(alternative, assigned)
             template += self._literal(text[used : match.start()]) + value
             used = match.end()
         return template + self._literal(text[used:])

@@ -16,7 +16,7 @@ from xls.model.errors import XlsError
 from xls.model.value import Value
 from xls.net import http
 from xls.net.cache import Cache, key_of
-from xls.net.reply import NotFound
+from xls.net.reply import NotFound, Refused
 from xls.net.urls import is_folder, redact
 from xls.sources.conda import condarc
 from xls.sources.conda.pins import NOARCH, Archive
@@ -58,6 +58,7 @@ def _names(config: Config, rc: condarc.Condarc) -> list[str]:
 
 
 def _address(name: str, rc: condarc.Condarc) -> str:
+    """The URL of a channel that is given as a name, a folder or a URL."""
     if mirrors := rc.mirrored_channels.get(name):
         name = mirrors[0]
     if is_folder(name):
@@ -71,8 +72,8 @@ def _address(name: str, rc: condarc.Condarc) -> str:
         return f"{rc.channel_alias.rstrip('/')}/{name}"
     import rattler
 
-    usual = rattler.Channel("conda-forge").base_url
-    return usual.removesuffix("conda-forge/") + name
+    default_server = rattler.Channel("conda-forge").base_url.removesuffix("conda-forge/")
+    return default_server + name
 
 
 class Channels:
@@ -87,7 +88,7 @@ class Channels:
             try:
                 urllib.parse.urlsplit(url)
             except ValueError as error:
-                cause = f"the conda channel {redact(name)} is not a sound URL"
+                cause = f"the conda channel {redact(name)} is not a valid URL"
                 raise XlsError("bad-setting", cause, "correct it") from error
             self.all.append(Channel(redact(name), url))
 
@@ -103,36 +104,48 @@ class Channels:
             raise unreachable(channel, f"{redact(channel.url_of(NOARCH))} has no repodata.json")
         return found
 
+    def discard(self, channel: Channel, subdir: str) -> None:
+        """Drop a cached index, so that the next command fetches it again."""
+        with suppress(OSError):
+            self._cached(channel, subdir).unlink()
+
+    def _cached(self, channel: Channel, subdir: str) -> Path:
+        return self._cache.root / "conda" / f"{key_of(channel.url_of(subdir))}.json"
+
     def _index(self, channel: Channel, subdir: str) -> Path | None:
         if folder := channel.folder:
             file = folder / subdir / "repodata.json"
             return file if os.path.isfile(file) else None
-        key = key_of(channel.url_of(subdir))
-        file = self._cache.root / "conda" / f"{key}.json"
+        file = self._cached(channel, subdir)
         if not self._cache.is_fresh(file, MAX_AGE):
             self._cache.require_network(f"the index of the conda channel {channel.label}")
-            with self._cache.lock(f"conda-{key}", f"the index of {channel.label}"):
+            with self._cache.lock(f"conda-{file.stem}", f"the index of {channel.label}"):
                 if not self._cache.is_fresh(file, MAX_AGE):
                     self._cache.folder("conda")
                     self._refresh(channel, subdir, file)
         if file.stat().st_size:
             return file
         if subdir == NOARCH:  # The channel may be there the next time.
-            file.unlink(missing_ok=True)
+            self.discard(channel, subdir)
         return None
 
     def _refresh(self, channel: Channel, subdir: str, file: Path) -> None:
         self._cache.report.step(f"reading the conda channel {channel.label} ({subdir})")
         for suffix in (".zst", ""):
-            noted = file.with_suffix(f".headers{suffix}")
+            headers_file = file.with_suffix(f".headers{suffix}")
             validators: dict[str, str] = {}
             with suppress(OSError, ValueError):
-                validators = json.loads(noted.read_bytes()) if file.stat().st_size else {}
+                if file.stat().st_size:
+                    validators = json.loads(headers_file.read_bytes())
             url = channel.url_of(f"{subdir}/repodata.json{suffix}")
             try:
                 reply = http.get(url, limit=_MAX_INDEX, validators=validators, route=self._route)
-            except NotFound:
-                noted.unlink(missing_ok=True)
+            except (NotFound, Refused) as error:
+                # A bucket answers 403 for a file that it lacks. As in conda, that is an error only
+                # for the one index which every channel has.
+                if isinstance(error, Refused) and subdir == NOARCH and not suffix:
+                    raise
+                headers_file.unlink(missing_ok=True)
                 continue
             if reply.body is None:
                 file.touch()
@@ -143,7 +156,7 @@ class Channels:
                     shutil.copyfileobj(zstd.ZstdFile(body) if suffix else body, output)
             except (zstd.ZstdError, EOFError) as error:
                 raise XlsError("network", f"{redact(url)} is damaged", "try again") from error
-            write_atomically(noted, json.dumps(reply.validators).encode())
+            write_atomically(headers_file, json.dumps(reply.validators).encode())
             return
         write_atomically(file, _ABSENT)
 

@@ -1,5 +1,6 @@
 """What the user's `.condarc` files say of where channels are, and how to reach them."""
 
+import glob
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -64,7 +65,9 @@ def _files() -> Iterator[Path]:
     config = Path(os.environ.get("XDG_CONFIG_HOME") or home / ".config")
     found = []
     for folder in (Path("/etc/conda"), Path("/var/lib/conda"), config / "conda", home / ".conda"):
-        found += [folder / ".condarc", folder / "condarc", *sorted(folder.glob("condarc.d/*.y*ml"))]
+        # Unlike `Path.glob`, this passes over a folder that the user may not enter.
+        fragments = sorted(glob.glob("condarc.d/*.y*ml", root_dir=folder))
+        found += [folder / name for name in (".condarc", "condarc", *fragments)]
     found += [home / ".condarc", Path(os.path.expanduser(os.environ.get("CONDARC", "")))]
     return filter(os.path.isfile, found)
 

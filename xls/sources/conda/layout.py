@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from xls.archives.tree import Tree
 from xls.model.details import Note
+from xls.model.graphs import post_order
 from xls.model.manifest import FOLDER, Interface
 from xls.prefix import conventions, ingest
 from xls.prefix.prebuilt import entry_point, keep_bytecode_out, leave_alone
@@ -31,13 +32,16 @@ Error=This Python is in xls's read-only store. Make a virtual environment with `
 def make_entry(
     job: Job, files: Sequence[Path], companions: Collection[str], names: Collection[str], key: str
 ) -> Entry:
-    """The commands are the package's, its companions', and those of `names` that are there."""
+    """Store the pin's archives, which `files` holds, as one entry.
+
+    It offers the commands of the package and of its `companions`, and any other command of the
+    closure that is among `names`."""
     candidate, transaction, pin = job.candidate, job.transaction, job.candidate.pin
     assert isinstance(pin, CondaTool)
     unpacked = [unpack(*pair, transaction) for pair in zip(pin.archives, files, strict=True)]
     prefix = _Prefix(transaction.tree(), transaction.tree(), _site_packages(unpacked))
     wanted = {f"bin/{name}" for name in names}
-    for one in reversed(unpacked):  # The package's own files come last, and so they win.
+    for one in _in_install_order(unpacked):
         added = prefix.add(one)
         if one.archive.name in (pin.package, *companions):
             wanted.update(added)
@@ -72,6 +76,15 @@ def make_entry(
     return transaction.commit([prepared])[0]
 
 
+def _in_install_order(packages: Sequence[Unpacked]) -> list[Unpacked]:
+    """Dependencies first, as conda has it: a package may put files behind their links, or replace
+    their files. The first of `packages` is the one that was asked for, and it comes last."""
+    own, *others = packages
+    by_name = {one.archive.name: one for one in others}
+    needs = {name: one.depends for name, one in by_name.items()}
+    return [*(by_name[name] for name in post_order(needs, needs) if name in by_name), own]
+
+
 def _site_packages(packages: Sequence[Unpacked]) -> str:
     """Where the closure's Python looks for modules; "" if there is none."""
     for one in packages:
@@ -99,7 +112,7 @@ class _Prefix:
         self.placeholders = {USUAL_PLACEHOLDER}
 
     def add(self, package: Unpacked) -> list[str]:
-        """Returns where its files have gone."""
+        """Move a package's files in, and return their paths in the prefix."""
         if package.is_noarch_python and not self.modules:
             raise unsound(package.archive, "it is `noarch: python`, and does not depend on python")
         added = []
@@ -120,7 +133,8 @@ class _Prefix:
 
     def _python_place(self, path: str) -> str:
         top, slash, rest = path.partition("/")
-        return {"site-packages": self.modules, "python-scripts": "bin"}.get(top, top) + slash + rest
+        folders = {"site-packages": self.modules, "python-scripts": "bin"}
+        return folders.get(top, top) + slash + rest
 
     def _add_entry_point(self, package: Unpacked, text: str) -> str:
         match = _ENTRY_POINT.fullmatch(text)

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import rattler
-from rattler.exceptions import SolverError
+from rattler.exceptions import InvalidPackageNameError, SolverError
 
 from xls.model.errors import XlsError
 from xls.model.platform import Platform
@@ -25,8 +25,10 @@ T = TypeVar("T")
 
 
 def wait_for(call: Coroutine[Any, Any, T]) -> T:
-    """The result of one of rattler's calls. The thread of rattler's that has delivered it must be
-    out of Python before the process ends, or that ends in a crash."""
+    """Run one of rattler's asynchronous calls, and return its result.
+
+    rattler delivers the result from a native thread. The interpreter crashes if it exits while
+    that thread still runs Python code, so this also waits for the thread to leave."""
     others = set(sys._current_frames())
     try:
         return asyncio.run(call)
@@ -37,26 +39,28 @@ def wait_for(call: Coroutine[Any, Any, T]) -> T:
             time.sleep(0.001)
 
 
-@contextmanager
-def _reading(channel: Channel) -> Iterator[None]:
-    try:
-        yield
-    except (OSError, ValueError) as error:
-        raise unreachable(channel, f"its index is damaged ({error})") from error
-
-
 class Solver:
     def __init__(self, channels: Channels, target: Platform) -> None:
-        self._target = target
+        self._channels, self._target = channels, target
+        self._subdirs = (NOARCH, _SUBDIRS[target.machine])
         self._indexes: dict[Channel, list[rattler.SparseRepoData]] = {}
         for number, channel in enumerate(channels.all):
             # rattler only tells channels apart by this, and so never sees their credentials.
             stand_in = rattler.Channel(f"file:///channel-{number + 1}")
             indexes = self._indexes[channel] = []
-            for subdir in (NOARCH, _SUBDIRS[target.machine]):
+            for subdir in self._subdirs:
                 if file := channels.index(channel, subdir):
-                    with _reading(channel):
+                    with self._reading(channel):
                         indexes.append(rattler.SparseRepoData(stand_in, subdir, file))
+
+    @contextmanager
+    def _reading(self, channel: Channel) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, ValueError) as error:
+            for subdir in self._subdirs:
+                self._channels.discard(channel, subdir)
+            raise unreachable(channel, f"its index is damaged ({error})") from error
 
     def names(self) -> list[str]:
         found: set[str] = set()
@@ -69,12 +73,17 @@ class Solver:
 
     def versions(self, name: str) -> list[str]:
         """Newest first. Priority is strict: only the first channel that has the name counts."""
+        try:
+            package = rattler.PackageName(name)
+        except InvalidPackageNameError:  # Other sources allow a `+`.
+            return []
         for channel, indexes in self._indexes.items():
-            with _reading(channel):
-                records = [record for index in indexes for record in index.load_records(name)]
+            with self._reading(channel):
+                records = [record for index in indexes for record in index.load_records(package)]
             if records:
-                spellings = {str(record.version) for record in records}
-                return sorted(sorted(spellings), key=rattler.Version, reverse=True)
+                # Sorted as text first, so that 1.0 and 1.0.0, which are equal, keep one order.
+                spellings = sorted({str(record.version) for record in records})
+                return sorted(spellings, key=rattler.Version, reverse=True)
         return []
 
     def closure(

@@ -1,5 +1,6 @@
 """Reading one conda package: its files, and what its `info` folder says of them."""
 
+import re
 import shlex
 from pathlib import Path
 from typing import TypeVar
@@ -15,9 +16,12 @@ from xls.store.transaction import Transaction
 
 T = TypeVar("T")
 USUAL_PLACEHOLDER = "/opt/anaconda1anaconda2anaconda3"
+"""The build folder of a package that does not say which it had."""
+_INFO = ("info/index.json", "info/link.json", "info/paths.json", "info/has_prefix")
 
 
 class _Index(msgspec.Struct):
+    depends: list[str] | None = None
     noarch: str | bool | None = None
     python_site_packages_path: str | None = None
 
@@ -42,6 +46,8 @@ class _Link(msgspec.Struct):
 class Unpacked(Value, frozen=True):
     archive: Archive
     tree: Tree
+    depends: list[str]
+    """The names of the packages that it needs."""
     placeholders: dict[str, str]
     """For each file that names the folder that it was built in, that folder."""
     is_noarch_python: bool
@@ -69,17 +75,20 @@ def unpack(archive: Archive, file: Path, transaction: Transaction) -> Unpacked:
     except ValueError as error:
         raise unsound(archive, str(error)) from error
     tree.remove("info")
-    is_python = index.noarch == "python"
-    modules = index.python_site_packages_path or ""
-    return Unpacked(archive, tree, placeholders, is_python, noarch.entry_points, modules)
+    return Unpacked(
+        archive,
+        tree,
+        depends=[re.split(r"[^\w.-]", spec)[0] for spec in index.depends or ()],
+        placeholders=placeholders,
+        is_noarch_python=index.noarch == "python",
+        entry_points=noarch.entry_points,
+        site_packages=index.python_site_packages_path or "",
+    )
 
 
 def unsound(archive: Archive, why: str) -> XlsError:
     cause = f"{archive.file} is not a sound conda package: {why}"
     return XlsError("bad-archive", cause, "ask for another version")
-
-
-_INFO = ("info/index.json", "info/link.json", "info/paths.json", "info/has_prefix")
 
 
 def _decode(info: dict[str, bytes], name: str, kind: type[T]) -> T:
@@ -91,9 +100,10 @@ def _decode(info: dict[str, bytes], name: str, kind: type[T]) -> T:
 
 def _placeholders(info: dict[str, bytes]) -> dict[str, str]:
     """Packages from before `paths.json` list them in `has_prefix`."""
-    listed = _decode(info, "paths", _Paths).paths
-    found = {one.path: one.prefix_placeholder for one in listed if one.prefix_placeholder}
-    for line in () if listed else info.get("info/has_prefix", b"").decode().splitlines():
-        if words := shlex.split(line):
+    if listed := _decode(info, "paths", _Paths).paths:
+        return {one.path: one.prefix_placeholder for one in listed if one.prefix_placeholder}
+    found = {}
+    for line in info.get("info/has_prefix", b"").decode().splitlines():
+        if words := shlex.split(line):  # Either `PLACEHOLDER MODE PATH`, or just the path.
             found[words[-1]] = words[0] if len(words) == 3 else USUAL_PLACEHOLDER
     return found
