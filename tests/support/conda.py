@@ -13,7 +13,7 @@ from pathlib import Path
 from rattler.index import index_fs
 from rattler_build import Stage0Recipe
 
-from tests.support.command import run, write
+from tests.support.command import HOST_PATH, run, write
 from xls.sources.conda.solving import wait_for
 
 HOST_PYTHON = "/usr/bin/python3"
@@ -81,6 +81,19 @@ class Channel:
 
     def index(self):
         wait_for(index_fs(self.root, write_zst=True, write_shards=False, force=True))
+
+
+def offer_interpreters(channel):
+    """Packages of Python and Node that only start the host's."""
+    python = f'#!/bin/bash\nexec -a "$0" {HOST_PYTHON} "$@"\n'
+    node = f'#!/bin/sh\nPATH={HOST_PATH} exec "${{0##*/}}" "$@"\n'
+    for package, host, text, commands in [
+        ("python", HOST_PYTHON, python, "python python3"),
+        ("nodejs", "node", node, "node npm npx"),
+    ]:
+        version = run([host, "--version"]).stdout.split()[-1].removeprefix("v")
+        steps = [f"install -D $RECIPE_DIR/start $PREFIX/bin/{name}" for name in commands.split()]
+        channel.add(package, version, steps, files={"start": text}, noarch="generic")
 
 
 def build_channel(root):

@@ -7,8 +7,8 @@ that start the host's, so a whole home is cheap to copy and to verify.
 from dataclasses import dataclass, field
 
 from tests.support.archive import Archive
-from tests.support.command import HOST_PATH, run, script, write
-from tests.support.conda import HOST_PYTHON, Channel
+from tests.support.command import run, script, write
+from tests.support.conda import Channel, offer_interpreters
 from tests.support.forked import ForkedXls
 from tests.support.npm import Registry
 from tests.support.wheels import Wheelhouse
@@ -44,18 +44,6 @@ OPERATIONS = {
     "mend": Operation("list"),
 }
 """`first` starts with no home, and `mend` with one that has moved."""
-
-
-def _offer_interpreters(channel):
-    python = f'#!/bin/bash\nexec -a "$0" {HOST_PYTHON} "$@"\n'
-    node = f'#!/bin/sh\nPATH={HOST_PATH} exec "${{0##*/}}" "$@"\n'
-    for package, host, text, commands in [
-        ("python", HOST_PYTHON, python, "python python3"),
-        ("nodejs", "node", node, "node npm npx"),
-    ]:
-        version = run([host, "--version"]).stdout.split()[-1].removeprefix("v")
-        steps = [f"install -D $RECIPE_DIR/start $PREFIX/bin/{name}" for name in commands.split()]
-        channel.add(package, version, steps, files={"start": text}, noarch="generic")
 
 
 class Stage:
@@ -96,7 +84,7 @@ class Stage:
         Registry(self.server).publish("extra", "1.0.0", program, bin="cli.js")
         channel = Channel(self.server.root / "conda")
         channel.add_script("extra", "1")
-        _offer_interpreters(channel)
+        offer_interpreters(channel)
         channel.index()
 
     def _offer_repository(self):

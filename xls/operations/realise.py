@@ -136,7 +136,7 @@ class Realiser:
                 return entry
             if not candidate.pin.from_registry:
                 raise self._missing(candidate)
-        return self._make(step, functools.cache(lambda: self._voucher(candidate)))
+        return self._make(step, functools.cache(lambda: self._voucher(step)))
 
     def _make(
         self, step: Step, voucher: Callable[[], Voucher], *, replacing: Entry | None = None
@@ -156,10 +156,16 @@ class Realiser:
         )
         return self._sources.of(step.candidate.pin).realise(job)
 
-    def _voucher(self, candidate: Candidate) -> Voucher:
-        """In a project, a candidate is the project's word alone until its source confirms it."""
-        source, project = self._sources.of(candidate.pin), self._sources.context.project
-        return project if project and not source.confirms(candidate) else source.voucher
+    def _voucher(self, step: Step) -> Voucher:
+        """In a project, a candidate is the project's word alone until its source confirms it. So is
+        one that is made with what the project has brought, such as its own Python."""
+        source, project = self._sources.of(step.candidate.pin), self._sources.context.project
+        if project is None:
+            return source.voucher
+        used = [self._made[one].manifest.details for one in (*step.deps, *step.tools)]
+        if all(one.vouched_by.is_home_wide for one in used) and source.confirms(step.candidate):
+            return source.voucher
+        return project
 
     def _foreign(self, entry: Entry) -> XlsError:
         target, host = self._sources.target.name, self._sources.context.host.name

@@ -123,10 +123,6 @@ class CondaSource(Source):
         rules = [job.target.name, upstream.companions, names]
         runtime = [tool.id for tool in job.tools]
         key = canonical_key(self.name, [REVISION, str(candidate), pin, rules, runtime])
-        # A project's own C library must not come to run the tool for the whole home.
-        project = self.context.project
-        if project and not all(one.manifest.details.vouched_by.is_home_wide for one in job.tools):
-            job = replace(job, voucher=lambda: project)
         # The system store links by fixed paths, so no repository's entry is right for it.
         if found := job.reuse(key, [candidate.name], substitute=not job.transaction.store.fixed):
             return found[0]

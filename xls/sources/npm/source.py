@@ -150,10 +150,6 @@ class NpmSource(Source):
         used = [*job.deps, *job.tools]
         inputs = [candidate.version, job.target.name, pin, shape, [entry.id for entry in used]]
         key = canonical_key(self.name, inputs)
-        # A project's own node must not come to run the tool for the whole home.
-        project = self.context.project
-        if project and not all(dep.manifest.details.vouched_by.is_home_wide for dep in used):
-            job = replace(job, voucher=lambda: project)
         self._warn_of_scripts(candidate, pin)
         if found := job.reuse(key, [candidate.name]):
             return found[0]
