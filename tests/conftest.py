@@ -88,6 +88,24 @@ def with_gcc(online, gcc_home):
     remove_tree(online.home)
 
 
+@pytest.fixture
+def user_like(tmp_path, real_debian):
+    """Makes users whose homes start as hard-linked copies of a home. They have Debian's stable
+    suite, and reach loopback without a proxy."""
+    users = []
+
+    def make(home, name, **variables):
+        own = {"XLS_DEBIAN_SUITES": "stable", "no_proxy": "127.0.0.1", **variables}
+        user = Xls(tmp_path, home=name, **real_debian | own)
+        user.run("cp", "-al", home, user.home)
+        users.append(user)
+        return user
+
+    yield make
+    for user in users:
+        remove_tree(user.home)
+
+
 @pytest.fixture(scope="session")
 def signing_key():
     with SigningKey() as key:

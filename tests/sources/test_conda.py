@@ -1,7 +1,6 @@
 import json
 import platform
 import shutil
-import ssl
 import sys
 import tomllib
 from pathlib import Path
@@ -12,10 +11,10 @@ from tests.support.command import Xls, run, write
 from tests.support.conda import build_channel
 from tests.support.npm import Registry
 from tests.support.server import Server
+from tests.support.tls import certificate
 from tests.support.wheels import Wheelhouse
 from xls.archives.tree import Tree
 from xls.config import Config, Setting
-from xls.fs.files import remove_tree
 from xls.model.platform import PLATFORMS
 from xls.model.report import Reporter
 from xls.net.cache import Cache
@@ -45,22 +44,11 @@ def runtime_home(tmp_path_factory, real_debian):
 
 
 @pytest.fixture
-def new_user(tmp_path, real_debian, runtime_home, server):
+def new_user(user_like, runtime_home, server):
     """Their channel is on loopback, with a password, and their store has the C library."""
-    users = []
-
-    def make(name="home"):
-        user = Xls(tmp_path, home=name, **real_debian)
-        user.env["XLS_CONDA_CHANNELS"] = server.url.replace("//", "//me:secret@") + "/ours"
-        user.env |= {"XLS_SOURCES": ALL_SOURCES, "XLS_DEBIAN_SUITES": "stable"}
-        user.env["no_proxy"] = "127.0.0.1"
-        user.run("cp", "-al", runtime_home, user.home)
-        users.append(user)
-        return user
-
-    yield make
-    for user in users:
-        remove_tree(user.home)
+    address = server.url.replace("//", "//me:secret@") + "/ours"
+    variables = {"XLS_CONDA_CHANNELS": address, "XLS_SOURCES": ALL_SOURCES}
+    return lambda name="home": user_like(runtime_home, name, **variables)
 
 
 @pytest.fixture
@@ -275,15 +263,11 @@ def test_condarc_says_where_the_channels_are(alone, server, text):
 
 
 def test_condarc_names_the_proxy_and_the_certificates(alone, server, channel, tmp_path):
-    key, certificate = tmp_path / "key.pem", tmp_path / "certificate.pem"
-    options = "-x509 -newkey ed25519 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
-    run(["openssl", "req", *options.split(), "-keyout", key, "-out", certificate])
-    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    tls.load_cert_chain(certificate, key)
+    authority, tls = certificate(tmp_path / "tls")
     with Server(channel, tls) as secure:
         alone.env["XLS_CONDA_CHANNELS"] = secure.url
         assert "certificate" in alone.fails("install", "conda:openjdk", code="network")
-        write(alone.folder / ".condarc", f"ssl_verify: {certificate}")
+        write(alone.folder / ".condarc", f"ssl_verify: {authority}")
         alone("install", "conda:openjdk")
     alone.env["XLS_CONDA_CHANNELS"] = f"{server.url}/ours"
     with Server(channel.parent) as proxy:

@@ -60,23 +60,15 @@ def index(house):
 
 
 @pytest.fixture
-def new_user(tmp_path, real_debian, python_home, index):
+def new_user(tmp_path, user_like, python_home, index):
     """Their pip.conf names the loopback index, with a password."""
-    users = []
 
     def make(name):
-        user = Xls(tmp_path, home=name, **real_debian)
         address = index.url.replace("//", "//me:secret@")
         conf = f"[global]\nindex-url = {address}\nretries = 0\nno-cache-dir = true\n"
-        user.env |= {"PIP_CONFIG_FILE": str(write(tmp_path / "pip.conf", conf))}
-        user.env |= {"no_proxy": "127.0.0.1", "XLS_DEBIAN_SUITES": "stable"}
-        user.run("cp", "-al", python_home, user.home)
-        users.append(user)
-        return user
+        return user_like(python_home, name, PIP_CONFIG_FILE=write(tmp_path / "pip.conf", conf))
 
-    yield make
-    for user in users:
-        remove_tree(user.home)
+    return make
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ from typing import TypeVar
 from msgspec.structs import replace
 
 from xls.fs.documents import convert, parse_toml
-from xls.model.recipe import Recipe
+from xls.model.recipe import Recipe, Upstream
 from xls.model.value import Value
 
 T = TypeVar("T")
@@ -79,6 +79,11 @@ def has(name: str) -> bool:
 @functools.cache
 def recipe(name: str) -> Recipe:
     return _load(_FOLDER / f"tools/{name}.toml", Recipe)
+
+
+def upstreams(name: str) -> tuple[Upstream, ...]:
+    """The `[[source]]` tables of a tool; none if the catalogue lacks it."""
+    return recipe(name).source if has(name) else ()
 
 
 @functools.cache

@@ -94,6 +94,22 @@ def format_of(origin: Origin) -> int:
     return needed if isinstance(needed, int) else 1
 
 
+class RegistryPin(Pin, frozen=True, kw_only=True):
+    """A package that is asked for as `SCHEME:NAME`, or that provides a tool of the catalogue."""
+
+    registry_scheme: ClassVar[str]
+
+    catalog: bool = False
+    """Whether it stands for the catalogue's tool of the entry's name."""
+    third_party: str = ""
+
+    def scheme(self) -> str:
+        return "" if self.catalog else self.registry_scheme
+
+    def publisher(self) -> str:
+        return self.third_party
+
+
 class ReadyMade(Pin, frozen=True, tag="store"):
     """An entry that is known by its hash alone: it can be fetched, and not made."""
 

@@ -55,8 +55,16 @@ _COMPARE: dict[str, Callable[[tuple[Token, ...], tuple[Token, ...]], bool]] = {
 }
 
 
+def without_epoch(version: str) -> str:
+    """`2.0` for the `1!2.0` of PyPI and conda."""
+    return version.rpartition("!")[2]
+
+
 def is_prerelease(version: str) -> bool:
-    return version_key(version) < version_key(re.split(r"[^\d.]", version)[0].rstrip("."))
+    """What follows a `+` only names a build, and does not make it one."""
+    public = without_epoch(version).partition("+")[0]
+    release = re.split(r"[^\d.]", public)[0].rstrip(".")
+    return ".dev" in public or version_key(public) < version_key(release)
 
 
 def _starts_with(version: str, prefix: tuple[Token, ...]) -> bool:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from xls.model.checksums import Checksum
-from xls.model.pins import Pin
+from xls.model.pins import RegistryPin
 from xls.model.specs import Spec
 from xls.model.value import Value
 
@@ -41,20 +41,10 @@ class Archive(Value, frozen=True):
         return self.file.rsplit("-", 2)[1]
 
 
-class _Requested(Pin, frozen=True, kw_only=True):
-    catalog: bool = False
-    """Whether it stands for the catalogue's tool, and not for `conda:NAME`."""
-    third_party: str = ""
-
-    def scheme(self) -> str:
-        return "" if self.catalog else "conda"
-
-    def publisher(self) -> str:
-        return self.third_party
-
-
-class CondaOffer(_Requested, frozen=True, tag="conda-offer"):
+class CondaOffer(RegistryPin, frozen=True, tag="conda-offer"):
     """A version whose dependencies are yet to be chosen. It is never written down."""
+
+    registry_scheme = "conda"
 
     package: str
     version: str
@@ -64,8 +54,9 @@ class CondaOffer(_Requested, frozen=True, tag="conda-offer"):
         return "conda"
 
 
-class CondaTool(_Requested, frozen=True, tag="conda"):
+class CondaTool(RegistryPin, frozen=True, tag="conda"):
     from_registry = True
+    registry_scheme = "conda"
 
     archives: tuple[Archive, ...]
     """The package's own comes first."""

@@ -17,7 +17,7 @@ from xls.model.names import NAME, VERSION
 from xls.model.pins import Pin
 from xls.model.recipe import Recipe, Upstream
 from xls.model.specs import Spec
-from xls.model.versions import is_prerelease
+from xls.model.versions import is_prerelease, without_epoch
 from xls.net.cache import Cache
 from xls.sources.base import Source, Summary
 from xls.sources.conda.pins import CondaOffer, CondaTool
@@ -48,7 +48,8 @@ class CondaSource(Source):
         return self._open(self.context.cache)
 
     def _can_answer(self) -> bool:
-        """For a question that other sources answer too, and that must not fail for this one."""
+        """Whether the channels can be read. If not, this warns once instead of failing, since
+        another source may have the package."""
         if self.unreached is None:
             try:
                 return self._solver is not None
@@ -69,8 +70,8 @@ class CondaSource(Source):
 
     def _offered(self, recipe: Recipe, offer: CondaOffer) -> Iterator[Candidate]:
         versions = self._solver.versions(offer.package)
-        for version in sorted(versions, key=lambda one: is_prerelease(_without_epoch(one))):
-            if VERSION.fullmatch(plain := _without_epoch(version)):
+        for version in sorted(versions, key=is_prerelease):
+            if VERSION.fullmatch(plain := without_epoch(version)):
                 pin = replace(offer, version=version)
                 yield Candidate(
                     recipe.name, plain, pin, description=recipe.description, partial=True
@@ -82,8 +83,9 @@ class CondaSource(Source):
             return
         for name in filter(NAME.fullmatch, self._solver.names()):
             if all(word in name for word in words):
-                newest = self._solver.versions(name)[:1] if words else []
-                yield Summary(f"conda:{name}", _without_epoch("".join(newest)), "", self.name)
+                versions = self._solver.versions(name) if words else []  # Too slow for all names.
+                newest = without_epoch(versions[0]) if versions else ""
+                yield Summary(f"conda:{name}", newest, "", self.name)
 
     def pin(self, choice: Candidate) -> Candidate:
         assert isinstance(choice.pin, CondaOffer)
@@ -95,7 +97,7 @@ class CondaSource(Source):
         if isinstance(model, CondaTool):
             same = [f"{archive.name} =={archive.version}" for archive in model.archives]
             version = pin.archives[0].version
-            with suppress(XlsError):  # They do not fit here.
+            with suppress(XlsError):  # If those versions do not fit this platform, its own stay.
                 pin = _solve(self._solver, pinned.name, version, same, catalog=pin.catalog)
         return replace(pinned, pin=pin)
 
@@ -105,7 +107,7 @@ class CondaSource(Source):
         if config.set_by_project("conda.") or config.set_by_project("mirrors"):
             return False
         version = pin.archives[0].version
-        if _without_epoch(version) != candidate.version or not config.is_on(self.name):
+        if without_epoch(version) != candidate.version or not config.is_on(self.name):
             return False
         with suppress(XlsError):
             cached = self._open(Cache(cache.root.parent, cache.report, offline=True))
@@ -136,7 +138,7 @@ class CondaSource(Source):
         return make_entry(job, files, upstream.companions, names, key)
 
     def remake(self, manifest: Manifest, pin: Pin) -> Candidate | None:
-        """On the very C library that it ran on."""
+        """It is bound again to the same entry of the C library, and so gets the same hash."""
         if not isinstance(pin, CondaTool):
             return None
         runtimes = {spec.name for spec in pin.runs_on()}
@@ -155,10 +157,6 @@ def _own(pin: Pin) -> CondaTool:
     return pin
 
 
-def _without_epoch(version: str) -> str:
-    return version.rpartition("!")[2]
-
-
 def _solve(
     solver: "Solver", name: str, version: str, constraints: Sequence[str] = (), *, catalog: bool
 ) -> CondaTool:
@@ -172,7 +170,7 @@ def _recipe_for(name: str, *, catalog_tool: bool) -> tuple[Recipe, Upstream]:
     """The catalogue's recipe and its `[[source]]`, or those that serve any other package."""
     if not catalog_tool:
         return Recipe(name), Upstream(conda=name)
-    for upstream in catalog.recipe(name).source if catalog.has(name) else ():
+    for upstream in catalog.upstreams(name):
         if upstream.conda:
             return catalog.recipe(name), upstream
     cause = f"this xls has no recipe that takes {name} from conda"

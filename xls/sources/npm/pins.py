@@ -2,11 +2,10 @@
 
 import re
 from collections.abc import Sequence
-from typing import ClassVar
 
 from xls.catalog import BASE_TOOLS
 from xls.model.checksums import Checksum
-from xls.model.pins import Pin
+from xls.model.pins import RegistryPin
 from xls.model.specs import SCRIPTS, Spec
 from xls.model.value import Value
 from xls.resolve.lockfile import Locked
@@ -29,7 +28,7 @@ class Module(Value, frozen=True):
     script: bool = False
     """Whether it has an install script."""
     optional: bool = False
-    """It has one, and the others can do without it."""
+    """Whether it is left out if that script fails."""
 
     def __post_init__(self) -> None:
         # These go into paths and npm's arguments, and may come from anyone's lockfile.
@@ -54,15 +53,13 @@ class Module(Value, frozen=True):
         return f"{self.name}@{self.version}"
 
 
-class NpmTool(Pin, frozen=True, tag="npm"):
-    from_registry: ClassVar[bool] = True
+class NpmTool(RegistryPin, frozen=True, tag="npm"):
+    from_registry = True
+    registry_scheme = "npm"
 
     package: str
     modules: tuple[Module, ...] = ()
     """The package itself comes first."""
-    catalog: bool = False
-    """Whether the catalogue's recipe of the entry's name shapes it."""
-    third_party: str = ""
     scripts: bool = False
     """Whether install scripts are run."""
     compiles: bool = False
@@ -87,12 +84,6 @@ class NpmTool(Pin, frozen=True, tag="npm"):
 
     def label(self) -> str:
         return f"catalog (npm:{self.package})" if self.catalog else "npm"
-
-    def scheme(self) -> str:
-        return "" if self.catalog else "npm"
-
-    def publisher(self) -> str:
-        return self.third_party
 
     def addresses(self) -> Sequence[str]:
         return [f"npm:{self.package}"]

@@ -229,7 +229,7 @@ def _recipe_for(name: str, pin: NpmTool) -> tuple[Recipe, Upstream]:
     """The catalogue's recipe and its `[[source]]`, or those that serve any other package."""
     if not pin.catalog:
         return Recipe(name), Upstream(npm=Spec(name, scheme="npm").source_name)
-    for upstream in catalog.recipe(name).source if catalog.has(name) else ():
+    for upstream in catalog.upstreams(name):
         if upstream.npm == pin.package:
             return catalog.recipe(name), upstream
     cause = f"this xls has no recipe that takes {name} from npm:{pin.package}"

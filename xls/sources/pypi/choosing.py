@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from xls.sources.pypi.wheels import Description
 
 _OLDEST_GLIBC = 17
-"""Assumed of a Python that is no distribution's."""
+"""The glibc 2.17 that is assumed of a Python which does not come from Debian."""
 
 
 class Index:
@@ -59,7 +59,7 @@ class Index:
         self._cache.require_network(f"the list of {project}'s versions on PyPI")
         for target in self._targets():
             if found := self._pip.versions(project, target):
-                versions = tuple(sorted(found, key=_is_early))
+                versions = tuple(sorted(found, key=is_prerelease))
                 self._answers.keep(question, versions=versions)
                 return versions
         return ()
@@ -154,9 +154,3 @@ def _check_request(offer: PypiOffer, own: "Description") -> None:
             f"{offer.project} {offer.version} has no commands of its own",
             "for a library, run `xls install python` and use its pip",
         )
-
-
-def _is_early(version: str) -> bool:
-    """Neither the epoch before `!` nor the local part after `+` makes it a pre-release."""
-    public = version.rpartition("!")[2].partition("+")[0]
-    return is_prerelease(public) or ".dev" in public

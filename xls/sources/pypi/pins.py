@@ -3,9 +3,10 @@
 import re
 from collections.abc import Iterator, Sequence
 
+from xls.catalog import BASE_TOOLS
 from xls.model.checksums import Checksum
 from xls.model.names import VERSION
-from xls.model.pins import Pin
+from xls.model.pins import RegistryPin
 from xls.model.specs import Spec
 from xls.model.value import Value
 
@@ -13,7 +14,6 @@ PYTHON = "python"
 C_RUNTIME = "c-runtime"
 """The catalogue's tools that applications and programs run on."""
 COMPILER = "gcc"
-_SHELL_TOOLS = "base-tools"
 _WHEEL = re.compile(
     r"(?P<name>[A-Za-z0-9][\w.]*)-(?P<version>[\w.!+]+)(-\w[\w.]*){3,4}\.whl", re.ASCII
 )
@@ -34,7 +34,7 @@ def python_spec(series: str) -> Spec:
 def build_tools(compiler: str) -> tuple[Spec, ...]:
     """What an sdist is built with, besides Python."""
     compilers = [Spec.parse(f"{COMPILER}@={compiler}")] if compiler else []
-    return (Spec(_SHELL_TOOLS), *compilers)
+    return (Spec(BASE_TOOLS), *compilers)
 
 
 class Distribution(Value, frozen=True):
@@ -78,32 +78,25 @@ class Distribution(Value, frozen=True):
 
 
 def environments(files: Sequence[Distribution]) -> Iterator[Sequence[Distribution]]:
-    """These files, and then those of each build. Only within one is a project there just once."""
+    """Each group of files that is installed together: these, and then those that build each sdist.
+
+    Different groups may hold different versions of one project."""
     yield files
     for one in files:
         if one.build:
             yield from environments(one.build)
 
 
-class _Requested(Pin, frozen=True, kw_only=True):
-    """How a project on PyPI was asked for."""
+class _PypiPin(RegistryPin, frozen=True, kw_only=True):
+    registry_scheme = "pypi"
 
     with_extras: tuple[str, ...] = ()
-    catalog: bool = False
-    """Whether it stands for the catalogue's tool, and not for `pypi:NAME`."""
-    third_party: str = ""
-
-    def scheme(self) -> str:
-        return "" if self.catalog else "pypi"
 
     def extras(self) -> tuple[str, ...]:
         return self.with_extras
 
-    def publisher(self) -> str:
-        return self.third_party
 
-
-class PypiOffer(_Requested, frozen=True, tag="pypi-offer"):
+class PypiOffer(_PypiPin, frozen=True, tag="pypi-offer"):
     """A version whose wheels are yet to be chosen. It is never written down."""
 
     project: str
@@ -114,7 +107,7 @@ class PypiOffer(_Requested, frozen=True, tag="pypi-offer"):
         return "PyPI"
 
 
-class PypiPackage(_Requested, frozen=True, tag="pypi"):
+class PypiPackage(_PypiPin, frozen=True, tag="pypi"):
     from_registry = True
 
     wheels: tuple[Distribution, ...]

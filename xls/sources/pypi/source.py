@@ -16,6 +16,7 @@ from xls.model.names import VERSION
 from xls.model.pins import Pin
 from xls.model.recipe import Recipe, Upstream
 from xls.model.specs import Spec
+from xls.model.versions import without_epoch
 from xls.sources.base import Source
 from xls.sources.job import Job
 from xls.sources.pypi.pins import PypiOffer, PypiPackage, environments
@@ -66,7 +67,7 @@ class PypiSource(Source):
 
     def _offered(self, recipe: Recipe, offer: PypiOffer) -> Iterator[Candidate]:
         for version in self._index.versions(offer.project):
-            if VERSION.fullmatch(plain := _without_epoch(version)):
+            if VERSION.fullmatch(plain := without_epoch(version)):
                 pin = replace(offer, version=version)
                 yield Candidate(
                     recipe.name, plain, pin, description=recipe.description, partial=True
@@ -94,7 +95,7 @@ class PypiSource(Source):
         projects = [candidate.name]
         if pin.catalog:
             projects = [upstream.pypi for upstream in _recipe(candidate.name, pin).source]
-        if own.project not in projects or _without_epoch(own.version) != candidate.version:
+        if own.project not in projects or without_epoch(own.version) != candidate.version:
             return False
         offer = PypiOffer(
             own.project,
@@ -132,7 +133,7 @@ class PypiSource(Source):
             return make(job, pin, wheels, recipe, traits, key)
 
     def remake(self, manifest: Manifest, pin: Pin) -> Candidate | None:
-        """On the very entry that it ran on."""
+        """It is bound again to the same Python or C library, and so gets the same hash."""
         if not isinstance(pin, PypiPackage):
             return None
         deps = map(Spec.of_entry, manifest.deps)
@@ -144,10 +145,6 @@ class PypiSource(Source):
             description=manifest.details.description,
             build_requires=(*(runtime or pin.runs_on()), *pin.built_with()),
         )
-
-
-def _without_epoch(version: str) -> str:
-    return version.rpartition("!")[2]
 
 
 def _recipe(name: str, pin: PypiPackage) -> Recipe:
