@@ -11,7 +11,7 @@ from pathlib import Path
 from xls.build.namespaces import find_ban
 from xls.build.sandbox import check_usable
 from xls.config import FILE
-from xls.envs.environments import Environments
+from xls.envs.environments import DEFAULT, SYSTEM, Environments
 from xls.envs.shells import init_line, users_shell
 from xls.fs.files import children, unique_name
 from xls.fs.host import host_program
@@ -31,6 +31,7 @@ from xls.store.entry import REPAIR
 from xls.store.store import Store
 
 Finding = tuple[str, str]
+"""A problem and its remedy."""
 _LOW_SPACE = 200 * 10**6
 
 
@@ -47,7 +48,7 @@ def _path(store: Store, envs: Environments) -> Iterator[Finding]:
     if (position := shims.position_on_path()) is None:
         yield f"{shims.folder} is not on PATH", f"add `{line}` to your shell's start-up file"
         return
-    commands = {*envs.target(None).commands(), *envs["default"].commands()}
+    commands = {*envs.target(None).commands(), *envs[DEFAULT].commands()}
     for folder in os.get_exec_path()[:position]:
         if hidden := sorted(name for name in commands if shutil.which(name, path=folder)):
             cause = f"{folder} comes before the shims on PATH, and hides {', '.join(hidden[:5])}"
@@ -55,7 +56,7 @@ def _path(store: Store, envs: Environments) -> Iterator[Finding]:
 
 
 def _shims(store: Store, envs: Environments) -> Iterator[Finding]:
-    if not envs.target(None).exists() and envs.active_name() not in ("default", "system"):
+    if not envs.target(None).exists() and envs.active_name() not in (DEFAULT, SYSTEM):
         yield (
             f"XLS_ENV names {envs.active_name()}, which does not exist",
             "run `xls env deactivate`",
@@ -64,7 +65,8 @@ def _shims(store: Store, envs: Environments) -> Iterator[Finding]:
         for folder in (store.state, env.folder):
             if not os.access(folder / LAUNCHER, os.X_OK):
                 yield f"{folder / LAUNCHER} is missing or cannot be run", REPAIR
-        for name in sorted(set(env.commands()) - envs.shims.names())[:5]:
+        wanted = set(env.commands()) - {"xls"}  # No package's command may stand in for xls itself.
+        for name in sorted(wanted - envs.shims.names())[:5]:
             if os.path.lexists(path := envs.shims.folder / name):
                 yield f"{path} is not a shim of xls's", f"remove it, then {REPAIR}"
             else:
@@ -76,9 +78,11 @@ def _interpreter(program: Path, platform: Platform) -> str:
         elf = inspect(program, platform)
     except MalformedElf:
         return ""
+    if elf:
+        return elf.interpreter
     with program.open("rb") as stream:
         line = Shebang.read(stream.read(256))
-    return elf.interpreter if elf else line.without_env().interpreter if line else ""
+    return line.without_env().interpreter if line else ""
 
 
 def _interpreters(store: Store, envs: Environments, platform: Platform) -> Iterator[Finding]:
@@ -89,9 +93,9 @@ def _interpreters(store: Store, envs: Environments, platform: Platform) -> Itera
             if not (runtime / library).is_file():
                 yield f"{runtime / library} is missing, and stored programs load it", REPAIR
         for name, command in entry.manifest.interface.commands.items():
-            program = entry.path / command.path.removeprefix("${PREFIX}/").replace("$$", "$")
             if not command.path.startswith("${PREFIX}/"):
                 continue
+            program = entry.path / command.path.removeprefix("${PREFIX}/").replace("$$", "$")
             if not program.is_file():
                 yield f"the file of the command {name} of {entry} is missing", REPAIR
                 continue
@@ -112,7 +116,7 @@ def _owned_by_root(top: Path) -> Iterator[str]:
                     yield path
 
 
-def _roots_files(store: Store) -> Iterator[Finding]:
+def _left_by_root(store: Store) -> Iterator[Finding]:
     """What sudo has left in the parts of a user's home that are xls's."""
     if store.fixed or not store.home.is_dir():
         return
@@ -138,7 +142,7 @@ def _permissions(store: Store, envs: Environments) -> Iterator[Finding]:
             )
         elif path.exists() and path.stat().st_mode & stat.S_IWOTH:
             yield f"every user can write to {path}", f"run `chmod o-w` on {path}"
-    yield from _roots_files(store)
+    yield from _left_by_root(store)
     keys = store.state / "keys"
     for key in children(keys) if not store.fixed and os.access(keys, os.R_OK) else ():
         if key.suffix == ".key" and key.stat().st_mode & 0o077:
@@ -202,5 +206,9 @@ def examine(store: Store, envs: Environments, platform: Platform) -> dict[str, l
                 problems.append(Problem(name, *finding))
         except XlsError as error:
             problems.append(Problem(name, error.cause, error.remedy))
+        except PermissionError as error:
+            cause = f"permission is denied for {error.filename}"
+            remedy = "check the owner and mode of it and of the folders above it"
+            problems.append(Problem(name, cause, remedy))
         found[name] = list(dict.fromkeys(problems))
     return found

@@ -8,6 +8,7 @@ from xls.envs.environment import Environment
 from xls.model.errors import XlsError
 from xls.model.names import ENTRY_ID, entries_named_in, short, split_id
 from xls.model.platform import Platform
+from xls.model.specs import Spec
 from xls.model.text import escape_path
 from xls.operations.finding import installed
 from xls.relocate.elf import inspect
@@ -38,7 +39,7 @@ def _paths_named_by(file: Path, platform: Platform) -> list[str]:
 
 
 def _linked_entries(path: Path, store: Store, platform: Platform) -> list[str]:
-    os.stat(path)
+    os.stat(path)  # A path that does not exist is an error.
     entries = entries_named_in(map(store.spelled_by_home, _paths_named_by(path, platform)))
     if path.is_dir():
         inside: set[str] = set()
@@ -54,11 +55,16 @@ def _linked_entries(path: Path, store: Store, platform: Platform) -> list[str]:
     return sorted(entries)
 
 
+def _is_written_as_path(target: str) -> bool:
+    """The slash in `npm:@scope/name` is part of a name."""
+    return "/" in target and not target.startswith("npm:")
+
+
 def _is_path(target: str, store: Store) -> bool:
     """A bare word that is both a folder and a stored package means the package."""
     if os.path.isdir(target):
         return "/" in target or target.startswith(".") or not store.named(target)
-    return ("/" in target and not target.startswith("npm:")) or os.path.isfile(target)
+    return _is_written_as_path(target) or os.path.isfile(target)
 
 
 def pin(target: str, here: Sequence[Environment], sources: Sources) -> list[str]:
@@ -78,17 +84,18 @@ def unpin(target: str, store: Store) -> None:
     prepare(store)
     with editing_pins(store) as pins:
         names = [name for name in (escape_path(os.path.abspath(target)), target) if name in pins]
-        if not names and "/" not in target:
+        if not names and not _is_written_as_path(target):
             (spec,) = parse_specs(store, [target])
-            for entry_id in filter(ENTRY_ID.fullmatch, pins):
-                name, version, digest = split_id(entry_id)
-                if (
-                    name == spec.name
-                    and spec.versions.allows(version)
-                    and spec.hash in ("", digest)
-                ):
-                    names.append(entry_id)
+            names = [name for name in pins if _is_entry_of(name, spec)]
         if not names:
             raise XlsError("not-pinned", f"{target} is not pinned", "`xls pin` lists what is")
         for name in names:
             del pins[name]
+
+
+def _is_entry_of(pinned: str, spec: Spec) -> bool:
+    """`pinned` is an entry's id, or a path."""
+    if not ENTRY_ID.fullmatch(pinned):
+        return False
+    name, version, digest = split_id(pinned)
+    return name == spec.name and spec.versions.allows(version) and spec.hash in ("", digest)
