@@ -60,6 +60,7 @@ def read(folder: Path) -> VersionFiles:
 
 
 def _ways_up(folder: Path) -> list[str]:
+    """The relative paths "", "../" and so on, up to the top of its git checkout if it has one."""
     for height, above in enumerate((folder, *folder.parents)):
         if os.path.exists(above / ".git"):
             return ["../" * steps for steps in range(height + 1)]
@@ -123,6 +124,7 @@ def _from_rustup(file: str, document: Mapping[str, Any]) -> Iterator[Request]:
 
 
 def _settle(contents: dict[str, bytes], requests: list[Request]) -> VersionFiles:
+    """Of several requests for one tool, the first wins."""
     first: dict[str, Request] = {}
     tools: dict[Spec, Request] = {}
     warnings: list[str] = []
@@ -202,7 +204,8 @@ def _long_term_release(package: Spec, text: str) -> str:
     releases = catalog.version_files().lts.get(package.key, {})
     newest_first = list(releases.values())[::-1]
     choices = {f"lts/-{age}": version for age, version in enumerate(newest_first)}
-    choices |= dict.fromkeys(("lts", "lts/*"), newest_first[0]) if releases else {}
+    if releases:
+        choices["lts"] = choices["lts/*"] = newest_first[0]
     for name, version in releases.items():
         choices |= {f"lts/{name}": version, f"lts-{name}": version}
     if text not in choices:

@@ -29,7 +29,7 @@ def folders_around() -> list[Path]:
 
 
 def project_folders() -> list[Path]:
-    """Those of them that have an `xls.toml`."""
+    """The folders at or above the working folder that have an `xls.toml`, nearest first."""
     return [folder for folder in folders_around() if os.path.exists(folder / PROJECT_FILE)]
 
 
@@ -61,12 +61,14 @@ class Environments:
         return [env for env in found if env.exists()]
 
     def named(self) -> list[Environment]:
-        system = [env for env in [self[SYSTEM]] if self._store.fixed and env.exists()]
-        return system + self._in(self.root)
+        if self._store.fixed and self[SYSTEM].exists():
+            return [self[SYSTEM], *self._in(self.root)]
+        return self._in(self.root)
 
     def lost(self) -> list[Environment]:
         folders = [*children(self.root), *children(self._store.state / "projects")]
-        folders += [self._store.home / SYSTEM] * self._store.fixed
+        if self._store.fixed:
+            folders.append(self._store.home / SYSTEM)
         found = (Environment(path.name, path, self._store) for path in folders)
         return [env for env in found if env.is_lost()]
 
@@ -78,13 +80,13 @@ class Environments:
 
     def project(self, folder: Path) -> Environment:
         """The environment that the shims use below `folder`, a real path."""
-        key = 0xCBF29CE484222325  # FNV-1a, as shims/locate.c computes it.
+        key = 0xCBF29CE484222325  # FNV-1a, as shims/project.c computes it.
         for byte in bytes(folder):
             key = (key ^ byte) * 0x100000001B3 % 2**64
         return Environment(str(folder), self._store.state / f"projects/{key:016x}", self._store)
 
     def project_here(self) -> Environment | None:
-        """That of the nearest project that is installed."""
+        """The environment of the nearest project that is installed."""
         manifests = project_folders()
         for folder in manifests or folders_around():
             env = self.project(folder)
@@ -208,6 +210,9 @@ class Environments:
         self._drop_shims(set(old) - set(new))
 
     def _drop_shims(self, commands: set[str]) -> None:
-        for other in self.with_shims() if commands else ():
+        """Remove the shims of those commands that no environment has."""
+        if not commands:
+            return
+        for other in self.with_shims():
             commands -= set(other.commands())
         self.shims.remove(commands)

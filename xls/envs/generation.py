@@ -22,6 +22,7 @@ from xls.store.store import Store
 FORMAT = 1
 RECORD = "generation.json"
 HANDLE = ".current"
+"""A generation's link to itself. The environment's `current` is a hard link to one of these."""
 
 
 class Tool(Value, frozen=True):
@@ -118,18 +119,18 @@ class Generation(Value, frozen=True):
 
 def choose_commands(entries: Mapping[str, Entry], contents: Contents) -> dict[str, Entry]:
     """Which of `entries`, given by their tools' keys, gives each command."""
-    givers: dict[str, list[str]] = {}
+    providers: dict[str, list[str]] = {}
     for key, entry in entries.items():
         for name in entry.manifest.interface.commands:
-            givers.setdefault(name, []).append(key)
+            providers.setdefault(name, []).append(key)
     ranking = contents.preferred()
     chosen, clashes = {}, {}
-    for name, keys in givers.items():
+    for name, keys in providers.items():
         preferred = [key for key in ranking if key in keys]
-        firm = [key for key in keys if not entries[key].manifest.interface.commands[name].weak]
-        chosen[name] = entries[(preferred or firm or keys)[0]]
-        if len(firm) > 1 and not preferred:
-            clashes[name] = firm[:2]
+        strong = [key for key in keys if not entries[key].manifest.interface.commands[name].weak]
+        chosen[name] = entries[(preferred or strong or keys)[0]]
+        if len(strong) > 1 and not preferred:
+            clashes[name] = strong[:2]
     if clashes:
         first, second = pair = next(iter(clashes.values()))
         names = [name for name in sorted(clashes) if clashes[name] == pair]
@@ -149,7 +150,7 @@ def encode_table(store: Store, contents: Contents) -> tuple[bytes, list[str]]:
     entries = {key: store.get(tool.entry) for key, tool in contents.active.items()}
     commands = choose_commands(entries, contents)
     writer = TableWriter(store, list(entries.values()))
-    common = [f"j{unescape_path(contents.project)}"] * bool(contents.project)
+    common = [f"j{unescape_path(contents.project)}"] if contents.project else []
     common += [f"v{file}" for file in contents.version_files]
     common += writer.variables(contents.variables, None)
     common += writer.common()

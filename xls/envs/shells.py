@@ -58,17 +58,17 @@ class Posix:
 
     def remove(self, name: str, item: str, *, unset_if_empty: bool) -> str:
         needle = self.quote(f":{item}:")
-        return "\n".join(
-            [
-                f'_xls=":${{{name}-}}:"',
-                f'case "$_xls" in *{needle}*)',
-                f"  _xls=${{_xls%%{needle}*}}:${{_xls#*{needle}}}; _xls=${{_xls#:}}",
-                f'  export {name}="${{_xls%:}}"',
-                "esac",
-                "unset _xls",
-                *[f'[ -n "${{{name}-}}" ] || unset {name}'] * unset_if_empty,
-            ]
-        )
+        lines = [
+            f'_xls=":${{{name}-}}:"',
+            f'case "$_xls" in *{needle}*)',
+            f"  _xls=${{_xls%%{needle}*}}:${{_xls#*{needle}}}; _xls=${{_xls#:}}",
+            f'  export {name}="${{_xls%:}}"',
+            "esac",
+            "unset _xls",
+        ]
+        if unset_if_empty:
+            lines.append(f'[ -n "${{{name}-}}" ] || unset {name}')
+        return "\n".join(lines)
 
     def prompt(self, env: str) -> str:
         lines = [
@@ -125,7 +125,9 @@ class Fish:
         lines = [
             f"if set -l at (contains -i -- {self.quote(item)} ${name}); set -e {name}[$at]; end"
         ]
-        return "\n".join(lines + [f'test -n "${name}"; or set -e {name}'] * unset_if_empty)
+        if unset_if_empty:
+            lines.append(f'test -n "${name}"; or set -e {name}')
+        return "\n".join(lines)
 
     def prompt(self, env: str) -> str:
         if not env:
@@ -181,12 +183,13 @@ def _manuals(home: str, env: str) -> str:
 
 def activation(shell: Shell, home: str, env: str) -> str:
     shims = f"{home}/shims"
-    flags = _ADDED_PATH * (os.get_exec_path()[0] != shims) + _MADE_MANPATH * (
-        "MANPATH" not in os.environ
-    )
+    flags = "" if os.get_exec_path()[0] == shims else _ADDED_PATH
+    if "MANPATH" not in os.environ:
+        flags += _MADE_MANPATH
     frames = [*os.environ.get(STACK, "").split(), f"{os.environ.get('XLS_ENV', '')}:{env}:{flags}"]
     lines = [shell.set("XLS_ENV", env), shell.set(STACK, " ".join(frames))]
-    lines += [shell.prepend("PATH", shims)] * (_ADDED_PATH in flags)
+    if _ADDED_PATH in flags:
+        lines.append(shell.prepend("PATH", shims))
     return "\n".join([*lines, shell.prepend("MANPATH", _manuals(home, env)), shell.prompt(env)])
 
 
@@ -194,8 +197,8 @@ def deactivation(shell: Shell, home: str) -> str:
     frames = os.environ.get(STACK, "").split()
     if not frames and not os.environ.get("XLS_ENV"):
         raise XlsError("not-active", "no environment is active", "`xls env list` shows them all")
-    # XLS_ENV may have been set by hand, with no frame.
-    previous, env, flags = [*(frames.pop() if frames else "").split(":"), "", ""][:3]
+    frame = frames.pop() if frames else ""  # XLS_ENV may have been set by hand, with no frame.
+    previous, env, flags, *_ = f"{frame}::".split(":")
     lines = [shell.set("XLS_ENV", previous), shell.set(STACK, " ".join(frames))]
     if _ADDED_PATH in flags:
         lines.append(shell.remove("PATH", f"{home}/shims", unset_if_empty=False))

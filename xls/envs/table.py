@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from xls.model import placeholders
 from xls.model.errors import XlsError
-from xls.model.manifest import Command, Interface, Site
+from xls.model.manifest import Command, Site
 from xls.model.names import split_id
 from xls.model.text import escape_path, unescape_path
 from xls.store.entry import Entry, absolute_target
@@ -17,34 +17,39 @@ DESCRIPTOR_FOLDER = "fd"
 _LIBRARY = "\x1f"
 """Where, in a repeated field, the launcher puts a library's folder."""
 SEARCH_PATHS = {
-    # What an unset variable stands for must stay behind the folders that are added.
     "PATH": "/usr/local/bin:/usr/bin:/bin",
     "MANPATH": ":",
     "INFOPATH": ":",
     "XDG_DATA_DIRS": "/usr/local/share:/usr/share",
     "XDG_CONFIG_DIRS": "/etc/xdg",
     "TERMINFO_DIRS": "/etc/terminfo:/lib/terminfo:/usr/share/terminfo",
-} | dict.fromkeys(
-    (
-        *("LD_LIBRARY_PATH", "LIBRARY_PATH", "CPATH", "C_INCLUDE_PATH", "CPLUS_INCLUDE_PATH"),
-        *(
-            "PKG_CONFIG_PATH",
-            "CMAKE_PREFIX_PATH",
-            "CMAKE_LIBRARY_PATH",
-            "CMAKE_MODULE_PATH",
-            "ACLOCAL_PATH",
-            "CLASSPATH",
-        ),
-        *("PYTHONPATH", "PERL5LIB", "RUBYLIB", "GEM_PATH", "NODE_PATH", "GI_TYPELIB_PATH"),
-    ),
-    "",
-)
+    "LD_LIBRARY_PATH": "",
+    "LIBRARY_PATH": "",
+    "CPATH": "",
+    "C_INCLUDE_PATH": "",
+    "CPLUS_INCLUDE_PATH": "",
+    "PKG_CONFIG_PATH": "",
+    "CMAKE_PREFIX_PATH": "",
+    "CMAKE_LIBRARY_PATH": "",
+    "CMAKE_MODULE_PATH": "",
+    "ACLOCAL_PATH": "",
+    "CLASSPATH": "",
+    "PYTHONPATH": "",
+    "PERL5LIB": "",
+    "RUBYLIB": "",
+    "GEM_PATH": "",
+    "NODE_PATH": "",
+    "GI_TYPELIB_PATH": "",
+}
+"""The variables that a tool adds to instead of replacing. With each is the value that it stands for
+when it is unset, which must stay behind the folders that are added."""
+_HEADER_SIZE = 20
 
 
 def _prefix(entry: Entry) -> str:
-    return (
-        placeholders.quote(str(entry.path)) if entry.fixed else f"${{XLINGS_HOME}}/store/{entry.id}"
-    )
+    if entry.fixed:
+        return placeholders.quote(str(entry.path))
+    return f"${{XLINGS_HOME}}/store/{entry.id}"
 
 
 class TableWriter:
@@ -110,10 +115,17 @@ class TableWriter:
         return fields
 
     def variables(
-        self, env: Mapping[str, str], owner: Entry | None, op: str = "p"
+        self, env: Mapping[str, str], owner: Entry | None, *, fallback: bool = False
     ) -> Iterator[str]:
+        """The fields that set `env`. With `fallback`, each value goes behind the user's own."""
         for name, template in sorted(env.items()):
-            if name not in SEARCH_PATHS and "${libs:" not in template and op == "p":
+            if fallback:
+                op = "f"
+            elif name in SEARCH_PATHS:
+                op = "p"
+            else:
+                op = "s"
+            if op == "s" and "${libs:" not in template:
                 yield f"s{name}={self._expand(template, owner)[0]}"
                 continue
             items = placeholders.split_list(template)
@@ -121,16 +133,16 @@ class TableWriter:
             if SEARCH_PATHS.get(name):
                 yield f"d{name}={SEARCH_PATHS[name]}"
             if value or "${libs:sysroot}" not in template:  # With no compiler, it stays unset.
-                yield f"{op if name in SEARCH_PATHS or op == 'f' else 's'}{name}={value}"
+                yield f"{op}{name}={value}"
             for item in items:
                 yield from self._for_nearer_libraries(f"p{name}=", item, owner)
 
-    def _setting_up(self, entry: Entry) -> list[str]:
+    def _shared_fields(self, entry: Entry) -> list[str]:
         """The fields that all of an entry's commands share."""
         if entry.id not in self._shared:
-            interface: Interface = entry.manifest.interface
+            interface = entry.manifest.interface
             fields = [*self.variables(interface.env, entry)]
-            fields += self.variables(interface.fallback_env, entry, "f")
+            fields += self.variables(interface.fallback_env, entry, fallback=True)
             for name, files in sorted(interface.host_env.items()):
                 fields.append(f"h{name}={self._expand(':'.join(files), entry)[0]}")
             if interface.descriptor:
@@ -149,14 +161,15 @@ class TableWriter:
         if sites and sites[0].kind == "shebang":
             shebang = sites[0]
             # The kernel cannot read every shebang, so the shim starts the interpreter itself.
-            name, version, rest = unescape_path(absolute_target(shebang.target, entry.id)).split(
-                "/", 2
-            )
+            target = unescape_path(absolute_target(shebang.target, entry.id))
+            name, version, rest = target.split("/", 2)
             interpreter = self._store.get(f"{name}/{version}")
             fields += [f"t{path}", f"x{_prefix(interpreter)}/{placeholders.quote(rest)}"]
-            fields += [f"a{placeholders.quote(shebang.argument)}"] * bool(shebang.argument)
+            if shebang.argument:
+                fields.append(f"a{placeholders.quote(shebang.argument)}")
             fields.append(f"a{path}")
-            fields += self._setting_up(interpreter) if interpreter.id != entry.id else ()
+            if interpreter.id != entry.id:
+                fields += self._shared_fields(interpreter)
         else:
             fields.append(f"x{path}")
             if sites and not sites[0].size and entry.manifest.interface.mapped:
@@ -164,19 +177,18 @@ class TableWriter:
         fields += self._arguments("a", command.args, entry)
         fields += self._arguments("l", command.link_args, entry)
         fields += (f"u{word}" for word in command.no_link)
-        return [*fields, *self._setting_up(entry), *self.variables(command.env, entry)]
+        return [*fields, *self._shared_fields(entry), *self.variables(command.env, entry)]
 
-    def encode(self, commands: Mapping[str, Entry], common: Sequence[str] = ()) -> bytes:
+    def encode(self, commands: Mapping[str, Entry], common: Sequence[str]) -> bytes:
         def joined(fields: Sequence[str]) -> bytes:
             return os.fsencode("".join(f"{field}\0" for field in (*fields, "")))
 
         records = [joined(common)]
         for name in sorted(commands, key=os.fsencode):
             entry = commands[name]
-            records.append(
-                joined([name, *self.record(entry, entry.manifest.interface.commands[name])])
-            )
-        offsets, size = [], 20 + 4 * len(commands)
+            command = entry.manifest.interface.commands[name]
+            records.append(joined([name, *self.record(entry, command)]))
+        offsets, size = [], _HEADER_SIZE + 4 * len(commands)
         for record in records:
             offsets.append(size)
             size += len(record)

@@ -34,7 +34,7 @@ def key_of(text: str) -> str:
 
 
 class Cache:
-    """An index that was last checked before `stale_before` is checked again."""
+    """Downloads and indexes. An index from before the time `stale_before` is checked again."""
 
     def __init__(
         self, folder: Path, report: Reporter, *, offline: bool, stale_before: float = 0.0
@@ -54,7 +54,7 @@ class Cache:
             checked = stamp.stat().st_mtime
         except OSError:
             return False
-        if clock.is_ahead(checked):  # It would else stay fresh until the clock has caught up.
+        if clock.is_ahead(checked):  # Otherwise it would stay fresh until the clock has caught up.
             return self.offline
         return self.offline or checked >= max(self.stale_before, time.time() - max_age)
 
@@ -71,7 +71,7 @@ class Cache:
             self.contents()
             self.root.mkdir(parents=True, exist_ok=True)
             (self.root / _TAG).write_text("Signature: 8a477f597d28d172789f06886806bc55\n")
-            sync_path(self.root)  # Whatever outlasted the tag would look like another's files.
+            sync_path(self.root)  # After a crash, files without the tag would look like another's.
         path = self.root / name
         path.mkdir(parents=True, exist_ok=True)
         return path

@@ -115,8 +115,8 @@ def _follow(
     password = {name.title(): value for name, value in basic.items()}
     current = url
     for _ in range(MAX_REDIRECTS):
-        at_home = _origin(current) == _origin(url)
-        response = _request(current, headers | password if at_home else headers, route)
+        is_first_origin = _origin(current) == _origin(url)
+        response = _request(current, headers | password if is_first_origin else headers, route)
         location = response.get_redirect_location()
         if not location:
             return response
@@ -142,7 +142,7 @@ def _failure(url: str, reason: str) -> XlsError:
 
 
 def _explained(url: str, error: BaseException) -> XlsError:
-    """By the innermost cause, without urllib3's account of its pools."""
+    """An error that names the innermost cause, without urllib3's account of its pools."""
     while inner := error.__cause__ or next(filter(_is_error, error.args), None):
         error = inner
     if not isinstance(error, ssl.SSLCertVerificationError):
@@ -169,7 +169,7 @@ class _Transfer:
         self.validators: dict[str, str] = {}
 
     def run(self, conditions: dict[str, str], *, same_origin: bool) -> bool:
-        """False if the conditions say that nothing has changed."""
+        """Fill the sink. Returns False instead if the server answers that nothing has changed."""
         if self._url.startswith("file:"):
             self._start_again()
             self._save(self._local_chunks())
@@ -180,8 +180,8 @@ class _Transfer:
             try:
                 return self._attempt(conditions, same_origin=same_origin)
             except (exceptions.ProtocolError, exceptions.ReadTimeoutError, exceptions.SSLError):
-                # An attempt that got fairly further than any before it does not count.
-                if pace.is_fair(self._sink.tell() - furthest, time.monotonic() - start):
+                # An attempt that has made real progress gives the retries back.
+                if pace.is_fast_enough(self._sink.tell() - furthest, time.monotonic() - start):
                     retry = _RETRY
                 furthest = max(furthest, self._sink.tell())
                 if not retry.total:

@@ -14,7 +14,7 @@ class TooSlow(Exception):
         super().__init__(f"the server is too slow: under {ENOUGH} bytes in {PATIENCE:g} seconds")
 
 
-def is_fair(size: int, seconds: float) -> bool:
+def is_fast_enough(size: int, seconds: float) -> bool:
     return size * PATIENCE > ENOUGH * seconds
 
 

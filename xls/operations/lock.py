@@ -82,8 +82,9 @@ def resolve_project(
 ) -> Resolution:
     """Locked versions stay while they fit, but for the names in `upgrade`; None upgrades all.
 
-    It resolves for `platforms`, or else for that of `sources`. Unless that is to be done `alone`,
-    or the lock must not change, it also does so for the platforms that the lock has.
+    It resolves for `platforms`, or else for the target of `sources`. Unless `alone` or `locked` is
+    set, it also resolves for the other platforms that the lock has. With `locked`, any change to
+    the lock is an error.
     """
     path, host = project.lock_path, sources.context.host
     if locked and not path.exists():
@@ -93,7 +94,7 @@ def resolve_project(
     old_text = read_bytes(path) if path.exists() else b""
     old = Lock.parse(old_text, path, sources.record_types()) if path.exists() else Lock()
     new = old.without([platform.name for platform in dropping])
-    wanted = {*platforms} or {sources.target} - {*dropping}
+    wanted = set(platforms) if platforms else {sources.target} - set(dropping)
     if not (alone or locked):
         wanted |= {platform for platform in PLATFORMS if platform.name in new.platforms}
     plans: dict[Platform, Plan] = {}
@@ -162,8 +163,10 @@ def _plan(
 def _to_follow(
     platform: Platform, plan: Plan, old: Lock, kept: Collection[str], moving: Collection[str]
 ) -> dict[str, Candidate]:
-    """The choices of another platform's plan that this one should take. Where the two were locked
-    apart and nothing moves, they stay so, and no index is needed."""
+    """The choices of another platform's plan that this one should take too.
+
+    A package that is locked for both platforms, and is not being upgraded, keeps its version on
+    each, even if the two differ. So no index is needed for it."""
     settled = {(record.name, record.version) for record in old.on(platform.name)}
     like = {}
     for key, choice in plan.choices().items():
@@ -197,7 +200,9 @@ def _named(spec: Spec, kept: Collection[str], sources: Sources) -> Spec:
 
 
 def _marking_apart(records: Iterable[Locked], roots: Sequence[Step]) -> Iterator[Locked]:
-    """Where a tool is locked in several versions, a loose range cannot tell the project's own."""
+    """Note in each record's `apart` the tools that it uses in another version than the project.
+
+    Without that, a range that fits both versions could not tell which is the project's."""
     own = [step.candidate for step in roots if not step.candidate.pin.scheme()]
     versions = {candidate.name: candidate.version for candidate in own}
     apart: dict[tuple[str, str], list[str]] = {}
@@ -212,7 +217,7 @@ def _marking_apart(records: Iterable[Locked], roots: Sequence[Step]) -> Iterator
 
 
 def locked_choices(lock: Lock, sources: Sources) -> dict[str, list[Candidate]]:
-    """By each key under which they can be asked for."""
+    """The lock's candidates for the target, under each key by which a SPEC can ask for them."""
     kept: dict[str, list[Candidate]] = {}
     records = lock.on(sources.target.name)
     candidates = list(sources.unlock(records))
@@ -236,6 +241,7 @@ def _moving(
     lock: Lock,
     kept: Mapping[str, Sequence[Candidate]],
 ) -> set[str]:
+    """The names whose locked versions may change."""
     known = {spec.name for spec in specs} | {record.name for record in lock.package}
     moving = known if upgrade is None else set(upgrade)
     # A member of a closure can move only with the tools whose closures it is in.

@@ -80,7 +80,7 @@ class Review:
             versions.append(wanted.version)
             security = tuple(sources.of(wanted.pin).security_updates(wanted.pin, present.pin))
             for version in _releases(resolver, spec):
-                versions.append(version)
+                versions.append(version)  # One by one, so that those before a failure count.
         except XlsError as error:
             self.failures[spec.key] = error
         latest = max(versions, key=version_key)

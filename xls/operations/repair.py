@@ -73,7 +73,7 @@ class _Repairer:
             self._store.report.warn(f"cannot restore {short(entry_id)}: {problem}")
 
     def _ways(self, entry_id: str) -> Iterator[Callable[[], object]]:
-        """From the cheapest to the dearest."""
+        """The ways to restore an entry, cheapest first."""
         entry = self._store.find(entry_id)
         if entry:
             yield lambda: reassemble(self._transaction, entry, {})
@@ -101,7 +101,7 @@ class _Repairer:
             Realiser(sources, self._transaction, locked=True).remake(step, entry, voucher)
 
     def _sources_for(self, entry: Entry | None) -> Sources:
-        """Those of its own platform; but what was cross-compiled is made with the host's tools."""
+        """The sources for an entry's platform; the host's, if it was cross-compiled here."""
         details = entry.manifest.details if entry else Details()
         if not details.platform or (details.build and details.build.cross and not details.received):
             return self._sources
@@ -110,9 +110,9 @@ class _Repairer:
     def _is_sound(self, entry_id: str) -> bool:
         self._store.forget(entry_id)
         entry = self._store.find(entry_id)
-        return bool(
-            entry and not any(fault.path for fault in Verifier(self._store).faults([entry]))
-        )
+        if entry is None:
+            return False
+        return not any(fault.path for fault in Verifier(self._store).faults([entry]))
 
     def _is_whole(self, tool: Tool) -> bool:
         with suppress(XlsError):
@@ -121,7 +121,8 @@ class _Repairer:
 
     def reinstall(self, env: Environment, envs: Environments, broken: set[str]) -> None:
         """Install again the tools that could not be restored: as locked, or by their versions."""
-        project, sources, warn = env.contents().project, self._sources, self._store.report.warn
+        project = env.contents().project
+        sources, warn = self._sources, self._store.report.warn
         files, kept = {}, {}
         if project:
             names = [PROJECT_FILE, LOCK_FILE, *map(copy_name, env.contents().version_files)]

@@ -61,11 +61,10 @@ def yank(publisher: Publisher, spec: Spec, *, undo: bool) -> list[str]:
         raise XlsError(
             "no-version", f"the repository has no {spec}", "`xls search` shows what it has"
         )
-    publisher.edit(
-        spec.name,
-        lambda releases: [
-            msgspec.structs.replace(r, yanked=not undo) if meant(r) else r for r in releases
-        ],
-    )
+
+    def marked(release: Release) -> Release:
+        return msgspec.structs.replace(release, yanked=not undo) if meant(release) else release
+
+    publisher.edit(spec.name, lambda releases: list(map(marked, releases)))
     publisher.finish()
     return versions

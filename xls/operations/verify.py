@@ -40,10 +40,11 @@ def verify(store: Store, envs: Environments) -> Findings:
         return Findings(0, [])
     writable = not store.is_read_only()
     with store.collector_lock(shared=True) if writable else nullcontext():
-        entries = [store.get(entry_id) for entry_id in store.ids()]
-        for entry in entries:
-            store.forget(entry.id)
-        faults = Verifier(store).faults([store.get(entry.id) for entry in entries])
+        entries = []
+        for entry_id in store.ids():
+            store.forget(entry_id)  # So that its manifest is read from the disk again.
+            entries.append(store.get(entry_id))
+        faults = Verifier(store).faults(entries)
         lost = (str(env.folder.relative_to(store.home)) for env in envs.lost())
         faults += (Fault(where, "current", "missing") for where in lost)
         for env in envs.with_shims():

@@ -14,7 +14,7 @@ from xls.resolve.demands import Unsolvable, usable
 from xls.resolve.universe import Offers
 
 MAX_ROUNDS = 50_000
-SECOND_OPINION = 5_000
+MAX_PLAIN_STEPS = 5_000
 
 
 class _Provider(resolvelib.AbstractProvider[Spec, Candidate, str]):
@@ -78,7 +78,7 @@ def _search_plainly(specs: Sequence[Spec], offers: Offers) -> dict[str, Candidat
     """A bounded depth-first search. On rare graphs with cycles, resolvelib jumps over a solution
     or swaps two pins for ever, so its failure gets a second opinion."""
     stack: list[tuple[dict[str, Candidate], tuple[Spec, ...]]] = [({}, tuple(specs))]
-    for _ in range(SECOND_OPINION):
+    for _ in range(MAX_PLAIN_STEPS):
         if not stack:
             break
         pins, needs = stack.pop()

@@ -6,6 +6,7 @@ from xls.model.candidate import Candidate
 from xls.model.specs import Spec
 
 Demand = tuple[Spec, Candidate | None]
+"""A requirement, and the candidate that has it; None if it is the user's."""
 
 
 class Unsolvable(Exception):

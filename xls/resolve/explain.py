@@ -11,7 +11,7 @@ from xls.resolve.demands import Unsolvable
 from xls.resolve.universe import Universe
 
 ASKED = "you asked for"
-_MOST = 12
+_MAX_CHAINS = 12
 _AROUND = 6
 """How many versions are named on each side of one that is not on offer."""
 
@@ -25,11 +25,12 @@ class UnknownPackage(XlsError):
 
 
 def explain(failure: Unsolvable, asked: Sequence[Spec], universe: Universe, who: str) -> XlsError:
+    """`who` starts each chain of requirements, as in "you asked for"."""
     ways = _ways(asked, failure.explored, who)
-    chains = {
-        f"{ways.get(id(parent), parent)}, which needs {spec}" if parent else f"{who} {spec}": spec
-        for spec, parent in failure.demands
-    }
+    chains = {}
+    for spec, parent in failure.demands:
+        lead = f"{ways.get(id(parent), parent)}, which needs" if parent else who
+        chains[f"{lead} {spec}"] = spec
     for chain, spec in chains.items():
         error = _nothing_fits(spec, universe)
         if error and len(chains) == 1:
@@ -37,7 +38,7 @@ def explain(failure: Unsolvable, asked: Sequence[Spec], universe: Universe, who:
                 error.cause += f"\n  {chain}"
             return error
     lines = []
-    for chain in sorted(chains)[:_MOST]:
+    for chain in sorted(chains)[:_MAX_CHAINS]:
         error = _nothing_fits(chains[chain], universe)
         lines.append(f"{chain} ({error.cause})" if error else chain)
     names = " and ".join(sorted({spec.key for spec in chains.values()}))
@@ -85,7 +86,11 @@ def no_version(spec: Spec, versions: Sequence[str]) -> XlsError:
         place = bisect.bisect(versions, version_key(clauses[0].version), key=version_key)
     start = max(0, min(place - _AROUND, len(versions) - 2 * _AROUND))
     end = start + 2 * _AROUND
-    listed = ["..."] * (start > 0) + [*versions[start:end]] + ["..."] * (end < len(versions))
+    listed = list(versions[start:end])
+    if start > 0:
+        listed.insert(0, "...")
+    if end < len(versions):
+        listed.append("...")
     cause = f"no version of {spec.key} fits {spec.wanted}; there are {', '.join(listed)}"
     neighbours = [f"{spec.key}@{one}" for one in versions[max(0, place - 1) : place + 1]]
     return XlsError("no-version", cause, f"ask for the nearest, {' or '.join(neighbours)}")

@@ -54,7 +54,7 @@ class _Document(Value, frozen=True):
 class Lock(Value, frozen=True):
     package: tuple[Locked, ...] = ()
     empty_platforms: tuple[str, ...] = ()
-    """Those that it is for, though they need nothing so far."""
+    """The platforms that it is for and that have no record so far."""
 
     @classmethod
     def of(cls, records: Iterable[Locked], platforms: Iterable[str] = ()) -> "Lock":
@@ -98,9 +98,11 @@ class Lock(Value, frozen=True):
 
     def encode(self) -> bytes:
         lowest = max((record.format for record in self.package), default=1)
-        blocks = [f"{_HEADER}version = {lowest}\n"]
         if self.empty_platforms:
-            blocks = [f"{_HEADER}version = 2\nempty-platforms = {_toml(self.empty_platforms)}\n"]
+            top = f"version = {max(lowest, 2)}\nempty-platforms = {_toml(self.empty_platforms)}\n"
+        else:
+            top = f"version = {lowest}\n"
+        blocks = [_HEADER + top]
         for record in self.package:
             lines = ["[[package]]"]
             for key, value in msgspec.to_builtins(record).items():
@@ -157,10 +159,10 @@ def _differences(old: Lock, new: Lock) -> Iterator[Difference]:
                 grouped.setdefault((bool(record.part_of), record.label), []).append(record)
         return grouped
 
-    gone, come = only_in(old, new), only_in(new, old)
-    for key in sorted(gone.keys() | come.keys()):
+    removed, added = only_in(old, new), only_in(new, old)
+    for key in sorted(removed.keys() | added.keys()):
         is_part, label = key
-        yield Difference(_change(label, gone.get(key, []), come.get(key, [])), is_part)
+        yield Difference(_change(label, removed.get(key, []), added.get(key, [])), is_part)
 
 
 def _change(label: str, old: list[Locked], new: list[Locked]) -> str:

@@ -65,7 +65,7 @@ def resolve(specs: Sequence[Spec], universe: Universe) -> list[Step]:
         try:
             return [planner.step(chosen[spec.key], chosen) for spec in specs]
         except _Unbuildable as stuck:
-            planner.strike(stuck)
+            planner.reject(stuck)
 
 
 class _Unbuildable(Exception):
@@ -89,23 +89,27 @@ class _Planner:
 
     def __init__(self, universe: Universe) -> None:
         self._universe = universe
-        self._struck: dict[int, XlsError] = {}
+        self._rejected: dict[int, XlsError] = {}
         self._steps: dict[int, Step] = {}
         self._needs: dict[int, list[str]] = {}
         self._building: Candidate | None = None
         """The candidate whose tools are being chosen: make is built with another make."""
 
-    def strike(self, stuck: _Unbuildable) -> None:
-        self._struck[id(stuck.candidate)] = stuck.error
+    def reject(self, stuck: _Unbuildable) -> None:
+        """Leave a candidate out of all further choices."""
+        self._rejected[id(stuck.candidate)] = stuck.error
         self._steps.clear()
 
     def _solve(
         self, specs: Sequence[Spec], outer: Mapping[str, Candidate], suite: str = ""
     ) -> dict[str, Candidate]:
-        """A module comes from the suite of the tool that loads it."""
+        """One version of each package, such that a module comes from the Debian suite of the tool
+        that loads it. The choices in `outer` are tried first."""
         chosen = self._solve_within(specs, outer, suite, {})
         suites = {key: tool.runtime for key, tool in chosen.items() if tool.runtime}
-        for module in chosen.values() if len(set(suites.values())) > 1 else ():
+        if len(set(suites.values())) <= 1:
+            return chosen
+        for module in chosen.values():
             host = module.pin.host()
             if suites.get(host, module.runtime) == module.runtime:
                 continue
@@ -127,28 +131,31 @@ class _Planner:
         suite: str,
         hosts: Mapping[str, str],
     ) -> dict[str, Candidate]:
-        """`suite` is that of compilers and libraries; `hosts` gives those of other tools."""
+        """Compilers and libraries must come from `suite`, if it is given. The modules of a tool
+        must come from the suite that `hosts` gives for that tool."""
 
         def offers(package: Spec) -> Iterator[Candidate]:
             settled = [outer[package.key]] if package.key in outer else []
             for candidate in itertools.chain(settled, self._universe.offers(package)):
-                elsewhere = suite and _linked_suite(candidate) not in ("", suite)
+                if id(candidate) in self._rejected or candidate is self._building:
+                    continue
+                if suite and _linked_suite(candidate) not in ("", suite):
+                    continue
                 if hosts and hosts.get(candidate.pin.host()) not in (None, candidate.runtime):
                     continue
-                itself = candidate is self._building
-                if id(candidate) not in self._struck and not (elsewhere or itself):
-                    yield candidate
+                yield candidate
 
         return solve(specs, offers)
 
     def choose(
         self, specs: Sequence[Spec], who: str, outer: Mapping[str, Candidate]
     ) -> dict[str, Candidate]:
+        """Solve `specs` such that compilers and libraries share a suite, or explain why not."""
         try:
             chosen = self._solve(specs, outer)
         except Unsolvable as failure:
-            if self._struck:
-                raise next(iter(self._struck.values())) from None
+            if self._rejected:
+                raise next(iter(self._rejected.values())) from None
             raise explain(failure, specs, self._universe, who) from None
         compilers = [one for one in chosen.values() if one.compiler and one.runtime]
         libraries = [one for one in chosen.values() if one.library and one.runtime]

@@ -16,7 +16,7 @@ class Universe:
     """`kept` gives the choices made before: they come first, and are not lost to a yank.
 
     `lookup` is asked no further than it must be, so a version in the store needs no network.
-    `pin` completes a candidate once it is chosen. `names` gives those that a slip may mean.
+    `pin` completes a candidate once it is chosen. `names` gives those that a typo may mean.
     `host_problem` says why the host does not meet a requirement, or gives "".
     """
 

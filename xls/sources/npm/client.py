@@ -46,7 +46,7 @@ class Release(Value, frozen=True):
     node: str = ""
     """Its `engines.node`."""
     description: str = ""
-    shunned: bool = False
+    discouraged: bool = False
     """It is deprecated, or ahead of what its publisher calls the latest."""
 
 
@@ -84,8 +84,10 @@ class Client:
         return self._cached(f"the list of prereleases and tags of npm:{package}", Previews, ask)
 
     def closure(self, wanted: dict[str, str], like: Sequence[Module] = ()) -> tuple[Module, ...]:
-        """The modules that the first of these exact versions needs on the target, then the others,
-        which bundle what they need. A version among `like` is taken wherever it fits."""
+        """The modules to install on the target for `wanted`, which maps names to exact versions.
+
+        The first package is resolved with its dependencies. The others are companions, which must
+        bundle theirs. A version among `like` is taken wherever it fits."""
         (package, version), *companions = wanted.items()
 
         newest_first = sorted(like, key=lambda one: version_key(one.version), reverse=True)
@@ -226,7 +228,9 @@ def _read(file: Path, kind: type[T]) -> T | None:
 
 def _as_list(value: Any) -> list[Any]:
     """npm prints a list of one as its item."""
-    return value if isinstance(value, list) else [value] if value else []
+    if isinstance(value, list):
+        return value
+    return [value] if value else []
 
 
 def _numbers(version: str) -> list[int]:
@@ -237,8 +241,8 @@ def _release(row: dict[str, Any]) -> Release:
     version = row["version"]
     is_ahead = _numbers(version) > _numbers(str(row.get("dist-tags.latest", version)))
     description = " ".join(str(row.get("description", "")).split())[:200]
-    shunned = is_ahead or bool(row.get("deprecated"))
-    return Release(version, str(row.get("engines.node", "")), description, shunned)
+    discouraged = is_ahead or bool(row.get("deprecated"))
+    return Release(version, str(row.get("engines.node", "")), description, discouraged)
 
 
 def _unreadable(problem: object) -> XlsError:

@@ -88,7 +88,10 @@ def module_at(path: str, listed: Listed, sha512_of: Callable[[str], str]) -> Mod
     if listed.resolved:
         cause = f"the dependency {name} comes from a URL, Git or a folder, and not from a registry"
         raise XlsError("not-in-registry", cause, remedy)
-    digests = dict(word.partition("-")[::2] for word in listed.integrity.split())
+    digests = {}
+    for word in listed.integrity.split():
+        algorithm, _, digest = word.partition("-")
+        digests[algorithm] = digest
     try:
         if "sha512" in digests:
             sha512 = base64.b64decode(digests["sha512"]).hex()

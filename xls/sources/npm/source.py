@@ -77,11 +77,13 @@ class NpmSource(Source):
             )
 
     def _releases(self, package: str) -> Iterator[tuple["Release", str]]:
-        """Best first, as npm itself would choose; and last, each that has a tag again, with it."""
+        """Each version with a tag, best first as npm itself would choose.
+
+        They first all come with the tag "". Then each tag's version comes again, with that tag."""
         from xls.sources.npm.client import Release
 
         releases = {release.version: release for release in self._client.releases(package)}
-        for release in sorted(releases.values(), key=lambda one: one.shunned):
+        for release in sorted(releases.values(), key=lambda one: one.discouraged):
             yield release, ""
         previews = self._client.previews(package)
         for version in sorted(previews.prereleases, key=version_key, reverse=True):
@@ -167,12 +169,14 @@ class NpmSource(Source):
             )
 
     def remake(self, manifest: Manifest, pin: Pin) -> Candidate | None:
-        """Its other dependencies are libraries that these have brought."""
+        """Only the declared dependencies are asked for. They bring the entry's other ones."""
         upstream = _recipe_for(manifest.name, _own(pin))[1]
         declared = {Spec.parse(dep).name for dep in upstream.deps or [NODE]}
         requires = tuple(one for one in map(Spec.of_entry, manifest.deps) if one.name in declared)
         description = manifest.details.description
-        return Candidate(manifest.name, manifest.version, pin, "", description, requires)
+        return Candidate(
+            manifest.name, manifest.version, pin, description=description, requires=requires
+        )
 
     @classmethod
     def records(cls) -> Mapping[str, type[Locked]]:

@@ -29,7 +29,7 @@ class Answers:
         return self._cache.root / "pypi" / canonical_key("pypi", question)
 
     def last(self, question: object) -> Answer | None:
-        """However old it is."""
+        """The last answer to a question, however old it is."""
         try:
             return msgspec.json.decode(self._path(question).read_bytes(), type=Answer)
         except (OSError, msgspec.DecodeError):

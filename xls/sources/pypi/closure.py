@@ -9,7 +9,7 @@ from xls.model.errors import XlsError
 from xls.model.specs import Spec
 from xls.sources.base import Context
 from xls.sources.pypi.pins import COMPILER, Distribution, build_tools, python_spec
-from xls.sources.pypi.pip import MetSdist, Pip, Target, Unsolvable
+from xls.sources.pypi.pip import NeedsSdist, Pip, Target, Unsolvable
 from xls.sources.pypi.sdists import Builder
 from xls.sources.pypi.wheels import Description, describe
 from xls.store.entry import Entry
@@ -41,15 +41,16 @@ class Closure:
     def resolve(
         self, requirements: Sequence[str], constraints: Sequence[str] = ()
     ) -> tuple[Distribution, ...]:
-        while requirements:
+        if not requirements:
+            return ()
+        while True:
             known = {file: one.metadata for file, one in self._descriptions.items()}
             try:
                 found = self._pip.resolve(requirements, self._target, known, constraints)
-            except MetSdist as met:
-                self._build(met.sdist)
+            except NeedsSdist as stop:
+                self._build(stop.sdist)
             else:
                 return tuple(self._sdists.get(one.file, one) for one in found)
-        return ()
 
     def describe(self, one: Distribution) -> Description:
         return self._descriptions.get(one.file) or self._describe(one, ())

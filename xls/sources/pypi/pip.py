@@ -41,7 +41,7 @@ class Unsolvable(Exception):
     """pip has found no files that fit. The text says why."""
 
 
-class MetSdist(Exception):
+class NeedsSdist(Exception):
     """pip needs the metadata of this sdist, which is now in the cache."""
 
     def __init__(self, sdist: Distribution) -> None:
@@ -99,7 +99,7 @@ class Pip:
         return list(json.loads(done.output.splitlines()[-1])["versions"])
 
     def program(self, requirement: str, target: Target) -> Distribution:
-        """Just its own wheel, which is left in the cache."""
+        """The wheel of a requirement, without its dependencies. It is left in the cache."""
         words = ["--only-binary=:all:", "--no-deps", "--ignore-requires-python"]
         return self._resolve(words, [requirement], target, {})[0]
 
@@ -111,7 +111,7 @@ class Pip:
         constraints: Sequence[str] = (),
     ) -> list[Distribution]:
         """The files of their closure, which are left in the cache. `known` has the metadata of
-        sdists by their files' names; any other that pip needs raises `MetSdist`."""
+        sdists by their files' names; any other that pip needs raises `NeedsSdist`."""
         words = ["--prefer-binary"]
         with self._scratch() as folder:
             if constraints:
@@ -144,8 +144,8 @@ class Pip:
             words += _fitting(python or "3", platforms)
             try:
                 got = self._download(words, f"download the files of {files[0].project}", {}, known)
-            except MetSdist as met:
-                raise _replaced(met.sdist.file) from None
+            except NeedsSdist as stop:
+                raise _replaced(stop.sdist.file) from None
             except Unsolvable as error:
                 cause = f"the index does not give a file that is pinned: {error}"
                 remedy = "check pip's settings, or choose anew with `xls lock --upgrade`"
@@ -165,7 +165,7 @@ class Pip:
             options = ["--no-binary=:none:", "--progress-bar=off", f"--dest={folder / 'files'}"]
             _pip(["download", *options, *words], folder, task, markers)
             for sdist in children(folder / "met"):
-                raise MetSdist(self._keep(sdist))
+                raise NeedsSdist(self._keep(sdist))
             return [self._keep(file) for file in sorted(children(folder / "files"))]
 
     def _keep(self, file: Path) -> Distribution:
@@ -188,7 +188,7 @@ def _fitting(python: str, platforms: Sequence[str]) -> list[str]:
 
 
 def _pip(words: list[str], folder: Path, task: str, markers: dict[str, str]) -> Finished:
-    """It has done well if it has succeeded, or has stopped at an sdist."""
+    """Run pip for the target. It raises an error unless pip succeeds or stops at an sdist."""
     program, log = Path(__file__).with_name("pip_for_target.py"), folder / "log"
     of_uv = settings.for_pip()
     plan = json.dumps({"markers": markers, "folder": str(folder), "preferred": of_uv.preferred})

@@ -14,8 +14,8 @@ from typing import Any
 
 
 def replaces(module: str, path: str) -> Callable[[Callable[..., Any]], None]:
-    """Put a function in place of one of pip's, which it is given first. A pip that lacks the
-    latter does not run at all."""
+    """A decorator that puts a function in place of one of pip's. The new one gets the original as
+    its first argument. If this version of pip lacks the original, the program fails at once."""
 
     def install(new: Callable[..., Any]) -> None:
         owner = importlib.import_module(f"pip.{module}")

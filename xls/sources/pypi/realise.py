@@ -50,7 +50,8 @@ def make(
             shape(tree, probed)
     if pin.catalog:
         names = [name for group in recipe.commands for name in group.names]
-        commands = _link_programs(tree, names, pin) if names else commands
+        if names:
+            commands = _link_programs(tree, names, pin)
     own = tuple(CommandGroup((posixpath.basename(path),), path) for path in sorted(set(commands)))
     package = replace(package, commands=own)
     notes = leave_alone(tree, job.target, libraries=bool(pin.python), built_here=built_here)

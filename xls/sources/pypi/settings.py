@@ -11,7 +11,7 @@ from xls.net.cache import key_of
 
 class Settings(Value, frozen=True):
     variables: dict[str, str] = {}
-    """Those of pip that stand for what uv is told."""
+    """pip's variables that say the same as uv's settings."""
     preferred: tuple[str, ...] = ()
     """Indexes that hide the later ones' packages of the same names."""
 
@@ -25,7 +25,7 @@ def _user_folder() -> str:
 
 
 def _pip_files() -> list[str]:
-    """The later wins."""
+    """pip's configuration files. A later one overrides an earlier one."""
     named = os.environ.get("PIP_CONFIG_FILE", "")
     if named == os.devnull:
         return []
@@ -36,7 +36,7 @@ def _pip_files() -> list[str]:
 
 
 def _uv_files() -> list[Path]:
-    """The earlier wins. As with `uv tool`, those of the working folder do not count."""
+    """uv's files, of which an earlier one wins. As with `uv tool`, a project's do not count."""
     if named := os.environ.get("UV_CONFIG_FILE"):
         return [Path(os.path.expanduser(named))]
     if os.environ.get("UV_NO_CONFIG", "").lower() in ("1", "true", "yes", "on"):
@@ -47,7 +47,7 @@ def _uv_files() -> list[Path]:
 
 
 def digest() -> str:
-    """It changes when any of them does."""
+    """A hash of pip's and uv's variables and files."""
     names = sorted(name for name in os.environ if name.startswith(("PIP_", "UV_")))
     found = [f"{name}={os.environ[name]}" for name in names]
     for file in (*map(Path, _pip_files()), *_uv_files()):
@@ -70,7 +70,10 @@ def _in_pip_files() -> dict[str, str]:
 
 
 def for_pip() -> Settings:
-    """Lists are joined. Of two default indexes, a variable's wins, and then pip's."""
+    """uv's settings, merged with pip's own.
+
+    Lists are joined. The default index is that of pip's variable, else of uv's variables, else of
+    pip's files, else of uv's files."""
     from xls.sources.pypi import uv
 
     variables, files = uv.from_variables(), list(map(uv.from_file, _uv_files()))

@@ -90,4 +90,6 @@ def profile_settings(report: Reporter, *, with_keys: bool) -> dict[str, str]:
         for setting, value in offered.items()
         if value and not any(map(os.environ.get, OVERRIDES[setting]))
     }
-    return settings | _keys(name, values, report) if with_keys else settings
+    if with_keys:
+        settings |= _keys(name, values, report)
+    return settings

@@ -74,8 +74,11 @@ class Repository:
         return storage
 
     def _fetch(self, path: str, is_absent: Callable[[], bool]) -> _Fetched:
-        """A file's content; and if it is to be cached once accepted, its validators. S3 and
-        CloudFront refuse to give a file that does not exist, so `is_absent` judges a refusal."""
+        """A file's content, or None if there is no such file. A new download comes with its
+        validators, which the caller passes to `_keep` once it has accepted the content.
+
+        S3 and CloudFront answer 403 for a file that does not exist. `is_absent` says whether such
+        an answer is to be read so."""
         copy = self._copies / path.replace("/", "-")
         validators, cached = None, None
         if not self._storage.local:
@@ -90,7 +93,7 @@ class Repository:
         except XlsError as error:
             if isinstance(error, Refused) and cached is None and is_absent():
                 return None, None
-            # Without a copy this must fail: the name would else be taken from a later source.
+            # Without a copy this must fail: the name would otherwise be taken from a later source.
             if cached is None or error.code != "network":
                 remedy = f"{error.remedy}; to do without it, `xls repo remove {self.remote.name}`"
                 raise self._refuse("repository", error.cause, remedy) from error
@@ -120,7 +123,8 @@ class Repository:
         return layout.parse_listing(data) or []
 
     def _lacks(self, name: str) -> bool:
-        """A name that it is known to have must not be taken from a later source."""
+        """Whether a 403 for this name's index can only mean that there is none. A name that the
+        repository is known to have must not be taken from a later source."""
         if not self._grants_access or (self._seen / name).exists():
             return False
         return all(listed.pkg_name != name for listed in self._listing)
@@ -129,6 +133,7 @@ class Repository:
         return XlsError(code, f"the repository {self.remote.name}: {what}", remedy)
 
     def _check_serial(self, name: str, serial: int | None) -> None:
+        """Refuse an index that is older than one seen before, and remember the newest."""
         note = self._seen / name
         text = note.read_text() if note.exists() else ""
         last = int(text) if text.isdecimal() else 0
@@ -148,7 +153,7 @@ class Repository:
                 write_atomically(note, str(serial).encode())
 
     def releases(self, name: str) -> list[Release]:
-        """This platform's, whoever signed each."""
+        """The releases for the target. Their own signatures are left to `verified`."""
         if name not in self._releases:
             path = layout.index_path(name)
             data, validators = self._fetch(path, lambda: self._lacks(name))
@@ -159,7 +164,7 @@ class Repository:
                 if not (self.remote.unsigned or envelope.is_trusted(self.remote.keys)):
                     raise self._untrusted(f"its index of {name}")
                 index = envelope.index(name, where)
-            if not self._is_vendor:  # That goes back in time with its checkout.
+            if not self._is_vendor:  # A vendor folder gets older when an old commit is checked out.
                 self._check_serial(name, index.serial if index else None)
             self._keep(path, data, validators)
             releases = index.releases if index else ()
@@ -182,9 +187,8 @@ class Repository:
         return self._well_formed(build)
 
     def _well_formed(self, build: Build) -> Build:
-        if not re.fullmatch("[0-9a-f]{64}", build.sha256) or not all(
-            map(ENTRY_ID.fullmatch, (build.id, *build.references))
-        ):
+        has_valid_ids = all(map(ENTRY_ID.fullmatch, (build.id, *build.references)))
+        if not (has_valid_ids and re.fullmatch("[0-9a-f]{64}", build.sha256)):
             raise self._refuse("damaged", f"its record of {build.name} is malformed", REPUBLISH)
         return build
 

@@ -1,7 +1,6 @@
 """Ed25519 keys, and signatures made with them."""
 
 import base64
-import binascii
 from collections.abc import Collection, Iterable
 
 import nacl.exceptions
@@ -31,7 +30,7 @@ def _verifier(public: str) -> nacl.signing.VerifyKey:
         if not public.startswith(_PUBLIC):
             raise ValueError
         return nacl.signing.VerifyKey(decode(public.removeprefix(_PUBLIC)))
-    except (ValueError, binascii.Error):
+    except ValueError:
         # Not quoted: it may be the secret, given by mistake.
         cause = f"a key that was given is not a public key, which starts with {_PUBLIC}"
         raise XlsError("bad-key", cause, "its owner can print it with `xls key list`") from None

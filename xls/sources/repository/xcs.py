@@ -79,9 +79,8 @@ def receive(file: Path, tree: Tree, spare: Tree, what: object) -> Arrival:
     if blake3.blake3(summed).hexdigest() != manifest.hash:
         raise refusal(what, "its manifest does not have the hash that it claims")
     named = (package_name(manifest.name), package_version(manifest.version))
-    if named != (manifest.name, manifest.version) or not all(
-        map(ENTRY_ID.fullmatch, manifest.deps)
-    ):
+    has_valid_deps = all(map(ENTRY_ID.fullmatch, manifest.deps))
+    if named != (manifest.name, manifest.version) or not has_valid_deps:
         raise refusal(what, "it has a malformed name")
     try:
         nodes = decode_listing(listing, manifest.sites)
