@@ -7,8 +7,11 @@
 #include "loaded.h"
 
 #define RUNPATH_TAG 29
-#define AS_ASKED 0x01 /* LA_SER_ORIG */
-#define IN_DEFAULT_FOLDER 0x40
+
+/* The steps of a search, as <link.h> names them. */
+#define LA_SER_ORIG 0x01   /* The name as it was asked for. */
+#define LA_SER_CONFIG 0x08 /* ld.so.cache. LD_LIBRARY_PATH, RPATH and RUNPATH have lower numbers. */
+#define LA_SER_DEFAULT 0x40
 
 /* The libraries that are built with the loader, and share its private interface. */
 static const char family[][28] = {
@@ -105,12 +108,12 @@ EXPORTED unsigned la_objopen(const object *o, long space, uintptr_t *cookie) {
 
 /* The loader records a library under a new path only if that is given at the first step. */
 EXPORTED text la_objsearch(text name, uintptr_t *cookie, unsigned step) {
-    if (step == AS_ASKED) return choose((const object *)*cookie, name);
+    if (step == LA_SER_ORIG) return choose((const object *)*cookie, name);
     if (!is_hosts(name)) return name;
     text base = base_name(name);
     /* The view's is still to come. NULL would end the search, where a missing file does not. */
-    if (step < 0x08 /* LD_LIBRARY_PATH, RPATH, RUNPATH */ && look_in_view(base)) return "";
+    if (step < LA_SER_CONFIG && look_in_view(base)) return "";
     /* Debian's loader tries /usr/lib last, and never the folder that most other hosts use. */
-    bool last = step == IN_DEFAULT_FOLDER && after(name, "/usr/lib/") == base;
+    bool last = step == LA_SER_DEFAULT && after(name, "/usr/lib/") == base;
     return last && look(whole("/usr/lib64"), whole(""), base) ? answer : name;
 }

@@ -29,9 +29,8 @@ static text *with_folder(text name, text folder, bool before_hosts) {
     size_t count = 0;
     while (__environ && __environ[count]) count++;
     size_t size = (count + 2) * sizeof(text) + length(name) + 1 + sizeof room;
-    long address = CALL(mmap, 0, size, 3 /* read, write */, 0x22 /* private, anonymous */, -1);
-    if (address < 0) return NULL;
-    text *longer = (text *)address;
+    text *longer = map_memory(size);
+    if (!longer) return NULL;
     char *setting = (char *)(longer + count + 2);
     copy(setting, name, length(name));
     setting[length(name)] = '=';

@@ -53,12 +53,6 @@ static bool hand_over(const child *to, output *out, text *lists) {
     return changed;
 }
 
-/* Memory beyond the stack's allowance. If a child of vfork execs, its parent is left with it. */
-static void *borrow(size_t size) {
-    long address = CALL(mmap, 0, size, 3 /* read, write */, 0x22 /* private, anonymous */, -1);
-    return address < 0 ? NULL : (void *)address;
-}
-
 /* `given` is the program's path as the caller spelled it. */
 static long start(call c, int arguments, text given, text program) {
     child to = {program, (const text *)c.args[arguments], (const text *)c.args[arguments + 1]};
@@ -72,7 +66,8 @@ static long start(call c, int arguments, text given, text program) {
     size_t size = pointers * sizeof(text) + measured.used;
     bool large = size > STACK_ALLOWANCE;
     text stack[large ? 1 : size / sizeof(text) + 1];
-    text *lists = large ? borrow(size) : stack;
+    /* If a child of vfork execs, its parent is left with this mapping. */
+    text *lists = large ? map_memory(size) : stack;
     if (!lists) return forward(&c);
     hand_over(&to, &(output){(char *)(lists + pointers), measured.used, 0, false}, lists);
     if (renamed) lists[0] = program;
@@ -204,7 +199,7 @@ static long runs_shell(call *c) {
     if (!measured.changed) return forward(c);
     bool large = measured.used > STACK_ALLOWANCE;
     char stack[large ? 1 : measured.used];
-    output out = {large ? borrow(measured.used) : stack, measured.used, 0, false};
+    output out = {large ? map_memory(measured.used) : stack, measured.used, 0, false};
     if (!out.data) return forward(c);
     put_command(&out, command, search_path);
     if (out.used <= out.room) c->args[0] = (long)out.data;

@@ -7,7 +7,6 @@
 #include "paths.h"
 
 #define NO_FOLDER (-1)
-#define WRITE_ACCESS 2
 #define GLOB_NOESCAPE 64
 
 static long reads(call *c, int path) {
@@ -45,7 +44,7 @@ static long opens_stream(call *c) {
 }
 
 static long tests(call *c, int folder, int path) {
-    return c->args[path + 1] & WRITE_ACCESS ? writes(c, folder, path) : reads(c, path);
+    return c->args[path + 1] & W_OK ? writes(c, folder, path) : reads(c, path);
 }
 
 /* A pattern is the view's if the folder before its first wildcard is. */

@@ -39,7 +39,7 @@ static bool look_in_table(choice *out, text command) {
         scope users = out->scope;
         users.home = out->own_home;
         text path = JOIN(expand(&users, item + 1), "/", command);
-        if (CALL(faccessat, AT_FDCWD, path, 1) == 0) {
+        if (CALL(faccessat, AT_FDCWD, path, X_OK) == 0) {
             out->global = path;
             return true;
         }
@@ -113,7 +113,7 @@ static bool look_in_environments(choice *out, text home, text command) {
     if (!system) system = "/xls";
     if (look_in(out, home, JOIN(home, "/envs/default"), "env default", command)) return true;
     /* A system store that is closed to this user is none of theirs. */
-    return CALL(faccessat, AT_FDCWD, JOIN(system, "/system"), 1) == 0 &&
+    return CALL(faccessat, AT_FDCWD, JOIN(system, "/system"), X_OK) == 0 &&
            look_in(out, system, JOIN(system, "/system"), "system", command);
 }
 

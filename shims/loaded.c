@@ -16,13 +16,6 @@ const void *tag_address(const object *o, long tag) {
     return (const void *)(address && address < o->base ? address + o->base : address);
 }
 
-bytes whole(text s) { return (bytes){s, length(s)}; }
-
-bool ends_with(bytes s, text end) {
-    size_t size = length(end);
-    return s.size >= size && same_bytes(s.data + s.size - size, end, size);
-}
-
 text without_padding(text path) {
     while (path[0] == '/' && path[1] == '/') path++;
     return path;

@@ -36,8 +36,6 @@ whereabouts whereabouts_of(const object *mapper);
 
 /* Whether `path` is `folder` or lies below it. */
 bool lies_in(text path, bytes folder);
-bytes whole(text s);
-bool ends_with(bytes s, text end);
 text without_padding(text path); /* With one slash in front where it had many. */
 bool exists(text path);          /* A dangling link does; so does what may not be looked at. */
 

@@ -98,15 +98,12 @@ static uint64_t scramble(uint64_t hash) {
     return hash ^ hash >> 29;
 }
 
-static bool ends_with(text s, text end) {
-    return length(s) >= length(end) && equal(s + length(s) - length(end), end);
-}
-
-/* The sum of a hash of each statement and its table, in which order counts only where it is
- * hashed too. Of mise's file, xls reads the tools alone. */
+/* Each statement is hashed with its table's header, and the hashes are added up, so their order
+ * does not count. Where order has a meaning, the position is hashed too. Of mise's file, xls reads
+ * the tools alone. */
 static uint64_t digest(text name, bytes file) {
-    bool is_toml = ends_with(name, ".toml") || ends_with(name, ".lock");
-    bool only_tools = ends_with(name, "mise.toml");
+    bool is_toml = ends_with(whole(name), ".toml") || ends_with(whole(name), ".lock");
+    bool only_tools = ends_with(whole(name), "mise.toml");
     reader r = start_reading(file);
     uint64_t sum = 0, table = FNV_START, place = 0;
     text table_name = NULL;

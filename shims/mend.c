@@ -230,16 +230,13 @@ static bool is_damaged(text entry) {
     return status == DAMAGED_SITES << 8;
 }
 
+/* The paths of what a folder of the store holds, but for its links. */
 static list folders_in(text path) {
-    list found = {0};
-    _Alignas(8) char buffer[8192];
-    long fd = CALL(openat, AT_FDCWD, path, O_RDONLY | O_DIRECTORY | O_CLOEXEC), size;
-    while (fd >= 0 && (size = CALL(getdents64, fd, buffer, sizeof buffer)) > 0)
-        for (text item = buffer; item < buffer + size; item += *(const uint16_t *)(item + 16)) {
-            text name = item + 19;
-            if (*name != '.' && !read_link(JOIN(path, "/", name))) push(&found, JOIN(path, "/", name));
-        }
-    CALL(close, fd);
+    list names = children(path), found = {0};
+    for (size_t i = 0; i < names.count; i++) {
+        text child = JOIN(path, "/", names.items[i]);
+        if (!read_link(child)) push(&found, child);
+    }
     return found;
 }
 
@@ -251,7 +248,8 @@ static void become_owner(void) {
     CALL(setgroups, 0, 0);
     CALL(setgid, status.st_gid);
     CALL(setresuid, status.st_uid, status.st_uid, 0);
-    if (CALL(faccessat, AT_FDCWD, home, 1) < 0) CALL(setresuid, 0, 0, 0); /* Only root gets there. */
+    /* Back to root, if the owner cannot reach the home. */
+    if (CALL(faccessat, AT_FDCWD, home, X_OK) < 0) CALL(setresuid, 0, 0, 0);
 }
 
 static void mend_home(void) {
@@ -261,7 +259,7 @@ static void mend_home(void) {
     /* Another member of the home's group may have made it. */
     if (lock == -EACCES) lock = open_file(AT_FDCWD, lock_path);
     /* A read-only home is still usable if none of its sites needs a change. */
-    locked = lock >= 0 && CALL(faccessat, AT_FDCWD, JOIN(home, "/.xls"), 2) == 0;
+    locked = lock >= 0 && CALL(faccessat, AT_FDCWD, JOIN(home, "/.xls"), W_OK) == 0;
     if (locked) must(CALL(flock, lock, LOCK_EX), lock_path);
 
     bytes file = {"", 0};

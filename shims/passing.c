@@ -27,7 +27,7 @@ static list folders_after(text shims) {
 /* The shims of every home are passed over. */
 static bool is_match(text path, struct stat *status) {
     if (CALL(newfstatat, AT_FDCWD, path, status) < 0 || KIND(status->st_mode) != REGULAR ||
-        CALL(faccessat, AT_FDCWD, path, 1) < 0)
+        CALL(faccessat, AT_FDCWD, path, X_OK) < 0)
         return false;
     text shim = shim_behind(path);
     return !shim || !equal(base_name(parent(read_link(shim))), ".xls");

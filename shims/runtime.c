@@ -64,12 +64,11 @@ void *allocate(size_t size) {
     size = (size + 15) & ~(size_t)15;
     if (size > left) {
         left = size + (1 << 20);
-        long block = CALL(mmap, 0, left, 3 /* read, write */, 0x22 /* private, anonymous */, -1);
-        if (block < 0) {
+        next = map_memory(left);
+        if (!next) {
             say(2, "error[memory]: out of memory\nhelp: raise the limit (ulimit -v)\n");
             CALL(exit_group, 126);
         }
-        next = (char *)block;
     }
     left -= size;
     next += size;
@@ -88,6 +87,11 @@ void *memset(void *to, int value, size_t size) {
 }
 
 #endif
+
+void *map_memory(size_t size) {
+    long address = CALL(mmap, 0, size, 3 /* read, write */, 0x22 /* private, anonymous */, -1);
+    return address < 0 ? NULL : (void *)address;
+}
 
 void copy(void *to, const void *from, size_t size) {
     for (size_t i = 0; i < size; i++) ((char *)to)[i] = ((text)from)[i];
@@ -120,6 +124,13 @@ text find(text s, char c) {
 }
 
 size_t length(text s) { return (size_t)(find(s, 0) - s); }
+
+bytes whole(text s) { return (bytes){s, length(s)}; }
+
+bool ends_with(bytes s, text end) {
+    size_t size = length(end);
+    return s.size >= size && same_bytes(s.data + s.size - size, end, size);
+}
 
 int compare(text a, text b) {
     while (*a && *a == *b) a++, b++;

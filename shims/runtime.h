@@ -1,4 +1,4 @@
-/* The few system calls and string functions that the launcher and the mender use.
+/* The few system calls and string functions that the C programs and libraries use.
  *
  * They link no C library: that makes start-up as short as it can be, and lets any C compiler
  * build them, with or without a static libc. -DXLS_HOSTED builds against libc for sanitizers.
@@ -19,6 +19,8 @@
 #define PATH_LIMIT 4096
 #define KIND(mode) ((mode) & 0170000)
 #define REGULAR 0100000
+#define X_OK 1
+#define W_OK 2
 
 typedef const char *text;
 
@@ -42,6 +44,7 @@ long raw_call(long number, long a, long b, long c, long d, long e, long f);
     raw_call(__NR_##n, (long)(a), (long)(b), (long)(c), (long)(d), (long)(e), (long)(f))
 #define CALL(n, ...) CALL_(n, __VA_ARGS__, 0, 0, 0, 0, 0, 0)
 
+void *map_memory(size_t size); /* Zeroed pages of its own, or NULL. */
 void *allocate(size_t size);
 void copy(void *to, const void *from, size_t size);
 bool same_bytes(const void *a, const void *b, size_t size);
@@ -49,6 +52,8 @@ void push(list *to, text item);
 bool contains(list items, text wanted);
 
 size_t length(text s);
+bytes whole(text s);
+bool ends_with(bytes s, text end);
 int compare(text a, text b);
 bool equal(text a, text b);
 text after(text s, text prefix); /* What follows the prefix, or NULL. */

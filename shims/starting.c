@@ -41,14 +41,20 @@ static void refuse_crlf(text path) {
          "source and add it again");
 }
 
+/* False unless it is a 64-bit ELF file. */
+static bool map_elf(text path, bytes *file, Elf64_Ehdr *header) {
+    if (!map_file(AT_FDCWD, path, file)) return false;
+    if (file->size < sizeof *header || !same_bytes(file->data, ELFMAG "\2", 5)) return false;
+    copy(header, file->data, sizeof *header);
+    return true;
+}
+
 static text interpreter_of(text path) {
     text line = shebang(path);
     if (line) return slice(line, find(line, ' '));
     bytes file;
-    if (!map_file(AT_FDCWD, path, &file)) return NULL;
     Elf64_Ehdr header;
-    if (file.size < sizeof header || !same_bytes(file.data, ELFMAG "\2", 5)) return NULL;
-    copy(&header, file.data, sizeof header);
+    if (!map_elf(path, &file, &header)) return NULL;
     for (size_t i = 0; i < header.e_phnum && header.e_phoff < file.size; i++) {
         Elf64_Phdr part;
         size_t offset = header.e_phoff + i * sizeof part;
@@ -70,10 +76,7 @@ static text platform_of(unsigned machine) {
 static void refuse_foreign(text path) {
     bytes file;
     Elf64_Ehdr header;
-    if (!path || !map_file(AT_FDCWD, path, &file)) return;
-    if (file.size < sizeof header || !same_bytes(file.data, ELFMAG "\2", 5)) return;
-    copy(&header, file.data, sizeof header);
-    if (header.e_machine == OWN_MACHINE) return;
+    if (!path || !map_elf(path, &file, &header) || header.e_machine == OWN_MACHINE) return;
     text own = platform_of(OWN_MACHINE);
     fail(126, "platform",
          JOIN(path, " is for ", platform_of(header.e_machine), ", and this is ", own),
