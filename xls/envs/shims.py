@@ -42,18 +42,19 @@ class Shims:
     def remove(self, commands: Collection[str], *, even_if_on_path: bool = False) -> None:
         """A shim whose command is also on PATH stays, as open shells remember where it was. So
         does that of a command which npm or gem has installed globally."""
-        folders = [item for item in os.get_exec_path() if not self._is_own_folder(item)]
+        folders = [item for item in os.get_exec_path() if not self._is(item)]
         path = os.pathsep.join([*folders, *map(str, self._global.glob("*/bin"))])
         for command in commands:
             ours = read_link(self.folder / command) == TARGET
             if ours and (even_if_on_path or not shutil.which(command, path=path)):
                 (self.folder / command).unlink()
 
-    def _is_own_folder(self, folder: str) -> bool:
+    def _is(self, folder: str) -> bool:
+        """Whether a folder on PATH is the shims' own."""
         return os.path.realpath(folder) == str(self.folder)
 
     def position_on_path(self) -> int | None:
         for position, folder in enumerate(os.get_exec_path()):
-            if self._is_own_folder(folder):
+            if self._is(folder):
                 return position
         return None
