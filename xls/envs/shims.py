@@ -51,7 +51,11 @@ class Shims:
                 (self.folder / command).unlink()
 
     def _is(self, folder: str) -> bool:
+        """Whether a folder on PATH is the shims' own."""
         return os.path.realpath(folder) == str(self.folder)
 
     def position_on_path(self) -> int | None:
-        return next((i for i, item in enumerate(os.get_exec_path()) if self._is(item)), None)
+        for position, folder in enumerate(os.get_exec_path()):
+            if self._is(folder):
+                return position
+        return None

@@ -77,11 +77,13 @@ class NpmSource(Source):
             )
 
     def _releases(self, package: str) -> Iterator[tuple["Release", str]]:
-        """Best first, as npm itself would choose; and last, each that has a tag again, with it."""
+        """Each version with a tag, best first as npm itself would choose.
+
+        They first all come with the tag "". Then each tag's version comes again, with that tag."""
         from xls.sources.npm.client import Release
 
         releases = {release.version: release for release in self._client.releases(package)}
-        for release in sorted(releases.values(), key=lambda one: one.shunned):
+        for release in sorted(releases.values(), key=lambda one: one.discouraged):
             yield release, ""
         previews = self._client.previews(package)
         for version in sorted(previews.prereleases, key=version_key, reverse=True):
@@ -150,10 +152,6 @@ class NpmSource(Source):
         used = [*job.deps, *job.tools]
         inputs = [candidate.version, job.target.name, pin, shape, [entry.id for entry in used]]
         key = canonical_key(self.name, inputs)
-        # A project's own node must not come to run the tool for the whole home.
-        project = self.context.project
-        if project and not all(dep.manifest.details.vouched_by.is_home_wide for dep in used):
-            job = replace(job, voucher=lambda: project)
         self._warn_of_scripts(candidate, pin)
         if found := job.reuse(key, [candidate.name]):
             return found[0]
@@ -171,12 +169,14 @@ class NpmSource(Source):
             )
 
     def remake(self, manifest: Manifest, pin: Pin) -> Candidate | None:
-        """Its other dependencies are libraries that these have brought."""
+        """Only the declared dependencies are asked for. They bring the entry's other ones."""
         upstream = _recipe_for(manifest.name, _own(pin))[1]
         declared = {Spec.parse(dep).name for dep in upstream.deps or [NODE]}
         requires = tuple(one for one in map(Spec.of_entry, manifest.deps) if one.name in declared)
         description = manifest.details.description
-        return Candidate(manifest.name, manifest.version, pin, "", description, requires)
+        return Candidate(
+            manifest.name, manifest.version, pin, description=description, requires=requires
+        )
 
     @classmethod
     def records(cls) -> Mapping[str, type[Locked]]:
@@ -233,7 +233,7 @@ def _recipe_for(name: str, pin: NpmTool) -> tuple[Recipe, Upstream]:
     """The catalogue's recipe and its `[[source]]`, or those that serve any other package."""
     if not pin.catalog:
         return Recipe(name), Upstream(npm=Spec(name, scheme="npm").source_name)
-    for upstream in catalog.recipe(name).source if catalog.has(name) else ():
+    for upstream in catalog.upstreams(name):
         if upstream.npm == pin.package:
             return catalog.recipe(name), upstream
     cause = f"this xls has no recipe that takes {name} from npm:{pin.package}"
