@@ -16,7 +16,7 @@ import msgspec
 
 from xls.archives import paths
 from xls.archives.limits import MAX_DEPTH, MAX_ENTRIES, too_large
-from xls.fs.files import CHUNK, unique_name
+from xls.fs.files import CHUNK, start_writing, unique_name
 from xls.fs.forks import in_forks
 from xls.model.errors import XlsError
 from xls.model.manifest import FOLDER, File, Folder, Link, Node, Site
@@ -26,6 +26,8 @@ MTIME = 315619200
 """2 January 1980: the earliest day that zip can hold in every time zone."""
 ELF_MAGIC = b"\x7fELF"
 PROGRAM_MARKS = (ELF_MAGIC, b"#!")
+_WORTH_WRITING_EARLY = 1 << 18
+"""Smaller files are written faster all together, and ELF files may yet be rewritten."""
 
 
 def digest_file(path: Path | str, *, size: int = CHUNK) -> str:
@@ -158,6 +160,8 @@ class Tree:
                 while (written := os.write(fd, chunk)) < len(chunk):
                     chunk = chunk[written:]
             self._finish(fd, executable, mtime)
+            if self._for_store and size >= _WORTH_WRITING_EARLY and path not in self.elves:
+                start_writing(fd)
         finally:
             os.close(fd)
         self.nodes[path] = File(hasher.hexdigest(), size, executable)

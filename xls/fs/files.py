@@ -1,13 +1,18 @@
 """Durable writes, and removal of read-only trees."""
 
 import errno
+import functools
 import os
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from xls.fs.ownership import mode_for_new_file, set_mode
+
+if TYPE_CHECKING:
+    import ctypes
 
 CHUNK = 1 << 20
 
@@ -25,13 +30,28 @@ def sync_path(path: Path) -> None:
         os.close(fd)
 
 
+@functools.cache
+def _libc() -> "ctypes.CDLL":
+    import ctypes
+
+    return ctypes.CDLL(None, use_errno=True)
+
+
+def start_writing(fd: int) -> None:
+    """Have the disk begin on a file now, so that a later sync waits less. It is only a hint."""
+    import ctypes
+
+    all_of_it, without_waiting = ctypes.c_int64(0), 2  # SYNC_FILE_RANGE_WRITE
+    _libc().sync_file_range(fd, all_of_it, all_of_it, without_waiting)
+
+
 def sync_filesystem(path: Path) -> None:
     """Flush all of the file system that holds `path`: one call, however many files are new."""
     import ctypes
 
     fd = os.open(path, os.O_RDONLY)
     try:
-        if ctypes.CDLL(None, use_errno=True).syncfs(fd):
+        if _libc().syncfs(fd):
             number = ctypes.get_errno()
             raise OSError(number, os.strerror(number), str(path))
     finally:
@@ -77,9 +97,7 @@ def make_folder(path: Path) -> None:
 def exchange(first: Path, second: Path) -> None:
     """Swap two folders: in one step, where the C library and the file system can. If `second`
     cannot be renamed at all, it is removed."""
-    import ctypes
-
-    swap = getattr(ctypes.CDLL(None), "renameat2", None)
+    swap = getattr(_libc(), "renameat2", None)
     here, flag = -100, 2  # AT_FDCWD, RENAME_EXCHANGE
     if swap is None or swap(here, bytes(first), here, bytes(second), flag):
         aside = first.with_name(unique_name())

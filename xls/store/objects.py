@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from xls.archives.tree import digest_file
+from xls.fs.files import unique_name
 from xls.fs.forks import in_forks
 from xls.model.manifest import File
 
@@ -40,28 +41,13 @@ class Objects:
     def _link(self, staged: str, stored: str, node: File) -> None:
         try:
             os.link(staged, stored)
-            return None
         except FileNotFoundError:
             os.makedirs(os.path.dirname(stored), exist_ok=True)
-            return self._link(staged, stored, node)
+            self._link(staged, stored, node)
         except FileExistsError:
-            pass
-        spare = f"{self.root}/{node.digest[:2]}/{os.urandom(8).hex()}.xls-new"
-        try:
-            if stored in self._sound or self.is_sound(stored, node):
-                try:
-                    os.link(stored, spare)
-                    os.replace(spare, staged)
-                    return None
-                except OSError as error:
-                    if error.errno != errno.EMLINK:
-                        raise
-            # The object is corrupt or has all the links that it can take: the new file succeeds it.
-            os.link(staged, spare)
-            os.replace(spare, stored)
-        finally:
-            with suppress(FileNotFoundError):
-                os.unlink(spare)
+            is_sound = stored in self._sound or self.is_sound(stored, node)
+            if not (is_sound and _take(stored, staged)):
+                _succeed(stored, staged)
 
     @staticmethod
     def is_sound(path: str, node: File) -> bool:
@@ -72,3 +58,28 @@ class Objects:
             return expected and digest_file(path) == node.digest
         except OSError:
             return False
+
+
+def _take(stored: str, staged: str) -> bool:
+    """Put a link to an object in the place of a staged file; False if it can take no more links."""
+    spare = f"{os.path.dirname(staged)}/{unique_name()}"
+    try:
+        os.link(stored, spare)
+    except OSError as error:
+        if error.errno != errno.EMLINK:
+            raise
+        return False
+    os.unlink(staged)  # ext4 would answer a rename onto it by writing the object out at once.
+    os.rename(spare, staged)
+    return True
+
+
+def _succeed(stored: str, staged: str) -> None:
+    """Make a staged file the object, in place of one that is corrupt or can take no more links."""
+    spare = f"{os.path.dirname(stored)}/{unique_name()}.xls-new"
+    try:
+        os.link(staged, spare)
+        os.replace(spare, stored)
+    finally:
+        with suppress(FileNotFoundError):
+            os.unlink(spare)
