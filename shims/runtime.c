@@ -57,22 +57,25 @@ __attribute__((used)) void enter(long *stack) {
 
 /* Zeroed memory that is never freed: both programs are short-lived. */
 void *allocate(size_t size) {
-    static _Alignas(16) char first[1 << 16];
-    static char *next;
-    static size_t left;
-    if (!next) next = first, left = sizeof first;
+    /* In one struct, so that the counters and the first allocations cost one page fault. */
+    static struct {
+        char *next;
+        size_t left;
+        _Alignas(16) char first[1 << 16];
+    } heap;
+    if (!heap.next) heap.next = heap.first, heap.left = sizeof heap.first;
     size = (size + 15) & ~(size_t)15;
-    if (size > left) {
-        left = size + (1 << 20);
-        next = map_memory(left);
-        if (!next) {
+    if (size > heap.left) {
+        heap.left = size + (1 << 20);
+        heap.next = map_memory(heap.left);
+        if (!heap.next) {
             say(2, "error[memory]: out of memory\nhelp: raise the limit (ulimit -v)\n");
             CALL(exit_group, 126);
         }
     }
-    left -= size;
-    next += size;
-    return next - size;
+    heap.left -= size;
+    heap.next += size;
+    return heap.next - size;
 }
 
 /* Compilers emit calls to these two even in freestanding code. */
