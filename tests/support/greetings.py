@@ -53,5 +53,5 @@ class GreetingSource(Source):
 
 
 if __name__ == "__main__":
-    registry.SOURCES.append(GreetingSource)
+    registry.SOURCES.append(f"{__name__}:GreetingSource")
     main()

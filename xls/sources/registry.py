@@ -1,5 +1,7 @@
 """The list of sources, and all of them opened for one command."""
 
+import importlib
+import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property, partial
 from typing import TypeVar
@@ -18,34 +20,36 @@ from xls.net.cache import Cache
 from xls.resolve.lockfile import Locked
 from xls.resolve.plan import Step, in_order
 from xls.sources.base import Context, Source, decode_pin
-from xls.sources.conda.source import CondaSource
-from xls.sources.debian.source import DebianSource
-from xls.sources.folder.source import FolderSource
-from xls.sources.npm.source import NpmSource
-from xls.sources.pypi.source import PypiSource
-from xls.sources.recipes.source import RecipeSource
 from xls.sources.repository.source import RepositorySource
 from xls.sources.store.source import StoreSource
 
 S = TypeVar("S", bound=Source)
 Listing = Callable[[], Iterable[Candidate]]
 
-SOURCES: list[type[Source]] = [
-    FolderSource,
-    RecipeSource,
-    DebianSource,
-    PypiSource,
-    NpmSource,
-    CondaSource,
+SOURCES = [
+    "xls.sources.debian.source:DebianSource",
+    "xls.sources.folder.source:FolderSource",
+    "xls.sources.recipes.source:RecipeSource",
+    "xls.sources.pypi.source:PypiSource",
+    "xls.sources.npm.source:NpmSource",
+    "xls.sources.conda.source:CondaSource",
 ]
 """Registries are asked in this order. The store and the repositories are always there besides."""
 
 
+def _classes() -> Iterator[type[Source]]:
+    """Each is imported only once it is reached, as most quick commands stop at the first."""
+    for place in SOURCES:
+        module, _, name = place.partition(":")
+        yield getattr(importlib.import_module(module), name)
+
+
 def pin_of(origin: Origin) -> Pin:
     """The pin in a manifest. One that cannot be read says nothing of how to make the entry."""
-    sources: list[type[Source]] = [StoreSource, RepositorySource, *SOURCES]
+    always: list[type[Source]] = [StoreSource, RepositorySource]
+    kinds = (kind for source in itertools.chain(always, _classes()) for kind in source.pins)
     try:
-        return decode_pin(origin or {"kind": "ingest"}, (k for one in sources for k in one.pins))
+        return decode_pin(origin or {"kind": "ingest"}, kinds)
     except ValueError:
         return ReadyMade()
 
@@ -74,9 +78,15 @@ class Sources:
         self.context, self.target = context, context.target
         self.substituter = RepositorySource(context, pin_of)
         self.stored = StoreSource(context, pin_of, self.substituter)
-        self._all: list[Source] = [self.stored, self.substituter]
-        context = replace(context, offers=self.offers)
-        self._all += [source(_context_of(source.name, context)) for source in SOURCES]
+        self._opened: dict[type[Source], Source] = {}
+
+    def _each(self) -> Iterator[Source]:
+        yield from (self.stored, self.substituter)
+        for kind in _classes():
+            if kind not in self._opened:
+                context = _context_of(kind.name, replace(self.context, offers=self.offers))
+                self._opened.setdefault(kind, kind(context))  # Another thread may have been first.
+            yield self._opened[kind]
 
     def refreshed(self) -> "Sources":
         """The same sources, taking no cached index for current."""
@@ -89,21 +99,21 @@ class Sources:
         return Sources(replace(self.context, target=platform))
 
     def __getitem__(self, kind: type[S]) -> S:
-        return next(source for source in self._all if isinstance(source, kind))
+        return next(source for source in self._each() if isinstance(source, kind))
 
     def of(self, pin: Pin) -> Source:
-        return next(source for source in self._all if isinstance(pin, source.pins))
+        return next(source for source in self._each() if isinstance(pin, source.pins))
 
     @cached_property
     def added(self) -> list[Source]:
         """One for each repository or folder of recipes, in the order in which they were added."""
-        serving = (one.serving(remote) for remote in self.context.remotes for one in self._all)
+        serving = (one.serving(remote) for remote in self.context.remotes for one in self._each())
         return [source for source in serving if source]
 
     @property
     def registries(self) -> list[Source]:
         """Those that may be asked."""
-        return [source for source in self._all if source.scheme and self._is_on(source)]
+        return [source for source in self._each() if source.scheme and self._is_on(source)]
 
     def _is_on(self, source: Source) -> bool:
         return self.context.config.is_on(source.name)
@@ -135,7 +145,7 @@ class Sources:
                     yield source, upstream, partial(source.tool_candidates, recipe, upstream)
 
     def _responsible(self, package: Spec) -> list[Source]:
-        registries = [source for source in self._all if source.scheme]
+        registries = [source for source in self._each() if source.scheme]
         if not package.scheme and catalog.has(package.name):
             named = {upstream.registry for upstream in catalog.recipe(package.name).source}
             return [source for source in registries if source.name in named]
@@ -157,7 +167,7 @@ class Sources:
 
     def place_of(self, scheme: str) -> int:
         """Where the source of that scheme stands in the order of asking; "" comes first."""
-        return [source.scheme for source in self._all].index(scheme)
+        return [source.scheme for source in self._each()].index(scheme)
 
     def in_store(self, package: Spec) -> Iterator[Candidate]:
         for candidate in self.stored.candidates(package):
@@ -172,7 +182,7 @@ class Sources:
         return self.of(pin).remake(manifest, pin)
 
     def record_types(self) -> dict[str, type[Locked]]:
-        return {origin: kind for one in self._all for origin, kind in one.records().items()}
+        return {origin: kind for one in self._each() for origin, kind in one.records().items()}
 
     def lock(self, roots: Sequence[Step]) -> Iterator[Locked]:
         """The records of a plan. An entry that is ready-made is locked by its hash."""
@@ -185,6 +195,6 @@ class Sources:
 
     def unlock(self, records: Iterable[Locked]) -> Iterator[Candidate]:
         listed = list(records)
-        for source in self._all:
+        for source in self._each():
             if own := [record for record in listed if record.origin in source.records()]:
                 yield from source.unlock(own)
