@@ -34,10 +34,16 @@ def commands(bench: Bench) -> Iterator[Row]:
     targets |= {"list": 5, "__complete install g": 5, "install gcc@15": 5}
     names = {
         "__complete install g": "completion",
-        "install gcc@15": "`xls install` with nothing to do",
+        "install gcc@15": "`xls install gcc@15` with nothing to do",
     }
     lines: list[list[Word]] = [[XLS, *words.split()] for words in targets]
     lines.append([sys.executable, "-c", "pass"])
     *ours, bare = quick_medians(lines, cwd=bench.folder, env=env, runs=20 * bench.rounds)
     for (words, target), seconds in zip(targets.items(), ours, strict=True):
         yield Row(names.get(words, f"`xls {words}`"), seconds, "a bare Python", bare, target)
+
+    (project := bench.fresh("project")).mkdir()
+    bench.xls(home, "install", "gcc@15", "--save", cwd=project)
+    lines = [[XLS, "install"], lines[-1]]
+    seconds, bare = quick_medians(lines, cwd=project, env=env, runs=20 * bench.rounds)
+    yield Row("`xls install` in a project, with nothing to do", seconds, "a bare Python", bare, 5)

@@ -85,7 +85,7 @@ def refuse_conflict_marks(text: str, path: Path) -> None:
 
 def parse_toml(data: bytes, path: Path) -> dict[str, Any]:
     text, document = _read_toml(data, path)
-    if re.search(_SPELLED, text):
+    if _has_numbers(document) and re.search(_SPELLED, text):
         import tomlkit
 
         _keep_spellings(document, tomlkit.parse(text))
@@ -113,6 +113,13 @@ def _read_toml(data: bytes, path: Path) -> tuple[str, dict[str, Any]]:
         if re.match(r"[\w-]+[:+@][^\s=]*\s*=", line):
             remedy += '; a name with : or + needs quotes, as in "deb:jo" = "*"'
         raise XlsError("bad-file", f"{path} is not valid TOML: {error}", remedy) from error
+
+
+def _has_numbers(value: object) -> bool:
+    """Whether it holds an integer or a date. Else what looks like one lies within a string."""
+    if isinstance(value, dict | list):
+        return any(map(_has_numbers, value.values() if isinstance(value, dict) else value))
+    return not isinstance(value, str | bool)
 
 
 def _keep_spellings(values: Any, items: Any) -> None:

@@ -58,4 +58,4 @@ def _locked_here(envs: Environments, sources: Sources) -> dict[str, list[Candida
     path = Path(unescape_path(project.contents().project), LOCK_FILE)
     if not path.exists():
         return {}
-    return locked_choices(Lock.parse(read_bytes(path), path, sources.record_types()), sources)
+    return locked_choices(Lock.parse(read_bytes(path), path, sources.record_type), sources)

@@ -22,9 +22,7 @@ from xls.project import Project
 from xls.resolve.lockfile import Difference, Lock, Locked, differences
 from xls.resolve.plan import Step, in_order
 from xls.sources.base import LockedPin
-from xls.sources.folder.source import FolderSource
 from xls.sources.names import canonical, parse_specs, unaliased
-from xls.sources.recipes.source import RecipeSource
 from xls.sources.registry import Sources
 
 _RELOCK = "run `xls lock`, and commit the file"
@@ -92,7 +90,7 @@ def resolve_project(
     if upgrade is None or upgrade:
         sources = sources.refreshed()
     old_text = read_bytes(path) if path.exists() else b""
-    old = Lock.parse(old_text, path, sources.record_types()) if path.exists() else Lock()
+    old = Lock.parse(old_text, path, sources.record_type) if path.exists() else Lock()
     new = old.without([platform.name for platform in dropping])
     wanted = set(platforms) if platforms else {sources.target} - set(dropping)
     if not (alone or locked):
@@ -260,6 +258,9 @@ def _patches(project: Project, sources: Sources) -> dict[str, Candidate]:
 
 
 def _patched(name: str, patch: Patch, project: Project, sources: Sources) -> Candidate:
+    from xls.sources.folder.source import FolderSource
+    from xls.sources.recipes.source import RecipeSource
+
     path = project.folder / os.path.expanduser(patch.recipe or patch.path)
     if bool(patch.recipe) == bool(patch.path) or not path.exists():
         raise XlsError(

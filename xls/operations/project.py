@@ -72,11 +72,11 @@ def register(
     contents = contents.activating(
         tools, prefer=[Spec.parse(one).key for one in project.file.prefer]
     )
-    envs.check(contents)
+    env = envs.project(project.folder)
+    if not (env.exists() and env.contents() == contents):
+        envs.check(contents)
     with envs.lock():
         save(project, resolution)
     files = {PROJECT_FILE: project.text, LOCK_FILE: resolution.lock_text}
     files |= {copy_name(file): content for file, content in pinning.items()}
-    return envs.change(
-        envs.project(project.folder), lambda _: contents, reason="install", files=files
-    )
+    return envs.change(env, lambda _: contents, reason="install", files=files)

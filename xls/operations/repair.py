@@ -128,7 +128,7 @@ class _Repairer:
             names = [PROJECT_FILE, LOCK_FILE, *map(copy_name, env.contents().version_files)]
             files = {name: (env.current / name).read_bytes() for name in names}
             sources = Sources(replace(sources.context, project=Voucher("project", project)))
-            lock = Lock.parse(files[LOCK_FILE], env.current / LOCK_FILE, sources.record_types())
+            lock = Lock.parse(files[LOCK_FILE], env.current / LOCK_FILE, sources.record_type)
             kept = locked_choices(lock, sources)
         swaps = {}
         for tool in env.contents().tools:

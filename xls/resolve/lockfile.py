@@ -1,6 +1,6 @@
 """`xls.lock` as a file: sorted records, each of a type that its source defines."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -66,8 +66,10 @@ class Lock(Value, frozen=True):
         return {record.platform for record in self.package}.union(self.empty_platforms)
 
     @classmethod
-    def parse(cls, data: bytes, path: Path, types: Mapping[str, type[Locked]]) -> "Lock":
-        """`types` gives the type of record for each origin."""
+    def parse(
+        cls, data: bytes, path: Path, type_of: Callable[[str], type[Locked] | None]
+    ) -> "Lock":
+        """`type_of` gives the type of record for an origin."""
         try:
             document = parse_toml(data, path)
         except XlsError as error:
@@ -78,10 +80,10 @@ class Lock(Value, frozen=True):
         content = convert(document, _Document, path)
         for table in content.package:
             origin = str(table.get("origin"))
-            if origin not in types:
+            if (kind := type_of(origin)) is None:
                 cause = f"{path}: {table.get('name')} has the unknown origin {origin!r}"
                 raise XlsError("bad-file", cause, f"upgrade xls; or {RELOCK}")
-            records.append(convert(table, types[origin], path))
+            records.append(convert(table, kind, path))
         return cls.of(records, content.empty_platforms)
 
     def on(self, platform: str) -> list[Locked]:

@@ -167,7 +167,7 @@ class Sources:
 
     def place_of(self, scheme: str) -> int:
         """Where the source of that scheme stands in the order of asking; "" comes first."""
-        return [source.scheme for source in self._each()].index(scheme)
+        return next(place for place, one in enumerate(self._each()) if one.scheme == scheme)
 
     def in_store(self, package: Spec) -> Iterator[Candidate]:
         for candidate in self.stored.candidates(package):
@@ -181,8 +181,10 @@ class Sources:
         pin = pin_of(manifest.details.origin)
         return self.of(pin).remake(manifest, pin)
 
-    def record_types(self) -> dict[str, type[Locked]]:
-        return {origin: kind for one in self._each() for origin, kind in one.records().items()}
+    def record_type(self, origin: str) -> type[Locked] | None:
+        return next(
+            (one.records()[origin] for one in self._each() if origin in one.records()), None
+        )
 
     def lock(self, roots: Sequence[Step]) -> Iterator[Locked]:
         """The records of a plan. An entry that is ready-made is locked by its hash."""
@@ -194,7 +196,10 @@ class Sources:
             yield from source.lock(steps)
 
     def unlock(self, records: Iterable[Locked]) -> Iterator[Candidate]:
-        listed = list(records)
+        left = list(records)
         for source in self._each():
-            if own := [record for record in listed if record.origin in source.records()]:
+            if own := [record for record in left if record.origin in source.records()]:
                 yield from source.unlock(own)
+            left = [record for record in left if record.origin not in source.records()]
+            if not left:
+                break

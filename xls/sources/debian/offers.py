@@ -7,22 +7,13 @@ from msgspec.structs import replace
 from xls import catalog
 from xls.model.candidate import Candidate
 from xls.model.errors import XlsError
-from xls.model.recipe import Recipe, Upstream, filled
+from xls.model.recipe import Upstream, filled
 from xls.model.specs import Spec
 from xls.model.versions import version_key
 from xls.sources.debian.closure import Uninstallable, closure
 from xls.sources.debian.control import upstream_version
-from xls.sources.debian.pins import DebianTool
+from xls.sources.debian.pins import DebianTool, recipe_for
 from xls.sources.debian.suite import Package, Suite
-
-
-def recipe_for(name: str, *, from_catalog: bool) -> Recipe:
-    """The catalogue's recipe, or the one that serves any other package."""
-    if not from_catalog:
-        return Recipe(name, library=name.endswith("-dev"))
-    if not catalog.has(name):
-        raise XlsError("no-package", f"this xls has no recipe for {name}", "upgrade xls")
-    return catalog.recipe(name)
 
 
 def offered(suite: Suite, package: Spec) -> Iterator[Candidate]:

@@ -8,7 +8,9 @@ from msgspec.structs import replace
 
 from xls import catalog
 from xls.model.checksums import Checksum
+from xls.model.errors import XlsError
 from xls.model.pins import Pin
+from xls.model.recipe import Recipe
 from xls.model.value import Value
 
 SECURITY_POOL = "pool/updates/"
@@ -136,3 +138,12 @@ class DebianTool(Pin, frozen=True, tag="debian"):
     def gives_same(self, other: Pin) -> bool:
         """Whether only the date of the index differs, which must not churn a lockfile."""
         return isinstance(other, DebianTool) and replace(other, date=self.date) == self
+
+
+def recipe_for(name: str, *, from_catalog: bool) -> Recipe:
+    """The catalogue's recipe, or the one that serves any other package."""
+    if not from_catalog:
+        return Recipe(name, library=name.endswith("-dev"))
+    if not catalog.has(name):
+        raise XlsError("no-package", f"this xls has no recipe for {name}", "upgrade xls")
+    return catalog.recipe(name)

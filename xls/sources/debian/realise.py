@@ -1,6 +1,7 @@
 """From a pin to its entry: a part for each package, then a view of them all."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
@@ -9,19 +10,23 @@ from xls.model.errors import XlsError
 from xls.model.names import split_id
 from xls.model.recipe import Recipe, filled
 from xls.sources.base import FindProgram
-from xls.sources.debian.archive import Archive
 from xls.sources.debian.control import entry_version
-from xls.sources.debian.offers import recipe_for
-from xls.sources.debian.pins import DebianTool
+from xls.sources.debian.pins import DebianTool, recipe_for
 from xls.sources.debian.scripts import Outcome, run_scripts, warn_of_scripts
 from xls.sources.job import UNAVAILABLE, Job
 from xls.store.entry import Entry
+
+if TYPE_CHECKING:
+    from xls.sources.debian.archive import Archive
 
 REVISION = 3
 """Part of the key of each view and part. Raise it when the same inputs would give other bytes."""
 
 
-def realise_view(job: Job, archive: Archive, find_program: FindProgram) -> Entry:
+def realise_view(
+    job: Job, open_archive: "Callable[[], Archive]", find_program: FindProgram
+) -> Entry:
+    """The archive is opened only if the view has to be made."""
     candidate, pin, store = job.candidate, job.candidate.pin, job.transaction.store
     assert isinstance(pin, DebianTool)
     recipe = recipe_for(candidate.name, from_catalog=pin.catalog)
@@ -36,7 +41,7 @@ def realise_view(job: Job, archive: Archive, find_program: FindProgram) -> Entry
     if found := job.reuse(key, [candidate.name], substitute=not store.fixed):
         return found[0]
     try:
-        return _make(job, archive, pin, recipe, key, find_program)
+        return _make(job, open_archive(), pin, recipe, key, find_program)
     except XlsError as error:
         may_stand_in = error.code in UNAVAILABLE and not (job.replacing or pin.is_adapted())
         earlier = _made_by_another_release(job, pin) if may_stand_in else None
@@ -53,7 +58,12 @@ def _may_run_scripts(pin: DebianTool, recipe: Recipe) -> bool:
 
 
 def _make(
-    job: Job, archive: Archive, pin: DebianTool, recipe: Recipe, key: str, find_program: FindProgram
+    job: Job,
+    archive: "Archive",
+    pin: DebianTool,
+    recipe: Recipe,
+    key: str,
+    find_program: FindProgram,
 ) -> Entry:
     from xls.prefix.ingest import warn_of_notes
     from xls.sources.debian.parts import realise_parts

@@ -11,13 +11,13 @@ from xls.model.report import Reporter
 from xls.model.text import unescape_path
 from xls.model.value import Value
 from xls.sources.base import FindProgram
-from xls.sources.debian.archive import Archive
 from xls.sources.debian.pins import DebianTool
 from xls.sources.job import Job
 from xls.store.entry import Entry
 
 if TYPE_CHECKING:
     from xls.archives.tree import Tree
+    from xls.sources.debian.archive import Archive
 
 _SCRIPT = "postinst of "
 _SHELL = "dash"
@@ -33,7 +33,7 @@ class Outcome(Value, frozen=True):
 
 
 def run_scripts(
-    job: Job, archive: Archive, parts: Mapping[str, Entry], key: str, find_program: FindProgram
+    job: Job, archive: "Archive", parts: Mapping[str, Entry], key: str, find_program: FindProgram
 ) -> Outcome:
     from xls.build.sandbox import check_usable
     from xls.sources.debian.configuring import Installation

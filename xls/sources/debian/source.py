@@ -125,7 +125,7 @@ class DebianSource(Source):
     def realise(self, job: Job) -> Entry:
         from xls.sources.debian.realise import realise_view
 
-        return realise_view(job, self._archive, self.context.find_program)
+        return realise_view(job, lambda: self._archive, self.context.find_program)
 
     def remake(self, manifest: Manifest, pin: Pin) -> Candidate | None:
         """A part is made again along with a view of it."""
