@@ -24,6 +24,8 @@ MAX_WORKERS = 4
 MAX_BYTES_AT_ONCE = 48 << 20
 """Of the files in the workers' hands; a larger file is rewritten alone. lief takes four times a
 file's size in memory."""
+_LARGE_PAGES = {"GLIBC_TUNABLES": "glibc.malloc.hugetlb=1"}
+"""Otherwise half of lief's time on a large file goes into faulting in fresh pages."""
 _START = "import gc, sys; gc.disable(); sys.path.append({!r}); import xls.relocate.worker as worker"
 """Collecting garbage would take half of the time in which lief is imported."""
 
@@ -61,6 +63,7 @@ class Rewriter:
                     stdin=subprocess.DEVNULL,
                     stdout=subprocess.DEVNULL,
                     stderr=subprocess.PIPE,
+                    env=_LARGE_PAGES | dict(os.environ),
                     pass_fds=theirs,
                     process_group=0,
                 )

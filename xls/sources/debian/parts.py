@@ -49,9 +49,9 @@ def realise_parts(job: Job, archive: Archive, pin: DebianTool, revision: int) ->
     wanted = _in_unpacking_order([deb for deb in debs.values() if deb.name not in have], sees)
     if not wanted:
         return have
-    files = archive.fetch(wanted, date=pin.date if job.locked else "")
     with Rewriter() as rewriter:
         rewriter.start()
+        files = archive.fetch(wanted, date=pin.date if job.locked else "")
         relocation = Relocation(job, debs, sees, keys, have, rewriter)
         _unpack_and_relocate(transaction, wanted, files, relocation)
     drafts = relocation.drafts
