@@ -60,14 +60,15 @@ def difference_lines(before: "Contents", after: "Contents") -> list[str]:
         (tool, signs[kind]) for kind, tools in differences(before, after).items() for tool in tools
     ]
     versions = [(tool.name, tool.version) for tool, _ in found]
-    lines = [
-        f"{sign} {tool.name}@{tool.version}"
-        + f"-{tool.entry.rpartition('-')[2][:8]}" * (versions.count((tool.name, tool.version)) > 1)
-        for tool, sign in sorted(found, key=lambda f: f[0].name)
-    ]
-    return lines + [
-        f"* prefer {name}" for name in after.prefer[:1] if after.prefer[:1] != before.prefer[:1]
-    ]
+    lines = []
+    for tool, sign in sorted(found, key=lambda change: change[0].name):
+        line = f"{sign} {tool.name}@{tool.version}"
+        if versions.count((tool.name, tool.version)) > 1:  # Only the hash tells them apart.
+            line += f"-{tool.entry.rpartition('-')[2][:8]}"
+        lines.append(line)
+    if after.prefer and after.prefer[:1] != before.prefer[:1]:
+        lines.append(f"* prefer {after.prefer[0]}")
+    return lines
 
 
 def explained(lines: list[str]) -> list[str]:
@@ -119,10 +120,8 @@ def _hint_at_project(home: "Home", change: "Change") -> None:
         changed = differences(change.before, change.after).values()
         names = {tool.key for tools in changed for tool in tools}
         own = ", ".join(sorted(names & project.contents().active.keys()))
-        console.step(
-            f"The project here is unchanged{f', and keeps its own {own}' * bool(own)}; "
-            "it follows xls.toml and xls.lock."
-        )
+        keeping = f", and keeps its own {own}" if own else ""
+        console.step(f"The project here is unchanged{keeping}; it follows xls.toml and xls.lock.")
 
 
 def hint_at_use(home: "Home", change: "Change") -> None:

@@ -49,7 +49,8 @@ def command(
         show_json(described)
         return
     for reason in reasons:
-        show(" -> ".join(map(short, reason.chain)) + " (asked for)" * (len(reason.chain) == 1))
+        chain = " -> ".join(map(short, reason.chain))
+        show(f"{chain} (asked for)" if len(reason.chain) == 1 else chain)
         for user, need in reason.files[:10]:
             show(f"  {split_id(user)[0]}: {need.file} needs {need.what}")
         if len(reason.files) > 10:

@@ -186,7 +186,8 @@ def _erase_old_paths(
         before = describe(layout)
     assert before
     replaced = [":".join(before.search), *edit.renames]
-    replaced += [before.interpreter] * (edit.interpreter is not None)
+    if edit.interpreter is not None:
+        replaced.append(before.interpreter)
     live = [os.fsencode(text) for text in (":".join(edit.search), edit.interpreter or "")]
     for offset, content in tables:
         for old in map(os.fsencode, replaced):
