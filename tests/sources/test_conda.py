@@ -128,7 +128,7 @@ def test_a_bare_name_and_a_catalogue_tool_fall_to_conda(user):
 
 def test_what_debian_answers_neither_asks_conda_nor_imports_rattler(user, server):
     done = user.run(sys.executable, "-X", "importtime", "-m", "xls", "install", "jo")
-    assert "xls.sources.conda.source" in done.stderr and "rattler" not in done.stderr
+    assert "xls.sources.debian.pins" in done.stderr and "rattler" not in done.stderr
     assert not server.requests
 
 
