@@ -48,4 +48,5 @@ elif [ $# = 0 ]; then
     .venv/bin/mypy --strict
     .venv/bin/lint-imports
 fi
-exec .venv/bin/pytest -n auto --dist loadfile "$@"
+# One worker more than there are cores, since the tests often wait for a disk or a server.
+exec .venv/bin/pytest -n "$(($(nproc) + 1))" --dist loadfile "$@"

@@ -52,31 +52,43 @@ def test_a_header_of_a_library_that_leaves_the_project_is_read_again(user):
     assert user("cabin", "run", "-q") == "2"
 
 
-def test_the_example_builds_and_tests_with_gcc_and_clang_and_runs_from_a_bundle(user):
+@pytest.fixture
+def example(user):
+    """The user is in a copy of the example workspace, whose registry is on loopback."""
     registry = user.folder / "registry"
     user("cabin", "publish", "--registry-dir", registry, cwd=CHECKOUT / "examples/greeting")
     user.cwd = shutil.copytree(CHECKOUT / "examples/workspace", user.cwd / "a workspace")
     with Server(registry) as server:
         write(user.cwd / ".cabin/config.toml", f'[registry]\nindex-url = "{server.url}"\n')
-        assert "2 passed; 0 failed" in user("cabin", "test")
-        assert user("cabin", "run", "-q", "--features", "loud", "--", "me").startswith("HELLO, ME!")
+        yield
 
-        _, library = user("build", ".").splitlines()
-        stored = user.run("/bin/sh", "-c", "echo */*.[ah]", cwd=library).stdout.split()
-        assert stored == ["include/checksum.h", "lib/libchecksum.a"]
-        assert "built already" in user.run("xls", "build", ".").stderr
-        user("bundle", "app", "-o", "app.tar")
-        user.run("/bin/tar", "-xf", "app.tar", "-C", user.folder)
-        root = ["bwrap", "--unshare-net", "--proc", "/proc", "--bind", user.folder / "app", "/b"]
-        assert user.run(*root, "/b/bin/app").stdout.strip() == GREETING
 
-        write(
-            user.cwd / "xls.toml",
-            (user.cwd / "xls.toml").read_text().replace('gcc = "15"', 'clang = "*"'),
-        )
-        assert "2 passed; 0 failed" in user("cabin", "test")
-        assert commands(user.cwd)["greets.cc"][0].endswith("/bin/clang++")
-        assert user("cabin", "run", "-q") == GREETING
+@pytest.mark.usefixtures("example")
+def test_the_example_builds_and_tests_with_gcc_and_runs_from_a_bundle(user):
+    assert "2 passed; 0 failed" in user("cabin", "test")
+    assert user("cabin", "run", "-q", "--features", "loud", "--", "me").startswith("HELLO, ME!")
+
+    _, library = user("build", ".").splitlines()
+    stored = user.run("/bin/sh", "-c", "echo */*.[ah]", cwd=library).stdout.split()
+    assert stored == ["include/checksum.h", "lib/libchecksum.a"]
+    assert "built already" in user.run("xls", "build", ".").stderr
+    user("bundle", "app", "-o", "app.tar")
+    user.run("/bin/tar", "-xf", "app.tar", "-C", user.folder)
+    root = ["bwrap", "--unshare-net", "--proc", "/proc", "--bind", user.folder / "app", "/b"]
+    assert user.run(*root, "/b/bin/app").stdout.strip() == GREETING
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("example")
+def test_the_example_moves_from_gcc_to_clang_and_is_formatted_and_tidied(user):
+    user("cabin", "build")
+    write(
+        user.cwd / "xls.toml",
+        (user.cwd / "xls.toml").read_text().replace('gcc = "15"', 'clang = "*"'),
+    )
+    assert "2 passed; 0 failed" in user("cabin", "test")
+    assert commands(user.cwd)["greets.cc"][0].endswith("/bin/clang++")
+    assert user("cabin", "run", "-q") == GREETING
 
     user.cwd /= "checksum"
     write(user.cwd / ".gitignore", "generated/\n")

@@ -23,13 +23,14 @@ def test_every_recipe_loads_and_has_a_check():
     assert set(catalog.policy().aliases.values()) <= set(catalog.names())
 
 
-def test_tools_do_real_work_in_an_empty_root_before_and_after_a_move(user):
-    user("check", "automake", "cmake", "git", "python")
-    user.home.rename(moved := user.folder / "a longer path with spaces@work")
+@pytest.mark.parametrize(
+    "tools", [("git", "python"), pytest.param(("automake", "cmake"), marks=pytest.mark.slow)]
+)
+def test_tools_do_real_work_in_an_empty_root_before_and_after_a_move(user, tools):
+    user("check", *tools)
+    user.home.rename(moved := user.folder / f"a longer path with spaces@{tools[0]}")
     user.live_in(moved)
-    assert [one["passed"] for one in user.json("check", "automake", "cmake", "git", "python")] == [
-        True
-    ] * 4
+    assert [one["passed"] for one in user.json("check", *tools)] == [True, True]
     user("verify")
 
 

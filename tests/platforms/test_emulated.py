@@ -38,6 +38,13 @@ def unpacked_bundle(user, *specs, **options):
     return user.cwd / "tools"
 
 
+def test_a_bundle_made_here_runs_there(online, emulator):
+    bundle = unpacked_bundle(online, "figlet")
+    # figlet finds its fonts only through the mapper, and the loader only once the mender has run.
+    assert "|_|" in run([*emulator.prefix, bundle / "bin/figlet", "hi"]).stdout
+
+
+@pytest.mark.slow
 def test_a_lock_made_here_installs_frozen_there_with_the_same_hash(
     online, emulator, real_debian, tmp_path
 ):
@@ -50,7 +57,6 @@ def test_a_lock_made_here_installs_frozen_there_with_the_same_hash(
     assert entry in there.entries()
     for file in arm_files(there.home):
         require_large_pages(file)
-    # figlet finds its fonts only through the mapper, and the loader only once the mender has run.
     assert "|_|" in there.shim("figlet", "hi")
     there.live_in(there.home.rename(tmp_path / "moved"))
     loaded = there.run(there.home / "shims/figlet", "hi", env={"LD_DEBUG": "files"})

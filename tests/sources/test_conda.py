@@ -142,14 +142,17 @@ def test_an_unreachable_channel_is_named_and_breaks_nothing_else(user, server):
     assert user.json("outdated") == []
 
 
-def test_a_project_of_all_four_sources_is_the_same_in_two_homes_and_needs_no_network(
-    new_user, tmp_path, channel
+@pytest.mark.parametrize("with_npm", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_a_project_of_several_sources_is_the_same_in_two_homes_and_needs_no_network(
+    new_user, tmp_path, channel, with_npm
 ):
     house = Wheelhouse(tmp_path / "index")
     program = {"hiss-1.data/scripts/hiss": Path("/bin/echo").read_bytes()}
     house.add("hiss", "1", program, tag=f"py3-none-manylinux2014_{platform.machine()}")
     first, second, third = map(new_user, ["first", "second home", "third"])
-    tools = '[tools]\njo = "*"\n"pypi:hiss" = "1"\n"npm:nod" = "1"\n"conda:greet" = "2"\n'
+    tools = '[tools]\njo = "*"\n"pypi:hiss" = "1"\n"conda:greet" = "2"\n'
+    if with_npm:  # Debian's node and npm are hundreds of packages, in each of three homes.
+        tools += '"npm:nod" = "1"\n'
     write(first.cwd / "xls.toml", tools)
     lock = first.cwd / "xls.lock"
 
@@ -176,8 +179,10 @@ def test_a_project_of_all_four_sources_is_the_same_in_two_homes_and_needs_no_net
     third.env["XLS_CACHE_DIR"] = str(tmp_path / "empty-cache")
     third("install", "--frozen")
     assert hashes(first) == hashes(second) == hashes(third)
-    said = [third.shim(*words) for words in (["jo", "a=1"], ["hiss", "hiss"], ["nod"], ["greet"])]
-    assert said == ['{"a":1}', "hiss", "nod", "hello 2.0 3"]
+    said = [third.shim(*words) for words in (["jo", "a=1"], ["hiss", "hiss"], ["greet"])]
+    assert said == ['{"a":1}', "hiss", "hello 2.0 3"]
+    if with_npm:
+        assert third.shim("nod") == "nod"
 
 
 def test_a_published_entry_installs_where_conda_is_switched_off(new_user):
