@@ -31,7 +31,7 @@ def sync_path(path: Path) -> None:
 
 
 @functools.cache
-def _libc() -> "ctypes.CDLL":
+def libc() -> "ctypes.CDLL":
     import ctypes
 
     return ctypes.CDLL(None, use_errno=True)
@@ -42,7 +42,7 @@ def start_writing(fd: int) -> None:
     import ctypes
 
     all_of_it, without_waiting = ctypes.c_int64(0), 2  # SYNC_FILE_RANGE_WRITE
-    _libc().sync_file_range(fd, all_of_it, all_of_it, without_waiting)
+    libc().sync_file_range(fd, all_of_it, all_of_it, without_waiting)
 
 
 def sync_filesystem(path: Path) -> None:
@@ -51,7 +51,7 @@ def sync_filesystem(path: Path) -> None:
 
     fd = os.open(path, os.O_RDONLY)
     try:
-        if _libc().syncfs(fd):
+        if libc().syncfs(fd):
             number = ctypes.get_errno()
             raise OSError(number, os.strerror(number), str(path))
     finally:
@@ -97,7 +97,7 @@ def make_folder(path: Path) -> None:
 def exchange(first: Path, second: Path) -> None:
     """Swap two folders: in one step, where the C library and the file system can. If `second`
     cannot be renamed at all, it is removed."""
-    swap = getattr(_libc(), "renameat2", None)
+    swap = getattr(libc(), "renameat2", None)
     here, flag = -100, 2  # AT_FDCWD, RENAME_EXCHANGE
     if swap is None or swap(here, bytes(first), here, bytes(second), flag):
         aside = first.with_name(unique_name())

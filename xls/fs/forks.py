@@ -9,6 +9,7 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
+from xls.fs.files import libc
 from xls.fs.parallel import MAX_JOBS, Bystander, cores, in_parallel
 from xls.model.errors import XlsError
 
@@ -47,12 +48,10 @@ def in_forks(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Resu
 
 
 def _start_worker(work: Callable[[Any], Any], items: Sequence[Any], parent: int) -> None:
-    import ctypes
-
     global _job
     _job = work, items
     # A worker that outlived a killed xls would wait for ever, and hold the locks it inherited.
-    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    libc().prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     if os.getppid() != parent:
         os._exit(1)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.

@@ -124,14 +124,17 @@ def collect(
         current: set[str] = set()
         earlier: set[str] = set()
         for env in (*envs.named(), *envs.projects(), *envs.runs()):
-            for number in env.numbers() if all(env.folder != one.folder for one in ended) else ():
+            if any(env.folder == one.folder for one in ended):
+                continue
+            current_number = env.current_number()
+            for number in env.numbers():
                 # A project's history is its lockfile's, so only its present counts.
                 past = env.folder.parent.parent == store.state or _made(env, number) <= cutoff
-                if past and number != env.current_number():
+                if past and number != current_number:
                     old.append(env.path_of(number))
                 else:
                     generation = env.generation(number)
-                    tools = current if number == env.current_number() else earlier
+                    tools = current if number == current_number else earlier
                     tools.update(tool.entry for tool in generation.contents.tools)
                     images.add(generation.contents.image)
         kept_for_rollback = earlier - current - roots

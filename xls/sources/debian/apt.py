@@ -81,8 +81,10 @@ class _ListWatcher:
         self._show(self._size)
 
     def _start(self, suffixes: Sequence[str]) -> None:
+        if self._advance:
+            return
         releases = [*_releases(self._lists / "partial"), *_releases(self._lists)]
-        if self._advance or not releases:
+        if not releases:
             return
         release = _release_text(releases[0])
         files = listed_files(release)
