@@ -172,7 +172,7 @@ def diff(
 ) -> None:
     """Compare two generations, or two environments; by default, show the last change.
 
-    + marks a tool that was added, - one that was removed, and * a version that became active.
+    A + marks a tool that was added, a - one that was removed, and a * the newly active version.
 
     Example: xls env diff 2 5
     """
