@@ -16,19 +16,21 @@ from typing import Any
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 SOURCES = Path(__file__).parent
+
+
+def _files(folder: str, *common: str) -> list[str]:
+    """A program is all of its own folder, and what it takes from common/."""
+    own = sorted(str(file.relative_to(SOURCES)) for file in (SOURCES / folder).glob("*.c"))
+    return [*own, *(f"common/{name}" for name in common)]
+
+
 PROGRAMS = {
-    "xls-launcher": [
-        *("launcher.c", "locate.c", "project.c", "meaning.c", "passing.c", "starting.c"),
-        *("variables.c", "table.c", "runtime.c"),
-    ],
-    "xls-mend": ["mend.c", "sites.c", "runtime.c"],
+    "xls-launcher": _files("launcher", "runtime.c"),
+    "xls-mend": _files("mender", "runtime.c"),
 }
 LIBRARIES = {
-    "libxls-mapper.so.1": [
-        *("files.c", "exec.c", "handover.c", "commands.c", "charsets.c", "paths.c"),
-        *("forward.c", "loaded.c", "runtime.c"),
-    ],
-    "libxls-auditor.so.1": ["auditor.c", "loaded.c", "runtime.c"],
+    "libxls-mapper.so.1": _files("mapper", "link_map.c", "runtime.c"),
+    "libxls-auditor.so.1": _files("auditor", "link_map.c", "runtime.c"),
 }
 FLAGS = [
     *("-std=gnu11", "-Os", "-Wall", "-Wextra", "-ffreestanding", "-fno-stack-protector"),
@@ -73,9 +75,10 @@ def compile_programs(compiler: list[str], into: Path) -> None:
 def copy_sources(into: Path) -> None:
     """With these, xls compiles the programs of a bundle for another platform."""
     shutil.rmtree(into, ignore_errors=True)
-    into.mkdir()
-    for file in SOURCES.glob("*.[ch]"):
-        shutil.copyfile(file, into / file.name)
+    for file in SOURCES.glob("*/*.[ch]"):
+        copy = into / file.relative_to(SOURCES)
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(file, copy)
     commands = {
         machine: {"gcc": arguments(machine, zig=False), "zig": arguments(machine, zig=True)}
         for machine in MACHINE_FLAGS
@@ -84,7 +87,7 @@ def copy_sources(into: Path) -> None:
 
 
 def _names_flag() -> str:
-    """The other words by which a project can name a package; see project.c."""
+    """The other words by which a project can name a package; see launcher/project.c."""
     catalog = SOURCES.parent / "xls/catalog"
     names = tomllib.loads((catalog / "policy.toml").read_text())["aliases"]
     version_files = tomllib.loads((catalog / "version_files.toml").read_text())

@@ -23,7 +23,7 @@ from xls.store.entry import REPAIR
 from xls.store.store import Store
 
 HOME_LINK = ".home"
-"""By this link, `shims/locate.c` finds the home of a launcher that lies outside it."""
+"""By this link, `shims/launcher/location.c` finds the home of a launcher that lies outside it."""
 
 
 class Environment:

@@ -80,7 +80,7 @@ class Environments:
 
     def project(self, folder: Path) -> Environment:
         """The environment that the shims use below `folder`, a real path."""
-        key = 0xCBF29CE484222325  # FNV-1a, as shims/project.c computes it.
+        key = 0xCBF29CE484222325  # FNV-1a, as shims/launcher/project.c computes it.
         for byte in bytes(folder):
             key = (key ^ byte) * 0x100000001B3 % 2**64
         return Environment(str(folder), self._store.state / f"projects/{key:016x}", self._store)

@@ -1,4 +1,4 @@
-"""Writing the table that the launcher reads; `shims/table.c` is its reader."""
+"""Writing the table that the launcher reads; `shims/launcher/table.c` is its reader."""
 
 import os
 import struct
@@ -154,7 +154,7 @@ class TableWriter:
         return self._shared[entry.id]
 
     def record(self, entry: Entry, command: Command) -> list[str]:
-        """A command's fields; `shims/table.h` names what each first letter means."""
+        """A command's fields; `shims/launcher/table.h` names what each first letter means."""
         path = self._expand(command.path, entry)[0]
         fields = [f"n{entry.id}"]
         sites = _sites(entry, command)

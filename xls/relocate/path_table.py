@@ -1,4 +1,4 @@
-"""The table that tells the mapper which paths are a view's; `shims/paths.c` is its reader."""
+"""The table that tells the mapper which paths are a view's; `shims/mapper/paths.c` reads it."""
 
 import os
 from collections import defaultdict

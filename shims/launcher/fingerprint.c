@@ -1,6 +1,6 @@
 /* Just enough of TOML to tell a change of layout from a change of meaning. Version files, which
  * are lines of words, are read by the same rules. */
-#include "meaning.h"
+#include "fingerprint.h"
 
 enum { END, LINE_END = '\n', WORD = 'w', ESCAPED = 'e' }; /* Or one of []{}= for itself. */
 

@@ -1,7 +1,7 @@
 /* Finding the shim and its home. */
-#include "locate.h"
+#include "location.h"
 
-#include "home.h"
+#include "../common/home.h"
 
 #define AT_EXECFN 31
 #define HOME_LINK "/.home" /* Beside the launcher of an environment that lies outside its home. */

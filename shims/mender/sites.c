@@ -1,7 +1,7 @@
 /* Reading `.xls/sites`, and turning a site into bytes. This is the only code that does the latter. */
 #include "sites.h"
 
-#include "home.h"
+#include "../common/home.h"
 
 void damaged_sites(const site_reader *in) {
     fail(DAMAGED_SITES, "damaged-entry", JOIN(in->name, " is damaged"), "run `xls verify --repair`");

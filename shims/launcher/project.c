@@ -1,8 +1,8 @@
 /* Finding the project, and comparing its files with those that it was installed from. */
 #include "project.h"
 
-#include "locate.h"
-#include "meaning.h"
+#include "location.h"
+#include "fingerprint.h"
 
 #define MANIFEST "xls.toml"
 #define LOCK "xls.lock"

@@ -1,5 +1,5 @@
 /* Reading the loader's list of objects, and finding the view in it. */
-#include "loaded.h"
+#include "link_map.h"
 
 /* How a program's RPATH names the mapper's folder, from the top of its own entry. */
 #define FROM_ENTRY "/../../.runtime/" MAPPER

@@ -3,10 +3,10 @@
  * back is passed over. A real program may also call itself with the same arguments, as a shell in
  * a shell does; hence the second try, and the many that are allowed when there is no other match.
  */
-#include "passing.h"
+#include "fallback.h"
 
-#include "locate.h"
-#include "meaning.h"
+#include "location.h"
+#include "fingerprint.h"
 
 #define PASSED "XLS_PASSED_ON"
 #define TRIES 2

@@ -1,6 +1,6 @@
 /* What the mapper and the auditor learn from the loader's list of objects. */
-#ifndef XLS_LOADED_H
-#define XLS_LOADED_H
+#ifndef XLS_LINK_MAP_H
+#define XLS_LINK_MAP_H
 
 #include <linux/elf.h>
 

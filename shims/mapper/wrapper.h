@@ -3,10 +3,10 @@
  * Every wrapped function takes only integers and pointers, which both processors pass alike. So
  * one prototype serves for all, and none of the C library's headers is needed.
  */
-#ifndef XLS_FORWARD_H
-#define XLS_FORWARD_H
+#ifndef XLS_WRAPPER_H
+#define XLS_WRAPPER_H
 
-#include "loaded.h"
+#include "../common/link_map.h"
 
 typedef long function(long, ...);
 

@@ -2,7 +2,7 @@
 #ifndef XLS_TABLE_H
 #define XLS_TABLE_H
 
-#include "runtime.h"
+#include "../common/runtime.h"
 
 enum {
     OP_ENTRY = 'n',

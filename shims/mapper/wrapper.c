@@ -3,7 +3,7 @@
  * dlsym will not do: it takes a lock and may allocate, which a signal handler or the child of
  * vfork must not; it resets dlerror; and older ones give a function's oldest version.
  */
-#include "forward.h"
+#include "wrapper.h"
 
 #define GNU_HASH_TAG 0x6ffffef5
 #define VERSIONS_TAG 0x6ffffff0

@@ -6,7 +6,7 @@
  * always shown the view's list. LOCPATH likewise gives the view's C.UTF-8 on a host that has no
  * locales at all.
  */
-#include "forward.h"
+#include "wrapper.h"
 #include "paths.h"
 
 #define MODULES LIBRARIES "/gconv"

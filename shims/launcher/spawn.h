@@ -1,6 +1,6 @@
 /* Becoming the tool, and saying why if that fails. */
-#ifndef XLS_STARTING_H
-#define XLS_STARTING_H
+#ifndef XLS_SPAWN_H
+#define XLS_SPAWN_H
 
 #include "variables.h"
 

@@ -2,7 +2,7 @@
 #ifndef XLS_SITES_H
 #define XLS_SITES_H
 
-#include "runtime.h"
+#include "../common/runtime.h"
 
 /* The exit status for a list of sites that cannot be read. */
 #define DAMAGED_SITES 3

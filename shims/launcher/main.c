@@ -3,11 +3,12 @@
  * `xls-launcher --which COMMAND` prints the choice instead, as three NUL-ended fields (source,
  * entry, path), so that `xls which` cannot disagree with the shims.
  */
-#include "home.h"
-#include "locate.h"
-#include "passing.h"
+#include "../common/home.h"
+#include "argv.h"
+#include "fallback.h"
+#include "location.h"
 #include "project.h"
-#include "starting.h"
+#include "spawn.h"
 
 #define LIBRARY_PLACE '\x1f'
 #define KIND_SYSROOT '5'
@@ -129,17 +130,6 @@ static void add_farther_compilers(choice *c, text home) {
         if (*all.nearer.items[i] == KIND_SYSROOT) push(&c->nearer, all.nearer.items[i]);
 }
 
-/* A compiler given linker flags links, even when asked only for its version. */
-static bool will_link(list record, text *args) {
-    bool operand = false;
-    for (; *args; args++) {
-        operand |= **args != '-' || equal(*args, "-");
-        for (size_t i = 0; i < record.count; i++)
-            if (record.items[i][0] == OP_NO_LINK && equal(record.items[i] + 1, *args)) return false;
-    }
-    return operand;
-}
-
 /* A global script's modules are built for the tool that installed it, so that tool runs it,
  * whatever PATH or a project would give. Returns the interpreter's arguments, or NULL. */
 static text *choose_interpreter(choice *c, location *at, text *argv) {
@@ -170,25 +160,6 @@ static void open_descriptors(const choice *c) {
     if (!request) return;
     if (length(request) < 3) damaged(&c->scope.table);
     open_as(10 * (request[0] - '0') + request[1] - '0', expand(&c->scope, request + 2));
-}
-
-static void push_fields(list *to, const choice *c, char op) {
-    for (size_t i = 0; i < c->record.count; i++)
-        if (c->record.items[i][0] == op) push(to, expand(&c->scope, c->record.items[i] + 1));
-}
-
-static list arguments(const choice *c, const location *at, text path, text *argv) {
-    list out = {0};
-    /* GCC and Python find their prefix from argv[0], so it is the real path, which ends in the
-     * command's name. A name that the caller made up (`exec -a`, a login shell) is kept. */
-    bool script = field(c->record, OP_TOOL) != NULL;
-    if (!script && !equal(base_name(argv[0]), at->called_as)) push(&out, argv[0]);
-    else push(&out, script || equal(base_name(path), at->command) ? path : at->command);
-    bool linking = field(c->record, OP_LINK_ARG) && will_link(c->record, argv + 1);
-    push_fields(&out, c, OP_ARG);
-    while (*++argv) push(&out, *argv);
-    if (linking) push_fields(&out, c, OP_LINK_ARG); /* Last, so that the user's RPATH is first. */
-    return out;
 }
 
 static int print_choice(text source, text entry, text path) {
@@ -249,5 +220,5 @@ int run(int argc, text *argv, text *envp) {
         become(path, argv);
     }
     open_descriptors(&c);
-    become(path, arguments(&c, &at, path, argv).items);
+    become(path, tool_arguments(&c.scope, c.record, &at, path, argv).items);
 }

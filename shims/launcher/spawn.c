@@ -1,5 +1,5 @@
 /* The exec, and the explanations that the kernel does not give. */
-#include "starting.h"
+#include "spawn.h"
 
 #include <linux/elf.h>
 

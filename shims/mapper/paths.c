@@ -1,7 +1,7 @@
 /* Reading the view's table, and deciding whose a path is. */
 #include "paths.h"
 
-#include "forward.h"
+#include "wrapper.h"
 
 #define TABLE "/xls-paths"
 #define TABLE_HEADER "xls-paths 1"

@@ -4,7 +4,7 @@
  * other libraries before the host's. It runs under the loader's lock, in a namespace of its own
  * with no C library.
  */
-#include "loaded.h"
+#include "../common/link_map.h"
 
 #define RUNPATH_TAG 29
 

@@ -1,6 +1,6 @@
 /* Passing a call on to the next match on PATH. */
-#ifndef XLS_PASSING_H
-#define XLS_PASSING_H
+#ifndef XLS_FALLBACK_H
+#define XLS_FALLBACK_H
 
 #include "variables.h"
 

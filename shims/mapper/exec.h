@@ -2,7 +2,7 @@
 #ifndef XLS_EXEC_H
 #define XLS_EXEC_H
 
-#include "forward.h"
+#include "wrapper.h"
 
 /* The most that a wrapper puts on the stack for a list of strings. */
 #define STACK_ALLOWANCE 8192

@@ -1,8 +1,8 @@
 /* What a project's file says, apart from how it is laid out. */
-#ifndef XLS_MEANING_H
-#define XLS_MEANING_H
+#ifndef XLS_FINGERPRINT_H
+#define XLS_FINGERPRINT_H
 
-#include "runtime.h"
+#include "../common/runtime.h"
 
 #define FNV_START 0xcbf29ce484222325
 

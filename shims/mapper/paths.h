@@ -5,8 +5,8 @@
 #ifndef XLS_PATHS_H
 #define XLS_PATHS_H
 
-#include "home.h"
-#include "loaded.h"
+#include "../common/home.h"
+#include "../common/link_map.h"
 
 /* In a home whose path a script would split, text names the store by this. No descriptor need be
  * open for it: the mapper knows what it means. */

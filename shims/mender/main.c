@@ -4,7 +4,7 @@
  *   xls-mend fill HOME STAGE    fill the sites of an entry that is not yet in the store
  *   xls-mend check HOME ENTRY   print the files whose sites are wrong, each ended by NUL
  */
-#include "home.h"
+#include "../common/home.h"
 #include "sites.h"
 
 #define LOCK_EX 2

@@ -1,6 +1,6 @@
 /* Working out which shim was called, and in which home. */
-#ifndef XLS_LOCATE_H
-#define XLS_LOCATE_H
+#ifndef XLS_LOCATION_H
+#define XLS_LOCATION_H
 
 #include "variables.h"
 
