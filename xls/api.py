@@ -8,7 +8,7 @@ from pathlib import Path
 from xls import home as homes
 from xls.envs.dispatch import dispatch
 from xls.fs.host import host_platform
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.report import Reporter
 from xls.operations.finding import installed
 from xls.operations.ingest import ingest
@@ -80,7 +80,7 @@ class Home:
         try:
             return _package(installed(wanted, home.envs.here(env), home.sources))
         except XlsError as error:
-            if error.code != "not-installed":
+            if error.code != Code.NOT_INSTALLED:
                 raise
         return None
 

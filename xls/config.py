@@ -11,7 +11,7 @@ import msgspec
 from xls.fs.documents import convert, edit_toml, parse_toml, read_bytes
 from xls.fs.files import write_atomically
 from xls.fs.ownership import private_mode
-from xls.model.errors import XlsError, check_format, suggest
+from xls.model.errors import Code, XlsError, check_format, suggest
 from xls.model.text import is_text
 from xls.model.value import Value
 from xls.net.urls import Mirrors, is_folder
@@ -101,7 +101,7 @@ def variable_for(key: str) -> str:
 def known_key(key: str) -> str:
     if key not in DEFAULTS:
         remedy = suggest(key, DEFAULTS, "`xls config` lists them all")
-        raise XlsError("unknown-key", f"there is no setting {key!r}", remedy)
+        raise XlsError(Code.UNKNOWN_KEY, f"there is no setting {key!r}", remedy)
     return key
 
 
@@ -109,7 +109,7 @@ def parse_value(key: str, text: str, place: str) -> Any:
     """A value as it is typed in a variable or on the command line."""
     default = DEFAULTS[key]
     if not is_text(text) and place == key:  # A variable may hold any path; a TOML file may not.
-        raise XlsError("bad-setting", f"{text!r} is not valid text", "write it in UTF-8")
+        raise XlsError(Code.BAD_SETTING, f"{text!r} is not valid text", "write it in UTF-8")
     if isinstance(default, bool):
         if text.lower() in ("1", "true", "yes", "on", "0", "false", "no", "off"):
             return text.lower() in ("1", "true", "yes", "on")
@@ -126,7 +126,7 @@ def parse_value(key: str, text: str, place: str) -> Any:
         return tuple(item.strip() for item in text.split(",") if item.strip())
     else:
         return text
-    raise XlsError("bad-setting", f"{place} is {text!r}", f"set it to {expected}")
+    raise XlsError(Code.BAD_SETTING, f"{place} is {text!r}", f"set it to {expected}")
 
 
 def from_table(table: Mapping[str, Any], source: str, path: Path) -> list[Setting]:
@@ -140,7 +140,7 @@ def from_table(table: Mapping[str, Any], source: str, path: Path) -> list[Settin
             continue
         if source == "project" and key.startswith(_NOT_FOR_PROJECTS):
             raise XlsError(
-                "bad-setting", f"{path} may not set {key}", f"use `xls config set {key} VALUE`"
+                Code.BAD_SETTING, f"{path} may not set {key}", f"use `xls config set {key} VALUE`"
             )
         given.append(Setting(key, _anchored(key, value, path.parent), source, str(path)))
     return given
@@ -210,7 +210,7 @@ class Config:
         transport = self.each["debian.transport"]
         if transport.value not in ("auto", "apt", "http"):
             raise XlsError(
-                "bad-setting",
+                Code.BAD_SETTING,
                 f"debian.transport is {transport.value!r} in {transport.place}",
                 "set it to auto, apt or http",
             )
@@ -222,7 +222,7 @@ class Config:
             if name not in SOURCES:
                 cause = f"sources has {name!r} in {setting.place}"
                 remedy = suggest(name, SOURCES, f"list some of {', '.join(SOURCES)}")
-                raise XlsError("bad-setting", cause, remedy)
+                raise XlsError(Code.BAD_SETTING, cause, remedy)
         if setting.source == "project":
             names = tuple(name for name in names if name in self.each["sources"].value)
         return msgspec.structs.replace(setting, value=names)
@@ -239,7 +239,7 @@ class Config:
         elif setting.source == "project":
             remedy += " and in your own settings; a project cannot switch a source on"
         cause = f"{wanted} needs the source {source}, which is switched off"
-        return XlsError("source-off", cause, remedy)
+        return XlsError(Code.SOURCE_OFF, cause, remedy)
 
     def set_by_project(self, prefix: str) -> bool:
         """Whether the project gave a setting whose key starts so."""

@@ -9,7 +9,7 @@ from xls.build.options import BuildOptions
 from xls.envs.environments import Environments
 from xls.fs.ownership import open_to_group, other_owner
 from xls.fs.places import home_folder
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.platform import Platform
 from xls.model.report import Reporter
 from xls.store.setup import mend_if_moved, require_disks
@@ -55,7 +55,7 @@ class Home:
         self._offline_flag, self._project, self._build = offline_flag, project, build
         if ":" in str(self.path) or "\n" in str(self.path):
             raise XlsError(
-                "bad-home",
+                Code.BAD_HOME,
                 f"the home {str(self.path)!r} has a colon or newline, which PATH cannot hold",
                 "set XLINGS_HOME to another folder",
             )

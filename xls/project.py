@@ -10,7 +10,7 @@ from xls import config, version_files
 from xls.envs.environments import folders_around, project_folders
 from xls.fs.documents import convert, edit_toml, parse_toml, put_in_order, read_bytes
 from xls.model import placeholders
-from xls.model.errors import XlsError, check_format, suggest
+from xls.model.errors import Code, XlsError, check_format, suggest
 from xls.model.names import LOCK_FILE, PROJECT_FILE, variable_name
 from xls.model.platform import Platform
 from xls.model.project import FORMAT, ProjectFile, selects
@@ -62,7 +62,7 @@ class Project:
         if create:
             return cls(Path.cwd(), b"", target)
         raise XlsError(
-            "no-project",
+            Code.NO_PROJECT,
             f"there is no {PROJECT_FILE} here or in a folder above, nor a file like .tool-versions",
             "name what to install, as in `xls install gcc@15`; add --save to start a project",
         )
@@ -80,7 +80,7 @@ class Project:
     def require_honoured(self) -> None:
         if self.pinned and self.pinned.refused:
             raise XlsError(
-                "not-honoured",
+                Code.NOT_HONOURED,
                 "\n  ".join(["xls cannot honour these pins:", *self.pinned.refused]),
                 f"pin a version that `xls info NAME` lists, or write an {PROJECT_FILE}, which wins",
             )
@@ -144,7 +144,9 @@ class Project:
                 if not lines:
                     listed = [*self.needs.tools, *self.needs.dev_tools]
                     remedy = suggest(spec.name, listed, "check its name")
-                    raise XlsError("not-installed", f"{self.path} does not list {spec.key}", remedy)
+                    raise XlsError(
+                        Code.NOT_INSTALLED, f"{self.path} does not list {spec.key}", remedy
+                    )
                 exact = [line for line in lines if Spec.parse(line[1]).key == spec.key]
                 for table, key in exact or lines:
                     del table[key]

@@ -8,7 +8,7 @@ from typing import Any
 
 from xls import catalog
 from xls.fs.documents import decode_text, parse_toml, read_bytes, refuse_conflict_marks
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.specs import Spec
 from xls.model.value import Value
 from xls.sources.names import unaliased
@@ -92,7 +92,9 @@ def _requests(file: str, data: bytes, path: Path) -> Iterator[Request]:
 def _from_mise(file: str, document: Mapping[str, Any]) -> Iterator[Request]:
     tools = document.get("tools", {})
     if not isinstance(tools, dict):
-        raise XlsError("bad-file", f"{file}: tools is not a table", "put the tools below [tools]")
+        raise XlsError(
+            Code.BAD_FILE, f"{file}: tools is not a table", "put the tools below [tools]"
+        )
     for tool, given in tools.items():
         choices = given if isinstance(given, list) else [given]
         tables = [one if isinstance(one, dict) else {"version": one} for one in choices]
@@ -107,7 +109,7 @@ def _from_mise(file: str, document: Mapping[str, Any]) -> Iterator[Request]:
 def _from_rustup(file: str, document: Mapping[str, Any]) -> Iterator[Request]:
     toolchain = document.get("toolchain")
     if not isinstance(toolchain, dict):
-        raise XlsError("bad-file", f"{file} has no [toolchain]", "add one, with a channel")
+        raise XlsError(Code.BAD_FILE, f"{file} has no [toolchain]", "add one, with a channel")
 
     def listed(key: str) -> list[str]:
         items = toolchain.get(key, [])
@@ -214,4 +216,4 @@ def _long_term_release(package: Spec, text: str) -> str:
 
 
 def _refusal(cause: str) -> XlsError:
-    return XlsError("bad-spec", cause, "name a version")
+    return XlsError(Code.BAD_SPEC, cause, "name a version")

@@ -13,7 +13,7 @@ from xls.archives.extract import extract, extract_deb, opened
 from xls.archives.formats import refuse_unreadable
 from xls.archives.limits import Budget
 from xls.archives.tree import ELF_MAGIC, PROGRAM_MARKS, Tree
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 
 APP_RUN = "AppRun"
 """The program at the top of an AppImage that starts it."""
@@ -79,7 +79,9 @@ def _is_program(file: Path, fd: int, head: bytes) -> bool:
     if not head.startswith(start):
         refuse_unreadable(start)
         cause = f"{file} unpacks to one file that is neither a tar archive nor a program for Linux"
-        raise XlsError("bad-archive", cause, "unpack it, and ingest it or a folder that holds it")
+        raise XlsError(
+            Code.BAD_ARCHIVE, cause, "unpack it, and ingest it or a folder that holds it"
+        )
     return False
 
 

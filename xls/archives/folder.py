@@ -9,7 +9,7 @@ import blake3
 
 from xls.archives.limits import Budget
 from xls.archives.tree import Tree, digest_file
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.manifest import FOLDER, File, Link, Node, encode_listing
 
 
@@ -44,7 +44,7 @@ def copy_folder(source: Path, tree: Tree, *, skip: Collection[str] = ()) -> None
         tree.root.is_relative_to(source.resolve() / path) for path in skip
     ):
         raise XlsError(
-            "bad-source", f"{source} contains the xls home", "name the package's own folder"
+            Code.BAD_SOURCE, f"{source} contains the xls home", "name the package's own folder"
         )
     budget = Budget(source)
     files: list[str] = []
@@ -87,7 +87,7 @@ def _copy_file(source: str, path: str, tree: Tree) -> None:
 
 def special_file(path: str) -> XlsError:
     return XlsError(
-        "special-file",
+        Code.SPECIAL_FILE,
         f"{path!r} is a device, FIFO or socket",
         "remove it: a package holds only files, folders and links",
     )

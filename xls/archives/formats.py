@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from xls.archives.compression import zstd
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 
 _READABLE = "xls reads tar (plain, gz, xz, bz2, zst), zip and SquashFS"
 _UNREADABLE = (
@@ -61,7 +61,7 @@ def reading(archive: Path) -> Iterator[None]:
         yield
     except Unsupported as error:
         raise XlsError(
-            "unsupported-archive",
+            Code.UNSUPPORTED_ARCHIVE,
             f"{archive} uses {error.feature}, which xls does not support",
             f"unpack it with `{error.tool}` and use the result; {_READABLE}",
         ) from error
@@ -72,7 +72,7 @@ def reading(archive: Path) -> Iterator[None]:
         if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
             raise  # The disk's fault, not the archive's.
         raise XlsError(
-            "bad-archive",
+            Code.BAD_ARCHIVE,
             f"{archive} is cut off, damaged or not an archive ({error})",
             f"get it again; {_READABLE}",
         ) from error

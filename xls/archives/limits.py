@@ -1,6 +1,6 @@
 """How large an input may be. Each limit is far above any real toolchain."""
 
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.report import size_text
 
 MAX_BYTES = 64 * 10**9
@@ -38,7 +38,7 @@ class Budget:
 
 def too_large(source: object, what: str) -> XlsError:
     return XlsError(
-        "too-large",
+        Code.TOO_LARGE,
         f"{source} {what}, which is past xls's limit",
         "split it into several packages; an archive that you trust can be unpacked by hand first",
     )

@@ -18,7 +18,7 @@ from xls.archives import paths
 from xls.archives.limits import MAX_DEPTH, MAX_ENTRIES, too_large
 from xls.fs.files import CHUNK, start_writing, unique_name
 from xls.fs.forks import in_forks
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.manifest import FOLDER, File, Folder, Link, Node, Site
 
 Read = Callable[[int], bytes]
@@ -61,7 +61,7 @@ def link_or_copy(source: Path | str, destination: Path | str) -> None:
 
 def unsafe(path: str, problem: str) -> XlsError:
     return XlsError(
-        "unsafe-path",
+        Code.UNSAFE_PATH,
         f"the member {path!r} {problem}",
         "make the archive again from a plain folder, with relative names",
     )

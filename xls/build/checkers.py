@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from xls.archives.tree import Tree
 from xls.fs.scanning import mapped, matches
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.value import Value
 from xls.relocate.context import Context
 from xls.relocate.text import Shebang, read_text
@@ -107,7 +107,7 @@ def validate(subject: Subject, name: str, skip: Sequence[str]) -> None:
         lines = [problem for check in failed for problem in found[check][:5]]
         listed = ", ".join(f'"{check}"' for check in failed)
         raise XlsError(
-            "invalid-output",
+            Code.INVALID_OUTPUT,
             "\n  ".join([f"{name} would not work once installed:", *lines]),
             f"correct the recipe, or accept this with skip-checks = [{listed}]",
         )

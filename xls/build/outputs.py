@@ -15,7 +15,7 @@ from xls.build.derivation import Derivation, packages_of
 from xls.build.executor import Output
 from xls.build.root import LONG_HOME
 from xls.model.details import BuildRecord, Details
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.manifest import FOLDER, File
 from xls.model.names import split_id
 from xls.model.platform import Platform
@@ -82,7 +82,7 @@ class Outputs:
         if not is_own_folder or not any(source.iterdir()):
             where = "$PREFIX" if folder is None else posixpath.join("the staging root", folder)
             cause = f"the build installed nothing for {name} into {where.rstrip('/')}"
-            raise XlsError("empty-output", cause, "have the install step put its files there")
+            raise XlsError(Code.EMPTY_OUTPUT, cause, "have the install step put its files there")
         context = context_for(
             self._transaction, self._main, [], prefixes=seen, stores=output.stores
         )
@@ -111,7 +111,9 @@ class Outputs:
             ]
             if not chosen:
                 cause = f"the patterns of {name} match none of the installed files"
-                raise XlsError("empty-output", cause, "they count from the prefix, like include/*")
+                raise XlsError(
+                    Code.EMPTY_OUTPUT, cause, "they count from the prefix, like include/*"
+                )
             tree = self._transaction.tree(watch=context.watch())
             for path in chosen:
                 tree.take(main, path, path)

@@ -15,7 +15,7 @@ from xls.build.executor import Output
 from xls.build.root import BuildRoot
 from xls.build.unpack import unpack_all
 from xls.fs.files import remove_tree
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.platform import Platform
 from xls.model.report import Reporter
 from xls.model.value import Value
@@ -87,7 +87,7 @@ class Phases(ABC):
         lines = [f"  | {line[:300]}" for line in said.splitlines()[-TAIL:]]
         head = f"{self._derivation}: the step {script.name} ended with status {status}"
         return XlsError(
-            "build-failed",
+            Code.BUILD_FAILED,
             "\n".join([head, *lines]),
             f"the log is {self._log}; build again with --shell to look around",
         )

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from xls.build.namespaces import find_ban
 from xls.fs.process import run
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 
 _ISOLATION = (
     *("--unshare-user", "--unshare-pid", "--unshare-net", "--unshare-ipc", "--unshare-uts"),
@@ -74,5 +74,5 @@ def check_usable(bwrap: str, way_out: str) -> None:
         return
     cause = f"this machine does not allow the user namespaces of a sandbox ({done.last_words})"
     if ban := find_ban(bwrap):
-        raise XlsError("no-sandbox", f"{cause}: {ban.cause}", f"{ban.remedy}{way_out}")
-    raise XlsError("no-sandbox", cause, f"ask its administrator to allow them{way_out}")
+        raise XlsError(Code.NO_SANDBOX, f"{cause}: {ban.cause}", f"{ban.remedy}{way_out}")
+    raise XlsError(Code.NO_SANDBOX, cause, f"ask its administrator to allow them{way_out}")

@@ -13,7 +13,7 @@ from xls.cabin.project import Project
 from xls.cabin.targets import Closure, Unit
 from xls.cabin.tools import Supply, Tools
 from xls.fs.files import write_derived
-from xls.model.errors import XlsError, suggest
+from xls.model.errors import Code, XlsError, suggest
 from xls.model.report import counted
 
 BUILT_BY_DEFAULT = (m.LIBRARY, m.HEADER_ONLY, m.EXECUTABLE)
@@ -28,7 +28,7 @@ def buildable(graph: Graph, kinds: Sequence[str], what: str) -> list[Unit]:
         targets.require_features(graph, unit)
     files = ", ".join(str(root.manifest.file) for root in graph.roots[:3]) or "the selection"
     remedy = f'add a [target.NAME] with type = "{kinds[-1]}", or select another package'
-    raise XlsError("no-target", f"{files}: target: there is no {what}", remedy)
+    raise XlsError(Code.NO_TARGET, f"{files}: target: there is no {what}", remedy)
 
 
 def _named(graph: Graph, kind: str, name: str) -> list[Unit]:
@@ -37,7 +37,7 @@ def _named(graph: Graph, kind: str, name: str) -> list[Unit]:
     if not found:
         names = [unit.target.name for unit in units]
         remedy = suggest(name, names, f"there are {', '.join(names) or 'none'}")
-        raise XlsError("no-target", f"the selection has no {kind} called {name}", remedy)
+        raise XlsError(Code.NO_TARGET, f"the selection has no {kind} called {name}", remedy)
     for unit in found:
         targets.require_features(graph, unit)
     return found
@@ -128,7 +128,7 @@ class Builder:
         goals = _named(graph, kind, name) if name else buildable(graph, [kind], kind)
         if len(goals) > 1:
             cause = f"there are several executables: {', '.join(unit.label for unit in goals)}"
-            raise XlsError("no-target", cause, "choose one with --bin NAME or --package NAME")
+            raise XlsError(Code.NO_TARGET, cause, "choose one with --bin NAME or --package NAME")
         closure = Closure(graph, goals)
         setup = self.configure(graph, closure, linking=True)
         launch = self._launch(goals[0], setup, arguments)
@@ -177,4 +177,4 @@ class Builder:
         say(f"test result: {'FAILED' if failed else 'ok'}. {counts}; {rest}")
         if failed:
             cause = f"{counted(len(failed), 'test')} failed: {', '.join(failed)}"
-            raise XlsError("test-failed", cause, "run one alone with --test NAME")
+            raise XlsError(Code.TEST_FAILED, cause, "run one alone with --test NAME")

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from xls.cabin.registry import Archive
 from xls.fs.files import remove_tree, sync_filesystem, unique_name
 from xls.model.checksums import Checksum
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.report import Reporter
 from xls.model.value import Value
 from xls.net.cache import Cache
@@ -46,7 +46,7 @@ class SourceCache(Value, frozen=True):
     def _refuse_if_frozen(self, what: str) -> None:
         if self.frozen:
             cause = f"{what} is not in the cache {self.root}, and --frozen adds nothing to it"
-            raise XlsError("offline", cause, "run the same command once without --frozen")
+            raise XlsError(Code.OFFLINE, cause, "run the same command once without --frozen")
 
     def archive(self, archive: Archive, what: str) -> Path:
         cache = _Archives(self.root, archive.format, self.report, offline=self.offline)

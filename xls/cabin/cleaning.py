@@ -11,7 +11,7 @@ from xls.cabin.manifest import FILE, PATH, Manifest
 from xls.cabin.project import Project
 from xls.cabin.workspace import real
 from xls.fs.files import children
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 
 _CODE = (*SOURCE_SUFFIXES, *INCLUDED_SUFFIXES, ".S")
 
@@ -40,7 +40,7 @@ def _all_that_is_built(project: Project, build: Path) -> list[Path]:
         return contents if build.is_symlink() else [build]
     if not built:
         cause = f"{build} is not removed, since nothing in it was built"
-        raise XlsError("not-ours", cause, "name the build folder")
+        raise XlsError(Code.NOT_OURS, cause, "name the build folder")
     return built
 
 
@@ -65,10 +65,10 @@ def _foreign_files(build: Path) -> Iterator[Path]:
 
 def _refuse_sources(project: Project, build: Path) -> None:
     if build.exists() and not build.is_dir():
-        raise XlsError("not-ours", f"{build} is not a folder", "name the build folder")
+        raise XlsError(Code.NOT_OURS, f"{build} is not a folder", "name the build folder")
     manifests = (project.root, *project.manifests.members.values())
     own = [Path.home(), *(path for manifest in manifests for path in _own_paths(manifest))]
     within = (path for path in own if real(path).is_relative_to(build) and path.exists())
     if found := next(within, None) or next(_foreign_files(build), None):
         cause = f"{build} is not removed, since that would take {found} with it"
-        raise XlsError("not-ours", cause, "name a folder that holds only what was built")
+        raise XlsError(Code.NOT_OURS, cause, "name a folder that holds only what was built")

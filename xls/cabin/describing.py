@@ -17,7 +17,7 @@ from xls.cabin.manifest import Dependency, Flags, Target
 from xls.cabin.project import Project
 from xls.cabin.settings import flags_from_variables
 from xls.cabin.tools import Tools
-from xls.model.errors import UsageError, XlsError, suggest
+from xls.model.errors import Code, UsageError, XlsError, suggest
 from xls.model.graphs import ways
 from xls.net.urls import redact
 
@@ -183,7 +183,9 @@ class Describer:
     def _known(self, name: str) -> Package:
         if name not in self._packages:
             remedy = suggest(name, self._packages, "`xls cabin tree` shows the packages")
-            raise XlsError("no-package", f"the project has no local package called {name}", remedy)
+            raise XlsError(
+                Code.NO_PACKAGE, f"the project has no local package called {name}", remedy
+            )
         return self._packages[name]
 
     def _paths(self, name: str) -> list[list[str]]:
@@ -208,10 +210,10 @@ class Describer:
         }
         labels = [label for label, target in every.items() if name in (label, target.name)]
         if len(labels) > 1:
-            raise XlsError("no-target", f"several targets are called {name}", f"try {labels[0]}")
+            raise XlsError(Code.NO_TARGET, f"several targets are called {name}", f"try {labels[0]}")
         if not labels:
             remedy = suggest(name, [one.name for one in every.values()], "check its name")
-            raise XlsError("no-target", f"there is no target called {name}", remedy)
+            raise XlsError(Code.NO_TARGET, f"there is no target called {name}", remedy)
         return {"package": labels[0].partition(":")[0]} | _target(every[labels[0]])
 
     def _explain_feature(self, name: str) -> Facts:
@@ -221,7 +223,7 @@ class Describer:
         features = self._known(owner).manifest.features
         if feature not in features:
             remedy = suggest(feature, features, f"it has {', '.join(features) or 'none'}")
-            raise XlsError("no-feature", f"{owner} has no feature called {feature}", remedy)
+            raise XlsError(Code.NO_FEATURE, f"{owner} has no feature called {feature}", remedy)
         enabled = feature in self._graph.features.get(owner, ())
         return {
             "package": owner,

@@ -14,7 +14,7 @@ from xls.cabin.reading import read_manifest
 from xls.cabin.workspace import real
 from xls.fs.documents import edit_toml, parse_toml, put_in_order, read_bytes
 from xls.fs.files import write_atomically
-from xls.model.errors import UsageError, XlsError, suggest
+from xls.model.errors import Code, UsageError, XlsError, suggest
 
 
 def _edit(project: Project, manifest: Manifest, edit: Callable[[Any], None]) -> None:
@@ -46,11 +46,11 @@ def add(
     given: dict[str, object] = {"version": version}
     if path:
         if not (path / FILE).is_file():
-            raise XlsError("no-manifest", f"{path} has no {FILE}", "name a package's folder")
+            raise XlsError(Code.NO_MANIFEST, f"{path} has no {FILE}", "name a package's folder")
         other = project.manifests.load(real(path))
         if other is manifest or name not in ("", other.name):
             cause = f"{path} is the package {other.name}"
-            raise XlsError("bad-name", cause, "name another package's folder, and no name")
+            raise XlsError(Code.BAD_NAME, cause, "name another package's folder, and no name")
         name, given = other.name, {"path": os.path.relpath(other.folder, manifest.folder)}
     tables.check_name(manifest.file, _section(dev=dev), name)
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from xls.cabin.conditions import Facts
 from xls.cabin.manifest import SYSTEM, Dependency, Manifest, invalid
 from xls.cabin.options import Options
-from xls.model.errors import XlsError, suggest
+from xls.model.errors import Code, XlsError, suggest
 from xls.model.graphs import find_cycle
 from xls.model.value import Value
 
@@ -62,7 +62,7 @@ class Graph:
                 files = ", ".join(str(root.manifest.file) for root in self.roots[:3])
                 remedy = suggest(name, known, f"there are {', '.join(sorted(known)) or 'none'}")
                 cause = f"{files}: features: there is no feature called {name}"
-                raise XlsError("no-feature", cause, remedy)
+                raise XlsError(Code.NO_FEATURE, cause, remedy)
         for root in self.roots:
             for name in root.manifest.features:
                 is_default = name == "default" and not options.no_default_features

@@ -19,7 +19,7 @@ import blake3
 from xls.cabin.observing import Observer, stamp_of
 from xls.fs.files import write_derived
 from xls.fs.locks import locked
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.release import __version__
 from xls.model.report import Reporter
 
@@ -91,7 +91,7 @@ class Job(NamedTuple):
         ninja = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, env=env)
         if status := _wait(ninja, lambda: self._follow(ninja, terminal)):
             cause = f"the build in {self.folder} failed: Ninja ended with status {status}"
-            raise XlsError("build-failed", cause, "correct what the messages above point to")
+            raise XlsError(Code.BUILD_FAILED, cause, "correct what the messages above point to")
         terminal.status("Finished", f"{self.summary} in {time.monotonic() - started:.2f}s")
 
     def _follow(self, ninja: "subprocess.Popen[bytes]", terminal: Terminal) -> None:

@@ -22,7 +22,7 @@ from xls.fs.documents import decode_text
 from xls.fs.files import children
 from xls.fs.parallel import cores, in_parallel
 from xls.fs.process import run
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.report import counted
 
 _NEVER = ("target", "dist", "out", "node_modules", "__pycache__")
@@ -80,9 +80,9 @@ def format_files(files: Sequence[Path], tools: Tools, terminal: Terminal, *, che
         command += ["--dry-run", "-Werror"] if check else ["-i"]
         status = subprocess.call([*command, *files[start : start + _AT_ONCE]]) or status
     if status and check:
-        raise XlsError("not-formatted", "clang-format rejects some files", "run `xls cabin fmt`")
+        raise XlsError(Code.NOT_FORMATTED, "clang-format rejects some files", "run `xls cabin fmt`")
     if status:
-        raise XlsError("cannot-run", f"clang-format ended with status {status}", "see above")
+        raise XlsError(Code.CANNOT_RUN, f"clang-format ended with status {status}", "see above")
     terminal.status("Checked" if check else "Formatted", counted(len(files), "file"))
 
 
@@ -108,7 +108,7 @@ def tidy(
     chosen = [str(file) for file in files if str(file) in compiled]
     jobs = 1 if fix else project.settings.jobs
     if chosen and _run_tidy(chosen, setup.folder, builder.tools, terminal, jobs=jobs, fix=fix):
-        raise XlsError("not-tidy", "clang-tidy has found errors", "correct what it says above")
+        raise XlsError(Code.NOT_TIDY, "clang-tidy has found errors", "correct what it says above")
     terminal.status("Checked", counted(len(chosen), "file"))
 
 

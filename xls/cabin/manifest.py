@@ -6,7 +6,7 @@ from typing import Any
 from xls.cabin.conditions import ALWAYS, Condition
 from xls.cabin.languages import Language
 from xls.cabin.semver import Requirement
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.value import Value
 
 FILE = "cabin.toml"
@@ -17,7 +17,7 @@ PATH, VERSION, SYSTEM, PORT, PORT_PATH = "path", "version", "system", "port", "p
 
 
 def invalid(file: Path, key: str, problem: str, remedy: str) -> XlsError:
-    return XlsError("bad-manifest", f"{file}: {key}: {problem}", remedy)
+    return XlsError(Code.BAD_MANIFEST, f"{file}: {key}: {problem}", remedy)
 
 
 class Flags(Value, frozen=True):

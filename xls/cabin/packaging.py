@@ -22,7 +22,7 @@ from xls.cabin.registry import SCHEMA
 from xls.cabin.workspace import real
 from xls.fs.documents import edit_toml, read_bytes
 from xls.fs.files import children, write_atomically
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.text import is_text
 from xls.model.value import Value
 
@@ -84,7 +84,7 @@ def pack(project: Project, outputs: Collection[Path]) -> Packed:
         name = str(path.relative_to(manifest.folder))
         if path.is_symlink() or not path.is_file() or not is_text(name):
             cause = f"{path} is a link or no plain file, or its name is not UTF-8"
-            raise XlsError("special-file", cause, "replace it with a plain file, or remove it")
+            raise XlsError(Code.SPECIAL_FILE, cause, "replace it with a plain file, or remove it")
         files[name] = read_bytes(path)
     files.pop(manifest.file.name, None)
     files[m.FILE] = _standing_alone(
@@ -196,7 +196,7 @@ def write(packed: Packed, folder: Path) -> tuple[Path, Path]:
     }
     for path, content in files.items():
         if path.exists() and path.read_bytes() != content:
-            raise XlsError("exists", f"{path} exists, with other content", "remove it first")
+            raise XlsError(Code.EXISTS, f"{path} exists, with other content", "remove it first")
     archive.parent.mkdir(parents=True, exist_ok=True)
     for path, content in files.items():
         write_atomically(path, content)

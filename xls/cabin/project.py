@@ -21,7 +21,7 @@ from xls.cabin.observing import Observer
 from xls.cabin.options import Options
 from xls.cabin.settings import Settings, config_files
 from xls.cabin.workspace import Manifests, real, require_no_root_tables
-from xls.model.errors import XlsError, suggest
+from xls.model.errors import Code, XlsError, suggest
 from xls.model.graphs import reachable
 from xls.model.platform import Platform
 from xls.model.report import Reporter
@@ -74,10 +74,10 @@ class Project:
                 choices = found
             elif nearest != self.root.folder:
                 cause = f"{nearest} is no member of the workspace {self.root.file}"
-                raise XlsError("no-package", cause, f"add --manifest-path {nearest / m.FILE}")
+                raise XlsError(Code.NO_PACKAGE, cause, f"add --manifest-path {nearest / m.FILE}")
         if len(choices) != 1:
             cause = f"{len(choices)} packages of {self.root.file} are selected, and not one"
-            raise XlsError("usage", cause, "choose one with --package NAME")
+            raise XlsError(Code.USAGE, cause, "choose one with --package NAME")
         return choices[0]
 
     def graph(
@@ -165,7 +165,7 @@ class Project:
         manifest = self.manifests.load(self.cache.sources(archive, str(summary)), workspace)
         if str(manifest) != str(summary):
             cause = f"the registry's archive of {summary} holds {manifest}"
-            raise XlsError("bad-index", cause, "publish it again, or use another version")
+            raise XlsError(Code.BAD_INDEX, cause, "publish it again, or use another version")
         return Package(manifest, g.REGISTRY, is_zipped=archive.format == "zip")
 
     def fetched(self, *, dev: bool = False) -> Graph:
@@ -193,7 +193,7 @@ class Project:
 
     def _relock(self, *, dev: bool) -> dict[str, Chosen]:
         if self.settings.locked and self.lock is None:
-            raise XlsError("locked", f"{self.lock_path} does not exist", RELOCK)
+            raise XlsError(Code.LOCKED, f"{self.lock_path} does not exist", RELOCK)
         pins = self.lock.pins if self.lock else {}
         chosen, found = self._choose(pins, self.options, dev=dev)
         self._save(self._lock_for(pins | found, chosen))
@@ -206,7 +206,7 @@ class Project:
             if name not in declared:
                 cause = f"{name} is no direct dependency with a version"
                 remedy = suggest(name, declared, "name one of those, or update them all")
-                raise XlsError("no-package", cause, remedy)
+                raise XlsError(Code.NO_PACKAGE, cause, remedy)
         old = self.lock.pins if self.lock else {}
         pins = {name: pin for name, pin in old.items() if names and name not in names}
         chosen, found = self._choose(pins, self.options, dev=False)
@@ -216,7 +216,7 @@ class Project:
                 wider, found = self._choose(pins, everything, dev=True)
                 chosen = {name: one for name, one in wider.items() if name in {*old, *chosen}}
             except XlsError as error:
-                if error.code != "no-version":
+                if error.code != Code.NO_VERSION:
                     raise
                 self.report.warn(f"the pins that the selection does not need stay: {error.cause}")
         self._save(self._lock_for(old | found, chosen))
@@ -255,7 +255,7 @@ class Project:
             raise invalid(owner.manifest.file, dependency.key, problem, f"name one {remedy}")
         if index.kind == "index-url" and self.settings.offline:
             raise XlsError(
-                "offline",
+                Code.OFFLINE,
                 f"the registry {redact(index.location)} needs the network, which is switched off",
                 "run `xls cabin vendor` once, and then use --index-path vendor",
             )
@@ -316,7 +316,7 @@ class Project:
         ):
             if set(before) != set(after):
                 raise XlsError(
-                    "locked", f"the {what} differ from those in {self.lock_path}", RELOCK
+                    Code.LOCKED, f"the {what} differ from those in {self.lock_path}", RELOCK
                 )
 
 

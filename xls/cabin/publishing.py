@@ -16,7 +16,7 @@ from xls.cabin.semver import sort_key
 from xls.cabin.tables import is_package_name
 from xls.fs.files import children, write_atomically
 from xls.fs.locks import locked
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.report import Reporter
 from xls.model.value import Value
 
@@ -45,7 +45,7 @@ class FileRegistry:
             self._layout = checked_layout(self._config.read_bytes(), str(self._config))
         elif any(path.suffix == ".json" and path.name != _VENDORED for path in children(folder)):
             cause = f"{folder} has JSON files, and no {CONFIG} that makes it a file registry"
-            raise XlsError("not-ours", cause, "name another folder")
+            raise XlsError(Code.NOT_OURS, cause, "name another folder")
 
     def index_of(self, name: str) -> Path:
         return self.folder / self._layout.packages / f"{name}.json"
@@ -98,10 +98,10 @@ def publish(
             return artifact
         if version in versions and not (new_revision and revisions and packed.format == "zip"):
             remedy = "raise the version" + (", or add --new-revision" if revisions else "")
-            raise XlsError("exists", f"{folder} has {packed.manifest} already", remedy)
+            raise XlsError(Code.EXISTS, f"{folder} has {packed.manifest} already", remedy)
         if known and _needs(known) != _needs(packed.entry):
             cause = f"the dependencies or features of {packed.manifest} have changed"
-            raise XlsError("exists", cause, "raise the version; a revision cannot change those")
+            raise XlsError(Code.EXISTS, cause, "raise the version; a revision cannot change those")
         located = {"checksum": checksum, "source": registry.source(name, artifact, packed.format)}
         if packed.format == "zip":
             located["published-at"] = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime())
@@ -121,7 +121,7 @@ def vendor(project: Project, folder: Path) -> list[str]:
     """Gives the packages that the folder now has. What an earlier run put there may go."""
     if (folder / CONFIG).exists() and not (folder / _VENDORED).exists():
         cause = f"{folder} is a registry that vendor has not made"
-        raise XlsError("not-ours", cause, "name another folder with --vendor-dir")
+        raise XlsError(Code.NOT_OURS, cause, "name another folder with --vendor-dir")
     chosen = project.resolve()
     project.graph(chosen, fetch=True)  # It checks each archive's name and version.
     registry, record = FileRegistry(folder), folder / _VENDORED

@@ -30,7 +30,7 @@ from xls.cabin.targets import Closure, Unit
 from xls.cabin.tools import Tools
 from xls.cabin.workspace import real
 from xls.fs.files import children, remove_tree
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.names import PROJECT_FILE, entries_named_in, package_name, split_id
 from xls.model.recipe import NOT_SOURCE, Recipe, Staging, Upstream
 from xls.model.specs import Spec
@@ -94,7 +94,7 @@ class _Staged:
             to = Path(os.path.normpath(self._source / "plan" / place))
             if not to.is_relative_to(self._source / "src") and not place.startswith("../fetched/"):
                 cause = f"{folder} lies outside the project and its path dependencies"
-                raise XlsError("unsafe-path", cause, "move it into a package")
+                raise XlsError(Code.UNSAFE_PATH, cause, "move it into a package")
             if not any(folder.is_relative_to(other) for other in done) or not to.exists():
                 self._copy(folder, to)
             done.append(folder)

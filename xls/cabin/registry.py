@@ -16,7 +16,7 @@ from xls.cabin.settings import Index
 from xls.cabin.tables import is_package_name
 from xls.fs.documents import parse_json, read_bytes
 from xls.model.checksums import Checksum
-from xls.model.errors import XlsError, check_format
+from xls.model.errors import Code, XlsError, check_format
 from xls.model.value import Value
 from xls.net.reply import NotFound
 from xls.net.urls import redact
@@ -103,7 +103,7 @@ def decode(data: bytes, kind: type[T], where: str) -> T:
 
 def damaged(where: object, problem: object) -> XlsError:
     cause = f"{redact(str(where))} is not a registry's index: {problem}"
-    return XlsError("bad-index", cause, "check the registry's address, or publish it again")
+    return XlsError(Code.BAD_INDEX, cause, "check the registry's address, or publish it again")
 
 
 class Registry:
@@ -132,7 +132,7 @@ class Registry:
             return "."
         if data is None:
             cause = f"there is no registry at {redact(self.index.location)}"
-            raise XlsError("no-registry", cause, "check its path or URL")
+            raise XlsError(Code.NO_REGISTRY, cause, "check its path or URL")
         return checked_layout(data, where).packages
 
     def releases(self, name: str) -> list[Release]:

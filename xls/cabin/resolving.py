@@ -8,7 +8,7 @@ from xls.cabin.lockfile import FILE, RELOCK, Pinned
 from xls.cabin.manifest import VERSION, Dependency, Manifest, invalid
 from xls.cabin.registry import Archive, Registry, Release
 from xls.model.candidate import Candidate
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.pins import ReadyMade
 from xls.model.specs import Spec
 from xls.model.value import Value
@@ -25,7 +25,7 @@ class Chosen(Value, frozen=True):
     def require_archive(self) -> Archive:
         if self.archive is None or not self.archive.location:
             cause = f"the registry has no archive with a checksum for {self.release.summary}"
-            raise XlsError("bad-index", cause, "publish it again, or use another version")
+            raise XlsError(Code.BAD_INDEX, cause, "publish it again, or use another version")
         return self.archive
 
     def pin(self, dependencies: Sequence[str]) -> Pinned:
@@ -94,7 +94,7 @@ class Resolver:
             if str(archive.checksum) == pin.checksum:
                 return archive
         raise XlsError(
-            "checksum",
+            Code.CHECKSUM,
             f"the registry's {summary} no longer has the checksum in {FILE}, {pin.checksum}",
             "if you trust the change, run `xls cabin update`",
         )
@@ -114,7 +114,7 @@ class Resolver:
         owner, dependency = next((one for one in requests if one[1].name in blamed), requests[0])
         remedy = RELOCK if self._locked else "correct the name, or widen a requirement"
         error = invalid(owner.manifest.file, dependency.key, problem, remedy)
-        return XlsError("locked" if self._locked else "no-version", error.cause, remedy)
+        return XlsError(Code.LOCKED if self._locked else Code.NO_VERSION, error.cause, remedy)
 
     def _on_offer(self, name: str) -> str:
         if patch := self._patched(name):

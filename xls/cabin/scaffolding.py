@@ -6,7 +6,7 @@ from pathlib import Path
 
 from xls.cabin.manifest import FILE
 from xls.cabin.settings import absolute
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 
 _NAME = r"[A-Za-z0-9_][A-Za-z0-9_-]*"
 _RESERVED = """
@@ -69,17 +69,17 @@ def create(folder: Path, name: str | None, *, library: bool, must_be_new: bool) 
     folder = absolute(folder)
     if must_be_new and os.path.lexists(folder):
         remedy = "choose another path, or run `xls cabin init` in it"
-        raise XlsError("exists", f"{folder} exists already", remedy)
+        raise XlsError(Code.EXISTS, f"{folder} exists already", remedy)
     if os.path.lexists(folder / FILE):
-        raise XlsError("exists", f"{folder / FILE} exists already", "run `xls cabin build`")
+        raise XlsError(Code.EXISTS, f"{folder / FILE} exists already", "run `xls cabin build`")
     if name is None:
         name = folder.name if re.fullmatch(_NAME, folder.name) else "cabin-package"
     if not re.fullmatch(_NAME, name):
         remedy = "use letters, digits, _ and -, and do not start with -"
-        raise XlsError("bad-name", f"{name!r} is not a name for a new package", remedy)
+        raise XlsError(Code.BAD_NAME, f"{name!r} is not a name for a new package", remedy)
     if name == "obj" and not library:
         cause = "a program cannot be called obj, as the folder of its objects is"
-        raise XlsError("bad-name", cause, "choose another with --name")
+        raise XlsError(Code.BAD_NAME, cause, "choose another with --name")
     words = {"name": name, "namespace": _namespace_for(name)}
     files = {".gitignore": "/build/\n/dist/\n"} | (_LIBRARY if library else _PROGRAM)
     # The manifest comes last, so that a run that has failed can be repeated.

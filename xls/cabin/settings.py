@@ -11,7 +11,7 @@ from xls.cabin.observing import Observer
 from xls.cabin.options import Options
 from xls.cabin.tables import PatchTable, WrapperTable
 from xls.fs.documents import convert, parse_toml, read_bytes
-from xls.model.errors import UsageError, XlsError
+from xls.model.errors import Code, UsageError, XlsError
 from xls.model.value import Value
 
 T = TypeVar("T")
@@ -98,7 +98,7 @@ def absolute(path: Path | str) -> Path:
 def _switch(name: str) -> bool | None:
     value = os.environ.get(name, "").strip().lower()
     if value not in (*_TRUE, *_FALSE):
-        raise XlsError("bad-setting", f"{name} is {value!r}", "set it to 1 or 0")
+        raise XlsError(Code.BAD_SETTING, f"{name} is {value!r}", "set it to 1 or 0")
     return value in _TRUE if value else None
 
 
@@ -168,7 +168,7 @@ class Settings:
         jobs = given or self._configured(lambda file: file.config.build.jobs)
         if jobs is not None and not (str(jobs).isdecimal() and int(jobs)):
             remedy = "make CABIN_BUILD_JOBS, or jobs in [build], a number above 0"
-            raise XlsError("bad-setting", f"{jobs!r} is not a number of jobs", remedy)
+            raise XlsError(Code.BAD_SETTING, f"{jobs!r} is not a number of jobs", remedy)
         return None if jobs is None else int(jobs)
 
     @property
@@ -261,7 +261,7 @@ class Settings:
         while index and (replacement := by_original.get(index.location)):
             if replacement in used:
                 cause = f"[source-replacement] has a cycle, through {index.written}"
-                raise XlsError("bad-setting", cause, "remove one of its entries")
+                raise XlsError(Code.BAD_SETTING, cause, "remove one of its entries")
             used.append(replacement)
             index = replacement.replacement
         return index, used
@@ -269,7 +269,9 @@ class Settings:
 
 def _url(url: str) -> Index:
     if not url.startswith(("http://", "https://")):
-        raise XlsError("bad-setting", f"{url} is not an HTTP URL", "for a folder, use index-path")
+        raise XlsError(
+            Code.BAD_SETTING, f"{url} is not an HTTP URL", "for a folder, use index-path"
+        )
     return Index(url.rstrip("/"), url)
 
 
@@ -287,9 +289,9 @@ def flags_from_variables() -> Flags:
             found = tuple(shlex.split(os.environ.get(name, "")))
         except ValueError as error:
             cause = f"{name} cannot be split into words: {error}"
-            raise XlsError("bad-setting", cause, "close its quotes") from None
+            raise XlsError(Code.BAD_SETTING, cause, "close its quotes") from None
         if any("\n" in word for word in found):
-            raise XlsError("bad-setting", f"a word of {name} has a line end", "remove it")
+            raise XlsError(Code.BAD_SETTING, f"a word of {name} has a line end", "remove it")
         return found
 
     both = words("CPPFLAGS")

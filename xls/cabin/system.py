@@ -12,7 +12,7 @@ from xls.cabin.planner import SystemFlags
 from xls.cabin.tools import Tools
 from xls.fs.documents import parse_toml
 from xls.fs.process import Finished, run
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.names import NAME
 from xls.model.specs import Spec
 
@@ -100,7 +100,7 @@ class PkgConfig:
             remedy = f"run `xls install {package}{save}`"
             remedy += "" if found.status else f"; `xls info {package}` lists its versions"
         error = invalid(owner.file, dependency.key, problem, remedy)
-        return XlsError("no-library", error.cause, remedy)
+        return XlsError(Code.NO_LIBRARY, error.cause, remedy)
 
     def _package_for(self, module: str) -> str | None:
         if known := parse_toml(_MODULES.read_bytes(), _MODULES).get(module):

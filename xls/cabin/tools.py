@@ -13,7 +13,7 @@ from xls.cabin.planner import Tool
 from xls.cabin.project import Project
 from xls.fs.files import read_link
 from xls.fs.process import run
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.names import LAUNCHER, PROJECT_FILE
 from xls.model.specs import Spec
 from xls.model.value import Value
@@ -124,14 +124,14 @@ class Tools:
             path = os.path.abspath(os.path.expanduser(name))
             if self.stored_only:
                 cause = f"{why} names {name}, which the sandbox does not have"
-                raise XlsError("no-tool", cause, "give a tool's bare name, like clang++")
+                raise XlsError(Code.NO_TOOL, cause, "give a tool's bare name, like clang++")
             if self._observer.exists(path) and os.access(path, os.X_OK):
                 return Program(path)
-            raise XlsError("no-tool", f"{why} names {name}, which is no program", "correct it")
+            raise XlsError(Code.NO_TOOL, f"{why} names {name}, which is no program", "correct it")
         found = next(self.present(names), None) or self._from_store(name)
         if found is None:
             cause = f"{why} needs {name!r}, which is in no environment and not on PATH"
-            raise XlsError("no-tool", cause, "install it, or name one program with no arguments")
+            raise XlsError(Code.NO_TOOL, cause, "install it, or name one program with no arguments")
         return found
 
     def _from_store(self, name: str) -> Program | None:
@@ -184,7 +184,7 @@ class Tools:
         if done.status or not family or not numbers:
             wanted = "GNU's or LLVM's ar" if kind == "ar" else "GCC or Clang"
             cause = f"{program.path}, which {why} has for {kind}, is not {wanted}: {answer}"
-            raise XlsError("no-tool", cause, f"name another with --{kind}")
+            raise XlsError(Code.NO_TOOL, cause, f"name another with --{kind}")
         on_host = f"{answer}; {self._observer.version_of(program.path)}"
         identity = program.entry.id if program.entry else on_host
         return Tool(program.path, family, ".".join(numbers.groups("0")), identity)

@@ -10,7 +10,7 @@ from xls.cabin.options import Options
 from xls.cabin.reading import read_manifest
 from xls.fs.documents import convert, parse_toml, read_bytes
 from xls.fs.files import children
-from xls.model.errors import UsageError, XlsError, suggest
+from xls.model.errors import Code, UsageError, XlsError, suggest
 
 
 def real(path: Path | str) -> Path:
@@ -47,7 +47,7 @@ class Manifests:
         if file not in self._documents:
             if not self._observer.exists(file):
                 remedy = "go to a project's folder, or start one with `xls cabin new NAME`"
-                raise XlsError("no-manifest", f"{file} does not exist", remedy)
+                raise XlsError(Code.NO_MANIFEST, f"{file} does not exist", remedy)
             self._documents[file] = parse_toml(read_bytes(file), file)
         return self._documents[file]
 
@@ -146,7 +146,7 @@ class Manifests:
         for name in (*named, *excluded):
             if name not in self.members:
                 remedy = suggest(name, self.members, f"it has {', '.join(self.members)}")
-                raise XlsError("no-package", f"{self.root.file} has no member {name}", remedy)
+                raise XlsError(Code.NO_PACKAGE, f"{self.root.file} has no member {name}", remedy)
         if options.start and (start := real(options.start)) != self.root.folder:
             return [self.load(start)]
         defaults = self.default_members

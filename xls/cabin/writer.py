@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import blake3
 
 from xls.cabin.planner import ARCHIVE, CHECK, COMPILE, Action
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 
 _LONGEST_COMMAND = 100_000
 """Linux allows 128 kB in the one argument that Ninja gives the shell."""
@@ -39,7 +39,7 @@ def _shell_line(words: Iterable[str]) -> str:
 def _value(text: str) -> str:
     if "\n" in text or "\r" in text:
         cause = f"Ninja cannot be given a line end, as in {text[:200]!r}"
-        raise XlsError("bad-text", cause, "rename the folder or the file")
+        raise XlsError(Code.BAD_TEXT, cause, "rename the folder or the file")
     return text.replace("$", "$$")
 
 

@@ -7,7 +7,7 @@ import typer
 from xls.cli.output import show_json
 from xls.cli.parameters import Json
 from xls.cli.session import console, open_home
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 
 
 def command(
@@ -45,4 +45,4 @@ def command(
         show_json(msgspec.to_builtins(verdicts))
     if failed := [verdict.name for verdict in verdicts if not verdict.passed]:
         remedy = "try another version of it; --json gives the whole output"
-        raise XlsError("check-failed", f"the check of {', '.join(failed)} failed", remedy)
+        raise XlsError(Code.CHECK_FAILED, f"the check of {', '.join(failed)} failed", remedy)

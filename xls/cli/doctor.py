@@ -3,7 +3,7 @@
 from xls.cli.output import show, show_json
 from xls.cli.parameters import Json
 from xls.cli.session import console, open_home
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.report import counted
 
 
@@ -27,5 +27,5 @@ def command(json: Json = False) -> None:
         show("\n".join(f"{name:14}{line}" for line in own or ["ok"]))
     if problems:
         raise XlsError(
-            "unhealthy", f"{counted(len(problems), 'problem')} found", "each comes with its fix"
+            Code.UNHEALTHY, f"{counted(len(problems), 'problem')} found", "each comes with its fix"
         )

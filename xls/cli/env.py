@@ -17,7 +17,7 @@ from xls.cli.changes import (
 from xls.cli.output import show, show_json, show_table
 from xls.cli.parameters import Env, Json, Name
 from xls.cli.session import become, console, open_home
-from xls.model.errors import UsageError, XlsError
+from xls.model.errors import Code, UsageError, XlsError
 from xls.store.setup import prepare
 
 group = typer.Typer(
@@ -79,7 +79,7 @@ def deactivate(shell: ShellName = None) -> None:
         deactivation(language, str(open_home().path)), asked_for_code=shell is not None
     ):
         remedy = f"run `{init_line(language.name)}` first, or `exit` if this is a subshell"
-        raise XlsError("no-shell-hook", "xls cannot change this shell", remedy)
+        raise XlsError(Code.NO_SHELL_HOOK, "xls cannot change this shell", remedy)
 
 
 @group.command("list")

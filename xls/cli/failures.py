@@ -8,18 +8,18 @@ from collections.abc import Callable
 from typing import NoReturn
 
 from xls.cli.output import give_up_on, show_error
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 
 
-def _explain(error: OSError) -> tuple[str, str, str]:
+def _explain(error: OSError) -> tuple[Code, str, str]:
     cause = f"{error.strerror or error}: {error.filename}" if error.filename else str(error)
     if error.errno in (errno.ENOSPC, errno.EDQUOT):
-        return "disk-full", cause, "free some space, for instance with `xls gc`, and try again"
+        return Code.DISK_FULL, cause, "free some space, for instance with `xls gc`, and try again"
     if error.errno in (errno.EACCES, errno.EPERM, errno.EROFS):
-        return "permission", cause, "check its owner and mode, and that its disk is writable"
+        return Code.PERMISSION, cause, "check its owner and mode, and that its disk is writable"
     if error.errno in (errno.EMFILE, errno.ENFILE):
-        return "open-files", cause, "raise the limit with `ulimit -n`"
-    return "io", cause, "remove the cause and try again; `xls doctor` checks the home"
+        return Code.OPEN_FILES, cause, "raise the limit with `ulimit -n`"
+    return Code.IO, cause, "remove the cause and try again; `xls doctor` checks the home"
 
 
 def _explained(command: Callable[[], int]) -> int:
@@ -37,16 +37,16 @@ def _explained(command: Callable[[], int]) -> int:
         show_error(*_explain(error))
     except MemoryError:
         show_error(
-            "memory", "out of memory", "raise the limit (ulimit -v), or close other programs"
+            Code.MEMORY, "out of memory", "raise the limit (ulimit -v), or close other programs"
         )
     except RecursionError:
-        show_error("too-deep", "a file or an answer is nested too deeply", "make it flatter")
+        show_error(Code.TOO_DEEP, "a file or an answer is nested too deeply", "make it flatter")
     except UnicodeEncodeError as error:
-        show_error("bad-text", f"{error.object[:200]!r} is not valid text", "write it in UTF-8")
+        show_error(Code.BAD_TEXT, f"{error.object[:200]!r} is not valid text", "write it in UTF-8")
     except Exception as error:
         if os.environ.get("XLS_DEBUG"):
             raise
-        show_error("internal", repr(error), "this is a fault in xls; XLS_DEBUG=1 shows where")
+        show_error(Code.INTERNAL, repr(error), "this is a fault in xls; XLS_DEBUG=1 shows where")
     return 1
 
 

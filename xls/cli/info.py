@@ -8,7 +8,7 @@ from xls.cli.changes import describe_entry
 from xls.cli.output import show, show_json
 from xls.cli.parameters import Json, OneSpec
 from xls.cli.session import console, find_entry, open_home
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.names import short
 
 if TYPE_CHECKING:
@@ -85,7 +85,7 @@ def _installed(home: "Home", spec: str) -> "Entry | None":
     try:
         return find_entry(home, spec)
     except XlsError as error:
-        if error.code != "not-installed":
+        if error.code != Code.NOT_INSTALLED:
             raise
         return None
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from xls.cli.output import show_json, show_table
 from xls.cli.parameters import Env, Json
 from xls.cli.session import console, open_home, open_project
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 
 if TYPE_CHECKING:
     from xls.operations.outdated import Outdated, Review
@@ -50,7 +50,7 @@ def _project_here() -> "Project | None":
     try:
         return open_project()
     except XlsError as error:
-        if error.code != "no-project":
+        if error.code != Code.NO_PROJECT:
             raise
         return None
 

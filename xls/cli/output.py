@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TYPE_CHECKING, TextIO
 
+from xls.model.errors import Code
 from xls.model.report import Advance, Reporter, size_text
 
 if TYPE_CHECKING:
@@ -74,7 +75,7 @@ def _paint(text: str, code: int, stream: TextIO) -> str:
     return f"\x1b[{code}m{text}\x1b[0m" if wants_colour(stream) else text
 
 
-def show_error(code: str, cause: str, remedy: str) -> None:
+def show_error(code: Code, cause: str, remedy: str) -> None:
     from xls.net.urls import redact
 
     try:

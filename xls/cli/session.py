@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NoReturn
 
 from xls.cli.output import Console
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 
 if TYPE_CHECKING:
     from xls.build.options import BuildOptions
@@ -88,7 +88,7 @@ def become(command: Sequence[str], env: Mapping[str, str]) -> NoReturn:
         os.execvpe(command[0], list(command), env)
     except OSError as failure:
         error = XlsError(
-            "cannot-run", f"cannot run {command[0]}: {failure.strerror}", "check its name"
+            Code.CANNOT_RUN, f"cannot run {command[0]}: {failure.strerror}", "check its name"
         )
         error.status = 127 if isinstance(failure, FileNotFoundError) else 126
         raise error from failure

@@ -7,7 +7,7 @@ import typer
 from xls.cli.output import show, show_json
 from xls.cli.parameters import Json
 from xls.cli.session import console, open_home
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.report import counted
 
 
@@ -45,5 +45,5 @@ def command(
     if found.faults:
         remedy = "ingest or build it again, or remove it and run `xls gc --older-than 0`"
         cause = f"{counted(len(found.faults), 'fault')}{' could not be repaired' * repair}"
-        raise XlsError("damaged", cause, remedy if repair else "run `xls verify --repair`")
+        raise XlsError(Code.DAMAGED, cause, remedy if repair else "run `xls verify --repair`")
     console.step(f"{counted(found.entries, 'entry', 'entries')} verified")

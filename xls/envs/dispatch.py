@@ -3,7 +3,7 @@
 import os
 
 from xls.fs.calling import call
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.names import LAUNCHER, is_command_name, split_id
 
 
@@ -21,7 +21,7 @@ class Choice:
 
 def dispatch(home: os.PathLike[str] | str, command: str) -> Choice:
     if not is_command_name(command):
-        raise XlsError("bad-name", f"{command!r} is not a command's name", "give one like g++")
+        raise XlsError(Code.BAD_NAME, f"{command!r} is not a command's name", "give one like g++")
     if os.path.exists(launcher := f"{home}/.xls/{LAUNCHER}"):
         return Choice(command, *call(launcher, "--which", command))
     import shutil
@@ -29,4 +29,4 @@ def dispatch(home: os.PathLike[str] | str, command: str) -> Choice:
     if path := shutil.which(command):
         return Choice(command, "PATH", "", path)
     cause = f"'{command}' is in no active environment and not on PATH"
-    raise XlsError("no-command", cause, "install it with `xls install`")
+    raise XlsError(Code.NO_COMMAND, cause, "install it with `xls install`")

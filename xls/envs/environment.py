@@ -16,7 +16,7 @@ from xls.fs.files import (
     replacing,
     sync_path,
 )
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.names import LAUNCHER
 from xls.store import programs
 from xls.store.entry import REPAIR
@@ -45,7 +45,7 @@ class Environment:
 
     def require_not_lost(self) -> None:
         if self.is_lost():
-            raise XlsError("damaged", f"{self.current} is missing", REPAIR)
+            raise XlsError(Code.DAMAGED, f"{self.current} is missing", REPAIR)
 
     def current_number(self) -> int | None:
         number = (read_link(self.current) or "").removeprefix("generations/")
@@ -61,7 +61,7 @@ class Environment:
     def generation(self, number: int) -> Generation:
         if not self.path_of(number).is_dir():
             raise XlsError(
-                "no-generation",
+                Code.NO_GENERATION,
                 f"the environment {self.name} has no generation {number}",
                 "`xls env history` lists those that it has",
             )
@@ -74,7 +74,7 @@ class Environment:
         earlier = [number for number in self.numbers() if parent is not None and number <= parent]
         if not earlier:
             cause = f"the environment {self.name} has no earlier generation"
-            raise XlsError("no-generation", cause, "`xls env history` lists those that it has")
+            raise XlsError(Code.NO_GENERATION, cause, "`xls env history` lists those that it has")
         return earlier[-1]
 
     def contents(self) -> Contents:
@@ -112,7 +112,7 @@ class Environment:
         generations = self.folder / "generations"
         if not generations.is_dir() and children(self.folder):
             raise XlsError(
-                "not-ours",
+                Code.NOT_OURS,
                 f"{self.folder} exists, and xls did not make it",
                 "give the environment another name",
             )

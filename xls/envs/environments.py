@@ -10,7 +10,7 @@ from xls.envs.generation import Contents, encode_table
 from xls.envs.shims import Shims
 from xls.fs.files import children
 from xls.fs.locks import locked
-from xls.model.errors import XlsError, suggest
+from xls.model.errors import Code, XlsError, suggest
 from xls.model.names import PROJECT_FILE, label
 from xls.model.value import Value
 from xls.store.store import Store
@@ -120,7 +120,7 @@ class Environments:
         if not env.exists() and env.name != self[DEFAULT].name:
             create = f"create it with `xls env create {env.name}`"
             remedy = suggest(env.name, (other.name for other in self.named()), create)
-            raise XlsError("no-env", f"there is no environment called {env.name}", remedy)
+            raise XlsError(Code.NO_ENV, f"there is no environment called {env.name}", remedy)
         return env
 
     def lock(self) -> AbstractContextManager[None]:

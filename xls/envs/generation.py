@@ -12,7 +12,7 @@ import msgspec
 from xls.envs.table import TableWriter
 from xls.fs.documents import decode_record, encode_record, read_bytes
 from xls.fs.files import children, sync_path
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.names import LAUNCHER, split_id
 from xls.model.text import unescape_path
 from xls.model.value import Value
@@ -138,7 +138,7 @@ def choose_commands(entries: Mapping[str, Entry], contents: Contents) -> dict[st
         both = " and ".join(f"{key}@{entries[key].version}" for key in pair)
         how = 'prefer = ["{}"] at the top of xls.toml' if contents.project else "--prefer {}"
         raise XlsError(
-            "command-clash",
+            Code.COMMAND_CLASH,
             f"{both} both give the command {listed}",
             f"choose with {how.format(first)} or {how.format(second)}, or remove one",
         )

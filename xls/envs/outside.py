@@ -6,7 +6,7 @@ from xls.envs.environment import HOME_LINK, Environment
 from xls.envs.generation import RECORD, Contents
 from xls.fs.files import remove_tree
 from xls.fs.locks import locked
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.names import LAUNCHER
 from xls.store import programs
 from xls.store.reading import folder_outside
@@ -17,7 +17,7 @@ def environment_outside(store: Store, key: str, contents: Contents) -> Environme
     folder = folder_outside(store)
     if os.statvfs(folder).f_flag & os.ST_NOEXEC:
         cause = f"the home is read-only, and programs cannot run in {folder.parent} either"
-        raise XlsError("read-only-home", cause, "set TMPDIR to a folder that is not noexec")
+        raise XlsError(Code.READ_ONLY_HOME, cause, "set TMPDIR to a folder that is not noexec")
     env = Environment(key, folder / key, store)
     with locked(folder / "envs.lock", store.report, purpose="environments"):
         # A run may have been killed, and the host clears old files out of temporary folders.

@@ -8,7 +8,7 @@ import os
 import shlex
 from collections.abc import Sequence
 
-from xls.model.errors import UsageError, XlsError
+from xls.model.errors import Code, UsageError, XlsError
 from xls.model.names import LABEL
 
 SHELLS = ("bash", "zsh", "fish")
@@ -196,7 +196,7 @@ def activation(shell: Shell, home: str, env: str) -> str:
 def deactivation(shell: Shell, home: str) -> str:
     frames = os.environ.get(STACK, "").split()
     if not frames and not os.environ.get("XLS_ENV"):
-        raise XlsError("not-active", "no environment is active", "`xls env list` shows them all")
+        raise XlsError(Code.NOT_ACTIVE, "no environment is active", "`xls env list` shows them all")
     frame = frames.pop() if frames else ""  # XLS_ENV may have been set by hand, with no frame.
     previous, env, flags, *_ = f"{frame}::".split(":")
     lines = [shell.set("XLS_ENV", previous), shell.set(STACK, " ".join(frames))]

@@ -5,7 +5,7 @@ import struct
 from collections.abc import Iterator, Mapping, Sequence
 
 from xls.model import placeholders
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.manifest import Command, Site
 from xls.model.names import split_id
 from xls.model.text import escape_path, unescape_path
@@ -76,7 +76,7 @@ class TableWriter:
                     if name == f"dep:{split_id(dep)[0]}":
                         return _prefix(self._store.get(dep))
                 cause = f"${{{name}}} has no value in {template!r}"
-                raise XlsError("unknown-placeholder", cause, "remove it")
+                raise XlsError(Code.UNKNOWN_PLACEHOLDER, cause, "remove it")
 
             return placeholders.substitute(template, value_of)
 

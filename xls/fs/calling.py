@@ -3,7 +3,7 @@
 import os
 import re
 
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 
 _SIGKILL = 9
 
@@ -17,7 +17,7 @@ def call(program: str, *arguments: str) -> list[str]:
             child = os.posix_spawn(program, [program, *arguments], os.environ, file_actions=streams)
         except OSError as failure:
             cause = f"cannot run {program}: {failure.strerror}"
-            raise XlsError("cannot-run", cause, "check that it is executable") from failure
+            raise XlsError(Code.CANNOT_RUN, cause, "check that it is executable") from failure
         finally:
             os.close(to_output)
             os.close(to_errors)
@@ -29,10 +29,10 @@ def call(program: str, *arguments: str) -> list[str]:
         finally:
             status = _wait(child)
     if error := said and re.search(r"(?ms)^error\[([\w-]+)\]: (.*)\nhelp: (.*)", said):
-        raise XlsError(error[1], error[2], error[3].strip())
+        raise XlsError(Code(error[1]), error[2], error[3].strip())
     if status:
         cause = f"{os.path.basename(program)} failed: {said.strip() or f'status {status}'}"
-        raise XlsError("cannot-run", cause, "reinstall xls")
+        raise XlsError(Code.CANNOT_RUN, cause, "reinstall xls")
     return printed.split("\0")[:-1]
 
 

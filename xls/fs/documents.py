@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import msgspec
 import msgspec.inspect
 
-from xls.model.errors import XlsError, check_format, suggest
+from xls.model.errors import Code, XlsError, check_format, suggest
 from xls.model.text import is_text
 
 T = TypeVar("T")
@@ -44,7 +44,7 @@ def read_bytes(path: Path) -> bytes:
         return path.read_bytes()
     except OSError as error:
         raise XlsError(
-            "unreadable", f"cannot read {path}: {error.strerror}", "check the path"
+            Code.UNREADABLE, f"cannot read {path}: {error.strerror}", "check the path"
         ) from error
 
 
@@ -69,7 +69,9 @@ def decode_text(data: bytes, path: Path) -> str:
     try:
         text = data.decode(encoding, errors)
     except UnicodeError as error:
-        raise XlsError("bad-file", f"{path} is not valid {encoding}", "save it as UTF-8") from error
+        raise XlsError(
+            Code.BAD_FILE, f"{path} is not valid {encoding}", "save it as UTF-8"
+        ) from error
     return re.sub("\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a\0"))
 
 
@@ -77,7 +79,7 @@ def refuse_conflict_marks(text: str, path: Path) -> None:
     if mark := re.search(r"^(<{7}|>{7})( |$)", text, re.MULTILINE):
         line = text.count("\n", 0, mark.start()) + 1
         raise XlsError(
-            "bad-file",
+            Code.BAD_FILE,
             f"{path} has the marks of a merge conflict, at line {line}",
             "keep one side of each conflict, and delete the marks",
         )
@@ -112,7 +114,7 @@ def _read_toml(data: bytes, path: Path) -> tuple[str, dict[str, Any]]:
             remedy += '; versions and other text need straight quotes, as in gcc = "15.3.0"'
         if re.match(r"[\w-]+[:+@][^\s=]*\s*=", line):
             remedy += '; a name with : or + needs quotes, as in "deb:jo" = "*"'
-        raise XlsError("bad-file", f"{path} is not valid TOML: {error}", remedy) from error
+        raise XlsError(Code.BAD_FILE, f"{path} is not valid TOML: {error}", remedy) from error
 
 
 def _has_numbers(value: object) -> bool:
@@ -175,7 +177,7 @@ def parse_json(data: bytes, path: Path) -> Any:
         return json.loads(text, parse_float=Numeral)
     except (ValueError, RecursionError) as error:
         refuse_conflict_marks(text, path)
-        raise XlsError("bad-file", f"{path} is not valid JSON: {error}", "correct it") from error
+        raise XlsError(Code.BAD_FILE, f"{path} is not valid JSON: {error}", "correct it") from error
 
 
 _type_info: Callable[[Any], msgspec.inspect.Type] = functools.cache(msgspec.inspect.type_info)
@@ -189,7 +191,7 @@ def convert(document: object, kind: type[T], path: Path, where: str = "") -> T:
     except msgspec.ValidationError as error:
         cause = str(error).replace("`$.", f"`{where}." if where else "`")
         cause = cause.replace("Object missing", f"{where} is missing the" if where else "missing")
-        raise XlsError("bad-file", f"{path}: {cause}", f"correct {path.name}") from error
+        raise XlsError(Code.BAD_FILE, f"{path}: {cause}", f"correct {path.name}") from error
 
 
 def _fit(value: object, kind: msgspec.inspect.Type, path: Path, where: str) -> object:
@@ -201,7 +203,7 @@ def _fit(value: object, kind: msgspec.inspect.Type, path: Path, where: str) -> o
         kind = next(iter(lists if lists and isinstance(value, list) else fitting), kind)
     if isinstance(value, str) and not is_text(value):
         raise XlsError(
-            "bad-file", f"{path}: {where} holds a NUL or is not UTF-8", "save the file as UTF-8"
+            Code.BAD_FILE, f"{path}: {where} holds a NUL or is not UTF-8", "save the file as UTF-8"
         )
     if isinstance(value, Integer):
         return value.typed if isinstance(kind, types.StrType) else int(value)
@@ -212,7 +214,7 @@ def _fit(value: object, kind: msgspec.inspect.Type, path: Path, where: str) -> o
         return [_fit(item, kind.item_type, path, where) for item in items]
     if isinstance(kind, types.StrType) and isinstance(value, dict | list):
         remedy = f'write {where.rpartition(".")[2]} = "..."'
-        raise XlsError("bad-file", f"{path}: {where} must be text", remedy)
+        raise XlsError(Code.BAD_FILE, f"{path}: {where} must be text", remedy)
     if isinstance(kind, types.CollectionType) and isinstance(value, dict):
         return [_fit(value, kind.item_type, path, where)]  # [source], where [[source]] is usual.
     if not isinstance(value, dict):
@@ -228,7 +230,7 @@ def _fit(value: object, kind: msgspec.inspect.Type, path: Path, where: str) -> o
     fields = {field.encode_name: field.type for field in kind.fields}
     for key in value.keys() - fields.keys():
         raise XlsError(
-            "unknown-key",
+            Code.UNKNOWN_KEY,
             f"{path}: unknown key {inside + key!r}",
             suggest(key, fields, f"the keys here are {', '.join(fields)}"),
         )
@@ -245,7 +247,7 @@ def decode_record(data: bytes, kind: type[T], where: object, *, known: int, reme
         check_format(where, msgspec.json.decode(data, type=_Versioned).format, known)
         return msgspec.json.decode(data, type=kind)
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-        raise XlsError("damaged", f"{where} is damaged: {error}", remedy) from error
+        raise XlsError(Code.DAMAGED, f"{where} is damaged: {error}", remedy) from error
 
 
 def encode_record(record: object) -> bytes:

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from xls.fs.files import libc
 from xls.fs.parallel import MAX_JOBS, Bystander, cores, in_parallel
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -42,7 +42,9 @@ def in_forks(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Resu
     try:
         return [result for results in pool.map(_run, runs) for result in results]
     except BrokenProcessPool:
-        raise XlsError("killed", "a process of xls was killed", "run the command again") from None
+        raise XlsError(
+            Code.KILLED, "a process of xls was killed", "run the command again"
+        ) from None
     finally:
         pool.shutdown(cancel_futures=True)
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.report import Reporter
 
 
@@ -21,7 +21,7 @@ def try_lock(fd: int, path: Path, *, shared: bool = False) -> bool:
         if error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP):
             raise
         raise XlsError(
-            "no-locks",
+            Code.NO_LOCKS,
             f"the file system of {path.parent} has no locks, as on some NFS mounts",
             "set XLINGS_HOME and XLS_CACHE_DIR to folders on a local disk",
         ) from error

@@ -4,7 +4,7 @@ import os
 import stat
 from pathlib import Path
 
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 
 _SHARED = stat.S_ISGID | stat.S_IWGRP
 _callers_umask: int | None = None
@@ -81,7 +81,7 @@ def other_owner(home: Path) -> os.stat_result | None:
 def require_own(home: Path) -> None:
     if owner := other_owner(home):
         raise XlsError(
-            "not-your-home",
+            Code.NOT_YOUR_HOME,
             f"the home {home} belongs to the user {owner.st_uid}, who could not change the files "
             "that root would leave in it",
             "run xls without sudo; for every user's tools, run `sudo xls --system ...`",

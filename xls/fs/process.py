@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.value import Value
 
 
@@ -109,7 +109,7 @@ def run(
         )
     except OSError as error:
         raise XlsError(
-            "cannot-run",
+            Code.CANNOT_RUN,
             f"cannot run {command[0]}: {error.strerror}",
             f"check that {Path(command[0]).name} is installed and executable",
         ) from error

@@ -8,7 +8,7 @@ import msgspec
 
 from xls.model import placeholders
 from xls.model.details import Details
-from xls.model.errors import XlsError, suggest
+from xls.model.errors import Code, XlsError, suggest
 from xls.model.names import HASH_LENGTH, is_command_name, label, variable_name
 from xls.model.text import escape_path, unescape_path
 from xls.model.value import Value
@@ -103,7 +103,7 @@ class Interface(Value, frozen=True):
         def command(name: str, given: Command) -> Command:
             where = f"the command {name}"
             if not is_command_name(name):
-                raise XlsError("bad-name", f"{name!r} cannot name a command", "use a file name")
+                raise XlsError(Code.BAD_NAME, f"{name!r} cannot name a command", "use a file name")
             rooted = given.path if given.path.startswith(("$", "/")) else "${PREFIX}/" + given.path
             return msgspec.structs.replace(
                 given,
@@ -117,7 +117,9 @@ class Interface(Value, frozen=True):
             where = f"the service {label(name, 'a service')}"
             if given.command not in self.commands:
                 cause = f"{where} runs {given.command}, which is not a command of its package"
-                raise XlsError("no-command", cause, suggest(given.command, self.commands, "add it"))
+                raise XlsError(
+                    Code.NO_COMMAND, cause, suggest(given.command, self.commands, "add it")
+                )
             for word in (*given.after, *filter(None, [given.user])):
                 label(word.replace("@", ""), "a service or user")
             args = tuple(text(arg, where) for arg in given.args)
@@ -129,7 +131,9 @@ class Interface(Value, frozen=True):
             or not all("/" in page for page in self.exports.get("man", ()))
             or self.descriptor not in (0, *range(10, 100))
         ):
-            raise XlsError("bad-package", "the package's interface is malformed", "build it again")
+            raise XlsError(
+                Code.BAD_PACKAGE, "the package's interface is malformed", "build it again"
+            )
         return msgspec.structs.replace(
             self,
             services={name: service(name, given) for name, given in self.services.items()},

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.text import is_text
 
 LAUNCHER = "xls-launcher"
@@ -28,7 +28,7 @@ def package_name(text: str) -> str:
     name = text.strip().lower()
     if not NAME.fullmatch(name):
         raise XlsError(
-            "bad-name",
+            Code.BAD_NAME,
             f"{text!r} is not a package name",
             "use letters, digits and + . _ -, starting with a letter or digit",
         )
@@ -43,7 +43,7 @@ def npm_name(text: str) -> str:
     name = "+".join(filter(None, match.groups())) if match else ""
     if not NAME.fullmatch(name):
         raise XlsError(
-            "bad-name",
+            Code.BAD_NAME,
             f"{text!r} is not a name that xls can ask npm for",
             "write it in lower case, like npm:typescript or npm:@angular/cli",
         )
@@ -55,7 +55,7 @@ def pypi_name(text: str) -> str:
     name = re.sub(r"[-_.]+", "-", text.strip().lower())
     if not re.fullmatch(r"[a-z0-9]([a-z0-9-]{0,98}[a-z0-9])?", name):
         raise XlsError(
-            "bad-name",
+            Code.BAD_NAME,
             f"{text!r} is not a name on PyPI",
             "write one like pypi:black, or 'pypi:black[d,jupyter]' with extras",
         )
@@ -67,7 +67,7 @@ def package_version(text: str) -> str:
     # A version that ended in a hash would make its readable link look like an entry.
     if not VERSION.fullmatch(version) or ENTRY_ID.fullmatch(f"x/{version}"):
         raise XlsError(
-            "bad-version",
+            Code.BAD_VERSION,
             f"{text!r} is not a version",
             "use letters, digits and + . _ ~ -, starting with a letter or digit, like 1.2.0",
         )
@@ -78,7 +78,7 @@ def label(text: str, what: str) -> str:
     """`text` as the name of an environment, a repository or a key."""
     if not LABEL.fullmatch(text):
         raise XlsError(
-            "bad-name",
+            Code.BAD_NAME,
             f"{text!r} cannot name {what}",
             "use letters, digits and + . _ -, starting with a letter or digit",
         )
@@ -88,7 +88,7 @@ def label(text: str, what: str) -> str:
 def variable_name(text: str) -> str:
     if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", text):
         raise XlsError(
-            "bad-variable",
+            Code.BAD_VARIABLE,
             f"{text!r} is not a variable name",
             "use letters, digits and _, not starting with a digit",
         )
@@ -109,7 +109,7 @@ def split_id(entry_id: str) -> tuple[str, str, str]:
     match = ENTRY_ID.fullmatch(entry_id)
     if match is None:
         raise XlsError(
-            "bad-entry", f"{entry_id!r} does not name a store entry", "run `xls verify --repair`"
+            Code.BAD_ENTRY, f"{entry_id!r} does not name a store entry", "run `xls verify --repair`"
         )
     return match[1], match[2], match[3]
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Collection
 
-from xls.model.errors import XlsError, suggest
+from xls.model.errors import Code, XlsError, suggest
 from xls.model.text import is_text
 
 _PLACEHOLDER = re.compile(r"\$(?:\$|\{([^}]*)\}|<([A-Za-z_][\w:+.-]*)>|(\{))")
@@ -25,7 +25,7 @@ def substitute(template: str, value_of: Callable[[str], str]) -> str:
     for match in _PLACEHOLDER.finditer(template):
         if match[3]:
             raise XlsError(
-                "bad-placeholder",
+                Code.BAD_PLACEHOLDER,
                 f"{template!r} opens a placeholder and does not close it",
                 "close it with }, or write $$ for a dollar sign",
             )
@@ -45,7 +45,7 @@ def canonical(template: str, *, deps: Collection[str], where: str, own: str = "P
             return f"${{{name}}}"
         usual = f"use XLINGS_HOME, XLINGS_DATA, {own} or dep:NAME; write $$ for a dollar sign"
         raise XlsError(
-            "unknown-placeholder",
+            Code.UNKNOWN_PLACEHOLDER,
             f"{where} uses the unknown placeholder ${{{name}}}",
             f"declare {name[4:]} as a dependency"
             if name.startswith("dep:")
@@ -53,7 +53,9 @@ def canonical(template: str, *, deps: Collection[str], where: str, own: str = "P
         )
 
     if not is_text(template):
-        raise XlsError("bad-text", f"{where} holds a NUL or is not UTF-8", "write it as plain text")
+        raise XlsError(
+            Code.BAD_TEXT, f"{where} holds a NUL or is not UTF-8", "write it as plain text"
+        )
     return substitute(template, keep)
 
 

@@ -1,6 +1,6 @@
 """The processors that xls runs on, under the names that Debian and ELF give them."""
 
-from xls.model.errors import XlsError, suggest
+from xls.model.errors import Code, XlsError, suggest
 from xls.model.value import Value
 
 
@@ -38,7 +38,7 @@ def platform_of(machine: str) -> Platform:
     for platform in PLATFORMS:
         if platform.machine == machine:
             return platform
-    raise XlsError("platform", f"xls does not support {machine}", "use x86-64 or aarch64")
+    raise XlsError(Code.PLATFORM, f"xls does not support {machine}", "use x86-64 or aarch64")
 
 
 def platform_named(text: str) -> Platform:
@@ -50,4 +50,4 @@ def platform_named(text: str) -> Platform:
             return platform
     names = [platform.name for platform in PLATFORMS]
     remedy = suggest(text, names, f"use {' or '.join(names)}")
-    raise XlsError("platform", f"xls does not support the platform {text!r}", remedy)
+    raise XlsError(Code.PLATFORM, f"xls does not support the platform {text!r}", remedy)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from xls.model.errors import XlsError, suggest
+from xls.model.errors import Code, XlsError, suggest
 from xls.model.platform import Platform, machine_name
 from xls.model.specs import Spec
 from xls.model.value import Value
@@ -63,7 +63,7 @@ def selects(selector: str, platform: Platform) -> bool:
     for word in words:
         if word not in _WORDS:
             remedy = suggest(word, _WORDS, "use words like linux, x86_64 and aarch64, joined by -")
-            raise XlsError("unknown-key", f"{selector!r} is not a platform", remedy)
+            raise XlsError(Code.UNKNOWN_KEY, f"{selector!r} is not a platform", remedy)
     return all(word in ("linux", platform.machine) for word in words)
 
 
@@ -77,5 +77,5 @@ def host_spec(text: str) -> Spec:
     """A pkg-config module and a range. Unlike a package's, its name keeps its case."""
     name, _, wanted = text.strip().partition("@")
     if not re.fullmatch(r"\w[\w+.-]*", name):
-        raise XlsError("bad-name", f"{name!r} is not a pkg-config module", "name one like zlib")
+        raise XlsError(Code.BAD_NAME, f"{name!r} is not a pkg-config module", "name one like zlib")
     return Spec(name, Range.parse(wanted or "*"))

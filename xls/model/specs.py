@@ -2,7 +2,7 @@
 
 import re
 
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.names import HASH_LENGTH, npm_name, package_name, pypi_name, split_id
 from xls.model.value import Value
 from xls.model.versions import Clause, Range, npm_range
@@ -81,7 +81,7 @@ def _name_and_extras(scheme: str, text: str) -> tuple[str, tuple[str, ...]]:
         name, bracket, extra = text.strip().partition("[")
         if bracket and extra.replace(" ", "").lower() != f"{SCRIPTS}]":
             cause = f"{text!r} has brackets, and after a name on npm only [{SCRIPTS}] may stand"
-            raise XlsError("bad-name", cause, f"write 'npm:{name}[{SCRIPTS}]', or npm:{name}")
+            raise XlsError(Code.BAD_NAME, cause, f"write 'npm:{name}[{SCRIPTS}]', or npm:{name}")
         return npm_name(name), (SCRIPTS,) if bracket else ()
     if scheme != "pypi":
         return package_name(text), ()

@@ -5,7 +5,7 @@ import operator
 import re
 from collections.abc import Callable
 
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.names import VERSION
 from xls.model.value import Value
 
@@ -124,7 +124,7 @@ class Range(Value, frozen=True):
             )
             if match is None:
                 raise XlsError(
-                    "bad-spec",
+                    Code.BAD_SPEC,
                     f"{text!r} is not a version or a range",
                     "write one like 15, 15.3.0, >=1.2,<2 or ^1.2",
                 )

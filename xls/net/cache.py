@@ -9,7 +9,7 @@ from pathlib import Path
 from xls.fs.files import children, sync_path
 from xls.fs.locks import locked
 from xls.model.checksums import Checksum
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.report import Reporter
 from xls.net import clock
 
@@ -63,7 +63,7 @@ class Cache:
         found = children(self.root)
         if not (self.root / _TAG).exists() and any(path.name not in _FOLDERS for path in found):
             cause = f"{self.root} would hold the cache, but has files that xls did not make"
-            raise XlsError("not-ours", cause, "set XLS_CACHE_DIR to another folder")
+            raise XlsError(Code.NOT_OURS, cause, "set XLS_CACHE_DIR to another folder")
         return [path for path in found if path.name not in (_TAG, "locks")]
 
     def folder(self, name: str) -> Path:
@@ -82,7 +82,7 @@ class Cache:
     def require_network(self, what: str) -> None:
         if self.offline:
             raise XlsError(
-                "offline",
+                Code.OFFLINE,
                 f"{what} is not in the cache, and downloads are off",
                 "run the command once without --offline or --frozen",
             )
@@ -102,7 +102,7 @@ class Cache:
         if found != checksum:
             file.unlink()
             raise XlsError(
-                "checksum",
+                Code.CHECKSUM,
                 f"{what} has the checksum {found}, not {checksum}",
                 "it was damaged or replaced; try again, or check where the checksum came from",
             )

@@ -2,7 +2,7 @@
 
 import time
 
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 
 SLACK = 24 * 3600
 """The seconds by which a date may lie ahead before a clock counts as far off."""
@@ -17,7 +17,7 @@ def is_ahead(moment: float) -> bool:
     return moment > time.time() + SLACK
 
 
-def doubted(code: str, cause: str, otherwise: str) -> XlsError:
+def doubted(code: Code, cause: str, otherwise: str) -> XlsError:
     """An error that shows the clock. `otherwise` is the remedy if the clock is right."""
     reading = f"this machine's clock says {shown(time.time())}"
     return XlsError(code, f"{cause} ({reading})", f"{SET_CLOCK}; if it is right, {otherwise}")

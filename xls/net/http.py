@@ -16,7 +16,7 @@ import urllib3
 from urllib3 import exceptions
 
 from xls.fs.files import CHUNK
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.release import __version__
 from xls.model.report import Advance
 from xls.model.value import Value
@@ -125,7 +125,7 @@ def _follow(
         is_safe = _origin(following)[0] in (_origin(current)[0], "https")
         if _origin(following) != _origin(current) and (same_origin or not is_safe):
             raise XlsError(
-                "redirect",
+                Code.REDIRECT,
                 f"{redact(current)} redirects to {redact(following)}, which xls does not follow",
                 "if you trust that address, use it instead",
             )
@@ -135,7 +135,7 @@ def _follow(
 
 def _failure(url: str, reason: str) -> XlsError:
     return XlsError(
-        "network",
+        Code.NETWORK,
         f"cannot fetch {redact(url)}: {redact(reason)}",
         "check the address, the connection and your proxy variables, or use --offline",
     )
@@ -150,10 +150,10 @@ def _explained(url: str, error: BaseException) -> XlsError:
     cause = f"cannot fetch {redact(url)}"
     if fault := _CERTIFICATE_DATES.get(error.verify_code):
         return clock.doubted(
-            "network", f"{cause}: its certificate {fault}", "tell the server's owner"
+            Code.NETWORK, f"{cause}: its certificate {fault}", "tell the server's owner"
         )
     remedy = "install the host's ca-certificates, or set SSL_CERT_FILE to the authorities to trust"
-    return XlsError("network", f"{cause}: {error}", remedy)
+    return XlsError(Code.NETWORK, f"{cause}: {error}", remedy)
 
 
 def _is_error(value: object) -> bool:
@@ -192,7 +192,7 @@ class _Transfer:
                 raise _explained(self._url, error) from error
             except (_Busy, pace.TooSlow) as error:
                 cause = f"cannot fetch {redact(self._url)}: {error}"
-                raise XlsError("network", cause, "try again later, or use a mirror") from None
+                raise XlsError(Code.NETWORK, cause, "try again later, or use a mirror") from None
 
     def _local_chunks(self) -> Iterator[bytes]:
         path = urllib.request.url2pathname(urllib.parse.urlsplit(self._url).path)
@@ -238,7 +238,7 @@ class _Transfer:
         for chunk in chunks:
             if self._sink.tell() + len(chunk) > self._limit:
                 raise XlsError(
-                    "too-large",
+                    Code.TOO_LARGE,
                     f"{redact(self._url)} is larger than the {self._limit} bytes expected",
                     "the server is out of step or not to be trusted; try again later",
                 )
@@ -247,7 +247,7 @@ class _Transfer:
             except OSError as error:
                 cause = f"cannot save {redact(self._url)}: {error.strerror}"
                 remedy = "free some space, or set XLS_CACHE_DIR"
-                raise XlsError("disk-full", cause, remedy) from error
+                raise XlsError(Code.DISK_FULL, cause, remedy) from error
             self._advance(len(chunk))
 
 

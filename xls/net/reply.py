@@ -1,13 +1,13 @@
 """What a fetch can come to, by any transport."""
 
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.value import Value
 from xls.net.urls import redact
 
 
 class NotFound(XlsError):
     def __init__(self, url: str) -> None:
-        super().__init__("not-found", f"{redact(url)} does not exist", "check the address")
+        super().__init__(Code.NOT_FOUND, f"{redact(url)} does not exist", "check the address")
 
 
 class Refused(XlsError):
@@ -16,7 +16,7 @@ class Refused(XlsError):
     def __init__(
         self, cause: str, remedy: str = "check the address, and that you are allowed to read it"
     ) -> None:
-        super().__init__("network", cause, remedy)
+        super().__init__(Code.NETWORK, cause, remedy)
 
 
 class Reply(Value, frozen=True):

@@ -11,7 +11,7 @@ from xls.envs.environments import SYSTEM, Environments
 from xls.envs.generation import Generation
 from xls.fs.files import replacing, write_atomically
 from xls.fs.locks import locked
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.specs import Spec
 from xls.model.value import Value
 from xls.operations.run import stored_tools
@@ -49,7 +49,7 @@ class _Sealer(Value, frozen=True):
             found = kernel.find(store, [_stored(kernel.PACKAGE, self.envs, self.sources)])
         if found is None:
             cause = f"the stored {kernel.PACKAGE} holds no kernel"
-            raise XlsError("no-kernel", cause, "install one with `xls install --system`")
+            raise XlsError(Code.NO_KERNEL, cause, "install one with `xls install --system`")
         return found
 
     def seal(self, generation: Generation) -> Path:
@@ -99,11 +99,13 @@ def _stored(package: str, envs: Environments, sources: Sources) -> Entry:
 def _require_folder(folder: Path) -> None:
     existing = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
     if not existing.is_dir():
-        raise XlsError("bad-output", f"{existing} is not a folder", "name a folder with --output")
+        raise XlsError(
+            Code.BAD_OUTPUT, f"{existing} is not a folder", "name a folder with --output"
+        )
     for name in ("vmlinuz", "initrd", "cmdline", "disk.img"):
         if os.path.lexists(folder / name) and not (folder / name).is_file():
             cause = f"{folder / name} is not a regular file"
-            raise XlsError("bad-output", cause, "move it away, or name another folder")
+            raise XlsError(Code.BAD_OUTPUT, cause, "move it away, or name another folder")
 
 
 def write_machine(

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from xls.build.options import Stopped
 from xls.model.candidate import Candidate
-from xls.model.errors import XlsError, suggest
+from xls.model.errors import Code, XlsError, suggest
 from xls.model.graphs import reachable
 from xls.model.names import split_id
 from xls.model.specs import Spec
@@ -78,7 +78,7 @@ def _recipes(target: str, source: RecipeSource) -> list[LoadedRecipe]:
         if found := source.reader.read(Path(target)):
             return found
         raise XlsError(
-            "no-source", f"{target} holds no recipe", "name a recipe file, or its folder"
+            Code.NO_SOURCE, f"{target} holds no recipe", "name a recipe file, or its folder"
         )
     spec = Spec.parse(target)
     # One for another platform is taken only in order to say why it is skipped.
@@ -89,7 +89,7 @@ def _recipes(target: str, source: RecipeSource) -> list[LoadedRecipe]:
     remedy = suggest(
         spec.name, names, "name a file, or add its folder with `xls repo add NAME DIR`"
     )
-    raise XlsError("no-package", f"there is no recipe for {spec}", remedy)
+    raise XlsError(Code.NO_PACKAGE, f"there is no recipe for {spec}", remedy)
 
 
 def _plan(main: Candidate, at_hand: dict[str, list[Candidate]], sources: Sources) -> Step:
@@ -126,5 +126,5 @@ def rebuilt_by(name: str, sources: Sources) -> list[str]:
             users.setdefault(spec.name, set()).update(loaded.packages)
     if name not in users and name not in built and not store.named(name):
         remedy = suggest(name, {*users, *built}, "name a package that is built, or built with")
-        raise XlsError("no-package", f"no entry or recipe is called {name}", remedy)
+        raise XlsError(Code.NO_PACKAGE, f"no entry or recipe is called {name}", remedy)
     return sorted(reachable([name], users) & built - {name})

@@ -12,7 +12,7 @@ from xls import catalog
 from xls.build.sandbox import Sandbox, check_usable
 from xls.envs.environments import Environments
 from xls.fs.process import run
-from xls.model.errors import XlsError, suggest
+from xls.model.errors import Code, XlsError, suggest
 from xls.model.specs import Spec
 from xls.model.value import Value
 from xls.operations.realise import obtain
@@ -38,7 +38,7 @@ def check(spec: Spec, envs: Environments, sources: Sources) -> Verdict:
     """It runs twice: through the tool's shims, then with its commands at their real paths."""
     if not catalog.has(spec.name):
         remedy = suggest(spec.name, catalog.names(), "`xls check` with no SPEC checks all that are")
-        raise XlsError("no-package", f"{spec.name} is not in the catalogue", remedy)
+        raise XlsError(Code.NO_PACKAGE, f"{spec.name} is not in the catalogue", remedy)
     recipe = catalog.recipe(spec.name)
     specs = [spec, *map(Spec.parse, recipe.check_deps)]
     shimmed = run_script(specs, recipe.check, envs, sources)

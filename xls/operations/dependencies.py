@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from xls.envs.generation import Tool
 from xls.model.details import Need
-from xls.model.errors import XlsError, suggest
+from xls.model.errors import Code, XlsError, suggest
 from xls.model.graphs import reachable, ways
 from xls.model.names import split_id
 from xls.model.value import Value
@@ -62,5 +62,5 @@ def why(name: str, tools: Sequence[Tool], store: Store) -> list[Reason]:
             reasons.append(Reason(chain, [one for one in needs if one[1].entry == target]))
     if not reasons:
         remedy = suggest(name, known, "`xls tree` shows what they do need")
-        raise XlsError("not-needed", f"none of the tools here needs {name}", remedy)
+        raise XlsError(Code.NOT_NEEDED, f"none of the tools here needs {name}", remedy)
     return reasons

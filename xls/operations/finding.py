@@ -8,7 +8,7 @@ from xls import catalog
 from xls.envs.environment import Environment
 from xls.envs.generation import Contents, Tool
 from xls.model.candidate import Candidate
-from xls.model.errors import XlsError, suggest
+from xls.model.errors import Code, XlsError, suggest
 from xls.model.names import split_id
 from xls.model.specs import Spec
 from xls.model.versions import version_key
@@ -57,7 +57,7 @@ def matching(
         has = f", only {', '.join(tool.version for tool in named)}" if named else ""
         keys = [] if named else [tool.key for tool in contents.tools]
         remedy = suggest(spec.key, keys, otherwise)
-        raise XlsError("not-installed", f"the environment {env.name} has no {spec}{has}", remedy)
+        raise XlsError(Code.NOT_INSTALLED, f"the environment {env.name} has no {spec}{has}", remedy)
     return sorted(fitting, key=lambda tool: version_key(tool.version))
 
 
@@ -104,13 +104,13 @@ def _not_installed(spec: Spec, store: Store) -> XlsError:
         voucher = entry.manifest.details.vouched_by
         if voucher.kind == "project" and spec.versions.allows(entry.version):
             cause = f"the store has {entry} only for the project in {voucher.name}"
-            return XlsError("not-installed", cause, f"run the command there, or {remedy}")
+            return XlsError(Code.NOT_INSTALLED, cause, f"run the command there, or {remedy}")
     if entries:
         versions = ", ".join(sorted({entry.version for entry in entries}))
         return XlsError(
-            "not-installed", f"the store has {spec.name} {versions}, not {spec}", remedy
+            Code.NOT_INSTALLED, f"the store has {spec.name} {versions}, not {spec}", remedy
         )
     if not catalog.has(spec.name):
         names = {split_id(summary.id)[0] for summary in store.summaries()}
         remedy = suggest(spec.name, names - {spec.name}, remedy)
-    return XlsError("not-installed", f"{spec} is not in the store", remedy)
+    return XlsError(Code.NOT_INSTALLED, f"{spec} is not in the store", remedy)

@@ -6,7 +6,7 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from xls.envs.environments import Environments
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.names import package_name, package_version
 from xls.model.specs import Spec
 from xls.operations.realise import obtain
@@ -23,7 +23,7 @@ def ingest(
     name, version = package_name(package.name), package_version(package.version)
     package = replace(package, name=name, version=version)
     if not source.exists():
-        raise XlsError("no-source", f"{source} does not exist", "name a folder or an archive")
+        raise XlsError(Code.NO_SOURCE, f"{source} does not exist", "name a folder or an archive")
     store = sources.context.store
     with Transaction(store) as transaction:
         needed = obtain(deps, sources, transaction, project_first(envs, sources))

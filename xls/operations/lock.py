@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from xls.fs.documents import encode_like, read_bytes
 from xls.fs.files import write_atomically
 from xls.model.candidate import Candidate
-from xls.model.errors import XlsError, suggest
+from xls.model.errors import Code, XlsError, suggest
 from xls.model.names import LOCK_FILE, PROJECT_FILE, package_version
 from xls.model.platform import PLATFORMS, Platform
 from xls.model.project import Patch, specs_of
@@ -26,7 +26,7 @@ from xls.sources.names import canonical, parse_specs, unaliased
 from xls.sources.registry import Sources
 
 _RELOCK = "run `xls lock`, and commit the file"
-_NOT_THERE = ("no-package", "no-version", "no-wheel", "platform", "uninstallable")
+_NOT_THERE = (Code.NO_PACKAGE, Code.NO_VERSION, Code.NO_WHEEL, Code.PLATFORM, Code.UNINSTALLABLE)
 
 
 class Plan(Value, frozen=True):
@@ -86,7 +86,7 @@ def resolve_project(
     """
     path, host = project.lock_path, sources.context.host
     if locked and not path.exists():
-        raise XlsError("locked", f"{path} does not exist", _RELOCK)
+        raise XlsError(Code.LOCKED, f"{path} does not exist", _RELOCK)
     if upgrade is None or upgrade:
         sources = sources.refreshed()
     old_text = read_bytes(path) if path.exists() else b""
@@ -177,7 +177,7 @@ def _require_platform(specs: Sequence[Spec], lock: Lock, platform: Platform) -> 
     if specs and lock.platforms and platform.name not in lock.platforms:
         cause = f"{LOCK_FILE} is for {', '.join(sorted(lock.platforms))}, not for {platform.name}"
         remedy = f"run `xls lock --platform {platform.name}`, and commit the file"
-        raise XlsError("locked", cause, remedy)
+        raise XlsError(Code.LOCKED, cause, remedy)
 
 
 def _require_known(upgrade: Collection[str], plans: Iterable[Plan], lock: Lock) -> None:
@@ -185,7 +185,7 @@ def _require_known(upgrade: Collection[str], plans: Iterable[Plan], lock: Lock) 
     known |= {record.name for record in lock.package}
     for name in set(upgrade) - known:
         remedy = suggest(name, known, f"name one of the packages in {LOCK_FILE}")
-        raise XlsError("no-package", f"the project has no package called {name}", remedy)
+        raise XlsError(Code.NO_PACKAGE, f"the project has no package called {name}", remedy)
 
 
 def _named(spec: Spec, kept: Collection[str], sources: Sources) -> Spec:
@@ -264,7 +264,7 @@ def _patched(name: str, patch: Patch, project: Project, sources: Sources) -> Can
     path = project.folder / os.path.expanduser(patch.recipe or patch.path)
     if bool(patch.recipe) == bool(patch.path) or not path.exists():
         raise XlsError(
-            "bad-patch",
+            Code.BAD_PATCH,
             f"{project.path}: the patch for {name} names no folder or recipe that exists",
             f'write {name} = {{ path = "folder" }} or {name} = {{ recipe = "file" }}',
         )
@@ -276,7 +276,7 @@ def _patched(name: str, patch: Patch, project: Project, sources: Sources) -> Can
     for loaded in reader.read(path):
         if name in loaded.packages:
             return reader.candidate(loaded, name)
-    raise XlsError("bad-patch", f"{path} does not build {name}", "give both the same name")
+    raise XlsError(Code.BAD_PATCH, f"{path} does not build {name}", "give both the same name")
 
 
 def _require_locked(
@@ -294,7 +294,7 @@ def _would_change(changes: Sequence[str]) -> XlsError:
     lines = [f"{LOCK_FILE} would have to change:", *changes[:10]]
     if len(changes) > 10:
         lines.append(f"and {len(changes) - 10} more")
-    return XlsError("locked", "\n  ".join(lines), _RELOCK)
+    return XlsError(Code.LOCKED, "\n  ".join(lines), _RELOCK)
 
 
 def warn_of_lock(resolution: Resolution, sources: Sources) -> None:
@@ -348,6 +348,6 @@ def save(project: Project, resolution: Resolution) -> None:
     changed = {path: (old, new) for path, (old, new) in versions.items() if old != new}
     for path, known in changed.items():
         if (path.read_bytes() if path.exists() else b"") not in known:
-            raise XlsError("changed", f"{path} was changed meanwhile", "run the command again")
+            raise XlsError(Code.CHANGED, f"{path} was changed meanwhile", "run the command again")
     for path, (_, new) in changed.items():
         write_atomically(path, new)

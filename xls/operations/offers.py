@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.pins import Pin
 from xls.model.recipe import Upstream
 from xls.model.specs import Spec
@@ -26,7 +26,7 @@ class Gap(Value, frozen=True):
     """A source that gave no answer, or only part of one."""
 
     source: str
-    code: str
+    code: Code
     reason: str
 
 
@@ -63,7 +63,7 @@ def survey(package: Spec, sources: Sources, *, ask_registries: bool = True) -> S
             if error := source.unreached:
                 found.not_searched.append(Gap(source.name, error.code, redact(error.cause)))
         for name in sources.switched_off(package):
-            found.not_searched.append(Gap(name, "source-off", "it is switched off"))
+            found.not_searched.append(Gap(name, Code.SOURCE_OFF, "it is switched off"))
     return found
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from xls.envs.environment import Environment
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.names import ENTRY_ID, entries_named_in, short, split_id
 from xls.model.platform import Platform
 from xls.model.specs import Spec
@@ -51,7 +51,7 @@ def _linked_entries(path: Path, store: Store, platform: Platform) -> list[str]:
         entries |= inside.intersection(store.ids())
     if not entries:
         cause = f"{path} needs nothing from the store"
-        raise XlsError("nothing-to-pin", cause, "there is no need to pin it")
+        raise XlsError(Code.NOTHING_TO_PIN, cause, "there is no need to pin it")
     return sorted(entries)
 
 
@@ -88,7 +88,7 @@ def unpin(target: str, store: Store) -> None:
             (spec,) = parse_specs(store, [target])
             names = [name for name in pins if _is_entry_of(name, spec)]
         if not names:
-            raise XlsError("not-pinned", f"{target} is not pinned", "`xls pin` lists what is")
+            raise XlsError(Code.NOT_PINNED, f"{target} is not pinned", "`xls pin` lists what is")
         for name in names:
             del pins[name]
 

@@ -4,7 +4,7 @@ from xls.envs.environments import Change, Environments
 from xls.envs.generation import Contents, Tool, copy_name
 from xls.envs.table import SEARCH_PATHS
 from xls.fs.host import host_problem, mount_point
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.names import LOCK_FILE, PROJECT_FILE
 from xls.model.placeholders import AT_DISPATCH
 from xls.model.project import host_spec
@@ -49,7 +49,7 @@ def require_host(project: Project) -> None:
     for name, versions in project.needs.host.items():
         if problem := host_problem(host_spec(f"{name}@{versions}")):
             remedy = "install it with the host's package manager"
-            raise XlsError("host-requirement", problem, remedy)
+            raise XlsError(Code.HOST_REQUIREMENT, problem, remedy)
 
 
 def register(

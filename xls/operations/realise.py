@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Sequence
 
 from xls.fs.parallel import in_parallel
 from xls.model.candidate import Candidate
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.pins import Pin
 from xls.model.specs import Spec
 from xls.model.vouchers import Voucher
@@ -36,7 +36,7 @@ def obtain(
     try:
         return attempt(sources)
     except XlsError as error:
-        if error.code != "dropped":
+        if error.code != Code.DROPPED:
             raise
     return attempt(sources.refreshed())  # The cached index is behind the mirror.
 
@@ -171,7 +171,7 @@ class Realiser:
         target, host = self._sources.target.name, self._sources.context.host.name
         platform = entry.manifest.details.platform_nearest(target, host=host)
         cause = f"{entry} is for {platform}, not for {target}"
-        return XlsError("platform", cause, f"get a build of it for {target}")
+        return XlsError(Code.PLATFORM, cause, f"get a build of it for {target}")
 
     def _missing(self, candidate: Candidate) -> XlsError:
         cause = f"{candidate.entry} is not in the store, and xls has nothing to make it from"
@@ -180,7 +180,7 @@ class Realiser:
                 cause += f"; the checksum of the one here, {other.hash}, differs"
                 break
         return XlsError(
-            "missing-entry",
+            Code.MISSING_ENTRY,
             cause,
             "ingest the same files, or add a repository that has it; in a project, "
             f"`xls lock --upgrade-package {candidate.name}` takes another build",

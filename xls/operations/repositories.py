@@ -6,7 +6,7 @@ from pathlib import Path
 import msgspec
 
 from xls.fs.files import remove_tree
-from xls.model.errors import UsageError, XlsError
+from xls.model.errors import Code, UsageError, XlsError
 from xls.model.names import label
 from xls.model.specs import Spec
 from xls.net.urls import redact
@@ -33,7 +33,7 @@ def add(
         remote = Remote(name, location, recipes=True)
     elif not found:
         remedy = "check the address; `xls publish` makes one"
-        raise XlsError("no-repository", f"there is no repository at {redact(location)}", remedy)
+        raise XlsError(Code.NO_REPOSITORY, f"there is no repository at {redact(location)}", remedy)
     elif bool(keys) == unsigned:
         remedy = "give its owner's with --key PUBLIC_KEY, or --allow-unsigned to check none"
         raise UsageError("a repository needs either keys or --allow-unsigned", remedy)
@@ -59,7 +59,7 @@ def yank(publisher: Publisher, spec: Spec, *, undo: bool) -> list[str]:
     versions = [one.build.version for one in publisher.releases(spec.name) if meant(one)]
     if not versions:
         raise XlsError(
-            "no-version", f"the repository has no {spec}", "`xls search` shows what it has"
+            Code.NO_VERSION, f"the repository has no {spec}", "`xls search` shows what it has"
         )
 
     def marked(release: Release) -> Release:

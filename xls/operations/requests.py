@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from xls.model.errors import UsageError, XlsError
+from xls.model.errors import Code, UsageError, XlsError
 from xls.model.specs import Spec
 from xls.sources.names import parse_specs
 from xls.sources.registry import Sources
@@ -27,5 +27,5 @@ def read_requests(texts: Sequence[str], sources: Sources, transaction: Transacti
             entries = sources.substituter.install_file(Path(text), transaction)
             specs += [Spec.of_entry(entry.id) for entry in entries]
         else:
-            raise XlsError("no-source", f"{text} does not exist", "check the path")
+            raise XlsError(Code.NO_SOURCE, f"{text} does not exist", "check the path")
     return specs

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from xls import catalog
 from xls.fs.host import host_problem
 from xls.model.candidate import Candidate
-from xls.model.errors import XlsError, nearest
+from xls.model.errors import Code, XlsError, nearest
 from xls.model.pins import ReadyMade
 from xls.model.specs import Spec
 from xls.model.value import Value
@@ -68,9 +68,9 @@ class Resolver:
         try:
             return plan.resolve(specs, universe)
         except XlsError as error:
-            if error.code in ("network", "offline"):
+            if error.code in (Code.NETWORK, Code.OFFLINE):
                 raise self._cut_short(error, specs) from None
-            if error.code not in ("no-package", "no-version"):
+            if error.code not in (Code.NO_PACKAGE, Code.NO_VERSION):
                 raise
             gaps = [self._unreachable] if self._unreachable else []
             gaps += [one.unreached for one in self._sources.registries if one.unreached]
@@ -177,7 +177,7 @@ class Resolver:
         try:
             yield from self._from_registries(package)
         except XlsError as error:
-            if error.code not in ("network", "offline"):
+            if error.code not in (Code.NETWORK, Code.OFFLINE):
                 raise
             yield from self._last_resort(package)
             if package.scheme or catalog.has(package.name):

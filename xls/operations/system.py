@@ -11,7 +11,7 @@ import msgspec
 from xls.envs.environments import SYSTEM, Change, Environments
 from xls.envs.generation import Contents
 from xls.fs.files import replacing, unique_name
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.platform import Platform
 from xls.model.value import Value
 from xls.share.keyring import Keyring
@@ -28,7 +28,9 @@ from xls.system.mounts import Mounts
 
 def require_tools(contents: Contents) -> None:
     if not contents.tools:
-        raise XlsError("empty", "that generation has no tools", "run `xls install --system` first")
+        raise XlsError(
+            Code.EMPTY, "that generation has no tools", "run `xls install --system` first"
+        )
 
 
 class System(Value, frozen=True):

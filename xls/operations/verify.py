@@ -7,7 +7,7 @@ from xls.archives.tree import digest_file
 from xls.envs.environment import Environment
 from xls.envs.environments import Environments
 from xls.envs.generation import RECORD
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.value import Value
 from xls.store.store import Store
 from xls.store.verify import Fault, Verifier
@@ -25,7 +25,7 @@ def _table_faults(store: Store, env: Environment) -> Iterator[Fault]:
         try:
             expected = env.generation(number).table
         except XlsError as error:
-            if error.code == "newer-format":
+            if error.code == Code.NEWER_FORMAT:
                 raise
             yield Fault(where, f"generations/{number}/{RECORD}", "changed")
             continue

@@ -5,14 +5,14 @@ from typing import TypeVar
 
 from msgspec.structs import replace
 
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.operations.lock import resolve_project
 from xls.project import Project
 from xls.sources.registry import Sources
 from xls.version_files import VersionFiles
 
 T = TypeVar("T")
-_NOT_ON_OFFER = ("no-package", "no-version", "source-off", "uninstallable")
+_NOT_ON_OFFER = (Code.NO_PACKAGE, Code.NO_VERSION, Code.SOURCE_OFF, Code.UNINSTALLABLE)
 
 
 def as_far_as_offered(

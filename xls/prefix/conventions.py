@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from fnmatch import fnmatchcase
 
 from xls.archives.tree import Tree
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.manifest import Command
 from xls.model.names import is_command_name
 from xls.model.placeholders import quote
@@ -43,7 +43,7 @@ def declared_commands(
                     if group.optional:
                         continue
                     raise XlsError(
-                        "no-command",
+                        Code.NO_COMMAND,
                         f"the command {name} would run {inside}, which is not an executable file",
                         "correct its path, which counts from the package's top folder",
                     )

@@ -9,7 +9,7 @@ import zipfile
 from collections.abc import Callable, Iterable, Mapping
 
 from xls.archives.tree import Tree, unsafe
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.manifest import File
 from xls.model.recipe import Recipe, Replacement, filled
 from xls.model.versions import version_key
@@ -102,4 +102,4 @@ def _replace(tree: Tree, path: str, rule: Replacement) -> None:
             tree.overwrite(path, dict.fromkeys(spots, rule.new.encode()))
     else:
         cause = f"the recipe would change the length of a string in the binary {path}"
-        raise XlsError("bad-recipe", cause, "make `new` as long as `old`")
+        raise XlsError(Code.BAD_RECIPE, cause, "make `new` as long as `old`")

@@ -9,7 +9,7 @@ from xls.archives import paths
 from xls.archives.tree import Tree
 from xls.fs.files import CHUNK
 from xls.model.details import Note
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.manifest import File, Node
 from xls.model.platform import Platform
 from xls.model.versions import version_key
@@ -45,7 +45,7 @@ def inspect_all(tree: Tree, context: Context) -> dict[str, Elf]:
             if may_be_data(tree, file):
                 continue
             raise XlsError(
-                "bad-elf",
+                Code.BAD_ELF,
                 f"{file} is not a valid ELF file: {error}",
                 f"build it again, or keep it as plain data with --leave '{file}'",
             ) from error
@@ -195,7 +195,7 @@ class Binder:
 
 def _missing_interpreter(file: str, elf: Elf) -> XlsError:
     return XlsError(
-        "missing-interpreter",
+        Code.MISSING_INTERPRETER,
         f"{file} needs the interpreter {elf.interpreter}, which is neither the host's "
         "nor in the store",
         "name the package that has its C library with --dep, or build it again",
@@ -226,7 +226,7 @@ def bind_all(
         if len(unresolved) > 5:
             listed.append(f"and {len(unresolved) - 5} more files")
         raise XlsError(
-            "unresolved-library",
+            Code.UNRESOLVED_LIBRARY,
             f"{'; '.join(listed)}: not in the package, its dependencies or the C and C++ runtime",
             "name the package that has it with --dep, copy the host's in with --freeze, "
             f"or leave it to the host with --host-lib {unresolved[0][1][0]} "

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from xls.archives.tree import Tree
 from xls.model.details import Note
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.platform import Platform
 from xls.relocate.bind_prefix import Binder, inspect_all, opened_by
 from xls.relocate.context import Context
@@ -83,7 +83,7 @@ def freeze(tree: Tree, context: Context) -> tuple[tuple[str, ...], tuple[Note, .
                 if may_be_data(tree, file):
                     continue
                 raise XlsError(
-                    "unresolved-library",
+                    Code.UNRESOLVED_LIBRARY,
                     f"{file} needs {name}, which is not on this host either",
                     "put its folder in LD_LIBRARY_PATH, or name the package that has it with --dep",
                 )

@@ -10,7 +10,7 @@ from xls.archives import paths
 from xls.archives.tree import Tree
 from xls.fs.parallel import in_parallel
 from xls.model.details import Need, Note
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.manifest import INTERPRETER_SLOT, Manifest, Node, Site
 from xls.model.names import AUDITOR, MAPPER, RUNTIME_FOLDER
 from xls.model.text import escape_path, is_text
@@ -224,7 +224,7 @@ def _relink(tree: Tree, linkage: Linkage, locate: Locate, rewriter: Rewriter) ->
 
 def _cannot_change(file: str, why: str) -> XlsError:
     return XlsError(
-        "cannot-relocate",
+        Code.CANNOT_RELOCATE,
         f"{file} cannot be changed safely: {why}",
         f"link it with an RPATH relative to $ORIGIN, or keep it as it is with --leave '{file}'",
     )

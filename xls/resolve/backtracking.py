@@ -7,7 +7,7 @@ import resolvelib
 from resolvelib.resolvers import Resolution, ResolutionImpossible, ResolutionTooDeep
 
 from xls.model.candidate import Candidate
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.graphs import ways
 from xls.model.specs import Spec
 from xls.resolve.demands import Unsolvable, usable
@@ -109,6 +109,6 @@ def search(specs: Sequence[Spec], offers: Offers) -> dict[str, Candidate]:
             return missed
         if isinstance(failure, ResolutionTooDeep):
             cause = f"no choice of versions was found in {MAX_ROUNDS:,} steps"
-            raise XlsError("too-complex", cause, "ask for narrower ranges of versions") from None
+            raise XlsError(Code.TOO_COMPLEX, cause, "ask for narrower ranges of versions") from None
         demands = [(cause.requirement, cause.parent) for cause in failure.causes]
         raise Unsolvable(demands, list(provider.explored.values())) from None

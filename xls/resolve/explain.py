@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 
 from xls.model.candidate import Candidate
-from xls.model.errors import XlsError, nearest
+from xls.model.errors import Code, XlsError, nearest
 from xls.model.specs import Spec
 from xls.model.versions import is_prerelease, version_key
 from xls.resolve.demands import Unsolvable
@@ -23,7 +23,7 @@ class UnknownPackage(XlsError):
         remedy = f"did you mean {' or '.join(near)}?" if near else searching
         if re.fullmatch(r"v?\d+(\.\d+)*", spec.name):
             remedy = f"join a version to its tool's name with @, as in NAME@{spec.name}"
-        super().__init__("no-package", f"there is no package called {spec.name}", remedy)
+        super().__init__(Code.NO_PACKAGE, f"there is no package called {spec.name}", remedy)
         self.near = near
 
 
@@ -46,7 +46,7 @@ def explain(failure: Unsolvable, asked: Sequence[Spec], universe: Universe, who:
         lines.append(f"{chain} ({error.cause})" if error else chain)
     names = " and ".join(sorted({spec.key for spec in chains.values()}))
     return XlsError(
-        "conflict",
+        Code.CONFLICT,
         "\n  ".join([f"no version of {names} meets all that is needed of it:", *lines]),
         "widen one of these ranges, or put the tools in separate environments",
     )
@@ -74,7 +74,7 @@ def _nothing_fits(spec: Spec, universe: Universe) -> XlsError | None:
         return None
     if fitting:
         cause = f"{fitting[0]} cannot be installed: {fitting[0].problem}"
-        return XlsError("uninstallable", cause, "remove that cause, or ask for another version")
+        return XlsError(Code.UNINSTALLABLE, cause, "remove that cause, or ask for another version")
     if versions := sorted({one.version for one in offered if not one.problem}, key=version_key):
         return no_version(spec, versions)
     return UnknownPackage(spec, nearest(spec.name, universe.names()))
@@ -96,7 +96,7 @@ def no_version(spec: Spec, versions: Sequence[str]) -> XlsError:
         listed.append("...")
     cause = f"no version of {spec.key} fits {spec.wanted}; there are {', '.join(listed)}"
     neighbours = [f"{spec.key}@{one}" for one in versions[max(0, place - 1) : place + 1]]
-    return XlsError("no-version", cause, f"ask for the nearest, {' or '.join(neighbours)}")
+    return XlsError(Code.NO_VERSION, cause, f"ask for the nearest, {' or '.join(neighbours)}")
 
 
 def with_gaps(error: XlsError, gaps: Sequence[XlsError]) -> XlsError:

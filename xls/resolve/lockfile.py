@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import msgspec
 
 from xls.fs.documents import convert, parse_toml
-from xls.model.errors import XlsError, check_format
+from xls.model.errors import Code, XlsError, check_format
 from xls.model.value import Value
 
 FORMAT = 2
@@ -82,7 +82,7 @@ class Lock(Value, frozen=True):
             origin = str(table.get("origin"))
             if (kind := type_of(origin)) is None:
                 cause = f"{path}: {table.get('name')} has the unknown origin {origin!r}"
-                raise XlsError("bad-file", cause, f"upgrade xls; or {RELOCK}")
+                raise XlsError(Code.BAD_FILE, cause, f"upgrade xls; or {RELOCK}")
             records.append(convert(table, kind, path))
         return cls.of(records, content.empty_platforms)
 
@@ -132,7 +132,7 @@ def _by_content(records: Iterable[Locked]) -> dict[bytes, Locked]:
 
 def damaged(record: Locked, problem: object) -> XlsError:
     cause = f"xls.lock is damaged at {record.name} {record.version}: {problem}"
-    return XlsError("bad-lock", cause, RELOCK)
+    return XlsError(Code.BAD_LOCK, cause, RELOCK)
 
 
 class Difference(Value, frozen=True):

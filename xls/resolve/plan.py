@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterator, Mapping, Sequence
 
 from xls.model.candidate import Candidate
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.specs import Spec
 from xls.model.value import Value
 from xls.resolve.demands import Unsolvable
@@ -12,7 +12,7 @@ from xls.resolve.explain import ASKED, explain
 from xls.resolve.solver import solve
 from xls.resolve.universe import Universe
 
-_NO_SOLUTION = ("conflict", "cycle", "no-version", "no-package", "uninstallable")
+_NO_SOLUTION = (Code.CONFLICT, Code.CYCLE, Code.NO_VERSION, Code.NO_PACKAGE, Code.UNINSTALLABLE)
 """Errors after which another version may still do."""
 
 
@@ -117,7 +117,7 @@ class _Planner:
                 return self._solve_within(specs, {**outer, host: chosen[host]}, suite, suites)
             except Unsolvable:
                 raise XlsError(
-                    "conflict",
+                    Code.CONFLICT,
                     f"{chosen[host]} from {suites[host]} cannot load "
                     f"{module} from {module.runtime}",
                     "ask for versions that one suite has, or use separate environments",
@@ -169,7 +169,7 @@ class _Planner:
                 continue
         listed = ", ".join(f"{one} is from {one.runtime}" for one in (*compilers, *libraries))
         raise XlsError(
-            "conflict",
+            Code.CONFLICT,
             f"compilers and the libraries that they link must come from one Debian suite: {listed}",
             "ask for versions that one suite has, or put the tools in separate environments",
         )
@@ -189,7 +189,7 @@ class _Planner:
                 users = [one.candidate for one in path.values()][list(path).index(id(below)) :]
                 cycle = " needs ".join(map(str, (*users, below)))
                 remedy = "an entry's hash covers its dependencies, so make these one package"
-                error = XlsError("cycle", f"there is a cycle: {cycle}", remedy)
+                error = XlsError(Code.CYCLE, f"there is a cycle: {cycle}", remedy)
                 raise _Unbuildable(last.candidate, error)
             else:
                 path[id(below)] = self._begin(below, last.chosen)

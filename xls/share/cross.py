@@ -11,7 +11,7 @@ from pathlib import Path
 from xls.fs.host import host_program
 from xls.fs.parallel import in_parallel
 from xls.fs.process import run
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.platform import Platform
 from xls.model.specs import Spec
 from xls.sources.base import Context
@@ -63,7 +63,9 @@ def _compile(compiler: list[str], kind: str, target: Platform, folder: Path) -> 
         done = run([*compiler, *commands[name], "-o", folder / name], cwd=listing.parent, env=env)
         if done.status:
             cause = f"{compiler[0]} cannot compile {name}: {done.last_words}"
-            raise XlsError("cannot-compile", cause, "make the bundle on a machine of its platform")
+            raise XlsError(
+                Code.CANNOT_COMPILE, cause, "make the bundle on a machine of its platform"
+            )
         return name, folder / name
 
     return dict(in_parallel(compile_one, list(commands)))

@@ -7,7 +7,7 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from xls.archives.tree import link_or_copy
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.manifest import META, File, Link, Manifest
 from xls.model.vouchers import NOBODY
 from xls.sources.registry import pin_of
@@ -33,7 +33,7 @@ def portable_closure(store: Store, roots: Sequence[Entry], platform: str) -> lis
     for entry in ordered.values():
         if entry.manifest.details.fixed:
             raise XlsError(
-                "not-portable",
+                Code.NOT_PORTABLE,
                 f"{entry} is linked against the system store by its fixed path",
                 "install it in a home with XLS_SYSTEM_ROOT set to an empty folder, and share that",
             )
@@ -45,7 +45,7 @@ def _require_platform(entry: Entry, dep: Entry, own: str, host: str) -> None:
     other = dep.manifest.details.platform_nearest(own, host=host)
     if own != other:
         cause = f"{entry} is for {own}, but needs {dep}, which is for {other}"
-        raise XlsError("platform", cause, f"build it on {own}, or without that dependency")
+        raise XlsError(Code.PLATFORM, cause, f"build it on {own}, or without that dependency")
 
 
 def public_manifest(entry: Entry) -> Manifest:

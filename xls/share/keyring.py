@@ -7,7 +7,7 @@ import nacl.signing
 
 from xls.fs.files import children, write_atomically
 from xls.fs.locks import locked
-from xls.model.errors import XlsError, check_format, suggest
+from xls.model.errors import Code, XlsError, check_format, suggest
 from xls.model.names import label
 from xls.model.report import Reporter
 from xls.sources.repository.keys import Signer, decode, encode
@@ -28,7 +28,9 @@ class Keyring:
         self._folder.mkdir(mode=0o700, exist_ok=True)
         with locked(self._folder / ".lock", Reporter(), purpose="the keys"):
             if path.exists():
-                raise XlsError("key-exists", f"there is a key called {name}", "choose another name")
+                raise XlsError(
+                    Code.KEY_EXISTS, f"there is a key called {name}", "choose another name"
+                )
             secret = encode(bytes(nacl.signing.SigningKey.generate()))
             write_atomically(path, f"{_SECRET} {FORMAT} {secret}\n".encode(), mode=0o600)
         return self.signer(name)
@@ -37,11 +39,11 @@ class Keyring:
         if name not in self.names():
             remedy = suggest(name, self.names(), "make one with `xls key generate NAME`")
             shown = repr(name) if len(name) < 30 else "that"
-            raise XlsError("no-key", f"there is no key called {shown}", remedy)
+            raise XlsError(Code.NO_KEY, f"there is no key called {shown}", remedy)
         path = self._folder / f"{name}.key"
         try:
             _, version, *secret = path.read_text().split()
             check_format(path, int(version), FORMAT)
             return Signer(name, nacl.signing.SigningKey(decode("".join(secret))))
         except (ValueError, binascii.Error):
-            raise XlsError("bad-key", f"{path} is damaged", "restore it from a copy") from None
+            raise XlsError(Code.BAD_KEY, f"{path} is damaged", "restore it from a copy") from None

@@ -14,7 +14,7 @@ from xls.build import traits
 from xls.fs.documents import encode_record
 from xls.fs.files import remove_tree
 from xls.fs.process import run
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.manifest import META, File
 from xls.model.value import Value
 from xls.share.exporting import Exporter, packed_manifest
@@ -104,7 +104,7 @@ def squash(folder: Path, image: Path, mksquashfs: str, *, level: int) -> None:
     done = run([mksquashfs, folder, image, *options], env={})
     if done.status:
         remedy = "it needs free space, and squashfs-tools 4.4 or newer with zstd"
-        raise XlsError("cannot-pack", f"mksquashfs failed: {done.last_words}", remedy)
+        raise XlsError(Code.CANNOT_PACK, f"mksquashfs failed: {done.last_words}", remedy)
 
 
 def _lay_out(

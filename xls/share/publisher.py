@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 
 from xls.fs.documents import encode_record
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.report import Reporter
 from xls.model.versions import version_key
 from xls.net import clock
@@ -29,7 +29,7 @@ def _parse(data: bytes | None, name: str) -> tuple[Index, set[str]]:
     keys = {signature.key for signature in envelope.signatures}
     if not envelope.is_trusted(keys):
         cause = f"the repository's {where} does not match its own signature"
-        raise XlsError("signature", cause, "find out who changed it, and restore or delete it")
+        raise XlsError(Code.SIGNATURE, cause, "find out who changed it, and restore or delete it")
     return envelope.index(name, where), keys
 
 
@@ -101,7 +101,7 @@ def _rows(data: bytes | None) -> list[tuple[Listed, msgspec.Raw]]:
     listing = layout.parse_listing(data)
     if listing is None:
         cause = f"the repository's {layout.RLINE_INDEX} is damaged"
-        raise XlsError("damaged", cause, "delete it, and publish again")
+        raise XlsError(Code.DAMAGED, cause, "delete it, and publish again")
     texts = msgspec.json.decode(data or b"[]", type=list[msgspec.Raw])
     return list(zip(listing, texts, strict=True))
 
@@ -128,7 +128,7 @@ def rivals(releases: Sequence[Release], entry_id: str, platform: str) -> list[Re
 def clash(entry_id: str) -> XlsError:
     name = entry_id.rpartition("-")[0].replace("/", "@")
     cause = f"the repository has another build of {name}"
-    return XlsError("exists", cause, "give this one a new version, or pass --replace")
+    return XlsError(Code.EXISTS, cause, "give this one a new version, or pass --replace")
 
 
 def adding(new: Release, signers: Sequence[Signer], *, asked: bool, replace: bool) -> Edit:

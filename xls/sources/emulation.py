@@ -7,7 +7,7 @@ from pathlib import Path
 
 from xls.build.sandbox import Sandbox
 from xls.fs.process import run
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.platform import Platform
 
 _EXITING = {
@@ -24,7 +24,7 @@ def require_emulator(what: str, target: Platform, host: Platform, bwrap: str) ->
     """Leaving the step out instead would give another entry than the target's own machine gets."""
     if target != host and not _runs_in_sandbox(target, bwrap):
         raise XlsError(
-            "needs-emulator",
+            Code.NEEDS_EMULATOR,
             f"{what} must run programs for {target.name}, and this is {host.name}",
             f"run the command on {target.name}, or register a static qemu-{target.machine} with "
             "binfmt_misc and its flag F, as Debian's package qemu-user-static does",
@@ -35,7 +35,7 @@ def require_native(what: str, target: Platform, host: Platform) -> None:
     """A build's sandbox has this machine's mapper, which the target's tools cannot load."""
     if target != host:
         raise XlsError(
-            "platform",
+            Code.PLATFORM,
             f"{what} must run on {target.name}, and this is {host.name}",
             "do that there, and publish the result to a repository that both machines have added",
         )

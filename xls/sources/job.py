@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from xls.model.candidate import Candidate
 from xls.model.details import Details
+from xls.model.errors import Code
 from xls.model.keys import canonical_key
 from xls.model.platform import Platform
 from xls.model.value import Value
@@ -14,7 +15,7 @@ from xls.model.vouchers import Voucher
 from xls.store.entry import Entry
 from xls.store.transaction import Transaction
 
-UNAVAILABLE = ("offline", "network", "dropped")
+UNAVAILABLE = (Code.OFFLINE, Code.NETWORK, Code.DROPPED)
 """The codes of errors which say that a download cannot be had."""
 
 

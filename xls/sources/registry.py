@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from xls import catalog
 from xls.model.candidate import Candidate
-from xls.model.errors import XlsError, suggest
+from xls.model.errors import Code, XlsError, suggest
 from xls.model.manifest import Manifest
 from xls.model.pins import Origin, Pin, ReadyMade
 from xls.model.platform import Platform
@@ -155,7 +155,7 @@ class Sources:
         if package.scheme not in by_scheme:
             remedy = suggest(package.scheme, by_scheme, f"use one of {', '.join(by_scheme)}")
             raise XlsError(
-                "bad-name", f"{package.key}: no source is called {package.scheme}", remedy
+                Code.BAD_NAME, f"{package.key}: no source is called {package.scheme}", remedy
             )
         return [by_scheme[package.scheme]]
 

@@ -7,7 +7,7 @@ from xls.fs.documents import decode_record, encode_record
 from xls.fs.files import write_atomically
 from xls.fs.locks import locked
 from xls.fs.ownership import private_mode
-from xls.model.errors import XlsError, suggest
+from xls.model.errors import Code, XlsError, suggest
 from xls.model.report import Reporter
 from xls.model.value import Value
 
@@ -46,7 +46,7 @@ class Remotes:
             if remote.name == name:
                 return remote
         remedy = suggest(name, (one.name for one in self.all()), "`xls repo list` shows them")
-        raise XlsError("no-repository", f"there is no repository called {name}", remedy)
+        raise XlsError(Code.NO_REPOSITORY, f"there is no repository called {name}", remedy)
 
     def _change(self, edit: Callable[[dict[str, Remote]], object]) -> None:
         with locked(self._path.with_suffix(".lock"), Reporter(), purpose="the repositories"):

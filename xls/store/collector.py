@@ -11,7 +11,7 @@ from pathlib import Path
 
 from xls.archives.folder import walk
 from xls.fs.files import children, discard, read_link, remove_tree, unique_name
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.graphs import reachable
 from xls.model.names import ENTRY_ID, split_id
 from xls.store.entry import MANIFEST
@@ -51,7 +51,7 @@ class Collector:
         self.live = reachable(roots, edges)
         if unreadable := own.intersection(self.live) - edges.keys():
             cause = f"what {min(unreadable)} needs is not known, as its manifest is damaged"
-            raise XlsError("damaged", cause, "run `xls verify --repair`, or remove that tool")
+            raise XlsError(Code.DAMAGED, cause, "run `xls verify --repair`, or remove that tool")
         graph = {entry_id: edges.get(entry_id, ()) for entry_id in sorted(own - self.live)}
         # Users go before what they use, so that a kill leaves every closure whole.
         order = graphlib.TopologicalSorter(graph).static_order()

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from xls.archives import paths
 from xls.fs.documents import decode_record, encode_record
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.manifest import FORMAT, META, File, Manifest, Node, Site, decode_listing
 from xls.model.names import split_id
 from xls.model.text import unescape_path
@@ -39,7 +39,7 @@ class Entry:
         try:
             return (self.path / name).read_bytes()
         except FileNotFoundError as error:
-            raise XlsError("damaged", f"{self.path / name} is missing", REPAIR) from error
+            raise XlsError(Code.DAMAGED, f"{self.path / name} is missing", REPAIR) from error
 
     @cached_property
     def manifest(self) -> Manifest:
@@ -55,7 +55,7 @@ class Entry:
         try:
             return decode_listing(self.listing, self.manifest.sites)
         except ValueError as error:
-            raise XlsError("damaged", f"{self.path / LISTING} is damaged", REPAIR) from error
+            raise XlsError(Code.DAMAGED, f"{self.path / LISTING} is damaged", REPAIR) from error
 
     def resolve(self, path: str) -> str | None:
         return paths.resolve(self.nodes.get, path)
@@ -140,5 +140,5 @@ def write_records(
 def _joined(fields: list[object]) -> bytes:
     joined = os.fsencode("".join(f"{field}\0" for field in fields))
     if joined.count(0) != len(fields):  # The mender would take what follows for another file.
-        raise XlsError("bad-package", "a site of the package holds a NUL byte", "build it again")
+        raise XlsError(Code.BAD_PACKAGE, "a site of the package holds a NUL byte", "build it again")
     return joined

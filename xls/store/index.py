@@ -10,7 +10,7 @@ import lmdb
 import msgspec
 
 from xls.fs.locks import locked
-from xls.model.errors import XlsError, check_format
+from xls.model.errors import Code, XlsError, check_format
 from xls.model.manifest import Manifest
 from xls.model.report import Reporter
 from xls.model.value import Value
@@ -152,7 +152,7 @@ class Index:
         except lmdb.Error as error:
             (self._folder / _FILES[0]).unlink(missing_ok=True)
             raise XlsError(
-                "index", f"cannot write the index: {error}", "free some disk space and try again"
+                Code.INDEX, f"cannot write the index: {error}", "free some disk space and try again"
             ) from error
 
 

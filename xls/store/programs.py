@@ -5,7 +5,7 @@ from pathlib import Path
 
 from xls.fs.calling import call
 from xls.fs.files import write_atomically
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.names import AUDITOR, MAPPER, RUNTIME_FOLDER
 
 MENDER = "xls-mend"
@@ -16,7 +16,9 @@ def shipped(name: str) -> Path:
     path = _SHIPPED / name
     if not path.is_file():
         raise XlsError(
-            "not-built", f"this copy of xls lacks {name}", "install xls with pip, which builds it"
+            Code.NOT_BUILT,
+            f"this copy of xls lacks {name}",
+            "install xls with pip, which builds it",
         )
     return path
 

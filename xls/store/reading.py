@@ -11,7 +11,7 @@ import blake3
 
 from xls.fs.files import remove_tree, unique_name
 from xls.model.details import Details
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.store.entry import Entry
 from xls.store.setup import prepare
 from xls.store.store import Store
@@ -27,7 +27,7 @@ def folder_outside(store: Store) -> Path:
     is_private = stat.S_ISDIR(status.st_mode) and not status.st_mode & 0o077
     if status.st_uid != os.geteuid() or not is_private:
         cause = f"{folder} is not a folder that only you can use"
-        raise XlsError("not-ours", cause, "remove it, or set TMPDIR to another folder")
+        raise XlsError(Code.NOT_OURS, cause, "remove it, or set TMPDIR to another folder")
     return folder
 
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from xls.archives.tree import Tree, reader
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.manifest import File, Link
 from xls.store.entry import Entry
 from xls.store.objects import Objects
@@ -16,7 +16,7 @@ from xls.store.verify import Verifier
 def reassemble(transaction: Transaction, entry: Entry, donors: Mapping[str, str]) -> Entry:
     """A file comes from the entry, the objects, or `donors`, which maps digests to paths."""
     if any(Verifier(transaction.store).record_faults(entry, derived=False)):
-        raise XlsError("damaged", "its manifest is damaged", "")
+        raise XlsError(Code.DAMAGED, "its manifest is damaged", "")
     tree = transaction.tree()
     objects = Objects(transaction.store.home / "objects")
     for path, node in entry.nodes.items():
@@ -25,7 +25,7 @@ def reassemble(transaction: Transaction, entry: Entry, donors: Mapping[str, str]
         elif isinstance(node, File):
             copies = [objects.path_of(node), donors.get(node.digest, "")]
             if not _restore_file(tree, entry, path, node, copies):
-                raise XlsError("damaged", f"no sound copy of {path} is left", "")
+                raise XlsError(Code.DAMAGED, f"no sound copy of {path} is left", "")
         else:
             tree.add_folder(path)
     return transaction.commit([Draft(tree, entry.manifest, entry.listing)])[0]

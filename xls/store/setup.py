@@ -4,7 +4,7 @@ import os
 
 from xls.fs.ownership import is_shared, open_to_group, require_own
 from xls.fs.places import is_settled
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.names import LAUNCHER
 from xls.store import programs
 from xls.store.registration import open_register
@@ -25,7 +25,7 @@ def require_disks(store: Store) -> None:
         link = store.home / name
         if link.is_symlink() and not os.path.exists(link):
             cause = f"{link} is a link to {link.readlink()}, which is not there"
-            raise XlsError("bad-home", cause, "mount its disk, or make that folder")
+            raise XlsError(Code.BAD_HOME, cause, "mount its disk, or make that folder")
 
 
 def prepare(store: Store) -> None:
@@ -42,10 +42,10 @@ def prepare(store: Store) -> None:
         problem = error.strerror or str(error)
     if problem and store.fixed:
         cause = f"cannot write to the system store {store.home}: {problem}"
-        raise XlsError("permission", cause, "run it as root, or leave out --system")
+        raise XlsError(Code.PERMISSION, cause, "run it as root, or leave out --system")
     if problem:
         raise XlsError(
-            "read-only-home",
+            Code.READ_ONLY_HOME,
             f"cannot write to the home {store.home}: {problem}",
             "make it writable, or set XLINGS_HOME to another folder",
         )

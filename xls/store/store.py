@@ -10,7 +10,7 @@ from xls.fs.files import children, link_atomically, read_link
 from xls.fs.host import mount_point
 from xls.fs.locks import locked
 from xls.fs.ownership import other_owner
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.manifest import META
 from xls.model.names import ENTRY_ID, short, split_id
 from xls.model.platform import Platform
@@ -58,7 +58,7 @@ class Store:
     def get(self, entry_id: str) -> Entry:
         entry = self.find(entry_id)
         if entry is None:
-            raise XlsError("missing-entry", f"{short(entry_id)} has gone from the store", REPAIR)
+            raise XlsError(Code.MISSING_ENTRY, f"{short(entry_id)} has gone from the store", REPAIR)
         return entry
 
     def named(self, name: str) -> list[Entry]:
@@ -101,7 +101,7 @@ class Store:
             except FileNotFoundError:  # Collected meanwhile.
                 continue
             except XlsError as error:
-                if error.code != "damaged":  # `xls verify` reports those.
+                if error.code != Code.DAMAGED:  # `xls verify` reports those.
                     raise
 
     def lost_below(self, entry: Entry) -> list[str]:
@@ -116,7 +116,7 @@ class Store:
         for entry in queue:
             if gone := self.lost_below(entry):
                 cause = f"{entry} needs {short(gone[0])}, which has gone from the system store"
-                raise XlsError("missing-entry", cause, REPAIR)
+                raise XlsError(Code.MISSING_ENTRY, cause, REPAIR)
             for dep in entry.manifest.deps:
                 if dep not in found:
                     found[dep] = self.get(dep)

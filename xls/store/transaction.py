@@ -24,7 +24,7 @@ from xls.fs.files import (
 from xls.fs.locks import locked, try_lock
 from xls.fs.ownership import is_shared, private_mode, sealed_mode, set_mode
 from xls.model.details import Details
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.manifest import (
     FOLDER,
     META,
@@ -75,7 +75,7 @@ def draft(
 ) -> Draft:
     if META in tree.nodes:
         raise XlsError(
-            "reserved-name",
+            Code.RESERVED_NAME,
             f"{name} has a top-level {META}, where xls keeps an entry's manifest",
             f"remove or rename {META} in a copy of the package",
         )
@@ -172,7 +172,7 @@ class Transaction:
             new = [one for one in drafts if one.manifest.id not in sound]
             if new and store.root.exists() and not os.access(store.root, os.W_OK):
                 remedy = "make it writable; mount a system image with --overlay"
-                raise XlsError("read-only-home", f"{store.root} is read-only", remedy)
+                raise XlsError(Code.READ_ONLY_HOME, f"{store.root} is read-only", remedy)
             self._reach_below([one.manifest for one in drafts])
             new = [self._succeeding(one) for one in new]
             for one in new:

@@ -8,7 +8,7 @@ import blake3
 
 from xls.archives.tree import digest_file
 from xls.fs.forks import in_forks
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.manifest import META, File, Link, Node, hash_input
 from xls.model.text import escape_path
 from xls.model.value import Value
@@ -73,7 +73,7 @@ class Verifier:
                 yield MANIFEST, "changed"
                 return
         except XlsError as error:
-            if error.code != "damaged":
+            if error.code != Code.DAMAGED:
                 raise
             absent = [name for name in (MANIFEST, LISTING) if not (entry.path / name).exists()]
             yield (absent[0], "missing") if absent else (MANIFEST, "changed")
@@ -141,4 +141,4 @@ class Verifier:
 
 def require_sound(store: Store, entries: Sequence[Entry]) -> None:
     for fault in Verifier(store).faults(entries)[:1]:
-        raise XlsError("damaged", f"{fault.entry}/{fault.path} is {fault.problem}", REPAIR)
+        raise XlsError(Code.DAMAGED, f"{fault.entry}/{fault.path} is {fault.problem}", REPAIR)

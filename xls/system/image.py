@@ -11,7 +11,7 @@ from xls.archives.tree import digest_file
 from xls.envs.generation import Contents
 from xls.fs.documents import decode_record
 from xls.fs.files import CHUNK
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.platform import Platform
 from xls.model.value import Value
 from xls.share import packing
@@ -74,7 +74,7 @@ def verify(
     file: Path, keys: Collection[str], *, root: Path, shown_as: Path, target: Platform
 ) -> Seal:
     def refusal(problem: str, remedy: str = "get the image again") -> XlsError:
-        return XlsError("bad-image", f"{shown_as} is refused: {problem}", remedy)
+        return XlsError(Code.BAD_IMAGE, f"{shown_as} is refused: {problem}", remedy)
 
     with file.open("rb") as stream:
         size = stream.seek(0, os.SEEK_END)

@@ -11,7 +11,7 @@ from pathlib import Path
 from xls.archives.compression import zstd
 from xls.fs.files import children, link_atomically, remove_tree, unique_name
 from xls.fs.process import run
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.manifest import File
 from xls.store.entry import Entry
 
@@ -60,7 +60,7 @@ def plan(
                 continue
             if name_of(path) and (built_for := _release(entry.path / path)) != release:
                 raise XlsError(
-                    "wrong-kernel",
+                    Code.WRONG_KERNEL,
                     f"{posixpath.basename(path)} of {entry} is for {built_for}, not {release}",
                     f"install the package for this kernel, or {otherwise}",
                 )
@@ -80,7 +80,7 @@ def write_tree(files: Mapping[str, Path], release: str, tree: Path, depmod: str)
     done = run([depmod, "--basedir", tree, release])
     if done.status:
         remove_tree(tree)
-        raise XlsError("depmod", f"depmod failed: {done.last_words}", "check the modules")
+        raise XlsError(Code.DEPMOD, f"depmod failed: {done.last_words}", "check the modules")
 
 
 def apply(files: Mapping[str, Path], release: str, boot: Path, depmod: Callable[[], str]) -> None:

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from xls.fs.process import run
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.store.store import Store
 
 _SOURCE = "xls-image"
@@ -14,7 +14,7 @@ def _run(*words: str | Path, cwd: Path | None = None) -> None:
     done = run(words, cwd=cwd)
     if done.status:
         remedy = "it takes root, and a kernel with loop devices, SquashFS with zstd, and overlayfs"
-        raise XlsError("mount", f"{words[0]} failed: {done.last_words}", remedy)
+        raise XlsError(Code.MOUNT, f"{words[0]} failed: {done.last_words}", remedy)
 
 
 class Mounts:

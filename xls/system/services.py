@@ -10,7 +10,7 @@ import msgspec
 from xls.envs.table import TableWriter
 from xls.fs.files import children, write_atomically
 from xls.model import placeholders
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.manifest import File, Service
 from xls.store.entry import Entry
 from xls.store.store import Store
@@ -37,7 +37,7 @@ def invocation(
         letter = field[0]
         if letter == "k":
             cause = f"{service.command} of {entry} runs only through a shim"
-            raise XlsError("bad-service", cause, "have the service run a script that calls it")
+            raise XlsError(Code.BAD_SERVICE, cause, "have the service run a script that calls it")
         if letter not in "xasdpf":
             continue
         text = placeholders.substitute(field[1:], lambda name: placeholders.quote(places[name]))
@@ -102,7 +102,7 @@ def _dinit(
 ) -> dict[str, str]:
     if any(re.search("[\n\r]", text) for text in (*words, *env.values())):
         cause = f"the service {name} has a line break in a value, which dinit cannot express"
-        raise XlsError("bad-service", cause, "put that value in a file")
+        raise XlsError(Code.BAD_SERVICE, cause, "put that value in a file")
     files = {}
     lines = [
         "type = process",
@@ -168,7 +168,7 @@ def plan(store: Store, entries: Sequence[Entry], init: str, folder: Path) -> dic
         for name, text in _files(store, entry, init, known):
             if name in files or (os.path.lexists(folder / name) and not _is_ours(folder / name)):
                 cause = f"{entry} would write {folder / name}, which is another's"
-                raise XlsError("service-clash", cause, "rename one of the services")
+                raise XlsError(Code.SERVICE_CLASH, cause, "rename one of the services")
             files[name] = MARK + text
     return files
 

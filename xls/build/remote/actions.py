@@ -7,12 +7,12 @@ from typing import Any, Self
 from google.protobuf.message import DecodeError
 
 from xls.build.remote.blobs import Blob, Sealed
-from xls.build.remote.connection import Code, Connection, Refusal, check, refusal_of
+from xls.build.remote.connection import Connection, Refusal, StatusCode, check, refusal_of
 from xls.build.remote.protocol import OperationsStub, api, grpc, operations, services
 from xls.build.remote.server import Server
 from xls.build.remote.storage import Storage
 from xls.fs.process import ended_by
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.value import Value
 
 _CANCEL_TIMEOUT = 1.5
@@ -54,7 +54,7 @@ def cached_result(connection: Connection, action: Action) -> api.ActionResult | 
         try:
             result: api.ActionResult = cache.GetActionResult(request, **connection.options())
         except grpc.RpcError as error:
-            if error.code() in (Code.NOT_FOUND, Code.UNIMPLEMENTED):
+            if error.code() in (StatusCode.NOT_FOUND, StatusCode.UNIMPLEMENTED):
                 return None
             raise
         return None if result.exit_code else result
@@ -95,10 +95,10 @@ class Execution:
             check(response.status)
         except (grpc.RpcError, Refusal) as error:
             code = refusal_of(error).code
-            if code == Code.NOT_FOUND and self._operation:
+            if code == StatusCode.NOT_FOUND and self._operation:
                 self._operation = ""
-                raise Refusal(Code.ABORTED, "it has forgotten the build") from error
-            if code == Code.FAILED_PRECONDITION and not self._sent_again:
+                raise Refusal(StatusCode.ABORTED, "it has forgotten the build") from error
+            if code == StatusCode.FAILED_PRECONDITION and not self._sent_again:
                 self._sent_again = True  # The server may have dropped an input meanwhile.
                 self._storage.upload(self._action.blobs, self._label, recheck=True)
                 return self._attempt()
@@ -106,10 +106,10 @@ class Execution:
         return response.result
 
     def _check_time(self, response: api.ExecuteResponse) -> None:
-        if response.status.code == Code.DEADLINE_EXCEEDED.value[0]:
+        if response.status.code == StatusCode.DEADLINE_EXCEEDED.value[0]:
             cause = f"{self._label} took longer than {self._connection.server} allows"
             remedy = "have its administrator raise the limit, or build here with `--remote off`"
-            raise XlsError("remote-refused", cause, remedy)
+            raise XlsError(Code.REMOTE_REFUSED, cause, remedy)
 
     def _open(self) -> Iterator[operations.Operation]:
         server = self._connection.server
@@ -138,7 +138,7 @@ class Execution:
             self._resumed += resuming
             self._connection.check_stopped()
             self._show(update)
-        raise Refusal(Code.UNAVAILABLE, "it hung up before the build had ended")
+        raise Refusal(StatusCode.UNAVAILABLE, "it hung up before the build had ended")
 
     def _show(self, update: operations.Operation) -> None:
         stage = api.ExecuteOperationMetadata.FromString(update.metadata.value).stage

@@ -10,16 +10,21 @@ from typing import Any, TypeVar
 from xls.build.remote.protocol import api, grpc, services
 from xls.build.remote.server import Server
 from xls.fs.documents import read_bytes
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.report import Reporter
 from xls.net.connections import HOST_BUNDLES
 
 Result = TypeVar("Result")
-Code = grpc.StatusCode
-_CODES = {code.value[0]: code for code in Code}
+StatusCode = grpc.StatusCode
+_CODES = {code.value[0]: code for code in StatusCode}
 _TRANSIENT = (
-    *(Code.UNAVAILABLE, Code.DEADLINE_EXCEEDED, Code.ABORTED, Code.CANCELLED),
-    *(Code.INTERNAL, Code.UNKNOWN, Code.RESOURCE_EXHAUSTED),
+    *(
+        StatusCode.UNAVAILABLE,
+        StatusCode.DEADLINE_EXCEEDED,
+        StatusCode.ABORTED,
+        StatusCode.CANCELLED,
+    ),
+    *(StatusCode.INTERNAL, StatusCode.UNKNOWN, StatusCode.RESOURCE_EXHAUSTED),
 )
 _PAUSES = (0.1, 0.5, 1, 2, 4, 8, 15, 30)
 """The seconds before each new attempt."""
@@ -50,7 +55,7 @@ class Refusal(Exception):
 def check(status: Any) -> None:
     """Raise a `google.rpc.Status` unless it is OK."""
     if status.code:
-        raise Refusal(_CODES.get(status.code, Code.UNKNOWN), status.message)
+        raise Refusal(_CODES.get(status.code, StatusCode.UNKNOWN), status.message)
 
 
 def refusal_of(error: grpc.RpcError | Refusal) -> Refusal:
@@ -84,10 +89,10 @@ class Connection:
         execution = self.capabilities.execution_capabilities
         if not execution.exec_enabled:
             cause = f"{self.server} is only a cache, and runs no builds"
-            raise XlsError("remote-refused", cause, "name a server that has workers")
+            raise XlsError(Code.REMOTE_REFUSED, cause, "name a server that has workers")
         if execution.digest_function not in (api.DigestFunction.SHA256, api.DigestFunction.UNKNOWN):
             cause = f"{self.server} does not name files by SHA-256"
-            raise XlsError("remote-refused", cause, "name a server or an instance that does")
+            raise XlsError(Code.REMOTE_REFUSED, cause, "name a server or an instance that does")
 
     def options(self, size: int = 0) -> dict[str, Any]:
         """The keywords of a call that carries so many bytes."""
@@ -132,24 +137,24 @@ class Connection:
 
     def _error(self, refusal: Refusal) -> XlsError:
         server, said = self.server, self._said(refusal)
-        if refusal.code in (Code.UNAUTHENTICATED, Code.PERMISSION_DENIED):
+        if refusal.code in (StatusCode.UNAUTHENTICATED, StatusCode.PERMISSION_DENIED):
             cause = f"{server} does not let you in: {said}"
-            return XlsError("remote-denied", cause, "check the setting build.headers")
-        if refusal.code == Code.UNAVAILABLE:
+            return XlsError(Code.REMOTE_DENIED, cause, "check the setting build.headers")
+        if refusal.code == StatusCode.UNAVAILABLE:
             tls = (
                 "its certificate (see build.ca-file)" if server.tls else "whether it needs grpcs://"
             )
             remedy = f"check the address and {tls}, or build here with `--remote off`"
-            return XlsError("remote-unreachable", f"cannot reach {server}: {said}", remedy)
+            return XlsError(Code.REMOTE_UNREACHABLE, f"cannot reach {server}: {said}", remedy)
         return XlsError(
-            "remote-refused",
+            Code.REMOTE_REFUSED,
             f"{server} answered {refusal.code.name}: {said}",
             "check the settings build.instance and build.platform, and the server's own log",
         )
 
     def malformed(self, what: str) -> XlsError:
         return XlsError(
-            "remote-corrupt",
+            Code.REMOTE_CORRUPT,
             f"{self.server} sent {what}",
             "nothing was stored; tell its administrator, or build again with --force",
         )
@@ -165,5 +170,5 @@ def _authorities(ca_file: str) -> bytes | None:
         ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(ca_file)
     except OSError as error:
         cause = f"build.ca-file is {ca_file}, from which no certificate can be read"
-        raise XlsError("bad-setting", cause, "name a file of PEM certificates") from error
+        raise XlsError(Code.BAD_SETTING, cause, "name a file of PEM certificates") from error
     return read_bytes(Path(ca_file))

@@ -11,7 +11,7 @@ from pathlib import Path
 from xls.build.remote.blobs import Blob, InputFile, InputFolder, Sealed
 from xls.build.root import LONG_HOME, SHORT_HOME
 from xls.fs.files import unique_name
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.manifest import META, File, Link
 from xls.model.text import is_text
 from xls.store import programs
@@ -40,7 +40,7 @@ class EntryFolders:
         for path, node in entry.nodes.items():
             if not is_text(path) or (isinstance(node, Link) and not is_text(node.target)):
                 cause = f"{entry} has a name that is not UTF-8, which no server takes: {path!r}"
-                raise XlsError("remote-refused", cause, "build here with `--remote off`")
+                raise XlsError(Code.REMOTE_REFUSED, cause, "build here with `--remote off`")
             if isinstance(node, File):
                 folder.add(path, InputFile(blobs[path], node.executable))
             elif isinstance(node, Link):
@@ -80,7 +80,7 @@ class EntryFolders:
         try:
             programs.mender("fill", LONG_HOME, copies)
         except XlsError as error:
-            if error.code != "home-too-long":
+            if error.code != Code.HOME_TOO_LONG:
                 raise
             programs.mender("fill", SHORT_HOME, copies)
         return copies

@@ -25,7 +25,7 @@ from xls.build.remote.storage import Gone, Storage
 from xls.build.root import WRITABLE, BuildRoot
 from xls.fs.files import CHUNK, children, remove_tree, unique_name
 from xls.fs.process import Finished, ended_by
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.manifest import FOLDER
 from xls.model.names import RUNTIME_FOLDER
 from xls.model.platform import Platform
@@ -230,13 +230,13 @@ class _RemotePhases(Phases):
         said = Finished(status, b"", errors.replace(worker.NO_SANDBOX, "").strip()).last_words
         if worker.NO_SANDBOX in errors:
             return XlsError(
-                "no-sandbox",
+                Code.NO_SANDBOX,
                 f"a worker of {server} does not allow the sandbox of a build ({said})",
                 "its actions must be free to make user namespaces and to mount /proc in them; "
                 "ask its administrator, or choose other workers with the setting build.platform",
             )
         return XlsError(
-            "remote-refused",
+            Code.REMOTE_REFUSED,
             f"a worker of {server} could not run the build ({said})",
             f"it must be {self._platform.name}, with room to write in an action's folder; the "
             "setting build.platform chooses workers",
@@ -248,7 +248,7 @@ class _RemotePhases(Phases):
         try:
             extract(archive, tree)
         except XlsError as error:
-            if error.code in ("special-file", "too-large"):  # The build itself is to blame.
+            if error.code in (Code.SPECIAL_FILE, Code.TOO_LARGE):  # The build itself is to blame.
                 raise
             cause = error.cause.replace(str(archive), "it")
             raise self._connection.malformed(f"a result that is refused: {cause}") from error

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Self
 
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.value import Value
 
 _ADDRESS = re.compile(r"(grpcs?)://([A-Za-z0-9_][A-Za-z0-9_.-]*|\[[0-9A-Fa-f:.]+\]):([0-9]{1,5})/?")
@@ -33,11 +33,11 @@ class Server(Value, frozen=True):
     ) -> Self:
         if "@" in address:
             cause = "the address of the build server holds a login"
-            raise XlsError("bad-remote", cause, "put credentials in the setting build.headers")
+            raise XlsError(Code.BAD_REMOTE, cause, "put credentials in the setting build.headers")
         match = _ADDRESS.fullmatch(address)
         if not match or not 0 < int(match[3]) < 65536:
             raise XlsError(
-                "bad-remote",
+                Code.BAD_REMOTE,
                 f"{address!r} is not the address of a build server",
                 "write grpc://HOST:PORT, or grpcs://HOST:PORT for TLS; the name of an instance "
                 "goes in the setting build.instance",
@@ -65,5 +65,5 @@ def _header(text: str, number: int) -> tuple[str, str]:
     if not match or match[1].lower().endswith("-bin"):
         # The text is not shown, since it may be a secret.
         cause = f"item {number} of the setting build.headers is not a header"
-        raise XlsError("bad-setting", cause, "write NAME=VALUE, in printable ASCII")
+        raise XlsError(Code.BAD_SETTING, cause, "write NAME=VALUE, in printable ASCII")
     return match[1].lower(), match[2].strip()

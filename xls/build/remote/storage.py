@@ -11,7 +11,7 @@ from pathlib import Path
 
 from xls.archives.limits import MAX_BYTES
 from xls.build.remote.blobs import Blob
-from xls.build.remote.connection import Code, Connection, Refusal, check
+from xls.build.remote.connection import Connection, Refusal, StatusCode, check
 from xls.build.remote.protocol import ByteStreamStub, api, grpc, services, streams
 from xls.fs.parallel import in_parallel
 from xls.model.report import Advance, counted
@@ -109,7 +109,7 @@ class Storage:
             options = self._connection.options(blob.size)
             answer = self._streams.Write(_pieces(blob, name), **options)
             if answer.committed_size != blob.size:
-                raise Refusal(Code.ABORTED, "it kept only a part of a file")
+                raise Refusal(StatusCode.ABORTED, "it kept only a part of a file")
 
         self._connection.retrying(attempt)
 
@@ -134,7 +134,7 @@ class Storage:
                     hasher.update(piece.data)
                     file.write(piece.data)
             except grpc.RpcError as error:
-                if error.code() == Code.NOT_FOUND:
+                if error.code() == StatusCode.NOT_FOUND:
                     raise Gone from error
                 if file.tell() < size:
                     raise

@@ -20,7 +20,7 @@ from xls.archives.folder import special_file, walk
 from xls.build.remote.blobs import Blob, InputFile, InputFolder, Sealed
 from xls.build.remote.entries import EntryFolders
 from xls.build.sandbox import Sandbox
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.names import AUDITOR, MAPPER
 from xls.model.platform import Platform
 from xls.model.text import is_text
@@ -77,7 +77,7 @@ def _find(entry: Entry, name: str) -> str:
         if fits and (entry.path / path).is_file():
             return path
     cause = f"{entry} has no {name}, which a worker needs"
-    raise XlsError("damaged", cause, "run `xls verify --repair`")
+    raise XlsError(Code.DAMAGED, cause, "run `xls verify --repair`")
 
 
 class Snapshot:

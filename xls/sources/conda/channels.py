@@ -14,7 +14,7 @@ from xls.archives.compression import zstd
 from xls.config import Config
 from xls.fs.files import replacing, write_atomically
 from xls.fs.parallel import in_parallel
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.report import Advance, counted
 from xls.model.value import Value
 from xls.net import http
@@ -56,7 +56,7 @@ def _names(config: Config, rc: condarc.Condarc) -> list[str]:
     own = members(list(setting.value))
     if not own:
         cause = f"conda.channels names no channel that xls can find, in {setting.place}"
-        raise XlsError("bad-setting", cause, "list names such as conda-forge, URLs or folders")
+        raise XlsError(Code.BAD_SETTING, cause, "list names such as conda-forge, URLs or folders")
     return (members(rc.channels) or own) if setting.source == "default" else own
 
 
@@ -92,7 +92,7 @@ class Channels:
                 urllib.parse.urlsplit(url)
             except ValueError as error:
                 cause = f"the conda channel {redact(name)} is not a valid URL"
-                raise XlsError("bad-setting", cause, "correct it") from error
+                raise XlsError(Code.BAD_SETTING, cause, "correct it") from error
             self.all.append(Channel(redact(name), url))
 
     def index(self, channel: Channel, subdir: str) -> Path | None:
@@ -100,7 +100,7 @@ class Channels:
         try:
             found = self._index(channel, subdir)
         except XlsError as error:
-            if error.code != "network":
+            if error.code != Code.NETWORK:
                 raise
             raise unreachable(channel, error.cause) from error
         if found is None and subdir == NOARCH:  # Every channel has this one, if only empty.
@@ -158,7 +158,7 @@ class Channels:
                 with replacing(file) as new, new.open("wb") as output:
                     shutil.copyfileobj(zstd.ZstdFile(body) if suffix else body, output)
             except (zstd.ZstdError, EOFError) as error:
-                raise XlsError("network", f"{redact(url)} is damaged", "try again") from error
+                raise XlsError(Code.NETWORK, f"{redact(url)} is damaged", "try again") from error
             write_atomically(headers_file, json.dumps(reply.validators).encode())
             return
         write_atomically(file, _ABSENT)
@@ -177,15 +177,21 @@ class Channels:
             try:
                 return self._download(archive, channel, advance)
             except XlsError as error:
-                if error.code not in ("not-found", "network", "offline", "checksum", "too-large"):
+                if error.code not in (
+                    Code.NOT_FOUND,
+                    Code.NETWORK,
+                    Code.OFFLINE,
+                    Code.CHECKSUM,
+                    Code.TOO_LARGE,
+                ):
                     raise
-                if error.code != "not-found":
+                if error.code != Code.NOT_FOUND:
                     failures.append(error)
         if failures:
             raise failures[0]
         labels = ", ".join(channel.label for channel in self.all)
         raise XlsError(
-            "dropped",
+            Code.DROPPED,
             f"{archive.file} is in none of the conda channels ({labels})",
             "add the channel that has it to conda.channels; in a project, `xls lock --upgrade` "
             "takes what is on offer",
@@ -203,7 +209,7 @@ class Channels:
 
 def unreachable(channel: Channel, why: str) -> XlsError:
     return XlsError(
-        "network",
+        Code.NETWORK,
         f"the conda channel {channel.label} cannot be read: {why}",
         "check conda.channels, your .condarc and the connection, or use --offline",
     )

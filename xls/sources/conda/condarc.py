@@ -10,7 +10,7 @@ import msgspec
 import yaml
 
 from xls.fs.documents import decode_text, read_bytes
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.net.http import Route
 
 _SYNONYMS = {"channel": "channels", "verify_ssl": "ssl_verify"}
@@ -41,7 +41,7 @@ class Condarc(msgspec.Struct, frozen=True):
         certificates = os.path.expanduser(verify)
         if certificates and not os.path.exists(certificates):
             cause = f"the certificates for conda channels, {certificates}, do not exist"
-            raise XlsError("bad-setting", cause, "correct ssl_verify or REQUESTS_CA_BUNDLE")
+            raise XlsError(Code.BAD_SETTING, cause, "correct ssl_verify or REQUESTS_CA_BUNDLE")
         return Route(proxies, certificates)
 
 
@@ -94,13 +94,13 @@ def _table(path: Path) -> dict[str, Any]:
         msgspec.convert(table, Condarc)
     except msgspec.ValidationError as error:
         cause = str(error).replace("`$.", "`")
-        raise XlsError("bad-file", f"{path}: {cause}", f"correct {path.name}") from error
+        raise XlsError(Code.BAD_FILE, f"{path}: {cause}", f"correct {path.name}") from error
     except (yaml.YAMLError, ValueError, RecursionError) as error:
         # YAML's own message quotes the line, which may hold a password.
         mark = getattr(error, "problem_mark", None)
         where = f" at line {mark.line + 1}" if mark else ""
         remedy = "correct it; YAML is indented with spaces, not tabs"
-        raise XlsError("bad-file", f"{path} is not valid YAML{where}", remedy) from None
+        raise XlsError(Code.BAD_FILE, f"{path} is not valid YAML{where}", remedy) from None
     return table
 
 

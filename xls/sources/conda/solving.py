@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import rattler
 from rattler.exceptions import InvalidPackageNameError, SolverError
 
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.platform import Platform
 from xls.sources.conda.channels import Channel, Channels, unreachable
 from xls.sources.conda.pins import NOARCH, Archive
@@ -102,7 +102,7 @@ class Solver:
         except (SolverError, OSError, ValueError) as error:
             cause = f"conda:{name}@{version} cannot be installed: {str(error).strip()}"
             remedy = "ask for another version, or add the channel that has what it needs"
-            raise XlsError("uninstallable", cause, remedy) from error
+            raise XlsError(Code.UNINSTALLABLE, cause, remedy) from error
         return tuple(sorted(archives, key=lambda one: (one.name != name, one.name)))
 
     def _virtual_packages(self) -> list[rattler.GenericVirtualPackage]:

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from xls import catalog
 from xls.model.candidate import Candidate
 from xls.model.checksums import Artifact
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.keys import canonical_key
 from xls.model.manifest import Manifest
 from xls.model.names import NAME, VERSION
@@ -55,7 +55,7 @@ class CondaSource(Source):
                 return self._solver is not None
             except XlsError as error:
                 self.unreached = error
-                if error.code != "offline":
+                if error.code != Code.OFFLINE:
                     self.context.store.report.warn(f"conda was not searched: {error.cause}")
         return False
 
@@ -173,4 +173,4 @@ def _recipe_for(name: str, *, catalog_tool: bool) -> tuple[Recipe, Upstream]:
         if upstream.conda:
             return catalog.recipe(name), upstream
     cause = f"this xls has no recipe that takes {name} from conda"
-    raise XlsError("no-package", cause, "upgrade xls")
+    raise XlsError(Code.NO_PACKAGE, cause, "upgrade xls")

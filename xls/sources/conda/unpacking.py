@@ -9,7 +9,7 @@ import msgspec
 
 from xls.archives.extract import extract
 from xls.archives.tree import Tree
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.value import Value
 from xls.sources.conda.pins import Archive
 from xls.store.transaction import Transaction
@@ -88,7 +88,7 @@ def unpack(archive: Archive, file: Path, transaction: Transaction) -> Unpacked:
 
 def unsound(archive: Archive, why: str) -> XlsError:
     cause = f"{archive.file} is not a sound conda package: {why}"
-    return XlsError("bad-archive", cause, "ask for another version")
+    return XlsError(Code.BAD_ARCHIVE, cause, "ask for another version")
 
 
 def _decode(info: dict[str, bytes], name: str, kind: type[T]) -> T:

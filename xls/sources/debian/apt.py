@@ -11,7 +11,7 @@ from pathlib import Path
 from xls.fs.files import children, remove_tree
 from xls.fs.ownership import is_shared, reopen_to_group
 from xls.fs.process import Finished, run
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.platform import Platform
 from xls.model.report import Advance
 from xls.net import clock
@@ -243,19 +243,24 @@ def _failure(done: Finished, what: str) -> XlsError:
     reason = "; ".join(said[:2]) or done.last_words
     cause = redact(f"{what}: {reason}")
     if re.search("not valid yet|Not live until|in the future", reason):
-        return clock.doubted("clock", cause, "set debian.mirror to another mirror")
+        return clock.doubted(Code.CLOCK, cause, "set debian.mirror to another mirror")
     if re.search("EXPKEYSIG|EXPSIG|Expired on", reason):
-        return clock.doubted("signature", cause, "upgrade xls, or set debian.keyring to newer keys")
+        return clock.doubted(
+            Code.SIGNATURE, cause, "upgrade xls, or set debian.keyring to newer keys"
+        )
     if re.search(
         "is expired|(expired|not yet valid) certificate|certificate (has exp|is not yet)", reason
     ):
-        return clock.doubted("network", cause, "set debian.mirror to another mirror")
+        return clock.doubted(Code.NETWORK, cause, "set debian.mirror to another mirror")
     if re.search(r"  403 ", reason):
         return Refused(cause)
     if re.search("Hash Sum mismatch|unexpected size", reason):
-        code, remedy = "checksum", "the mirror is out of step or not to be trusted; try another"
+        code, remedy = Code.CHECKSUM, "the mirror is out of step or not to be trusted; try another"
     elif re.search("signature|not signed|NO_PUBKEY|GPG", reason):
-        code, remedy = "signature", "for an archive that Debian does not sign, set debian.keyring"
+        code, remedy = (
+            Code.SIGNATURE,
+            "for an archive that Debian does not sign, set debian.keyring",
+        )
     else:
-        code, remedy = "network", "check the connection, or set debian.mirror; or use --offline"
+        code, remedy = Code.NETWORK, "check the connection, or set debian.mirror; or use --offline"
     return XlsError(code, cause, remedy)

@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from xls.config import Config
 from xls.fs.files import write_atomically
 from xls.fs.parallel import in_parallel
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.platform import Platform
 from xls.model.report import Advance, counted
 from xls.net.cache import Cache, key_of
@@ -36,7 +36,15 @@ _ALIASES = ("stable", "testing", "unstable", "oldstable", "oldoldstable")
 _CURRENT = ("stable", "testing")
 _UNRELEASED = ("testing", "unstable", "sid")
 """Their fixes arrive as ordinary uploads."""
-_MIRROR_FAULTS = ("network", "offline", "expired", "signature", "checksum", "bad-index", "clock")
+_MIRROR_FAULTS = (
+    Code.NETWORK,
+    Code.OFFLINE,
+    Code.EXPIRED,
+    Code.SIGNATURE,
+    Code.CHECKSUM,
+    Code.BAD_INDEX,
+    Code.CLOCK,
+)
 
 
 class Transport(Protocol):
@@ -93,7 +101,7 @@ class Archive:
         url = Path(url).as_uri() if url.startswith("/") else url
         if not re.fullmatch(r"[a-z0-9+]+:[^\s#]+", url):
             cause = f"the Debian mirror {redact(url)!r} is not a URL"
-            raise XlsError("bad-setting", cause, f"set {setting} to one like http://HOST/debian")
+            raise XlsError(Code.BAD_SETTING, cause, f"set {setting} to one like http://HOST/debian")
         return url
 
     @cached_property
@@ -205,7 +213,7 @@ class Archive:
     def _path(self, url: str, name: str) -> Path:
         if not re.fullmatch(r"[a-z][a-z0-9.-]*", name):
             cause = f"{name!r} is not a Debian suite"
-            raise XlsError("bad-setting", cause, "set debian.suites to names like stable")
+            raise XlsError(Code.BAD_SETTING, cause, "set debian.suites to names like stable")
         # What one keyring vouched for must not serve a user of another.
         key = key_of(f"{url} {self._settings.debian.keyring} {self._target.debian}")
         return self._cache.root / f"debian/{name}-{key}.v1.mdb"
@@ -248,7 +256,7 @@ class Archive:
             text, packages = self._download_index(url, name, have)
         except XlsError as error:
             has_left = isinstance(error, SuiteAbsent) and name not in _CURRENT
-            is_passing = error.code in ("network", "clock")
+            is_passing = error.code in (Code.NETWORK, Code.CLOCK)
             if old is None or has_left or not is_passing or self._cache.stale_before:
                 raise
             self._cache.report.warn(f"{error.cause}; using the index from the cache")
@@ -317,10 +325,10 @@ class Archive:
         if not self.security and gone[0].file.startswith(SECURITY_POOL):
             cause = f"{gone[0].name} {gone[0].version} is from Debian's security archive"
             remedy = "set debian.security to that archive's address, in place of off"
-            raise XlsError("dropped", cause, remedy)
+            raise XlsError(Code.DROPPED, cause, remedy)
         others = f" and {len(gone) - 1} more" if gone[1:] else ""
         raise XlsError(
-            "dropped",
+            Code.DROPPED,
             f"the Debian mirror has dropped {gone[0].name} {gone[0].version}{others}{tried}",
             "move to current versions with `xls lock --upgrade` in a project, else `xls upgrade`",
         )

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from email.utils import mktime_tz, parsedate_tz
 
 from xls.fs.parallel import in_parallel
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.platform import Platform
 from xls.model.report import Advance
 from xls.net import clock, http
@@ -32,13 +32,13 @@ def _check_dates(fields: dict[str, str], suite: str) -> None:
     date, until = (parsedate_tz(fields.get(name, "")) for name in ("Date", "Valid-Until"))
     if date and clock.is_ahead(mktime_tz(date)):
         cause = f"the index of {suite} is not valid until {fields['Date']}"
-        raise clock.doubted("clock", cause, _OTHER_MIRROR)
+        raise clock.doubted(Code.CLOCK, cause, _OTHER_MIRROR)
     if "Valid-Until" in fields and not until:
         cause = f"the index of {suite} has a Valid-Until that is not a date"
-        raise XlsError("bad-index", cause, _OTHER_MIRROR)
+        raise XlsError(Code.BAD_INDEX, cause, _OTHER_MIRROR)
     if until and mktime_tz(until) < time.time():
         cause = f"the index of {suite} expired on {fields['Valid-Until']}"
-        raise clock.doubted("expired", cause, _OTHER_MIRROR)
+        raise clock.doubted(Code.EXPIRED, cause, _OTHER_MIRROR)
 
 
 class DirectTransport:
@@ -80,11 +80,11 @@ class DirectTransport:
                     continue
                 if hashlib.sha256(packed).hexdigest() != sha256:
                     cause = f"{redact(base)}/{name} does not have its signed checksum"
-                    raise XlsError("checksum", cause, _OTHER_MIRROR)
+                    raise XlsError(Code.CHECKSUM, cause, _OTHER_MIRROR)
                 return release, unpack(packed)
         if refusal:
             raise refusal
-        raise XlsError("bad-index", f"{redact(base)} has no {folder}/Packages", _OTHER_MIRROR)
+        raise XlsError(Code.BAD_INDEX, f"{redact(base)} has no {folder}/Packages", _OTHER_MIRROR)
 
     def files(self, mirror: str, debs: Sequence[DebFile], advance: Advance) -> list[DebFile]:
         def is_gone(deb: DebFile) -> bool:

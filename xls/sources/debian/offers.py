@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from xls import catalog
 from xls.model.candidate import Candidate
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.recipe import Upstream, filled
 from xls.model.specs import Spec
 from xls.model.versions import version_key
@@ -83,5 +83,7 @@ def with_closure(suite: Suite, choice: Candidate) -> Candidate:
         debs = closure(suite, packages, ignored=policy.ignored)
     except Uninstallable as error:
         remedy = "remove that cause, or ask for another version"
-        raise XlsError("uninstallable", f"{choice} cannot be installed: {error}", remedy) from None
+        raise XlsError(
+            Code.UNINSTALLABLE, f"{choice} cannot be installed: {error}", remedy
+        ) from None
     return replace(choice, pin=replace(pin, debs=debs), partial=False)

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from xls import catalog
 from xls.model.checksums import Checksum
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.pins import Pin
 from xls.model.recipe import Recipe
 from xls.model.value import Value
@@ -145,5 +145,5 @@ def recipe_for(name: str, *, from_catalog: bool) -> Recipe:
     if not from_catalog:
         return Recipe(name, library=name.endswith("-dev"))
     if not catalog.has(name):
-        raise XlsError("no-package", f"this xls has no recipe for {name}", "upgrade xls")
+        raise XlsError(Code.NO_PACKAGE, f"this xls has no recipe for {name}", "upgrade xls")
     return catalog.recipe(name)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from xls.model.candidate import Candidate
 from xls.model.details import Note
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.keys import canonical_key
 from xls.model.report import Reporter
 from xls.model.text import unescape_path
@@ -62,7 +62,7 @@ def run_scripts(
         bwrap = find_program("bwrap", "bubblewrap")
         check_usable(bwrap, "")
     except XlsError as error:
-        if error.code == "no-sandbox":
+        if error.code == Code.NO_SANDBOX:
             job.transaction.store.report.warn(f"maintainer scripts need a sandbox: {error.remedy}")
         return not_run(error.cause)
     what = f"the {_SCRIPT}{', '.join(packages)}, for {job.candidate},"

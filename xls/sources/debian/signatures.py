@@ -8,7 +8,7 @@ import pysequoia
 from pysequoia import Cert
 from pysequoia.packet import Packet, PacketPile, SignatureType, Tag
 
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.net import clock
 
 _NEWER_KEYS = "upgrade xls, or set debian.keyring to a file with the archive's current keys"
@@ -92,14 +92,14 @@ def _refusal(message: bytes, faults: dict[str, str], what: str) -> XlsError:
             continue
         cause = f"{what} is signed by the key {key.upper()}, which {faults[key]}"
         if faults[key] == _REVOKED:
-            return XlsError("signature", cause, _NEWER_KEYS)
+            return XlsError(Code.SIGNATURE, cause, _NEWER_KEYS)
         if faults[key]:
-            return clock.doubted("signature", cause, _NEWER_KEYS)
+            return clock.doubted(Code.SIGNATURE, cause, _NEWER_KEYS)
         if _made_at(signature) > time.time():
             cause = f"{what} was signed in the future, on {clock.shown(_made_at(signature))}"
-            return clock.doubted("clock", cause, "set debian.mirror to another mirror")
+            return clock.doubted(Code.CLOCK, cause, "set debian.mirror to another mirror")
     return XlsError(
-        "signature",
+        Code.SIGNATURE,
         f"{what} has no valid signature by a trusted key",
         "upgrade xls; for an archive that Debian does not sign, set debian.keyring",
     )

@@ -10,7 +10,7 @@ import lmdb
 import msgspec
 
 from xls.fs.files import replacing
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.report import Advance
 from xls.model.value import Value
 from xls.sources.debian.control import Relation, parse_relations, parse_stanza, version_key
@@ -27,7 +27,7 @@ class SuiteAbsent(XlsError):
     """The mirror answers, and has no such suite."""
 
     def __init__(self, cause: str) -> None:
-        super().__init__("network", cause, "check debian.mirror and debian.suites")
+        super().__init__(Code.NETWORK, cause, "check debian.mirror and debian.suites")
 
 
 class Release(Value, frozen=True):
@@ -68,7 +68,7 @@ class Package:
             return DebFile(self.name, self.version, file, int(size), sha256, depends)
         except (KeyError, ValueError) as error:
             cause = f"the index has no file name, size or SHA-256 for {self.name}"
-            raise XlsError("bad-index", cause, "use another Debian mirror") from error
+            raise XlsError(Code.BAD_INDEX, cause, "use another Debian mirror") from error
 
 
 def read_release(text: str, suite: str) -> Release:
@@ -81,7 +81,7 @@ def read_release(text: str, suite: str) -> Release:
         return Release(names[0], parsedate_to_datetime(fields["Date"]).strftime("%Y%m%dT%H%M%SZ"))
     except (KeyError, ValueError) as error:
         cause = f"the mirror's Release file for {suite} is unusable: {error}"
-        raise XlsError("bad-index", cause, "use another Debian mirror") from error
+        raise XlsError(Code.BAD_INDEX, cause, "use another Debian mirror") from error
 
 
 def _stanzas(packages: bytes) -> Iterator[memoryview]:
@@ -124,7 +124,7 @@ def write_index(path: Path, release: Release, packages: bytes) -> None:
                     writing.cursor().putmulti(batch, append=True)
     except lmdb.Error as error:
         cause = f"cannot write Debian's index to {path.parent}: {error}"
-        raise XlsError("disk-full", cause, "free some space, or set XLS_CACHE_DIR") from error
+        raise XlsError(Code.DISK_FULL, cause, "free some space, or set XLS_CACHE_DIR") from error
 
 
 @functools.cache

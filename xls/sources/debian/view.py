@@ -10,7 +10,7 @@ from xls import catalog
 from xls.archives.tree import Tree
 from xls.model.candidate import Candidate
 from xls.model.details import Details, Note
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.graphs import reachable
 from xls.model.manifest import FOLDER, File, Link
 from xls.model.platform import Platform
@@ -143,7 +143,7 @@ class View:
         own = with_probes(self._recipe, self._tree, self._words)
         if own is None:
             cause = f"the packages of {self._candidate} are not laid out as its recipe expects"
-            raise XlsError("bad-recipe", cause, "upgrade xls, or ask for another version")
+            raise XlsError(Code.BAD_RECIPE, cause, "upgrade xls, or ask for another version")
         found = []
         for trait in catalog.traits():
             names = set(filter(re.compile(trait.name).fullmatch, self._parts))

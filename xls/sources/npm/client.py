@@ -14,7 +14,7 @@ import msgspec
 
 from xls.fs.files import write_atomically
 from xls.fs.process import run
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.platform import Platform
 from xls.model.value import Value
 from xls.model.versions import version_key
@@ -165,7 +165,7 @@ class Client:
             try:
                 output = self._npm(["view", spec, *fields], folder)
             except XlsError as error:
-                if error.code == "not-on-npm":
+                if error.code == Code.NOT_ON_NPM:
                     return []
                 raise
         try:
@@ -247,7 +247,7 @@ def _release(row: dict[str, Any]) -> Release:
 
 def _unreadable(problem: object) -> XlsError:
     cause = f"npm's answer cannot be read: {problem}"
-    return XlsError("npm", cause, "check the registry that your .npmrc names")
+    return XlsError(Code.NPM, cause, "check the registry that your .npmrc names")
 
 
 def _failure(errors: str) -> XlsError:
@@ -257,16 +257,16 @@ def _failure(errors: str) -> XlsError:
     said = re.sub(r"\w+://\S+", lambda url: redact(url[0]), "; ".join(telling[:2]))
     cause = f"npm failed: {said or code or 'it did not say why'}"
     if code in ("E404", "ETARGET", "ENOVERSIONS"):
-        return XlsError("not-on-npm", cause, "check the registry in your .npmrc, or lock again")
+        return XlsError(Code.NOT_ON_NPM, cause, "check the registry in your .npmrc, or lock again")
     if code in ("E401", "E403", "ENEEDAUTH"):
-        return XlsError("npm", cause, "check the credentials in your .npmrc")
+        return XlsError(Code.NPM, cause, "check the credentials in your .npmrc")
     if code == "EALLOWREMOTE":
         cause += " (npm 12 says this of URL dependencies, and of packages that bundle others)"
     if code.startswith("EALLOW"):
         remedy = "see the allow-* settings in `npm help config`; xls leaves them to your .npmrc"
-        return XlsError("npm", cause, remedy)
+        return XlsError(Code.NPM, cause, remedy)
     if code == "EINTEGRITY":
-        return XlsError("checksum", cause, "the file was damaged or replaced; try again")
+        return XlsError(Code.CHECKSUM, cause, "the file was damaged or replaced; try again")
     if re.match(r"E(CONN|NOTFOUND|AI_|TIMEDOUT|NET|HOST|SOCKET|5\d\d)|ERR_SOCKET", code):
-        return XlsError("network", cause, "check the network, and the registry in your .npmrc")
-    return XlsError("npm", cause, "check your .npmrc, or ask for another version")
+        return XlsError(Code.NETWORK, cause, "check the network, and the registry in your .npmrc")
+    return XlsError(Code.NPM, cause, "check your .npmrc, or ask for another version")

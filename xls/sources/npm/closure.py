@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 
 import msgspec
 
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.platform import Platform
 from xls.sources.npm.pins import Module
 
@@ -49,7 +49,7 @@ def modules_for(
             paths += sorted(set(_needed_by(path, lock.packages)) - set(paths))
         elif not listed.optional:
             cause = f"{path.removeprefix(_TOP)}@{listed.version} is not for {target.name}"
-            raise XlsError("platform", cause, "ask for a package that runs there")
+            raise XlsError(Code.PLATFORM, cause, "ask for a package that runs there")
     ordered = reached[:1] + sorted(reached[1:])
     separate = [path for path in ordered if not lock.packages[path].in_bundle]
     return tuple(module_at(path, lock.packages[path], sha512_of) for path in separate)
@@ -87,7 +87,7 @@ def module_at(path: str, listed: Listed, sha512_of: Callable[[str], str]) -> Mod
     remedy = "install it with npm itself, or ask for another version"
     if listed.resolved:
         cause = f"the dependency {name} comes from a URL, Git or a folder, and not from a registry"
-        raise XlsError("not-in-registry", cause, remedy)
+        raise XlsError(Code.NOT_IN_REGISTRY, cause, remedy)
     digests = {}
     for word in listed.integrity.split():
         algorithm, _, digest = word.partition("-")
@@ -101,4 +101,4 @@ def module_at(path: str, listed: Listed, sha512_of: Callable[[str], str]) -> Mod
         script = listed.has_install_script
         return Module(place, listed.version, sha512, alias_of, script, script and listed.optional)
     except ValueError as error:
-        raise XlsError("bad-package", f"npm's answer is unsound: {error}", remedy) from error
+        raise XlsError(Code.BAD_PACKAGE, f"npm's answer is unsound: {error}", remedy) from error

@@ -7,7 +7,7 @@ from typing import Any
 
 from xls.archives import paths
 from xls.archives.tree import Tree
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.manifest import File
 from xls.model.names import is_command_name
 
@@ -21,7 +21,7 @@ def manifest_of(tree: Tree, folder: str) -> dict[str, Any]:
             manifest = json.loads(tree.read(f"{folder}/package.json"))
     if not isinstance(manifest, dict):
         cause = f"{folder.removeprefix(MODULES + '/')} has no package.json that can be read"
-        raise XlsError("bad-package", cause, "ask for another version")
+        raise XlsError(Code.BAD_PACKAGE, cause, "ask for another version")
     return manifest
 
 

@@ -21,7 +21,7 @@ from xls.build.root import BuildRoot
 from xls.build.sandbox import check_usable
 from xls.fs.parallel import cores
 from xls.fs.process import run
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.recipe import Recipe
 from xls.prefix.shaping import matcher
 from xls.relocate.context import Context
@@ -188,7 +188,7 @@ def _failure(package: str, log: Path, start: int) -> XlsError:
     ]
     lines = [f"  | {line[:300]}" for line in telling[-2 * TAIL :]]
     return XlsError(
-        "script-failed",
+        Code.SCRIPT_FAILED,
         "\n".join([f"an install script of {package} failed, and nothing is stored", *lines]),
         f"the log is {log}; a script has no network, so one that downloads cannot work",
     )

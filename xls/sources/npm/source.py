@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from xls import catalog
 from xls.model.candidate import Candidate
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.keys import canonical_key
 from xls.model.manifest import Manifest
 from xls.model.names import package_name, package_version
@@ -120,7 +120,9 @@ class NpmSource(Source):
         for release, _ in self._releases(package):
             if engines.as_range(release.node).allows(node.version):
                 return release.version
-        raise XlsError("npm", f"no version of {package} runs on {node}", "ask for another version")
+        raise XlsError(
+            Code.NPM, f"no version of {package} runs on {node}", "ask for another version"
+        )
 
     def confirms(self, candidate: Candidate) -> bool:
         """A lockfile's checksums are the registry's only if npm has given the same ones here."""
@@ -237,4 +239,4 @@ def _recipe_for(name: str, pin: NpmTool) -> tuple[Recipe, Upstream]:
         if upstream.npm == pin.package:
             return catalog.recipe(name), upstream
     cause = f"this xls has no recipe that takes {name} from npm:{pin.package}"
-    raise XlsError("no-package", cause, "upgrade xls")
+    raise XlsError(Code.NO_PACKAGE, cause, "upgrade xls")

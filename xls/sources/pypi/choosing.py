@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from xls.model.errors import XlsError, suggest
+from xls.model.errors import Code, XlsError, suggest
 from xls.model.names import pypi_name
 from xls.model.specs import Spec
 from xls.model.versions import is_prerelease
@@ -40,7 +40,7 @@ class Index:
                 yield Target(self._context.target.machine, version, glibc, python.runtime)
         if not seen:
             raise XlsError(
-                "no-python",
+                Code.NO_PYTHON,
                 "packages from PyPI run on the catalogue's python, and no source offers that",
                 "`xls install python` says what is missing",
             )
@@ -112,7 +112,7 @@ class Index:
         lines = [f"on Python {', '.join(series)}: {why}" for why, series in reasons.items()]
         cause = f"{requirement}, or a package that it needs, has no file that fits"
         raise XlsError(
-            "no-wheel",
+            Code.NO_WHEEL,
             "\n  ".join([f"{cause} {self._context.target.name}", *lines]),
             "ask for another version",
         )
@@ -147,10 +147,10 @@ def _check_request(offer: PypiOffer, own: "Description") -> None:
         if extra not in known:
             listed = f"it has {', '.join(known)}" if known else "it has none"
             cause = f"{offer.project} {offer.version} has no extra called {extra}"
-            raise XlsError("no-extra", cause, suggest(extra, known, listed))
+            raise XlsError(Code.NO_EXTRA, cause, suggest(extra, known, listed))
     if not own.has_commands:
         raise XlsError(
-            "no-command",
+            Code.NO_COMMAND,
             f"{offer.project} {offer.version} has no commands of its own",
             "for a library, run `xls install python` and use its pip",
         )

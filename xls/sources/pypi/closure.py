@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.specs import Spec
 from xls.sources.base import Context
 from xls.sources.pypi.pins import COMPILER, Distribution, build_tools, python_spec
@@ -81,7 +81,7 @@ class Closure:
         for need in needs:
             if not _BY_NAME.fullmatch(need):
                 cause = f"building {sdist.file} needs something that is not named as on an index"
-                raise XlsError("bad-requirement", cause, "ask for another version")
+                raise XlsError(Code.BAD_REQUIREMENT, cause, "ask for another version")
         try:
             return replace(sdist, build=self.resolve(needs))
         except Unsolvable as error:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from xls.fs.files import children
 from xls.fs.process import Finished, run
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.value import Value
 from xls.net.cache import Cache, checksum_of
 from xls.net.urls import redact
@@ -149,7 +149,7 @@ class Pip:
             except Unsolvable as error:
                 cause = f"the index does not give a file that is pinned: {error}"
                 remedy = "check pip's settings, or choose anew with `xls lock --upgrade`"
-                raise XlsError("dropped", cause, remedy) from None
+                raise XlsError(Code.DROPPED, cause, remedy) from None
         for one in files:
             if one.sha256 not in {other.sha256 for other in got}:
                 raise _replaced(one.file)
@@ -201,7 +201,7 @@ def _pip(words: list[str], folder: Path, task: str, markers: dict[str, str]) -> 
         return done
     if named := re.search(r"^ERROR: BY ADDRESS: (.*)", done.errors, re.M):
         raise XlsError(
-            "bad-requirement",
+            Code.BAD_REQUIREMENT,
             f"pip cannot {task}: it needs the source of {named[1]} from an address, "
             "which a lock cannot hold",
             "ask for another version, or have the package name it as one of an index",
@@ -210,18 +210,18 @@ def _pip(words: list[str], folder: Path, task: str, markers: dict[str, str]) -> 
         named = re.search(r"[^/\s]+\.(whl|tar\.\w+|zip)", done.errors.partition("THE HASHES")[2])
         raise _replaced(named[0] if named else "a file")
     if failure:
-        raise XlsError("network", f"pip cannot {task}: {redact(failure[1])}", _CHECK_INDEX)
+        raise XlsError(Code.NETWORK, f"pip cannot {task}: {redact(failure[1])}", _CHECK_INDEX)
     errors = re.findall(r"^ERROR: (.*)", redact(done.errors), re.M)
     if any(sign in done.errors for sign in _UNSOLVABLE):
         telling = (one for one in errors if not one.startswith(("Ignored", "Could not find a")))
         raise Unsolvable(next(telling, "nothing fits"))
     said = errors[-1] if errors else redact(done.last_words)
-    raise XlsError("network", f"pip cannot {task}: {said}", _CHECK_INDEX)
+    raise XlsError(Code.NETWORK, f"pip cannot {task}: {said}", _CHECK_INDEX)
 
 
 def _replaced(file: str) -> XlsError:
     return XlsError(
-        "checksum",
+        Code.CHECKSUM,
         f"{file} does not have the checksum that it should",
         "it was damaged or replaced; try again, or check where the checksum came from",
     )

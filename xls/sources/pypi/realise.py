@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from msgspec.structs import replace
 
 from xls.archives.tree import Tree
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.recipe import CommandGroup, Recipe
 from xls.prefix import ingest
 from xls.prefix.prebuilt import keep_bytecode_out, leave_alone
@@ -67,7 +67,7 @@ def _make_environment(tree: Tree, modules: str, series: str, python: Entry) -> N
     command = commands.get(f"python{series}") or commands.get("python3")
     if command is None:
         cause = f"{python} has neither the command python{series} nor python3"
-        raise XlsError("no-command", cause, "uninstall it, so that the catalogue's is taken")
+        raise XlsError(Code.NO_COMMAND, cause, "uninstall it, so that the catalogue's is taken")
     interpreter = command.path.replace("${PREFIX}", str(python.path))
     tree.set_link("bin/python", interpreter)
     for name in ("python3", f"python{series}"):
@@ -83,7 +83,7 @@ def _link_programs(tree: Tree, names: Sequence[str], pin: PypiPackage) -> list[s
         found = [path for path in tree.elves if posixpath.basename(path) == name]
         if not found:
             cause = f"{pin.wheels[0].file} has no program called {name}"
-            raise XlsError("no-command", cause, "ask for another version")
+            raise XlsError(Code.NO_COMMAND, cause, "ask for another version")
         program = min(found, key=lambda path: (path.count("/"), path))
         if program != f"bin/{name}":
             tree.set_link(f"bin/{name}", f"../{program}")

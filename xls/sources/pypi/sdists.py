@@ -18,7 +18,7 @@ from xls.build.sandbox import check_usable
 from xls.fs.documents import parse_toml
 from xls.fs.files import remove_tree
 from xls.fs.parallel import cores
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.recipe import Recipe, Upstream
 from xls.model.value import Value
 from xls.sources.base import Context
@@ -94,7 +94,7 @@ class Builder:
             system = msgspec.convert(table, BuildSystem)
         except (XlsError, msgspec.ValidationError) as error:
             cause = f"{sdist.file} does not say how it is built: {error}"
-            raise XlsError("bad-archive", cause, "ask for another version") from error
+            raise XlsError(Code.BAD_ARCHIVE, cause, "ask for another version") from error
         return Survey(system, any(path.endswith(_COMPILED) for path in files))
 
     def further_requirements(
@@ -162,7 +162,7 @@ class Builder:
         try:
             output = executor.run(derivation, inputs, ["fetch"], folder, log)
         except XlsError as error:
-            if error.code != "build-failed":
+            if error.code != Code.BUILD_FAILED:
                 raise
             end_of_log = error.cause.partition("\n")[2]
             raise _failed(sdist, f"its log, {log}, ends:\n{end_of_log}") from error
@@ -172,7 +172,7 @@ class Builder:
 
 def _failed(sdist: Distribution, why: str) -> XlsError:
     return XlsError(
-        "build-failed",
+        Code.BUILD_FAILED,
         f"{sdist.file} cannot be built; {why}",
         "the build has no network and none of the host's files: ask for another version, or "
         "make the wheel with `pip wheel` and name its folder in PIP_FIND_LINKS",

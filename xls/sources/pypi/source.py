@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from xls import catalog
 from xls.model.candidate import Candidate
 from xls.model.checksums import Artifact
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.manifest import Manifest
 from xls.model.names import VERSION
 from xls.model.pins import Pin
@@ -149,7 +149,7 @@ class PypiSource(Source):
 
 def _recipe(name: str, pin: PypiPackage) -> Recipe:
     if pin.catalog and not catalog.has(name):
-        raise XlsError("no-package", f"this xls has no recipe for {name}", "upgrade xls")
+        raise XlsError(Code.NO_PACKAGE, f"this xls has no recipe for {name}", "upgrade xls")
     return catalog.recipe(name) if pin.catalog else Recipe(name)
 
 

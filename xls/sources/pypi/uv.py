@@ -10,7 +10,7 @@ import msgspec
 from msgspec.structs import replace
 
 from xls.fs.documents import parse_toml, read_bytes
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.text import is_text
 from xls.model.value import Value
 
@@ -58,7 +58,7 @@ def from_file(path: Path) -> Places:
     except (msgspec.ValidationError, ValueError) as error:
         cause = str(error).replace("`$.", "`")
         remedy = "correct it, or set UV_NO_CONFIG=1 to leave uv's files unread"
-        raise XlsError("bad-file", f"{path}: {cause}", remedy) from error
+        raise XlsError(Code.BAD_FILE, f"{path}: {cause}", remedy) from error
 
 
 def from_variables() -> Places:
@@ -80,7 +80,7 @@ def from_variables() -> Places:
     try:
         return _places(options, Path())
     except ValueError as error:
-        raise XlsError("bad-setting", f"in uv's variables, {error}", "correct it") from error
+        raise XlsError(Code.BAD_SETTING, f"in uv's variables, {error}", "correct it") from error
 
 
 def _named(text: str) -> _Index:

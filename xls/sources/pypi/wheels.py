@@ -21,7 +21,7 @@ from installer.utils import Scheme, construct_record_file, parse_entrypoints, pa
 
 from xls.archives.limits import Budget
 from xls.archives.tree import ELF_MAGIC, Tree
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.value import Value
 from xls.prefix.prebuilt import entry_point
 
@@ -58,7 +58,7 @@ def _opened(wheel: WheelOnDisk) -> Iterator[tuple[zipfile.ZipFile, WheelFile]]:
             yield archive, WheelFile(archive)
     except _DAMAGE as error:
         cause = f"{wheel.file} is not a sound wheel: {error or type(error).__name__}"
-        raise XlsError("bad-archive", cause, "ask for another version") from error
+        raise XlsError(Code.BAD_ARCHIVE, cause, "ask for another version") from error
 
 
 def describe(wheel: WheelOnDisk) -> Description:

@@ -20,7 +20,7 @@ from xls.build.phases import note
 from xls.fs.files import remove_tree
 from xls.fs.locks import locked
 from xls.fs.parallel import cores
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.platform import machine_name
 from xls.model.recipe import PHASES, Upstream
 from xls.prefix.ingest import warn_of_notes
@@ -121,7 +121,7 @@ class Build:
                     differing.append(f"{one.manifest.name}: {path}")
         if differing:
             raise XlsError(
-                "not-reproducible",
+                Code.NOT_REPRODUCIBLE,
                 "\n  ".join([f"two builds of {self.derivation} differ in:", *differing[:50]]),
                 "look for times, random numbers and the order of files; use $SOURCE_DATE_EPOCH",
             )
@@ -139,7 +139,7 @@ class Build:
         with locked(state / f"build-locks/{name}", self._report, purpose=f"building {name}"):
             if controls.start and not (folder / "source").is_dir():
                 cause = f"no build of {self.derivation} was kept to go on from"
-                raise XlsError("no-build", cause, "build it with --keep or --until first")
+                raise XlsError(Code.NO_BUILD, cause, "build it with --keep or --until first")
             if not controls.start:
                 remove_tree(folder)
             finished = False
@@ -208,7 +208,7 @@ class Build:
             if controls.shell:
                 self._report.step(error.cause)
                 executor.shell(derivation, inputs, folder)
-            if error.code != "build-failed":
+            if error.code != Code.BUILD_FAILED:
                 error.remedy += f"; the log is {log}"
             raise
         if PHASES[last] != "ingest":

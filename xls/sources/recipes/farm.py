@@ -3,7 +3,7 @@
 import threading
 from typing import TYPE_CHECKING
 
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.specs import Spec
 from xls.sources.base import Context
 from xls.store.transaction import Transaction
@@ -54,13 +54,13 @@ class Farm:
         )
         if context.cache.offline:
             cause = f"xls is offline, and so cannot build on {server}"
-            raise XlsError("offline", cause, "go online, or build here with `--remote off`")
+            raise XlsError(Code.OFFLINE, cause, "go online, or build here with `--remote off`")
         try:
             from xls.build.remote.connection import Connection
             from xls.build.remote.executor import Cluster
         except ImportError as error:
             remedy = "install xls with its remote extra, or build here with `--remote off`"
-            raise XlsError("no-remote", "this xls has no gRPC client", remedy) from error
+            raise XlsError(Code.NO_REMOTE, "this xls has no gRPC client", remedy) from error
         connection = Connection(server, context.store.report)
         busybox, bubblewrap = context.stored_tools([Spec.parse(one) for one in _WORKER_TOOLS])
         return Cluster(

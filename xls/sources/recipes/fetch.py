@@ -11,7 +11,7 @@ from xls.build.derivation import Fetched
 from xls.fs.files import remove_tree, unique_name, write_atomically
 from xls.fs.process import Finished, run
 from xls.model.checksums import Checksum
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.recipe import Upstream
 from xls.net.cache import Cache, checksum_of, key_of
 from xls.net.urls import Mirrors, redact
@@ -31,7 +31,9 @@ class Fetcher:
             found = checksum_of(path).digest if source.sha256 and path.is_file() else source.sha256
             if found != source.sha256:
                 cause = f"{path} has the SHA-256 checksum {found}, not {source.sha256}"
-                raise XlsError("checksum", cause, f"if that is meant, correct {loaded.path.name}")
+                raise XlsError(
+                    Code.CHECKSUM, cause, f"if that is meant, correct {loaded.path.name}"
+                )
             return Fetched(source, path, path.name)
         name = posixpath.basename(urllib.parse.unquote(urllib.parse.urlsplit(source.url).path))
         sha256 = source.sha256 or self._unchecked(loaded, source.url)
@@ -75,7 +77,7 @@ class Fetcher:
             write_atomically(note, sha256.encode())
         problem = f"{loaded.path.name} gives no checksum for {redact(url)}"
         if not loaded.imported:
-            raise XlsError("no-checksum", problem, f'if you trust it, add sha256 = "{sha256}"')
+            raise XlsError(Code.NO_CHECKSUM, problem, f'if you trust it, add sha256 = "{sha256}"')
         self._cache.report.warn(f"{problem}; it has sha256 {sha256}")
         return sha256
 
@@ -109,7 +111,7 @@ class Fetcher:
             done = run([program, "--git-dir", scratch, "-c", "core.autocrlf=false", *words])
             if must and done.status:
                 cause = redact(f"git cannot get {rev} from {url}: {done.last_words}")
-                raise XlsError("git", cause, "check the source's git and rev")
+                raise XlsError(Code.GIT, cause, "check the source's git and rev")
             return done
 
         git("init", "--bare", "--quiet")

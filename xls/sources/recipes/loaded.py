@@ -14,7 +14,7 @@ import msgspec
 from xls.archives.folder import digest_folder
 from xls.archives.tree import digest_file
 from xls.build.derivation import packages_of
-from xls.model.errors import XlsError, suggest
+from xls.model.errors import Code, XlsError, suggest
 from xls.model.names import package_name, package_version, variable_name
 from xls.model.platform import machine_name
 from xls.model.recipe import NOT_SOURCE, PHASES, STEPS, Recipe, Upstream
@@ -54,7 +54,7 @@ class LoadedRecipe:
 
     def _checked(self, recipe: Recipe) -> Recipe:
         if not recipe.version:
-            raise XlsError("bad-recipe", "it has no version", 'add a line like version = "1.0"')
+            raise XlsError(Code.BAD_RECIPE, "it has no version", 'add a line like version = "1.0"')
         hooks = {_hook_name(name): script for name, script in recipe.hooks.items()}
         _require_known(recipe.steps, STEPS, "step")
         _require_known(hooks, _HOOKS, "hook")
@@ -92,7 +92,7 @@ class LoadedRecipe:
         packages = packages_of(checked)
         if repeated := [one for one in packages if packages.count(one) > 1]:
             cause = f"it builds two packages called {repeated[0]}"
-            raise XlsError("bad-recipe", cause, "rename one in [split] or [staging]")
+            raise XlsError(Code.BAD_RECIPE, cause, "rename one in [split] or [staging]")
         if staging := recipe.staging:
             for path in (staging.folder, *staging.prefixes, *staging.parts.values()):
                 inside(path)
@@ -101,29 +101,31 @@ class LoadedRecipe:
     def _source(self, source: Upstream) -> Upstream:
         if sum(map(bool, (source.url, source.git, source.path, source.debian))) != 1:
             raise XlsError(
-                "bad-recipe", "a source needs just one of url, git and path", "correct it"
+                Code.BAD_RECIPE, "a source needs just one of url, git and path", "correct it"
             )
         if source.debian:
             remedy = "name Debian packages in deps, as deb:NAME"
-            raise XlsError("bad-recipe", "only the catalogue has Debian sources", remedy)
+            raise XlsError(Code.BAD_RECIPE, "only the catalogue has Debian sources", remedy)
         if source.git and not (source.rev or self.imported):
             raise XlsError(
-                "bad-recipe", f"the source {source.git} has no rev", "add a commit or tag"
+                Code.BAD_RECIPE, f"the source {source.git} has no rev", "add a commit or tag"
             )
         try:
             urllib.parse.urlsplit(source.url)
         except ValueError as error:
-            raise XlsError("bad-recipe", f"{source.url} is not a URL", "correct it") from error
+            raise XlsError(Code.BAD_RECIPE, f"{source.url} is not a URL", "correct it") from error
         if source.sha256 and not re.fullmatch("[0-9a-f]{64}", source.sha256):
             raise XlsError(
-                "bad-recipe", f"{source.sha256!r} is not a SHA-256", "give 64 hex digits"
+                Code.BAD_RECIPE, f"{source.sha256!r} is not a SHA-256", "give 64 hex digits"
             )
         return msgspec.structs.replace(source, dest=inside(source.dest))
 
     def local(self, path: str) -> Path:
         found = self.folder / os.path.expanduser(path)
         if not found.exists():
-            raise XlsError("no-source", f"{self.path}: {found} does not exist", "correct the path")
+            raise XlsError(
+                Code.NO_SOURCE, f"{self.path}: {found} does not exist", "correct the path"
+            )
         return found
 
     @cached_property
@@ -176,12 +178,12 @@ def _hook_name(written: str) -> str:
 def _require_known(given: Iterable[str], known: Sequence[str], kind: str) -> None:
     if unknown := sorted(set(given) - set(known)):
         remedy = suggest(unknown[0], known, f"use one of {', '.join(known)}")
-        raise XlsError("unknown-key", f"there is no {kind} called {unknown[0]!r}", remedy)
+        raise XlsError(Code.UNKNOWN_KEY, f"there is no {kind} called {unknown[0]!r}", remedy)
 
 
 def inside(path: str) -> str:
     """`path` in plain form, if it stays within the folder that it counts from."""
     plain = posixpath.normpath(path or ".")
     if plain.startswith("/") or plain.partition("/")[0] == "..":
-        raise XlsError("unsafe-path", f"{path!r} leads outside the build", "use a relative path")
+        raise XlsError(Code.UNSAFE_PATH, f"{path!r} leads outside the build", "use a relative path")
     return "" if plain == "." else plain

@@ -8,7 +8,7 @@ from xls.build.root import host_root
 from xls.build.sandbox import Sandbox, check_usable
 from xls.fs.process import run
 from xls.model.candidate import Candidate
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.project import host_spec
 from xls.model.specs import Spec
 from xls.model.text import escape_path, unescape_path
@@ -39,7 +39,7 @@ class RecipeReader:
         done = run(command, cwd=folder, env=env)
         if done.status:
             cause = f"the script in {folder} fails when it is read: {done.last_words}"
-            raise XlsError("bad-recipe", cause, "only its functions may do the building")
+            raise XlsError(Code.BAD_RECIPE, cause, "only its functions may do the building")
         return os.fsdecode(done.output)
 
     def read(self, path: Path, arch: str = "") -> list[LoadedRecipe]:
@@ -57,7 +57,7 @@ class RecipeReader:
         for loaded in self.read(Path(unescape_path(pin.path)), pin.arch):
             if str(loaded) == wanted:
                 return loaded
-        raise XlsError("no-source", f"{pin.path} no longer builds {wanted}", "build it again")
+        raise XlsError(Code.NO_SOURCE, f"{pin.path} no longer builds {wanted}", "build it again")
 
     def candidate(
         self, loaded: LoadedRecipe, name: str, *, host_tools: bool = False, sandbox: bool = True

@@ -4,7 +4,7 @@ import shlex
 
 import msgspec
 
-from xls.model.errors import XlsError, suggest
+from xls.model.errors import Code, XlsError, suggest
 from xls.model.recipe import Recipe
 from xls.model.specs import Spec
 
@@ -52,7 +52,7 @@ def with_default_steps(recipe: Recipe) -> Recipe:
         return recipe
     if recipe.system not in _STEPS:
         remedy = suggest(recipe.system, _STEPS, f"use one of {', '.join(_STEPS)}")
-        raise XlsError("bad-recipe", f"there is no build system {recipe.system!r}", remedy)
+        raise XlsError(Code.BAD_RECIPE, f"there is no build system {recipe.system!r}", remedy)
     args = shlex.join(recipe.configure_args)
     defaults = {
         step: text.format(args=args).strip() for step, text in _STEPS[recipe.system].items()

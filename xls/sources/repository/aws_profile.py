@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from xls.fs.documents import decode_text, read_bytes
-from xls.model.errors import XlsError, suggest
+from xls.model.errors import Code, XlsError, suggest
 from xls.model.report import Reporter
 
 _FILES = {"AWS_CONFIG_FILE": "~/.aws/config", "AWS_SHARED_CREDENTIALS_FILE": "~/.aws/credentials"}
@@ -30,7 +30,7 @@ def _sections(path: Path) -> _Sections:
     except configparser.Error:
         # The parser's message would quote the line, which may hold a secret.
         remedy = "give it only `[PROFILE]` and `NAME = VALUE` lines"
-        raise XlsError("bad-file", f"{path} is not a valid AWS settings file", remedy) from None
+        raise XlsError(Code.BAD_FILE, f"{path} is not a valid AWS settings file", remedy) from None
     return {
         " ".join(title.replace('"', "").split()): dict(parser[title]) for title in parser.sections()
     }
@@ -47,7 +47,7 @@ def _read(name: str) -> dict[str, str]:
     if name not in profiles and name not in credentials:
         cause = f"AWS_PROFILE is {name}, but neither {paths[0]} nor {paths[1]} has that profile"
         remedy = suggest(name, [*profiles, *credentials], "add it, or unset AWS_PROFILE")
-        raise XlsError("bad-profile", cause, remedy)
+        raise XlsError(Code.BAD_PROFILE, cause, remedy)
     values = profiles.get(name, {}) | credentials.get(name, {})
     values = {key: value.strip("\"'") for key, value in values.items()}
     for_s3 = config.get(f"services {values.get('services')}", {}).get("s3", "")
@@ -68,7 +68,7 @@ def _keys(name: str, values: dict[str, str], report: Reporter) -> dict[str, str]
     if keys and not (is_whole and all(re.fullmatch("[!-~]+", key) for key in keys.values())):
         cause = f"the keys of the AWS profile {name} are incomplete or malformed"
         remedy = "give it aws_access_key_id and aws_secret_access_key, each on a line of its own"
-        raise XlsError("bad-profile", cause, remedy)
+        raise XlsError(Code.BAD_PROFILE, cause, remedy)
     return keys
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from xls.fs.documents import decode_record
 from xls.fs.files import write_atomically
 from xls.model.checksums import Checksum
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.names import ENTRY_ID, split_id
 from xls.model.report import Advance
 from xls.model.versions import version_key
@@ -64,13 +64,15 @@ class Repository:
             own, given = map(urllib.parse.urlsplit, (self.remote.location, self._location))
         except ValueError as error:
             cause = f"{redact(self._location)} is not a URL"
-            raise self._refuse("bad-repository", cause, "correct it, or its mirror") from error
+            raise self._refuse(Code.BAD_REPOSITORY, cause, "correct it, or its mirror") from error
         same_endpoint = (own.scheme, own.query) == (given.scheme, given.query)
         anonymous = self.by_project and not same_endpoint
         storage = open_readable(self._location, self._cache.report, anonymous=anonymous)
         if storage.local and not read_config(storage, self._location):
             remedy = f"mount it, or run `xls repo remove {self.remote.name}`"
-            raise XlsError("no-repository", f"the repository {self._location} is not there", remedy)
+            raise XlsError(
+                Code.NO_REPOSITORY, f"the repository {self._location} is not there", remedy
+            )
         return storage
 
     def _fetch(self, path: str, is_absent: Callable[[], bool]) -> _Fetched:
@@ -94,9 +96,9 @@ class Repository:
             if isinstance(error, Refused) and cached is None and is_absent():
                 return None, None
             # Without a copy this must fail: the name would otherwise be taken from a later source.
-            if cached is None or error.code != "network":
+            if cached is None or error.code != Code.NETWORK:
                 remedy = f"{error.remedy}; to do without it, `xls repo remove {self.remote.name}`"
-                raise self._refuse("repository", error.cause, remedy) from error
+                raise self._refuse(Code.REPOSITORY, error.cause, remedy) from error
             self._cache.report.warn(f"{error.cause}; using the index from the cache")
             return cached, None
         if reply.body is None or self._storage.local:
@@ -129,7 +131,7 @@ class Repository:
             return False
         return all(listed.pkg_name != name for listed in self._listing)
 
-    def _refuse(self, code: str, what: str, remedy: str) -> XlsError:
+    def _refuse(self, code: Code, what: str, remedy: str) -> XlsError:
         return XlsError(code, f"the repository {self.remote.name}: {what}", remedy)
 
     def _check_serial(self, name: str, serial: int | None) -> None:
@@ -142,7 +144,7 @@ class Repository:
             if serial and clock.is_ahead(last):
                 what += ", which is dated in the future: its publisher's clock was ahead"
             raise self._refuse(
-                "replay",
+                Code.REPLAY,
                 what,
                 "a mirror may be behind; if this is meant, remove the repository and add it again",
             )
@@ -178,7 +180,9 @@ class Repository:
     def _untrusted(self, what: str) -> XlsError:
         again = f"xls repo add {self.remote.name} {redact(self.remote.location)} --key PUBLIC_KEY"
         remedy = f"if its owner has a new key, trust it with `{again}`"
-        return self._refuse("signature", f"{what} has no valid signature by a trusted key", remedy)
+        return self._refuse(
+            Code.SIGNATURE, f"{what} has no valid signature by a trusted key", remedy
+        )
 
     def verified(self, release: Release) -> Build:
         build = release.build
@@ -189,7 +193,7 @@ class Repository:
     def _well_formed(self, build: Build) -> Build:
         has_valid_ids = all(map(ENTRY_ID.fullmatch, (build.id, *build.references)))
         if not (has_valid_ids and re.fullmatch("[0-9a-f]{64}", build.sha256)):
-            raise self._refuse("damaged", f"its record of {build.name} is malformed", REPUBLISH)
+            raise self._refuse(Code.DAMAGED, f"its record of {build.name} is malformed", REPUBLISH)
         return build
 
     def on_offer(self, name: str) -> list[Release]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from xls.fs.parallel import in_parallel
 from xls.model.details import Details
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.names import short
 from xls.model.platform import Platform
 from xls.model.report import Advance, counted
@@ -61,7 +61,7 @@ class Fetch(Value, frozen=True):
         if release := self.repository.release_of(entry_id):
             return self.repository.verified(release)
         cause = f"the repository {self.repository.remote.name} lacks {entry_id}, or is not cached"
-        raise XlsError("missing-entry", cause, f"go online, or {REPUBLISH}")
+        raise XlsError(Code.MISSING_ENTRY, cause, f"go online, or {REPUBLISH}")
 
     def _receive(self, build: Build, advance: Advance) -> xcs.Arrival:
         what = f"{short(build.id)} from {self.repository.remote.name}"

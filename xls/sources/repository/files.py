@@ -10,7 +10,7 @@ from xls.archives.tree import Tree
 from xls.fs.files import children, replacing
 from xls.fs.parallel import in_parallel
 from xls.model.details import Details
-from xls.model.errors import XlsError, check_format
+from xls.model.errors import Code, XlsError, check_format
 from xls.model.graphs import reachable
 from xls.model.manifest import FORMAT
 from xls.model.names import package_name, package_version, short
@@ -41,7 +41,7 @@ class FileInstaller(Value, frozen=True):
         check_format(file, ours["format"] if isinstance(ours.get("format"), int) else 0, FORMAT)
         if ours.get("platform") != self.target.name:
             cause = f"{file} is for {ours.get('platform')}, and this is {self.target.name}"
-            raise XlsError("platform", cause, "get a package for this machine")
+            raise XlsError(Code.PLATFORM, cause, "get a package for this machine")
         arrival = self._receive(file, file, FILE)
         # The user has asked for the package, and not for whatever names it carries inside.
         inner = in_parallel(lambda one: self._receive(one, one.name, NOBODY), arrival.components)
@@ -89,7 +89,7 @@ def unpack(file: Path, folder: Path) -> None:
     """A package's files as they are in it. The folder appears whole, or not at all."""
     xcs.read_metadata(file)
     if children(folder) or folder.is_file():
-        raise XlsError("exists", f"{folder} is not an empty folder", "name a new one")
+        raise XlsError(Code.EXISTS, f"{folder} is not an empty folder", "name a new one")
     folder = folder.resolve()
     folder.parent.mkdir(parents=True, exist_ok=True)
     with replacing(folder) as new:

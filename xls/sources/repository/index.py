@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 import msgspec
 
 from xls.fs.documents import decode_record
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.names import HASH_LENGTH
 from xls.model.value import Value
 from xls.sources.repository.keys import Signature, Signer, is_signed
@@ -117,9 +117,9 @@ class Envelope(Value, frozen=True):
         try:
             index = msgspec.json.decode(self.signed, type=Index)
         except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-            raise XlsError("damaged", f"{where} is damaged: {error}", REPUBLISH) from error
+            raise XlsError(Code.DAMAGED, f"{where} is damaged: {error}", REPUBLISH) from error
         if {index.name, *(release.build.name for release in index.releases)} != {name}:
-            raise XlsError("signature", f"{where} is the index of another name", REPUBLISH)
+            raise XlsError(Code.SIGNATURE, f"{where} is the index of another name", REPUBLISH)
         return index
 
 

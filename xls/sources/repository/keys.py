@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable
 import nacl.exceptions
 import nacl.signing
 
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.value import Value
 
 _PUBLIC = "ed25519:"
@@ -33,7 +33,7 @@ def _verifier(public: str) -> nacl.signing.VerifyKey:
     except ValueError:
         # Not quoted: it may be the secret, given by mistake.
         cause = f"a key that was given is not a public key, which starts with {_PUBLIC}"
-        raise XlsError("bad-key", cause, "its owner can print it with `xls key list`") from None
+        raise XlsError(Code.BAD_KEY, cause, "its owner can print it with `xls key list`") from None
 
 
 def public_key(text: str) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from msgspec.structs import replace
 
 from xls.model.details import Details
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.manifest import File
 from xls.model.names import short
 from xls.model.pins import Origin, Pin
@@ -52,7 +52,7 @@ def commit_arrivals(transaction: Transaction, arrivals: Sequence[Arrival]) -> No
             if entry is None:
                 cause = f"{short(manifest.id)} needs {dep}, which is not in the store"
                 remedy = "install that first, or pack without --no-deps"
-                raise XlsError("missing-entry", cause, remedy)
+                raise XlsError(Code.MISSING_ENTRY, cause, remedy)
             deps.append(entry)
         if manifest.interface.checked([dep.name for dep in deps]) != manifest.interface:
             raise refusal(short(manifest.id), "its interface is not in canonical form")

@@ -17,7 +17,7 @@ import obstore
 from obstore import exceptions
 from obstore.store import S3Store
 
-from xls.model.errors import XlsError, suggest
+from xls.model.errors import Code, XlsError, suggest
 from xls.model.report import Advance, Reporter
 from xls.net import clock, pace
 from xls.net.reply import NotFound, Refused, Reply
@@ -74,14 +74,14 @@ def _failure(where: str, error: Exception) -> XlsError:
     reason = code[1] if code else redact(re.split("[\n<]", str(error))[0])
     cause = f"cannot reach {where}: {reason}"
     if reason == "RequestTimeTooSkewed":
-        return clock.doubted("network", cause, "the server's clock is wrong")
+        return clock.doubted(Code.NETWORK, cause, "the server's clock is wrong")
     if re.search(r"InvalidCertificate\(\s*(Expired|NotValidYet)", str(error)):
         cause = f"cannot reach {where}: its certificate has expired or is not valid yet"
-        return clock.doubted("network", cause, "tell the server's owner")
+        return clock.doubted(Code.NETWORK, cause, "tell the server's owner")
     keys = "AWS_PROFILE, or AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY"
     if isinstance(error, exceptions.PermissionDeniedError):
         return Refused(cause, f"check {keys}; to publish, they must also allow s3:ListBucket")
-    return XlsError("network", cause, f"check the endpoint and {keys}; or use --offline")
+    return XlsError(Code.NETWORK, cause, f"check the endpoint and {keys}; or use --offline")
 
 
 def _check_address(config: dict[str, str]) -> None:
@@ -92,7 +92,7 @@ def _check_address(config: dict[str, str]) -> None:
         if value and not re.fullmatch(pattern, value, re.ASCII | re.IGNORECASE):
             cause = f"the S3 {name} {redact(value)!r} is malformed"
             remedy = f"write one like {example}, in the address, {variables[0]} or the AWS profile"
-            raise XlsError("bad-repository", cause, remedy)
+            raise XlsError(Code.BAD_REPOSITORY, cause, remedy)
 
 
 class Bucket:
@@ -106,7 +106,9 @@ class Bucket:
             remedy = suggest(
                 name, _OPTIONS, "keys go in AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY"
             )
-            raise XlsError("bad-repository", f"{self._url} has the unknown option {name}", remedy)
+            raise XlsError(
+                Code.BAD_REPOSITORY, f"{self._url} has the unknown option {name}", remedy
+            )
         is_instance = options.get("credentials") == "instance"
         config: Any = profile_settings(report, with_keys=not (anonymous or is_instance))
         config |= {name: options[name] for name in ("endpoint", "region") if name in options}
@@ -136,7 +138,9 @@ class Bucket:
             yield
         except (FileNotFoundError, exceptions.NotFoundError) as error:
             if "NoSuchBucket" in str(error):
-                raise XlsError("network", f"there is no bucket {self._url}", "create it") from None
+                raise XlsError(
+                    Code.NETWORK, f"there is no bucket {self._url}", "create it"
+                ) from None
             raise NotFound(f"{self._url}/{path}") from None
         except (exceptions.BaseError, pace.TooSlow) as error:
             raise _failure(f"{self._url}/{path}", error) from None
@@ -158,7 +162,7 @@ class Bucket:
             version, size = found.meta["e_tag"], found.meta["size"]
             if size > limit:
                 raise XlsError(
-                    "too-large", f"{self._url}/{path} has {size} bytes", "check the bucket"
+                    Code.TOO_LARGE, f"{self._url}/{path} has {size} bytes", "check the bucket"
                 )
             return Reply(b"".join(_chunks(found)), {"if_none_match": version} if version else {})
 
@@ -193,4 +197,4 @@ class Bucket:
                     return
                 except (exceptions.AlreadyExistsError, exceptions.PreconditionError):
                     time.sleep(random.uniform(0, 0.05 * (attempt + 1)))
-        raise XlsError("busy", f"other publishers keep changing {self._url}/{path}", "try again")
+        raise XlsError(Code.BUSY, f"other publishers keep changing {self._url}/{path}", "try again")

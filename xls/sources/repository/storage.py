@@ -9,7 +9,7 @@ from typing import Protocol
 
 from xls.fs.files import replacing, write_atomically
 from xls.fs.locks import locked
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.report import Advance, Reporter
 from xls.net.reply import NotFound, Reply
 from xls.net.urls import redact
@@ -103,12 +103,12 @@ def open_writable(location: str, report: Reporter, *, anonymous: bool = False) -
         return Folder(Path(location), report)
     if not location.startswith("s3://"):
         cause = f"xls cannot write to {redact(location)}"
-        raise XlsError("bad-repository", cause, "give a folder or s3://BUCKET/PREFIX")
+        raise XlsError(Code.BAD_REPOSITORY, cause, "give a folder or s3://BUCKET/PREFIX")
     try:
         from xls.sources.repository.s3 import Bucket
     except ImportError as error:
         remedy = "install xls with its s3 extra, or add obstore to its Python environment"
-        raise XlsError("no-s3", "this xls has no S3 client", remedy) from error
+        raise XlsError(Code.NO_S3, "this xls has no S3 client", remedy) from error
     return Bucket(location, report, anonymous=anonymous)
 
 

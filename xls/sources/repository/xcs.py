@@ -10,7 +10,7 @@ import msgspec
 from xls.archives.extract import extract, read_member
 from xls.archives.tree import Tree
 from xls.fs.documents import decode_record, parse_json
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.manifest import FORMAT, META, File, Manifest, Node, decode_listing, hash_input
 from xls.model.names import ENTRY_ID, package_name, package_version
 from xls.model.value import Value
@@ -39,7 +39,7 @@ def read_metadata(file: Path) -> dict[str, Any]:
     metadata = parse_json(data, file / METADATA) if data else None
     if not isinstance(metadata, dict) or not {"pkg_name", "version"} <= metadata.keys():
         raise XlsError(
-            "bad-package", f"{file} has no {METADATA} that names it", "give an .xcs package"
+            Code.BAD_PACKAGE, f"{file} has no {METADATA} that names it", "give an .xcs package"
         )
     return metadata
 
@@ -56,7 +56,7 @@ class Arrival(Value, frozen=True):
 
 def refusal(what: object, problem: str) -> XlsError:
     remedy = "it was damaged or altered; get it again, or ask its publisher"
-    return XlsError("bad-package", f"{what} is refused: {problem}", remedy)
+    return XlsError(Code.BAD_PACKAGE, f"{what} is refused: {problem}", remedy)
 
 
 def receive(file: Path, tree: Tree, spare: Tree, what: object) -> Arrival:

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from xls.fs.files import replacing
 from xls.fs.process import Finished, run
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.value import Value
 from xls.system.boot.programs import Programs, failure
 
@@ -68,14 +68,14 @@ class Disk:
         summary = self._attempt("dumpe2fs", "-h", file=original).output.decode(errors="replace")
         if not re.search(rf"^Filesystem volume name: +{LABEL}$", summary, re.MULTILINE):
             cause = f"{original} is not a disk that `xls system boot` has made"
-            raise XlsError("not-ours", cause, "move it away, or name another folder")
+            raise XlsError(Code.NOT_OURS, cause, "move it away, or name another folder")
         done = run(["cp", "--sparse=always", "--reflink=auto", "-p", original, self._file])
         if done.status:
             raise failure("cp", done)
         done = self._attempt("e2fsck", "-f", "-p")
         if done.status not in (0, 1):  # 1 says that it has mended something.
             cause = f"the file system in {original} is damaged: {done.last_words}"
-            raise XlsError("bad-disk", cause, "mend it with `e2fsck -f`, or name another folder")
+            raise XlsError(Code.BAD_DISK, cause, "mend it with `e2fsck -f`, or name another folder")
 
     def slots(self) -> list[Slot]:
         """In the order in which they are tried."""
@@ -118,7 +118,7 @@ def _unused(file: Path) -> Iterator[None]:
             fcntl.lockf(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except (BlockingIOError, PermissionError):
             cause = f"{file} is in use"
-            raise XlsError("disk-in-use", cause, "shut its machine down first") from None
+            raise XlsError(Code.DISK_IN_USE, cause, "shut its machine down first") from None
         yield
 
 

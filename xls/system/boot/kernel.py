@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.manifest import File
 from xls.model.value import Value
 from xls.store.entry import Entry
@@ -59,7 +59,7 @@ def find(store: Store, tools: Sequence[Entry]) -> Kernel | None:
     if len(holders) > 1:
         listed = " and ".join(f"{release} (in {tool})" for release, tool in holders.items())
         cause = f"the generation has several kernels: {listed}"
-        raise XlsError("kernel-clash", cause, "keep one, and `xls remove --system` the others")
+        raise XlsError(Code.KERNEL_CLASH, cause, "keep one, and `xls remove --system` the others")
     release, tool = holders.popitem()
     # A view also holds all that Debian needs to install a kernel, which an image can do without.
     parts = [store.get(dep) for dep in tool.manifest.deps] if tool.manifest.details.is_view else []

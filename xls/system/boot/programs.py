@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from xls.fs.process import Finished, run
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.store.entry import REPAIR, Entry
 from xls.store.store import Store
 
@@ -31,7 +31,7 @@ class Programs:
             for path in (f"usr/bin/{name}", f"usr/sbin/{name}"):
                 if path in part.nodes:
                     return part, part.path / path
-        raise XlsError("damaged", f"the stored {PACKAGE} lacks {name}", REPAIR)
+        raise XlsError(Code.DAMAGED, f"the stored {PACKAGE} lacks {name}", REPAIR)
 
     def path(self, name: str) -> Path:
         return self._find(name)[1]
@@ -51,4 +51,4 @@ class Programs:
 
 def failure(name: str, done: Finished) -> XlsError:
     remedy = "check that there is free space, and run `xls verify --system`"
-    return XlsError("cannot-boot", f"{name} failed: {done.last_words}", remedy)
+    return XlsError(Code.CANNOT_BOOT, f"{name} failed: {done.last_words}", remedy)

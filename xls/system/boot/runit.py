@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.graphs import find_cycle, post_order
 from xls.model.manifest import Service
 from xls.store.entry import Entry
@@ -26,7 +26,7 @@ def _declared(store: Store, tools: Sequence[Entry]) -> dict[str, tuple[Entry, Se
         for name, service in own.items():
             if name in found:
                 cause = f"{found[name][0]} and {entry} both have a service called {name}"
-                raise XlsError("service-clash", cause, "rename one of the services")
+                raise XlsError(Code.SERVICE_CLASH, cause, "rename one of the services")
             found[name] = entry, service
     return dict(sorted(found.items()))
 
@@ -59,7 +59,7 @@ def _write_service(folder: Path, store: Store, entry: Entry, service: Service, p
 def _start_order(after: Mapping[str, Sequence[str]]) -> list[str]:
     if cycle := find_cycle(after):
         cause = f"services wait for each other: {' after '.join(cycle)}"
-        raise XlsError("bad-service", cause, "take one of these out of its `after`")
+        raise XlsError(Code.BAD_SERVICE, cause, "take one of these out of its `after`")
     return post_order(after, after)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from xls.fs.files import children
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.recipe import Recipe, Staging, Upstream
 from xls.sources.recipes.loaded import LoadedRecipe
 
@@ -41,7 +41,7 @@ def read(path: Path, arch: str, evaluate: Evaluate) -> list[LoadedRecipe]:
     name, full = path.stem, path.parent.name
     if not full.startswith(f"{name}-"):
         cause = f"{path} is not in a folder called {name}-VERSION"
-        raise XlsError("bad-recipe", cause, "anybuild takes the version from the folder's name")
+        raise XlsError(Code.BAD_RECIPE, cause, "anybuild takes the version from the folder's name")
     version = full.removeprefix(f"{name}-")
     names = {"P": full, "PN": name, "PV": version}
     functions = sorted(
@@ -55,7 +55,7 @@ def read(path: Path, arch: str, evaluate: Evaluate) -> list[LoadedRecipe]:
     ).split("\0")
     given = dict(zip(_VARIABLES, values, strict=False))
     if len(given) < len(_VARIABLES):
-        raise XlsError("bad-recipe", f"{path} exits while it is being read", "remove the exit")
+        raise XlsError(Code.BAD_RECIPE, f"{path} exits while it is being read", "remove the exit")
 
     steps, hooks, warnings = {}, dict[str, str](), []
     for function in defined.split():

@@ -8,7 +8,7 @@ from typing import Any
 
 import msgspec
 
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.recipe import Recipe, Staging, Upstream
 from xls.sources.recipes.formats.fields import known_fields
 from xls.sources.recipes.loaded import LoadedRecipe, inside
@@ -77,7 +77,7 @@ def _recipe(package: _Package, path: Path) -> Recipe:
     kind = (package.type or package.build_type or "custom").lower()
     if kind not in ("rust", "make", "meson", "custom"):
         cause = f"{path}: {package.name} has the build type {kind!r}"
-        raise XlsError("bad-recipe", cause, "use rust, make, meson or custom")
+        raise XlsError(Code.BAD_RECIPE, cause, "use rust, make, meson or custom")
     rust, prefix = kind == "rust", inside(package.prefix.strip("/"))
     build, install = (_RUST_BUILD, _RUST_INSTALL) if rust else ("", "")
     links = []
