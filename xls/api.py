@@ -10,9 +10,9 @@ from xls.envs.dispatch import dispatch
 from xls.fs.host import host_platform
 from xls.model.errors import Code, XlsError
 from xls.model.report import Reporter
-from xls.operations.finding import installed
 from xls.operations.ingest import ingest
 from xls.operations.install import install
+from xls.operations.lookup import installed
 from xls.operations.requests import read_requests
 from xls.prefix import ingest as prefixes
 from xls.sources.names import parse_specs

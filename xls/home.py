@@ -90,7 +90,7 @@ class Home:
         settings = self.config.settings
         folder = Path(settings.cache_dir) if settings.cache_dir else self.path / "cache"
         if not self.store.fixed and other_owner(self.path) and folder.is_relative_to(self.path):
-            from xls.store.reading import folder_outside
+            from xls.store.readers import folder_outside
 
             folder = folder_outside(self.store) / "cache"
         return Cache(folder, self.store.report, offline=settings.offline)

@@ -14,7 +14,7 @@ from tests.support.command import run, script, write
 from xls.archives.limits import MAX_ENTRIES
 from xls.archives.tree import Tree
 from xls.model.errors import XlsError
-from xls.prefix.staging import stage
+from xls.prefix.intake import stage
 
 APPLE_DOUBLE = b"\0\5\26\7\0\2\0\0Mac OS X        "
 LONG = "share/" + "long-" * 30

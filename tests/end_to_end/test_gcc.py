@@ -8,7 +8,7 @@ from tests.support.command import AS_ORDINARY_USER, CHECKOUT, Xls, run, write
 from tests.support.elves import cc, interpreter
 from xls.fs.host import host_platform
 from xls.relocate.edit import Edit, check
-from xls.relocate.rewriting import PLACE, rewrite
+from xls.relocate.lief_edit import PLACE, rewrite
 
 HELLO = CHECKOUT / "examples/hello.cpp"
 

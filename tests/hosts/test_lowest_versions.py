@@ -61,7 +61,7 @@ def test_the_lowest_declared_versions_work(local, archive, tmp_path):
     plan = json.dumps({"markers": {}, "folder": str(tmp_path), "preferred": []})
     local.run(python, "-P", pip, "download", "--no-index", wheel, env={"XLS_PIP": plan})
     assert (local.cwd / wheel.name).is_file()
-    local.run(python, "-c", "import xls.sources.pypi.wheels, xls.sources.conda.solving")
+    local.run(python, "-c", "import xls.sources.pypi.wheels, xls.sources.conda.solver")
 
     # pathspec decides which files `fmt` takes.
     local("cabin", "init", "--name", "app")

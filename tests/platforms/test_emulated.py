@@ -18,7 +18,7 @@ from tests.support.arm import (
 from tests.support.command import Xls, run, write
 from tests.support.elves import cc
 from xls.relocate.edit import Edit, check
-from xls.relocate.rewriting import PLACE, rewrite
+from xls.relocate.lief_edit import PLACE, rewrite
 
 CXX23 = """
 #include <expected>

@@ -11,8 +11,8 @@ from tests.support.command import run, write
 from tests.support.elves import cc, library, program
 from xls.relocate.edit import Edit, check
 from xls.relocate.layout import MalformedElf
+from xls.relocate.lief_edit import PLACE, rewrite
 from xls.relocate.rewriter import Rewriter
-from xls.relocate.rewriting import PLACE, rewrite
 
 MAIN = "int main() {}"
 READS_ITS_END = """#include <stdio.h>

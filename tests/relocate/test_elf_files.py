@@ -6,7 +6,7 @@ import pytest
 from tests.support.command import Xls, run, script, write
 from tests.support.elves import cc, library, program, search_path, two_packages
 from xls.relocate.edit import Edit, check
-from xls.relocate.rewriting import PLACE, rewrite
+from xls.relocate.lief_edit import PLACE, rewrite
 
 
 @pytest.mark.parametrize("flags", [[], ["-no-pie"], ["-Wl,-z,max-page-size=65536"]])

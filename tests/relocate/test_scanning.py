@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from xls.fs.scanning import WINDOW, mapped, matches
+from xls.fs.scanner import WINDOW, mapped, matches
 
 
 @pytest.mark.parametrize("filler", [b"\0", b" "])

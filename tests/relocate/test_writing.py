@@ -10,8 +10,8 @@ from tests.support.command import run, write
 from tests.support.elves import cc
 from xls.relocate.edit import Edit, check
 from xls.relocate.layout import MalformedElf
+from xls.relocate.lief_edit import apply
 from xls.relocate.rewriter import MAX_BYTES_AT_ONCE, Rewriter
-from xls.relocate.rewriting import apply
 
 LARGE = "char data[1 << 20] = {1}; int main() {}"
 

@@ -20,7 +20,7 @@ from xls.model.report import Reporter
 from xls.net.cache import Cache
 from xls.sources.conda.activation import Activation
 from xls.sources.conda.channels import Channels
-from xls.sources.conda.solving import Solver
+from xls.sources.conda.solver import Solver
 
 ALL_SOURCES = "debian,pypi,npm,conda"
 

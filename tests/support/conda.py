@@ -14,7 +14,7 @@ from rattler.index import index_fs
 from rattler_build import Stage0Recipe
 
 from tests.support.command import HOST_PATH, run, write
-from xls.sources.conda.solving import wait_for
+from xls.sources.conda.solver import wait_for
 
 HOST_PYTHON = "/usr/bin/python3"
 _LIBRARY = """

@@ -10,8 +10,8 @@ from xls.fs.host import host_platform
 from xls.model.names import AUDITOR, MAPPER, RUNTIME_FOLDER
 from xls.relocate.edit import Edit
 from xls.relocate.injection import SPARE_SEARCH
+from xls.relocate.lief_edit import apply
 from xls.relocate.path_table import PATH_TABLE, encode_path_table
-from xls.relocate.rewriting import apply
 from xls.store import programs
 
 LIBRARIES = f"usr/lib/{host_platform().triplet}"

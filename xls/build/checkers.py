@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 
 from xls.archives.tree import Tree
-from xls.fs.scanning import mapped, matches
+from xls.fs.scanner import mapped, matches
 from xls.model.errors import Code, XlsError
 from xls.model.value import Value
 from xls.relocate.context import Context

@@ -22,7 +22,7 @@ from xls.model.platform import Platform
 from xls.model.specs import Spec
 from xls.net.urls import redact
 from xls.prefix.ingest import Package, context_for, finish, relocate
-from xls.prefix.shaping import matcher
+from xls.prefix.view_rules import matcher
 from xls.relocate.context import Context
 from xls.relocate.linkage import Installed, is_runtime
 from xls.store.entry import Entry

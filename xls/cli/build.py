@@ -34,7 +34,7 @@ def _recipes_for_cabin(manifest: Path, home: "Home") -> Iterator[list[Path]]:
     from xls.cabin.options import Options
     from xls.cabin.recipes import write_recipes
     from xls.cabin.tools import Tools
-    from xls.cli.cabin.opening import open_project
+    from xls.cli.cabin.session import open_project
     from xls.net.cache import key_of
 
     project, supply = open_project(

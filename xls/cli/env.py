@@ -6,7 +6,6 @@ from typing import Annotated, Any
 
 import typer
 
-from xls.cli.activating import calling_shell, hand_over, own_command
 from xls.cli.changes import (
     describe_differences,
     describe_tool,
@@ -17,6 +16,7 @@ from xls.cli.changes import (
 from xls.cli.output import show, show_json, show_table
 from xls.cli.parameters import Env, Json, Name
 from xls.cli.session import become, console, open_home
+from xls.cli.shell import calling_shell, hand_over, own_command
 from xls.model.errors import Code, UsageError, XlsError
 from xls.store.setup import prepare
 

@@ -38,7 +38,7 @@ def _answer(words: list[str], home: str) -> bool:
         if path.isprintable():
             print(path)
         return path.isprintable()
-    from xls.cli.activating import calling_shell, hand_over, own_command
+    from xls.cli.shell import calling_shell, hand_over, own_command
     from xls.envs import shells
     from xls.model.names import LABEL
 
@@ -70,12 +70,12 @@ def run_without_typer(words: list[str]) -> int | None:
     if words[:1] in (["list"], ["install"]):
         import_msgspec()
     if words == ["list"]:
-        from xls.cli.listing import run_list
+        from xls.cli.inventory import run_list
 
         run_list()
         return 0
     if words[:1] == ["install"] and _has_no_flags(words):
-        from xls.cli.installing import run_install
+        from xls.cli.installation import run_install
 
         run_install(words[1:])
         return 0

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from xls.cli.activating import own_command
 from xls.cli.session import open_home
+from xls.cli.shell import own_command
 
 
 def command(

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from xls.cli.installing import run_install
+from xls.cli.installation import run_install
 from xls.cli.parameters import Env, Json, Save
 
 

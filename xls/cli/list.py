@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from xls.cli.listing import run_list
+from xls.cli.inventory import run_list
 from xls.cli.parameters import Env, Json
 
 

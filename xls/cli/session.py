@@ -69,7 +69,7 @@ def sources_for(home: "Home", word: str | None) -> "Sources":
 
 def find_entry(home: "Home", text: str, env: str | None = None) -> "Entry":
     """The installed entry that a SPEC means here."""
-    from xls.operations.finding import installed
+    from xls.operations.lookup import installed
     from xls.sources.names import parse_specs
 
     (spec,) = parse_specs(home.store, [text])

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from xls.cli import session
-from xls.cli.activating import own_command
 from xls.cli.changes import show_change
 from xls.cli.parameters import Json, Output
 from xls.cli.session import console
+from xls.cli.shell import own_command
 
 if TYPE_CHECKING:
     from xls.home import Home

@@ -2,7 +2,7 @@
 
 import os
 
-from xls.fs.calling import call
+from xls.fs.spawn import call
 from xls.model.errors import Code, XlsError
 from xls.model.names import LAUNCHER, is_command_name, split_id
 

@@ -9,7 +9,7 @@ from xls.fs.locks import locked
 from xls.model.errors import Code, XlsError
 from xls.model.names import LAUNCHER
 from xls.store import programs
-from xls.store.reading import folder_outside
+from xls.store.readers import folder_outside
 from xls.store.store import Store
 
 

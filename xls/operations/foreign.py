@@ -11,8 +11,8 @@ from xls.model.errors import XlsError
 from xls.model.names import LOCK_FILE
 from xls.model.specs import Spec
 from xls.model.text import unescape_path
-from xls.operations.finding import installed
 from xls.operations.lock import locked_choices
+from xls.operations.lookup import installed
 from xls.operations.realise import obtain
 from xls.operations.resolver import Preferences
 from xls.resolve.lockfile import Lock

@@ -11,7 +11,7 @@ from xls.envs.generation import Contents, Tool
 from xls.model.candidate import Candidate
 from xls.model.errors import UsageError
 from xls.model.specs import Spec
-from xls.operations.finding import as_candidates, matching, scheme_of
+from xls.operations.lookup import as_candidates, matching, scheme_of
 from xls.operations.realise import obtain
 from xls.operations.resolver import Preferences
 from xls.sources.registry import Sources

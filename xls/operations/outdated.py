@@ -8,8 +8,8 @@ from xls.model.errors import XlsError
 from xls.model.specs import Spec
 from xls.model.value import Value
 from xls.model.versions import is_prerelease, version_key
-from xls.operations.finding import as_candidates
 from xls.operations.lock import resolve_project
+from xls.operations.lookup import as_candidates
 from xls.operations.resolver import Preferences, Resolver
 from xls.project import Project
 from xls.sources.registry import Sources

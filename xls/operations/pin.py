@@ -10,7 +10,7 @@ from xls.model.names import ENTRY_ID, entries_named_in, short, split_id
 from xls.model.platform import Platform
 from xls.model.specs import Spec
 from xls.model.text import escape_path
-from xls.operations.finding import installed
+from xls.operations.lookup import installed
 from xls.relocate.elf import inspect
 from xls.relocate.layout import MalformedElf
 from xls.sources.names import parse_specs

@@ -19,17 +19,17 @@ from xls.operations.run import project_first, tools_for
 from xls.project import Project
 from xls.share import bundle as bundles
 from xls.share.cross import cross_compiled
-from xls.share.exporting import portable_closure
+from xls.share.exporter import portable_closure
 from xls.share.keyring import Keyring
-from xls.share.packing import Packer
+from xls.share.packer import Packer
 from xls.share.publisher import Publisher
-from xls.share.releasing import Releaser
+from xls.share.releaser import Releaser
 from xls.sources.base import Context
 from xls.sources.registry import Sources
 from xls.sources.repository.client import read_config
 from xls.sources.repository.storage import open_writable
 from xls.store.entry import Entry
-from xls.store.reading import for_using
+from xls.store.readers import for_using
 from xls.store.transaction import Transaction
 
 VENDOR_KEY = "vendor"

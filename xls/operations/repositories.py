@@ -11,7 +11,7 @@ from xls.model.names import label
 from xls.model.specs import Spec
 from xls.net.urls import redact
 from xls.share.publisher import Publisher
-from xls.sources.recipes.reading import recipe_files
+from xls.sources.recipes.files import recipe_files
 from xls.sources.remotes import Remote, Remotes
 from xls.sources.repository.client import read_config, seen_folder
 from xls.sources.repository.index import Release

@@ -11,12 +11,12 @@ from xls.fs.host import host_program
 from xls.model.keys import canonical_key
 from xls.model.specs import Spec
 from xls.model.vouchers import USER
-from xls.operations.finding import as_candidates
+from xls.operations.lookup import as_candidates
 from xls.operations.realise import obtain
 from xls.operations.resolver import Preferences
 from xls.sources.registry import Sources
 from xls.store.entry import Entry
-from xls.store.reading import Reading, for_using
+from xls.store.readers import Reading, for_using
 from xls.store.transaction import Transaction
 
 

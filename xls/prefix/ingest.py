@@ -18,7 +18,7 @@ from xls.model.recipe import CommandGroup
 from xls.model.report import Reporter
 from xls.model.value import Value
 from xls.prefix import conventions
-from xls.prefix.staging import Staged, stage
+from xls.prefix.intake import Staged, stage
 from xls.relocate.context import Context
 from xls.relocate.linkage import Installed, is_runtime, needs_of, relink
 from xls.relocate.prefixes import Rebaser

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from xls.fs.scanning import mapped
+from xls.fs.scanner import mapped
 
 if TYPE_CHECKING:
     from elftools.elf.structs import ELFStructs

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from xls.archives import paths
 from xls.archives.tree import Tree
-from xls.fs.scanning import mapped, matches
+from xls.fs.scanner import mapped, matches
 from xls.model.details import Need, Note
 from xls.model.manifest import Site
 from xls.model.names import ENTRY_ID

@@ -12,7 +12,7 @@ from collections import defaultdict
 from collections.abc import Collection
 
 from xls.archives.tree import ELF_MAGIC, Tree
-from xls.fs.scanning import mapped, matches
+from xls.fs.scanner import mapped, matches
 from xls.model.graphs import reachable
 from xls.model.manifest import FOLDER, File
 from xls.model.mentions import mentioned

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator, Sequence
 
 from xls.archives import paths
 from xls.archives.tree import ELF_MAGIC, Tree
-from xls.fs.scanning import mapped, matches
+from xls.fs.scanner import mapped, matches
 from xls.model.details import Note
 from xls.model.names import MAPPER
 from xls.model.platform import Platform

@@ -13,7 +13,7 @@ import lief
 import msgspec
 
 from xls.relocate.edit import Edit, Outcome
-from xls.relocate.rewriting import apply
+from xls.relocate.lief_edit import apply
 
 
 def _answer(socket: int, outcome: Outcome) -> None:

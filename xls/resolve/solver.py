@@ -35,6 +35,6 @@ def solve(specs: Sequence[Spec], offers: Offers) -> dict[str, Candidate]:
     """The chosen candidates by key. `offers` must give the same objects each time."""
     if (first_choices := _take_the_first(specs, offers)) is not None:
         return first_choices
-    from xls.resolve.backtracking import search
+    from xls.resolve.version_search import search
 
     return search(specs, offers)

@@ -26,7 +26,7 @@ from xls.model.names import LAUNCHER, RUNTIME_FOLDER
 from xls.model.platform import Platform
 from xls.model.report import Reporter
 from xls.net.cache import checksum_of
-from xls.share.exporting import Exporter
+from xls.share.exporter import Exporter
 from xls.store import programs
 from xls.store.entry import Entry
 from xls.store.store import Store

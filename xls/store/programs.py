@@ -3,8 +3,8 @@
 import os
 from pathlib import Path
 
-from xls.fs.calling import call
 from xls.fs.files import write_atomically
+from xls.fs.spawn import call
 from xls.model.errors import Code, XlsError
 from xls.model.names import AUDITOR, MAPPER, RUNTIME_FOLDER
 

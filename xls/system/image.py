@@ -14,8 +14,8 @@ from xls.fs.files import CHUNK
 from xls.model.errors import Code, XlsError
 from xls.model.platform import Platform
 from xls.model.value import Value
-from xls.share import packing
-from xls.share.exporting import Exporter
+from xls.share import packer
+from xls.share.exporter import Exporter
 from xls.sources.repository.keys import Signature, Signer, is_signed
 from xls.store import programs
 from xls.store.entry import Entry
@@ -61,7 +61,7 @@ def write(
         if not (link := scratch / entry.name / entry.version).is_symlink():
             link.symlink_to(entry.path.name)
     programs.place_runtime(scratch)
-    packing.squash(scratch, output, mksquashfs, level=packing.LEVEL)
+    packer.squash(scratch, output, mksquashfs, level=packer.LEVEL)
     plain = Contents(contents.tools, contents.prefer)
     body = msgspec.json.encode(Seal(digest_file(output), str(store.home), target.name, plain))
     signatures = tuple(signer.sign(PURPOSE, body) for signer in signers)

@@ -14,8 +14,8 @@ from xls.model.manifest import FOLDER, Interface
 from xls.prefix import conventions, ingest
 from xls.prefix.prebuilt import entry_point, keep_bytecode_out, leave_alone
 from xls.sources.conda.activation import Activation
+from xls.sources.conda.package_file import USUAL_PLACEHOLDER, Unpacked, unpack, unsound
 from xls.sources.conda.pins import CondaTool
-from xls.sources.conda.unpacking import USUAL_PLACEHOLDER, Unpacked, unpack, unsound
 from xls.sources.job import Job
 from xls.store.entry import Entry
 from xls.store.transaction import draft

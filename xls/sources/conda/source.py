@@ -25,7 +25,7 @@ from xls.sources.job import Job
 from xls.store.entry import Entry
 
 if TYPE_CHECKING:
-    from xls.sources.conda.solving import Solver
+    from xls.sources.conda.solver import Solver
 
 REVISION = 1
 """Part of each entry's key. Raise it when the same inputs would give other bytes."""
@@ -39,7 +39,7 @@ class CondaSource(Source):
 
     def _open(self, cache: Cache) -> "Solver":
         from xls.sources.conda.channels import Channels
-        from xls.sources.conda.solving import Solver
+        from xls.sources.conda.solver import Solver
 
         return Solver(Channels(self.context.config, cache), self.context.target)
 

@@ -9,7 +9,7 @@ from xls.archives import paths
 from xls.archives.folder import walk
 from xls.archives.tree import Tree, digest_file
 from xls.model.manifest import FOLDER, File, Link
-from xls.prefix.shaping import matcher
+from xls.prefix.view_rules import matcher
 from xls.relocate.bind_root import leads_into_root, under_usr
 
 _DATED_COMMENT = re.compile(rb"(?m)^[ \t]*(#|%|;|//|--)[^\n]*\b\d\d?:\d\d:\d\d\b[^\n]*\n")

@@ -13,7 +13,7 @@ from xls.model.placeholders import quote
 from xls.model.platform import Platform
 from xls.model.recipe import Recipe
 from xls.model.value import Value
-from xls.prefix import conventions, mapping
+from xls.prefix import conventions, path_map
 from xls.relocate.bind_root import under_usr
 from xls.relocate.private_paths import Survey
 from xls.relocate.text import Shebang
@@ -128,7 +128,7 @@ class Offering(Value, frozen=True):
         )
         family = commands.family(self.pin, self.pin.members()[root] if is_metapackage else ())
         own = (path for path, _ in self.tree.files() if self.owner.get(path) in family)
-        return mapping.private_folders(own, self.policy)
+        return path_map.private_folders(own, self.policy)
 
     def _mentions(self, offered: Iterable[Command], survey: Survey) -> set[str]:
         """What the programs name that the commands are, or that interpret them."""

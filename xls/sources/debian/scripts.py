@@ -36,8 +36,8 @@ def run_scripts(
     job: Job, archive: "Archive", parts: Mapping[str, Entry], key: str, find_program: FindProgram
 ) -> Outcome:
     from xls.build.sandbox import check_usable
-    from xls.sources.debian.configuring import Installation
     from xls.sources.debian.hooks import with_work
+    from xls.sources.debian.installation import Installation
     from xls.sources.debian.parts import hooks_of
     from xls.sources.emulation import require_emulator
 

@@ -16,7 +16,7 @@ from xls.model.specs import Spec
 from xls.resolve.lockfile import Locked
 from xls.resolve.plan import Step
 from xls.sources.base import Source, Summary
-from xls.sources.debian import adapting, locking
+from xls.sources.debian import adapting, lock_records
 from xls.sources.debian.pins import DebianPackage, DebianTool
 from xls.sources.job import Job
 from xls.store.entry import Entry
@@ -137,10 +137,10 @@ class DebianSource(Source):
 
     @classmethod
     def records(cls) -> Mapping[str, type[Locked]]:
-        return locking.RECORDS
+        return lock_records.RECORDS
 
     def lock(self, steps: Sequence[Step]) -> Iterable[Locked]:
-        return locking.lock([step.candidate for step in steps], self.context.target)
+        return lock_records.lock([step.candidate for step in steps], self.context.target)
 
     def unlock(self, records: Sequence[Locked]) -> Iterable[Candidate]:
-        return locking.unlock(records)
+        return lock_records.unlock(records)

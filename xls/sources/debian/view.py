@@ -15,8 +15,8 @@ from xls.model.graphs import reachable
 from xls.model.manifest import FOLDER, File, Link
 from xls.model.platform import Platform
 from xls.model.recipe import Recipe, filled
-from xls.prefix import mapping
-from xls.prefix.shaping import matcher, shape, with_probes
+from xls.prefix import path_map
+from xls.prefix.view_rules import matcher, shape, with_probes
 from xls.relocate.bind_root import USR_LINKS
 from xls.relocate.redirect import Redirector
 from xls.sources.debian.alternatives import chosen_links
@@ -75,7 +75,7 @@ class View:
         for recipe in recipes:
             shape(tree, recipe)
         notes = self._redirect(recipes)
-        survey = mapping.map_paths(tree, [one.view for one in recipes], self._policy, self._target)
+        survey = path_map.map_paths(tree, [one.view for one in recipes], self._policy, self._target)
         return draft(
             self._transaction.store,
             tree,

@@ -11,7 +11,7 @@ from xls.model.manifest import Interface
 from xls.model.recipe import Recipe, Upstream, ViewRules
 from xls.prefix import conventions
 from xls.prefix.ingest import Package, context_for, relocate, warn_of_notes
-from xls.prefix.shaping import shape
+from xls.prefix.view_rules import shape
 from xls.sources.base import FindProgram
 from xls.sources.job import Job
 from xls.sources.npm.packages import MODULES, link_commands, make_runnable

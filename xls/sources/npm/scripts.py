@@ -23,7 +23,7 @@ from xls.fs.parallel import cores
 from xls.fs.process import run
 from xls.model.errors import Code, XlsError
 from xls.model.recipe import Recipe
-from xls.prefix.shaping import matcher
+from xls.prefix.view_rules import matcher
 from xls.relocate.context import Context
 from xls.sources.base import FindProgram
 from xls.sources.emulation import require_native

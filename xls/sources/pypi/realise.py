@@ -10,7 +10,7 @@ from xls.model.errors import Code, XlsError
 from xls.model.recipe import CommandGroup, Recipe
 from xls.prefix import ingest
 from xls.prefix.prebuilt import keep_bytecode_out, leave_alone
-from xls.prefix.shaping import shape, with_probes
+from xls.prefix.view_rules import shape, with_probes
 from xls.sources.job import Job
 from xls.sources.pypi.pins import PypiPackage
 from xls.sources.pypi.wheels import PREFIX, WheelOnDisk, unpack

@@ -23,7 +23,7 @@ from xls.sources.pypi.pins import PypiOffer, PypiPackage, environments
 from xls.store.entry import Entry
 
 if TYPE_CHECKING:
-    from xls.sources.pypi.choosing import Index
+    from xls.sources.pypi.index import Index
     from xls.sources.pypi.sdists import Builder
 
 REVISION = 1
@@ -37,7 +37,7 @@ class PypiSource(Source):
 
     @cached_property
     def _index(self) -> "Index":
-        from xls.sources.pypi.choosing import Index
+        from xls.sources.pypi.index import Index
 
         return Index(self.context, lambda: self._native_builder)
 

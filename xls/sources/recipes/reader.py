@@ -14,7 +14,7 @@ from xls.model.specs import Spec
 from xls.model.text import escape_path, unescape_path
 from xls.sources.base import Context
 from xls.sources.names import parse_specs
-from xls.sources.recipes import reading, systems
+from xls.sources.recipes import files, systems
 from xls.sources.recipes.loaded import LoadedRecipe
 from xls.sources.recipes.pins import FromRecipe
 
@@ -47,9 +47,9 @@ class RecipeReader:
         path = Path(os.path.abspath(path))
         arch = arch or self._options.arch or self._context.target.machine
         if path.is_dir():
-            return [one for file in reading.recipe_files(path) for one in self.read(file, arch)]
+            return [one for file in files.recipe_files(path) for one in self.read(file, arch)]
         if (path, arch) not in self._files:
-            self._files[path, arch] = reading.read_file(path, arch, self._evaluate)
+            self._files[path, arch] = files.read_file(path, arch, self._evaluate)
         return self._files[path, arch]
 
     def behind(self, pin: FromRecipe, version: str) -> LoadedRecipe:

@@ -89,14 +89,14 @@ class RecipeSource(Source):
                 yield Summary(name, loaded.recipe.version, loaded.recipe.description, "repository")
 
     def prefetch(self, candidate: Candidate) -> bool:
-        from xls.sources.recipes.building import fetch_sources
+        from xls.sources.recipes.build import fetch_sources
 
         assert isinstance(candidate.pin, FromRecipe)
         fetch_sources(self.context, self.reader.behind(candidate.pin, candidate.version))
         return True
 
     def realise(self, job: Job) -> Entry:
-        from xls.sources.recipes.building import Build
+        from xls.sources.recipes.build import Build
 
         build = Build(self.context, self.reader, self._farm, job)
         key = build.derivation.key

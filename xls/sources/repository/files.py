@@ -18,7 +18,7 @@ from xls.model.platform import Platform
 from xls.model.value import Value
 from xls.model.vouchers import FILE, NOBODY, Voucher
 from xls.sources.repository import xcs
-from xls.sources.repository.receiving import PinOf, as_received, commit_arrivals, with_details
+from xls.sources.repository.arrivals import PinOf, as_received, commit_arrivals, with_details
 from xls.store.entry import Entry
 from xls.store.transaction import Transaction
 

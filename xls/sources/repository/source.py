@@ -129,7 +129,7 @@ class RepositorySource(Source):
         *,
         again: bool = False,
     ) -> list[Entry]:
-        from xls.sources.repository.fetching import Fetch
+        from xls.sources.repository.fetch import Fetch
 
         voucher = Voucher("repository", repository.remote.name)
         # What only a lockfile can still ask for must not come back on offer through the store.

@@ -11,9 +11,9 @@ from xls.model.report import Advance, counted
 from xls.model.value import Value
 from xls.model.vouchers import Voucher
 from xls.sources.repository import xcs
+from xls.sources.repository.arrivals import PinOf, as_received, commit_arrivals, with_details
 from xls.sources.repository.client import Repository
 from xls.sources.repository.index import REPUBLISH, Build, Release
-from xls.sources.repository.receiving import PinOf, as_received, commit_arrivals, with_details
 from xls.store.entry import Entry
 from xls.store.transaction import Transaction
 

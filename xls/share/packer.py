@@ -17,7 +17,7 @@ from xls.fs.process import run
 from xls.model.errors import Code, XlsError
 from xls.model.manifest import META, File
 from xls.model.value import Value
-from xls.share.exporting import Exporter, packed_manifest
+from xls.share.exporter import Exporter, packed_manifest
 from xls.sources.base import FindProgram
 from xls.sources.registry import pin_of
 from xls.sources.repository.xcs import COMPONENTS, DISPLACED, METADATA, borrowable, read_metadata

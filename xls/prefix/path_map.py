@@ -6,7 +6,7 @@ from xls.archives.tree import Tree
 from xls.catalog import Policy
 from xls.model.platform import Platform
 from xls.model.recipe import ViewRules
-from xls.prefix.shaping import matcher
+from xls.prefix.view_rules import matcher
 from xls.relocate.injection import anchor
 from xls.relocate.path_table import ELSEWHERE, PATH_TABLE, encode_path_table
 from xls.relocate.private_paths import Survey

@@ -9,8 +9,8 @@ from xls.model.report import counted
 from xls.model.value import Value
 from xls.model.vouchers import Voucher
 from xls.net.cache import checksum_of
-from xls.share.exporting import portable_closure
-from xls.share.packing import Packer
+from xls.share.exporter import portable_closure
+from xls.share.packer import Packer
 from xls.share.publisher import Publisher, adding, clash, rivals
 from xls.sources.registry import pin_of
 from xls.sources.repository.index import Build, Release, artifact_path
