@@ -7,7 +7,7 @@ from hypothesis import settings
 
 from tests.support.archive import Archive, SigningKey
 from tests.support.command import Xls
-from tests.support.release import FORMAT_1, install_release
+from tests.support.release import FORMAT_1, FORMAT_2, install_release
 from tests.support.server import Server
 from xls.fs.files import remove_tree
 from xls.sources.debian.mirror import host_mirror
@@ -55,6 +55,12 @@ def shared(tmp_path_factory):
 def release(shared):
     """The command of the release that fixed version 1 of every format."""
     return install_release(FORMAT_1, shared / "release")
+
+
+@pytest.fixture(scope="session")
+def second_release(shared):
+    """The command of the release that fixed version 2 of the manifest and of the lock."""
+    return install_release(FORMAT_2, shared / "second-release")
 
 
 @pytest.fixture(scope="session")

@@ -83,22 +83,25 @@ class Channel:
         wait_for(index_fs(self.root, write_zst=True, write_shards=False, force=True))
 
 
-def offer_interpreters(channel):
+def offer_interpreters(channel, *, node_version=""):
     """Packages of Python and Node that only start the host's."""
     python = f'#!/bin/bash\nexec -a "$0" {HOST_PYTHON} "$@"\n'
     node = f'#!/bin/sh\nPATH={HOST_PATH} exec "${{0##*/}}" "$@"\n'
-    for package, host, text, commands in [
-        ("python", HOST_PYTHON, python, "python python3"),
-        ("nodejs", "node", node, "node npm npx"),
+    for package, version, text, commands in [
+        ("python", _version_of(HOST_PYTHON), python, "python python3"),
+        ("nodejs", node_version or _version_of("node"), node, "node npm npx"),
     ]:
-        version = run([host, "--version"]).stdout.split()[-1].removeprefix("v")
         steps = [f"install -D $RECIPE_DIR/start $PREFIX/bin/{name}" for name in commands.split()]
         channel.add(package, version, steps, files={"start": text}, noarch="generic")
 
 
+def _version_of(program):
+    return run([program, "--version"]).stdout.split()[-1].removeprefix("v")
+
+
 def build_channel(root):
     channel = Channel(root)
-    _add_compiled(channel)
+    add_compiled(channel)
     _add_python(channel)
     channel.add("greet-all", "1", needs=["greet"], noarch="generic")
     channel.add_script("needs-more", "1")
@@ -108,7 +111,7 @@ def build_channel(root):
     return channel
 
 
-def _add_compiled(channel):
+def add_compiled(channel):
     """The library has a binary placeholder, and `greet-where` a text one."""
     library = 'gcc -shared -fPIC -DPREFIX=\\"$PREFIX\\" $RECIPE_DIR/word.c'
     script = [

@@ -7,6 +7,7 @@ import sys
 from tests.support.command import CHECKOUT, run, script
 
 FORMAT_1 = "e01f464"
+FORMAT_2 = "460f3a3"
 
 
 def install_release(commit, folder):
