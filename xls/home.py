@@ -1,9 +1,11 @@
 """A home: the parts of xls, put together once for a command. Only the edge makes or holds one."""
 
 import os
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+from msgspec.structs import replace
 
 from xls.build.options import BuildOptions
 from xls.envs.environments import Environments
@@ -113,9 +115,28 @@ class Home:
             stored_tools=self.stored_tools,
             project=self._project.voucher if self._project else None,
             vendor=self._project.vendor if self._project else None,
-            build=self._build,
+            build=self._with_farm(self._build),
         )
         return Sources(context)
+
+    def _with_farm(self, options: BuildOptions) -> BuildOptions:
+        settings = self.config.settings.build
+        address = settings.remote if options.remote is None else options.remote
+        if address in ("", "off"):
+            return options
+        from xls.build.remote.farm import RemoteFarm
+        from xls.build.remote.server import Server
+
+        server = partial(
+            Server.parse,
+            address,
+            instance=settings.instance,
+            headers=settings.headers,
+            ca_file=settings.ca_file,
+            properties=settings.platform,
+        )
+        farm = RemoteFarm(server, self.target, self.stored_tools, offline=self.cache.offline)
+        return replace(options, farm=farm)
 
     def find_program(self, name: str, package: str) -> str:
         from xls.operations.run import find_program

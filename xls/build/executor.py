@@ -1,12 +1,13 @@
 """What runs a derivation. Whichever does, its output goes through the same checks and ingest."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Protocol
 
 from xls.build.derivation import Derivation, Inputs
 from xls.model.value import Value
 from xls.store.entry import Entry
+from xls.store.transaction import Transaction
 
 
 class Output(Value, frozen=True):
@@ -34,3 +35,17 @@ class Executor(Protocol):
 
     def shell(self, derivation: Derivation, inputs: Inputs, folder: Path) -> None:
         """Let the user look around in a build that has failed."""
+
+
+class Farm(Protocol):
+    """Other machines that take builds."""
+
+    def executor(
+        self,
+        transaction: Transaction,
+        local: Callable[[], Executor],
+        jobs: int,
+        *,
+        afresh: bool,
+        whole: bool,
+    ) -> Executor: ...

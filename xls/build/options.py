@@ -1,6 +1,11 @@
 """How the user wants builds to be run."""
 
+from typing import TYPE_CHECKING
+
 from xls.model.value import Value
+
+if TYPE_CHECKING:
+    from xls.build.executor import Farm
 
 
 class Controls(Value, frozen=True):
@@ -24,6 +29,8 @@ class BuildOptions(Value, frozen=True):
     controls: Controls = Controls()
     remote: str | None = None
     """The address of a server to build on, in place of the setting `build.remote`."""
+    farm: "Farm | None" = None
+    """What the home has made of that address; None if builds run on this machine."""
 
 
 class Stopped(Exception):

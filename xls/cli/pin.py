@@ -21,15 +21,15 @@ def command(
 
     Example: xls pin ./a.out
     """
-    from xls.operations.pin import pin
-    from xls.store.pins import read_pins
+    from xls.operations.roots import add_root
+    from xls.store.roots import read_roots
 
     home = open_home()
     for target in targets or ():
         with console.working("pinning"):
-            pinned = pin(target, home.envs.here(None), home.sources)
-        console.step(f"pinned {', '.join(pinned)}")
+            kept = add_root(target, home.envs.here(None), home.sources)
+        console.step(f"pinned {', '.join(kept)}")
     if json:
-        show_json([{"pin": name, "entries": kept} for name, kept in read_pins(home.store).items()])
-    for name in () if json or targets else read_pins(home.store):
+        show_json([{"pin": name, "entries": kept} for name, kept in read_roots(home.store).items()])
+    for name in () if json or targets else read_roots(home.store):
         show_value(name)

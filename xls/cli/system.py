@@ -86,7 +86,7 @@ def boot(
 
     Example: xls system boot --key fleet -o vm
     """
-    from xls.operations.boot import write_machine
+    from xls.system.boot.machine import write_machine
 
     home = _system()
     with console.working("writing the machine"):
@@ -98,7 +98,9 @@ def boot(
             free=free << 20,
             store=home.store,
             envs=home.envs,
-            sources=home.sources,
+            target=home.target,
+            stored_tools=home.stored_tools,
+            find_program=home.find_program,
         )
     fallbacks = f", or else {', '.join(map(str, numbers[1:]))}" if numbers[1:] else ""
     console.step(f"wrote {output}, which boots generation {numbers[0]}{fallbacks}")

@@ -14,8 +14,8 @@ def command(
 
     Example: xls unpin ./a.out
     """
-    from xls.operations.pin import unpin
+    from xls.operations.roots import remove_root
 
     store = open_home().store
     for target in targets:
-        unpin(target, store)
+        remove_root(target, store)

@@ -54,7 +54,7 @@ class Contents(Value, frozen=True):
     disk: str = "/"
     """Where the file system that holds the project was mounted."""
     version_files: tuple[str, ...] = ()
-    """For a project with no `xls.toml`: the files that may pin its tools, from its folder."""
+    """For a project with no `xls.toml`: the files that may name its tools, from its folder."""
     variables: dict[str, str] = {}
     image: str = ""
     """The sealed image that holds its tools, by hash."""

@@ -19,8 +19,8 @@ from xls.model.value import Value
 from xls.net.cache import Cache
 from xls.store import venvs
 from xls.store.collector import Collector, in_use, process_texts
-from xls.store.pins import read_pins
 from xls.store.registration import register, registered
+from xls.store.roots import read_roots
 from xls.store.setup import prepare
 from xls.store.store import Store
 from xls.store.transaction import live_roots
@@ -114,7 +114,7 @@ def collect(
         roots = (
             live_roots(store) | in_use(store, texts) | (registered(store) if store.fixed else set())
         )
-        roots.update(entry_id for pinned in read_pins(store).values() for entry_id in pinned)
+        roots.update(entry_id for kept in read_roots(store).values() for entry_id in kept)
         ended = _ended_projects(envs, store.report, missing=missing_projects)
         projects = [Path(unescape_path(env.contents().project)) for env in envs.projects()]
         roots |= venvs.interpreters(store, projects)

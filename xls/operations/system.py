@@ -11,7 +11,7 @@ import msgspec
 from xls.envs.environments import SYSTEM, Change, Environments
 from xls.envs.generation import Contents
 from xls.fs.files import replacing, unique_name
-from xls.model.errors import Code, XlsError
+from xls.model.errors import XlsError
 from xls.model.platform import Platform
 from xls.model.value import Value
 from xls.share.keyring import Keyring
@@ -26,13 +26,6 @@ from xls.system.machine import FORMAT, Machine
 from xls.system.mounts import Mounts
 
 
-def require_tools(contents: Contents) -> None:
-    if not contents.tools:
-        raise XlsError(
-            Code.EMPTY, "that generation has no tools", "run `xls install --system` first"
-        )
-
-
 class System(Value, frozen=True):
     """The system store, with what it takes to bring its generations up."""
 
@@ -45,7 +38,7 @@ class System(Value, frozen=True):
         prepare(self.store)
         env, signers = self.envs[SYSTEM], [Keyring(self.store.state).signer(name) for name in keys]
         contents = env.contents() if generation is None else env.generation(generation).contents
-        require_tools(contents)
+        image.require_tools(contents)
         with Transaction(self.store) as transaction, replacing(output) as new:
             new.touch()
             closure = self.store.closure(

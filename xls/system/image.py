@@ -98,3 +98,10 @@ def verify(
     if (seal.root, seal.platform) != (str(root), target.name):
         raise refusal(f"it is for {seal.root} on {seal.platform}", "make it on a machine like this")
     return seal
+
+
+def require_tools(contents: Contents) -> None:
+    if not contents.tools:
+        raise XlsError(
+            Code.EMPTY, "that generation has no tools", "run `xls install --system` first"
+        )

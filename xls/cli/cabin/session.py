@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING
 from xls.cabin.building import Builder
 from xls.cabin.options import Options
 from xls.cabin.project import Project
+from xls.cabin.supply import HomeSupply
 from xls.cli import session
 from xls.cli.cabin.terminal import CabinConsole
-from xls.operations.cabin import HomeSupply
 
 if TYPE_CHECKING:
+    from xls.envs.environment import Environment
     from xls.home import Home
+    from xls.model.specs import Spec
 
 terminal = CabinConsole(session.console)
 
@@ -27,12 +29,20 @@ def open_project(options: Options) -> tuple[Project, HomeSupply]:
         session.flags.add("--offline")
         home = session.open_home()
     install = partial(_install, home, locked=settings.locked)
-    return project, HomeSupply(home.store, home.envs, lambda: home.sources, install)
+    return project, HomeSupply(
+        home.store, home.envs, lambda: home.sources, install, partial(_temporary, home)
+    )
 
 
 def open_builder(options: Options) -> tuple[Project, Builder]:
     project, supply = open_project(options)
     return project, Builder(project, supply, terminal, sys.argv[1:])
+
+
+def _temporary(home: "Home", spec: "Spec") -> "Environment":
+    from xls.operations.run import temporary
+
+    return home.envs.run(temporary([spec], home.envs, home.sources).parent.name)
 
 
 def _install(home: "Home", folder: Path, *, locked: bool) -> None:

@@ -27,7 +27,6 @@ from xls.prefix.ingest import warn_of_notes
 from xls.sources.base import Context
 from xls.sources.emulation import require_native
 from xls.sources.job import Job
-from xls.sources.recipes.farm import Farm
 from xls.sources.recipes.fetch import Fetcher
 from xls.sources.recipes.loaded import LoadedRecipe
 from xls.sources.recipes.pins import FromRecipe
@@ -45,7 +44,7 @@ def fetch_sources(context: Context, loaded: LoadedRecipe) -> list[Fetched]:
     return [fetcher.fetch(loaded, source) for source in loaded.recipe.source]
 
 
-def _is_pinned(source: Upstream) -> bool:
+def _is_settled(source: Upstream) -> bool:
     """Whether the recipe and the files beside it decide what this source gives."""
     if source.git:
         return re.fullmatch("[0-9A-Fa-f]{40}", source.rev) is not None
@@ -53,15 +52,15 @@ def _is_pinned(source: Upstream) -> bool:
 
 
 class Build:
-    def __init__(self, context: Context, reader: RecipeReader, farm: Farm, job: Job) -> None:
+    def __init__(self, context: Context, reader: RecipeReader, job: Job) -> None:
         pin = job.candidate.pin
         assert isinstance(pin, FromRecipe)
         self._context, self._job, self._report = context, job, context.store.report
-        self._reader, self._farm = reader, farm
+        self._reader = reader
         self._loaded = loaded = reader.behind(pin, job.candidate.version)
         self._controls = context.build.controls if job.requested else Controls()
         # A result that is known already must not need its sources.
-        settled = all(map(_is_pinned, loaded.recipe.source))
+        settled = all(map(_is_settled, loaded.recipe.source))
         self.derivation = Derivation(
             recipe=loaded.placeless,
             files=loaded.file_digests,
@@ -155,18 +154,15 @@ class Build:
     def _executor(self) -> Executor:
         derivation, controls, options = self.derivation, self._controls, self._context.build
         require_native(f"the build of {derivation}", self._context.target, self._context.host)
-        if not self._farm.address:
+        if options.farm is None:
             return self._local_executor()
         if derivation.host_tools or not derivation.sandbox or options.ccache:
             self._report.step(f"{derivation} uses this machine's files, so it is built here")
             return self._local_executor()
-        cluster = self._farm.cluster(self._job.transaction)
-        from xls.build.remote.executor import RemoteExecutor
-
-        return RemoteExecutor(
-            cluster,
+        return options.farm.executor(
+            self._job.transaction,
             self._local_executor,
-            jobs=options.jobs,
+            options.jobs,
             afresh=controls.force or controls.twice or bool(self._job.replacing),
             whole=bool(controls.keep or controls.start or controls.until or controls.shell),
         )

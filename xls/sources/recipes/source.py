@@ -17,7 +17,6 @@ from xls.resolve.plan import Step
 from xls.sources.base import Context, Source, Summary
 from xls.sources.job import Job
 from xls.sources.local import LockedFiles
-from xls.sources.recipes.farm import Farm
 from xls.sources.recipes.pins import FromRecipe
 from xls.sources.remotes import Remote
 from xls.store.entry import Entry
@@ -38,7 +37,6 @@ class RecipeSource(Source):
         self._reader: RecipeReader | None = None
         self._built: dict[str, list[Entry]] = {}
         self._turns: dict[str, threading.Lock] = {}
-        self._farm = Farm(context)
 
     @property
     def voucher(self) -> Voucher:
@@ -46,7 +44,7 @@ class RecipeSource(Source):
 
     @property
     def at_once(self) -> int:
-        return self.context.config.settings.build.at_once if self._farm.address else 0
+        return self.context.config.settings.build.at_once if self.context.build.farm else 0
 
     @property
     def reader(self) -> "RecipeReader":
@@ -98,7 +96,7 @@ class RecipeSource(Source):
     def realise(self, job: Job) -> Entry:
         from xls.sources.recipes.build import Build
 
-        build = Build(self.context, self.reader, self._farm, job)
+        build = Build(self.context, self.reader, job)
         key = build.derivation.key
         with self._turns.setdefault(key, threading.Lock()):  # One build gives all its packages.
             if key not in self._built:

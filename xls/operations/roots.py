@@ -16,7 +16,7 @@ from xls.relocate.layout import MalformedElf
 from xls.sources.names import parse_specs
 from xls.sources.registry import Sources
 from xls.store import venvs
-from xls.store.pins import editing_pins
+from xls.store.roots import editing_roots
 from xls.store.setup import prepare
 from xls.store.store import Store
 from xls.store.transaction import Transaction
@@ -67,7 +67,7 @@ def _is_path(target: str, store: Store) -> bool:
     return _is_written_as_path(target) or os.path.isfile(target)
 
 
-def pin(target: str, here: Sequence[Environment], sources: Sources) -> list[str]:
+def add_root(target: str, here: Sequence[Environment], sources: Sources) -> list[str]:
     store = sources.context.store
     if _is_path(target, store):
         name = escape_path(os.path.abspath(target))
@@ -75,27 +75,27 @@ def pin(target: str, here: Sequence[Environment], sources: Sources) -> list[str]
     else:
         name = installed(parse_specs(store, [target])[0], here, sources).id
         wanted = [name]
-    with Transaction(store) as transaction, editing_pins(store) as pins:
-        pins[name] = tuple(transaction.require(entry_id).id for entry_id in wanted)
+    with Transaction(store) as transaction, editing_roots(store) as roots:
+        roots[name] = tuple(transaction.require(entry_id).id for entry_id in wanted)
     return [short(entry_id) for entry_id in wanted]
 
 
-def unpin(target: str, store: Store) -> None:
+def remove_root(target: str, store: Store) -> None:
     prepare(store)
-    with editing_pins(store) as pins:
-        names = [name for name in (escape_path(os.path.abspath(target)), target) if name in pins]
+    with editing_roots(store) as roots:
+        names = [name for name in (escape_path(os.path.abspath(target)), target) if name in roots]
         if not names and not _is_written_as_path(target):
             (spec,) = parse_specs(store, [target])
-            names = [name for name in pins if _is_entry_of(name, spec)]
+            names = [name for name in roots if _is_entry_of(name, spec)]
         if not names:
             raise XlsError(Code.NOT_PINNED, f"{target} is not pinned", "`xls pin` lists what is")
         for name in names:
-            del pins[name]
+            del roots[name]
 
 
-def _is_entry_of(pinned: str, spec: Spec) -> bool:
-    """`pinned` is an entry's id, or a path."""
-    if not ENTRY_ID.fullmatch(pinned):
+def _is_entry_of(root: str, spec: Spec) -> bool:
+    """`root` is an entry's id, or a path."""
+    if not ENTRY_ID.fullmatch(root):
         return False
-    name, version, digest = split_id(pinned)
+    name, version, digest = split_id(root)
     return name == spec.name and spec.versions.allows(version) and spec.hash in ("", digest)

@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 
 
 class HomeSupply:
-    """`sources` opens those of the home; `install` installs the project in a folder."""
+    """`sources` opens those of the home; `install` installs the project in a folder;
+    `temporary` gives a nameless environment with one tool."""
 
     def __init__(
         self,
@@ -29,8 +30,10 @@ class HomeSupply:
         envs: Environments,
         sources: "Callable[[], Sources]",
         install: Callable[[Path], None],
+        temporary: Callable[[Spec], Environment],
     ) -> None:
         self._store, self._envs, self._sources, self._install = store, envs, sources, install
+        self._temporary = temporary
 
     def places(self, root: Path, observer: Observer) -> Sequence[Place]:
         envs = [*self._project(root, observer), self._envs.target(None), self._envs[DEFAULT]]
@@ -61,10 +64,7 @@ class HomeSupply:
         return Place(env.folder, choose_commands(entries, contents), list(entries.values()))
 
     def from_store(self, spec: Spec) -> Place:
-        from xls.operations.run import temporary
-
-        folder = temporary([spec], self._envs, self._sources()).parent
-        return self._place(self._envs.run(folder.name))
+        return self._place(self._temporary(spec))
 
     def has_package(self, spec: Spec) -> bool:
         with suppress(XlsError):

@@ -1,11 +1,15 @@
-"""The Remote Execution server that a command's builds share, if the user has named one."""
+"""The Remote Execution server that a command's builds share. It is reached when one needs it."""
 
 import threading
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
+from xls.build.executor import Executor
+from xls.build.remote.server import Server
 from xls.model.errors import Code, XlsError
+from xls.model.platform import Platform
 from xls.model.specs import Spec
-from xls.sources.base import Context
+from xls.store.entry import Entry
 from xls.store.transaction import Transaction
 
 if TYPE_CHECKING:
@@ -14,21 +18,36 @@ if TYPE_CHECKING:
 _WORKER_TOOLS = ("deb:busybox-static", "deb:bubblewrap")
 
 
-class Farm:
-    def __init__(self, context: Context) -> None:
-        self._context = context
+class RemoteFarm:
+    def __init__(
+        self,
+        server: Callable[[], Server],
+        platform: Platform,
+        stored_tools: Callable[[Sequence[Spec]], Sequence[Entry]],
+        *,
+        offline: bool,
+    ) -> None:
+        self._server, self._platform = server, platform
+        self._stored_tools, self._offline = stored_tools, offline
         self._lock = threading.Lock()
         self._clusters: dict[Transaction, Cluster] = {}
         self._failures: dict[Transaction, XlsError] = {}
 
-    @property
-    def address(self) -> str:
-        """Empty if builds run on this machine."""
-        given = self._context.build.remote
-        address = self._context.config.settings.build.remote if given is None else given
-        return "" if address == "off" else address
+    def executor(
+        self,
+        transaction: Transaction,
+        local: Callable[[], Executor],
+        jobs: int,
+        *,
+        afresh: bool,
+        whole: bool,
+    ) -> Executor:
+        cluster = self._cluster(transaction)
+        from xls.build.remote.executor import RemoteExecutor
 
-    def cluster(self, transaction: Transaction) -> "Cluster":
+        return RemoteExecutor(cluster, local, jobs, afresh=afresh, whole=whole)
+
+    def _cluster(self, transaction: Transaction) -> "Cluster":
         """It keeps files in the transaction's folder, and so serves that transaction alone."""
         with self._lock:
             if transaction in self._failures:  # The builds that waited need not each try again.
@@ -42,17 +61,8 @@ class Farm:
             return self._clusters[transaction]
 
     def _open(self, transaction: Transaction) -> "Cluster":
-        from xls.build.remote.server import Server
-
-        context, settings = self._context, self._context.config.settings.build
-        server = Server.parse(
-            self.address,
-            instance=settings.instance,
-            headers=settings.headers,
-            ca_file=settings.ca_file,
-            properties=settings.platform,
-        )
-        if context.cache.offline:
+        server, store = self._server(), transaction.store
+        if self._offline:
             cause = f"xls is offline, and so cannot build on {server}"
             raise XlsError(Code.OFFLINE, cause, "go online, or build here with `--remote off`")
         try:
@@ -61,8 +71,8 @@ class Farm:
         except ImportError as error:
             remedy = "install xls with its remote extra, or build here with `--remote off`"
             raise XlsError(Code.NO_REMOTE, "this xls has no gRPC client", remedy) from error
-        connection = Connection(server, context.store.report)
-        busybox, bubblewrap = context.stored_tools([Spec.parse(one) for one in _WORKER_TOOLS])
+        connection = Connection(server, store.report)
+        busybox, bubblewrap = self._stored_tools([Spec.parse(one) for one in _WORKER_TOOLS])
         return Cluster(
-            connection, context.store, context.target, transaction.scratch(), busybox, bubblewrap
+            connection, store, self._platform, transaction.scratch(), busybox, bubblewrap
         )

@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 
@@ -12,12 +12,11 @@ from xls.envs.generation import Generation
 from xls.fs.files import replacing, write_atomically
 from xls.fs.locks import locked
 from xls.model.errors import Code, XlsError
+from xls.model.platform import Platform
 from xls.model.specs import Spec
 from xls.model.value import Value
-from xls.operations.run import stored_tools
-from xls.operations.system import require_tools
 from xls.share.keyring import Keyring
-from xls.sources.registry import Sources
+from xls.sources.base import FindProgram
 from xls.sources.repository.keys import Signer
 from xls.store.entry import Entry
 from xls.store.setup import prepare
@@ -27,6 +26,7 @@ from xls.store.verify import require_sound
 from xls.system import image
 from xls.system.boot import disk, initrd, kernel, programs, startup
 
+StoredTools = Callable[[Sequence[Spec]], Sequence[Entry]]
 _FIRST_GENERATIONS = 2
 """How many a new disk gets unless it is told: the one to boot, and one to fall back on."""
 _CONSOLES = {"x86_64": "ttyS0", "aarch64": "ttyAMA0"}
@@ -36,8 +36,9 @@ class _Sealer(Value, frozen=True):
     """Makes the bootable images of generations."""
 
     transaction: Transaction
-    envs: Environments
-    sources: Sources
+    stored_tools: StoredTools
+    find_program: FindProgram
+    target: Platform
     signers: Sequence[Signer]
     programs: programs.Programs
 
@@ -46,7 +47,7 @@ class _Sealer(Value, frozen=True):
         active = generation.contents.active.values()
         found = kernel.find(store, [self.transaction.require(tool.entry) for tool in active])
         if found is None:
-            found = kernel.find(store, [_stored(kernel.PACKAGE, self.envs, self.sources)])
+            found = kernel.find(store, self.stored_tools([Spec(kernel.PACKAGE)]))
         if found is None:
             cause = f"the stored {kernel.PACKAGE} holds no kernel"
             raise XlsError(Code.NO_KERNEL, cause, "install one with `xls install --system`")
@@ -54,7 +55,7 @@ class _Sealer(Value, frozen=True):
 
     def seal(self, generation: Generation) -> Path:
         """The image, which lasts as long as the transaction."""
-        store, context = self.transaction.store, self.sources.context
+        store = self.transaction.store
         store.report.step(f"sealing generation {generation.number}")
         folder, output = self.transaction.scratch(), self.transaction.scratch()
         tools = [self.transaction.require(tool.entry) for tool in generation.contents.tools]
@@ -70,8 +71,8 @@ class _Sealer(Value, frozen=True):
             self.signers,
             scratch=folder,
             output=output,
-            mksquashfs=context.find_program("mksquashfs", "squashfs-tools"),
-            target=context.target,
+            mksquashfs=self.find_program("mksquashfs", "squashfs-tools"),
+            target=self.target,
         )
         return output
 
@@ -90,10 +91,6 @@ class _Sealer(Value, frozen=True):
                     yield number, self.seal(generation)
             except XlsError as error:
                 self.transaction.store.report.warn(f"generation {number} is left out: {error}")
-
-
-def _stored(package: str, envs: Environments, sources: Sources) -> Entry:
-    return stored_tools([Spec(package)], envs, sources)[0]
 
 
 def _require_folder(folder: Path) -> None:
@@ -117,7 +114,9 @@ def write_machine(
     free: int,
     store: Store,
     envs: Environments,
-    sources: Sources,
+    target: Platform,
+    stored_tools: StoredTools,
+    find_program: FindProgram,
 ) -> list[int]:
     """Write `folder`, and give its disk's generations in the order in which they are tried.
 
@@ -125,18 +124,18 @@ def write_machine(
     """
     prepare(store)
     _require_folder(folder)
-    env, target = envs[SYSTEM], sources.context.target
+    env = envs[SYSTEM]
     signers = [Keyring(store.state).signer(name) for name in keys]
     generation = env.generation(number) if number is not None else None
-    require_tools(generation.contents if generation else env.contents())
+    image.require_tools(generation.contents if generation else env.contents())
     generation = generation or env.generation(env.current_number() or 0)
     disk_file = Path(os.path.realpath(folder / "disk.img"))
     with (
         locked(store.state / "boot.lock", store.report, purpose="a machine's disk"),
         Transaction(store) as transaction,
     ):
-        tools = programs.Programs(store, _stored(programs.PACKAGE, envs, sources))
-        sealer = _Sealer(transaction, envs, sources, signers, tools)
+        tools = programs.Programs(store, stored_tools([Spec(programs.PACKAGE)])[0])
+        sealer = _Sealer(transaction, stored_tools, find_program, target, signers, tools)
         images = [(generation.number, sealer.seal(generation))]
         if not disk_file.exists():
             images += islice(sealer.fallbacks(env, generation), (keep or _FIRST_GENERATIONS) - 1)
