@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from xls.cabin import conditions
-from xls.cabin.reading import read_manifest
-from xls.cabin.semver import Requirement, sort_key
+from xls.cabin.manifest import conditions
+from xls.cabin.manifest.reader import read_manifest
+from xls.cabin.manifest.semver import Requirement, sort_key
 from xls.model.errors import XlsError
 from xls.model.platform import platform_of
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import blake3
 
-from xls.cabin.observing import Observer, stamp_of
+from xls.cabin.observer import Observer, stamp_of
 from xls.fs.files import write_derived
 from xls.fs.locks import locked
 from xls.model.errors import Code, XlsError

@@ -10,17 +10,17 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from xls.cabin import graph as g
-from xls.cabin import lockfile
-from xls.cabin import manifest as m
-from xls.cabin.conditions import platform_facts
-from xls.cabin.graph import Graph, Package
-from xls.cabin.lockfile import RELOCK, Lock, LockedPatch, LockedReplacement, Pinned
-from xls.cabin.manifest import Dependency, Manifest, Workspace, invalid
-from xls.cabin.observing import Observer
+from xls.cabin.manifest import model as m
+from xls.cabin.manifest.conditions import platform_facts
+from xls.cabin.manifest.model import Dependency, Manifest, Workspace, invalid
+from xls.cabin.manifest.workspace import Manifests, real, require_no_root_tables
+from xls.cabin.observer import Observer
 from xls.cabin.options import Options
+from xls.cabin.resolve import graph as g
+from xls.cabin.resolve import lockfile
+from xls.cabin.resolve.graph import Graph, Package
+from xls.cabin.resolve.lockfile import RELOCK, Lock, LockedPatch, LockedReplacement, Pinned
 from xls.cabin.settings import Settings, config_files
-from xls.cabin.workspace import Manifests, real, require_no_root_tables
 from xls.model.errors import Code, XlsError, suggest
 from xls.model.graphs import reachable
 from xls.model.platform import Platform
@@ -28,9 +28,9 @@ from xls.model.report import Reporter
 from xls.net.urls import Mirrors, redact
 
 if TYPE_CHECKING:
-    from xls.cabin.cache import SourceCache
-    from xls.cabin.registry import Registry
-    from xls.cabin.resolving import Chosen, Request
+    from xls.cabin.resolve.cache import SourceCache
+    from xls.cabin.resolve.registry import Registry
+    from xls.cabin.resolve.resolver import Chosen, Request
 
 
 class Project:
@@ -50,7 +50,7 @@ class Project:
 
     @cached_property
     def cache(self) -> SourceCache:
-        from xls.cabin.cache import SourceCache
+        from xls.cabin.resolve.cache import SourceCache
 
         settings, frozen = self.settings, self.options.frozen
         return SourceCache(
@@ -125,7 +125,7 @@ class Project:
         return self._located[key]
 
     def _ported(self, owner: Manifest, dependency: Dependency, fetch: bool) -> Package:
-        from xls.cabin import ports
+        from xls.cabin.resolve import ports
 
         port = ports.find(owner, dependency, self.observer)
         manifest = self.manifests.load(port.prepare(self.cache)) if fetch else port.overlay
@@ -226,7 +226,7 @@ class Project:
         self, pins: Mapping[str, Pinned], options: Options, *, dev: bool
     ) -> tuple[dict[str, Chosen], dict[str, Pinned]]:
         """The release of each versioned package that `options` select, and its pin."""
-        from xls.cabin.resolving import Resolver
+        from xls.cabin.resolve.resolver import Resolver
 
         graph = self.graph(dev=dev, options=options)
         if not graph.unresolved:
@@ -243,7 +243,7 @@ class Project:
         return chosen, {name: one.pin(graph.below(name)) for name, one in chosen.items()}
 
     def _registry(self, request: Request) -> Registry:
-        from xls.cabin.registry import Registry
+        from xls.cabin.resolve.registry import Registry
 
         index, _ = self.settings.index()
         if index is None:

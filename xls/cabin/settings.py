@@ -6,10 +6,10 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TypeVar
 
-from xls.cabin.manifest import Flags, ToolNames, Wrapper, invalid
-from xls.cabin.observing import Observer
+from xls.cabin.manifest.model import Flags, ToolNames, Wrapper, invalid
+from xls.cabin.manifest.tables import PatchTable, WrapperTable
+from xls.cabin.observer import Observer
 from xls.cabin.options import Options
-from xls.cabin.tables import PatchTable, WrapperTable
 from xls.fs.documents import convert, parse_toml, read_bytes
 from xls.model.errors import Code, UsageError, XlsError
 from xls.model.value import Value

@@ -32,8 +32,8 @@ def _cabin_manifest(target: Path) -> Path | None:
 def _recipes_for_cabin(manifest: Path, home: "Home") -> Iterator[list[Path]]:
     """They and their sources lie in one folder for each project, so its builds take turns."""
     from xls.cabin.options import Options
-    from xls.cabin.recipes import write_recipes
-    from xls.cabin.tools import Tools
+    from xls.cabin.toolchain.tools import Tools
+    from xls.cabin.verbs.recipes import write_recipes
     from xls.cli.cabin.session import open_project
     from xls.net.cache import key_of
 

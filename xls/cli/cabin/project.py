@@ -14,7 +14,7 @@ from xls.cli.output import show
 from xls.model.errors import UsageError
 
 if TYPE_CHECKING:
-    from xls.cabin.describing import Describer
+    from xls.cabin.verbs.describer import Describer
 
 Name = Annotated[str | None, flag("--name", metavar="NAME", text="The package's name.")]
 Bin = Annotated[bool, flag("--bin", "-b", text="Start with a program; the default.")]
@@ -27,8 +27,8 @@ NoIgnore = Annotated[bool, flag("--no-ignore-vcs", text="Take what .gitignore hi
 
 
 def _create(options: Options, folder: Path | None, name: str | None, bin: bool, lib: bool) -> None:
-    from xls.cabin.scaffolding import create
     from xls.cabin.settings import Settings
+    from xls.cabin.verbs.scaffold import create
 
     if bin and lib:
         raise UsageError("--bin and --lib contradict each other", "drop one")
@@ -124,7 +124,7 @@ def clean(options: Options, dry_run: DryRun = False) -> None:
 
     Example: xls cabin clean --profile release
     """
-    from xls.cabin.cleaning import removable
+    from xls.cabin.verbs.cleaner import removable
     from xls.fs.files import remove_tree
 
     for folder in removable(open_project(options)[0]):
@@ -147,7 +147,7 @@ def fmt(
 
     Example: xls cabin fmt --check
     """
-    from xls.cabin.linting import format_files, source_files
+    from xls.cabin.verbs.linters import format_files, source_files
 
     project, builder = open_builder(options)
     files = source_files(project, excluded or (), use_ignore=not no_ignore_vcs)
@@ -166,15 +166,15 @@ def tidy(
 
     Example: xls cabin tidy --fix
     """
-    from xls.cabin import linting
+    from xls.cabin.verbs import linters
 
     project, builder = open_builder(options)
-    files = linting.source_files(project, excluded or (), use_ignore=not no_ignore_vcs)
-    linting.tidy(project, files, builder, terminal, fix=fix)
+    files = linters.source_files(project, excluded or (), use_ignore=not no_ignore_vcs)
+    linters.tidy(project, files, builder, terminal, fix=fix)
 
 
 def _describer(options: Options) -> "Describer":
-    from xls.cabin.describing import Describer
+    from xls.cabin.verbs.describer import Describer
 
     project, builder = open_builder(options)
     return Describer(project, builder.tools)
@@ -187,7 +187,7 @@ def metadata(options: Options, form: Format = "json") -> None:
 
     Example: xls cabin metadata
     """
-    from xls.cabin.describing import outline
+    from xls.cabin.verbs.describer import outline
 
     facts = _describer(options).metadata()
     present(is_json(form), facts, outline(facts))
@@ -204,7 +204,7 @@ def tree(
 
     Example: xls cabin tree
     """
-    from xls.cabin.describing import tree_lines
+    from xls.cabin.verbs.describer import tree_lines
 
     if kind not in ("all", "normal"):
         raise UsageError(f"{kind!r} is not a kind of edge", "use all or normal")
@@ -224,7 +224,7 @@ def explain(
 
     Example: xls cabin explain feature app/fast
     """
-    from xls.cabin.describing import outline
+    from xls.cabin.verbs.describer import outline
 
     facts = {"topic": topic} | _describer(options).explain(topic, name)
     present(is_json(form), facts, outline(facts))
@@ -244,12 +244,12 @@ def add(
     """
     from msgspec.structs import replace
 
-    from xls.cabin import editing
+    from xls.cabin.verbs import editor
 
     project, _ = open_project(replace(options, features=None))
     features = " ".join(options.features or ()).replace(",", " ").split()
     keep = not options.no_default_features
-    name = editing.add(project, request, path, features, default_features=keep, dev=dev)
+    name = editor.add(project, request, path, features, default_features=keep, dev=dev)
     terminal.status("Added", f"{name}; list it in the deps of each target that uses it")
 
 
@@ -260,7 +260,7 @@ def remove(options: Options, name: Annotated[str, argument("NAME")], dev: Dev = 
 
     Example: xls cabin remove acme/json
     """
-    from xls.cabin import editing
+    from xls.cabin.verbs import editor
 
-    editing.remove(open_project(options)[0], name, dev=dev)
+    editor.remove(open_project(options)[0], name, dev=dev)
     terminal.status("Removed", name)

@@ -17,7 +17,7 @@ from xls.cli.output import show
 from xls.model.errors import UsageError
 
 if TYPE_CHECKING:
-    from xls.cabin.resolving import Chosen
+    from xls.cabin.resolve.resolver import Chosen
 
 OutputDir = Annotated[Path | None, flag(metavar="DIR", text="Where to write, and not in ./dist.")]
 
@@ -85,11 +85,11 @@ def vendor(
 
     Example: xls cabin vendor
     """
-    from xls.cabin import publishing
+    from xls.cabin.verbs import publisher
 
     project, _ = open_project(options)
     folder = absolute(vendor_dir or project.root.folder / "vendor")
-    for package in publishing.vendor(project, folder):
+    for package in publisher.vendor(project, folder):
         terminal.status("Vendored", package)
     terminal.step(f"to use it, build with --offline --index-path {folder}")
 
@@ -101,11 +101,11 @@ def package(options: Options, output_dir: OutputDir = None, form: Format = "huma
 
     Example: xls cabin package
     """
-    from xls.cabin import packaging
+    from xls.cabin.verbs import packer
 
     as_json, folder = is_json(form), output_dir or Path("dist")
-    packed = packaging.pack(open_project(options)[0], [folder])
-    archive, description = packaging.write(packed, folder)
+    packed = packer.pack(open_project(options)[0], [folder])
+    archive, description = packer.write(packed, folder)
     facts = packed.describe() | {"archive_path": archive, "metadata_path": description}
     present(as_json, facts, [f"packaged {packed.manifest} as {archive}"])
 
@@ -126,18 +126,18 @@ def publish(
 
     Example: xls cabin publish --registry-dir ../registry
     """
-    from xls.cabin import packaging, publishing
+    from xls.cabin.verbs import packer, publisher
 
     if not (registry_dir or dry_run):
         raise UsageError("there is no registry to publish to", "add --registry-dir DIR")
     as_json, folder = is_json(form), output_dir or Path("dist")
-    packed = packaging.pack(open_project(options)[0], [folder, registry_dir or folder])
+    packed = packer.pack(open_project(options)[0], [folder, registry_dir or folder])
     if registry_dir:
-        archive = publishing.publish(
+        archive = publisher.publish(
             packed, absolute(registry_dir), terminal, dry_run=dry_run, new_revision=new_revision
         )
     else:
-        archive, _ = packaging.write(packed, folder)
+        archive, _ = packer.write(packed, folder)
     facts = packed.describe() | {"archive_path": archive, "dry_run": dry_run}
     done = "would publish" if dry_run else "published"
     present(as_json, facts, [f"{done} {packed.manifest} as {archive}"])
@@ -150,8 +150,8 @@ def port(options: Options, verb: Annotated[str, argument("list")]) -> None:
 
     Example: xls cabin port list
     """
-    from xls.cabin import ports
-    from xls.cabin.observing import Observer
+    from xls.cabin.observer import Observer
+    from xls.cabin.resolve import ports
 
     if verb != "list":
         raise UsageError(f"port has no verb {verb!r}", "use `xls cabin port list`")

@@ -5,10 +5,10 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from xls.cabin.building import Builder
 from xls.cabin.options import Options
 from xls.cabin.project import Project
-from xls.cabin.supply import HomeSupply
+from xls.cabin.toolchain.supply import HomeSupply
+from xls.cabin.verbs.builder import Builder
 from xls.cli import session
 from xls.cli.cabin.terminal import CabinConsole
 

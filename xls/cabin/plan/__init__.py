@@ -1,0 +1,1 @@
+"""From a graph of packages to actions and their files. It reads no file and runs nothing."""

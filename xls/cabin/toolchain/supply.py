@@ -1,0 +1,77 @@
+"""What a Cabin project gets from the home: its locked tools, the store, and the sandbox."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from xls.cabin.observer import Observer
+from xls.cabin.toolchain.tools import Place
+from xls.envs.environment import Environment
+from xls.envs.environments import DEFAULT, SYSTEM, Environments
+from xls.envs.generation import choose_commands
+from xls.fs.documents import read_bytes
+from xls.model.errors import XlsError
+from xls.model.names import LOCK_FILE, PROJECT_FILE
+from xls.model.specs import Spec
+from xls.store.store import Store
+
+if TYPE_CHECKING:
+    from xls.sources.registry import Sources
+
+
+class HomeSupply:
+    """`sources` opens those of the home; `install` installs the project in a folder;
+    `temporary` gives a nameless environment with one tool."""
+
+    def __init__(
+        self,
+        store: Store,
+        envs: Environments,
+        sources: "Callable[[], Sources]",
+        install: Callable[[Path], None],
+        temporary: Callable[[Spec], Environment],
+    ) -> None:
+        self._store, self._envs, self._sources, self._install = store, envs, sources, install
+        self._temporary = temporary
+
+    def places(self, root: Path, observer: Observer) -> Sequence[Place]:
+        envs = [*self._project(root, observer), self._envs.target(None), self._envs[DEFAULT]]
+        if below := self._store.below:
+            envs.append(Environment(SYSTEM, below.home / SYSTEM, below))
+        distinct = {env.folder: env for env in envs}.values()
+        for env in distinct:
+            env.require_not_lost()
+        return [self._place(env) for env in distinct if observer.exists(env.current)]
+
+    def _project(self, root: Path, observer: Observer) -> list[Environment]:
+        """That of the nearest `xls.toml`. One beside the manifest is installed if need be."""
+        folders = (one for one in (root, *root.parents) if observer.exists(one / PROJECT_FILE))
+        folder = next(folders, None)
+        if folder is None:
+            return []
+        env, files = self._envs.project(folder), (folder / PROJECT_FILE, folder / LOCK_FILE)
+        if (folder == root or env.exists()) and not all(_is_installed(one, env) for one in files):
+            self._store.report.step(f"installing the tools of {files[0]}")
+            self._install(folder)
+        for file in files:
+            observer.written(file)
+        return [env]
+
+    def _place(self, env: Environment) -> Place:
+        contents = env.contents()
+        entries = {key: self._store.get(tool.entry) for key, tool in contents.active.items()}
+        return Place(env.folder, choose_commands(entries, contents), list(entries.values()))
+
+    def from_store(self, spec: Spec) -> Place:
+        return self._place(self._temporary(spec))
+
+    def has_package(self, spec: Spec) -> bool:
+        with suppress(XlsError):
+            return any(True for _ in self._sources().offers(spec))
+        return False
+
+
+def _is_installed(file: Path, env: Environment) -> bool:
+    copy = env.current / file.name
+    return file.exists() and copy.exists() and read_bytes(file) == read_bytes(copy)
