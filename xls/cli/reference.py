@@ -1,4 +1,4 @@
-"""The command reference and the man page, generated from the commands' own help."""
+"""The reference pages and the man page, generated from the commands' help and the error codes."""
 
 import inspect
 from collections.abc import Iterator
@@ -6,6 +6,7 @@ from typing import Any
 
 import typer
 
+from xls.model.errors import Code
 from xls.model.release import __version__
 from xls.model.value import Value
 
@@ -43,6 +44,20 @@ def markdown(root: Any) -> str:
             )
         blocks.append(f"```sh\n{page.example}\n```")
     return "\n\n".join(blocks) + "\n"
+
+
+def errors() -> str:
+    lines = [
+        "# Errors",
+        "",
+        "When xls or a shim fails, it prints `error[CODE]: cause`, and below that a remedy.",
+        "Scripts may rely on the code alone. `xls manual --errors` writes this page.",
+        "",
+        "| code | meaning |",
+        "|---|---|",
+        *(f"| `{code}` | {code.meaning} |" for code in sorted(Code)),
+    ]
+    return "\n".join(lines) + "\n"
 
 
 def _escaped(text: str) -> str:
