@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from xls.config import Config
     from xls.model.specs import Spec
     from xls.net.cache import Cache
-    from xls.project import Project
+    from xls.project.model import Project
     from xls.sources.registry import Sources
     from xls.store.entry import Entry
 

@@ -1,18 +1,31 @@
-/* Just enough of TOML to tell a change of layout from a change of meaning. Version files, which
- * are lines of words, are read by the same rules. */
+/* A number for what a project's file says of tools and variables.
+ *
+ * Each value is hashed with the whole path of keys that leads to it, and the hashes are added up.
+ * So it is all one whether TOML spells that path with headers, dots or braces, and in what order.
+ */
 #include "fingerprint.h"
 
-enum { END, LINE_END = '\n', WORD = 'w', ESCAPED = 'e' }; /* Or one of []{}= for itself. */
+#include "tokens.h"
+
+#define MAX_DEPTH 100
+#define MAX_PLATFORMS 64
+
+/* What decides whether the values below a key count. */
+typedef enum { XLS_TOP, XLS_PLATFORMS, XLS_LAYER, MISE_TOP, COUNTED, IGNORED } region;
 
 typedef struct {
-    char kind;
-    text from, to;
-} token;
+    uint64_t hash;
+    region region;
+    int layer; /* 0, or the number of the [platform.X] that this lies in. */
+} place;
 
 typedef struct {
-    text at;
-    int depth; /* Within brackets, a line's end is only space. */
-} reader;
+    reader r;
+    /* A later [platform.X] overrides an earlier one, so each has a sum of its own. */
+    uint64_t platforms[MAX_PLATFORMS + 1], sums[MAX_PLATFORMS + 1];
+    int layers;
+    uint64_t element; /* How many [[headers]] that count have passed. */
+} parser;
 
 uint64_t fnv(uint64_t hash, text from, text to) {
     for (; from < to; from++) hash = (hash ^ (unsigned char)*from) * 0x100000001b3;
@@ -23,68 +36,6 @@ text hexadecimal(uint64_t hash) {
     char *digits = allocate(17);
     for (int i = 15; i >= 0; i--, hash >>= 4) digits[i] = "0123456789abcdef"[hash & 15];
     return digits;
-}
-
-/* With plain line ends and no byte order mark. Dropping NULs makes most of UTF-16 readable. */
-static reader start_reading(bytes file) {
-    char *plain = allocate(file.size + 1);
-    size_t size = 0;
-    char last = 0;
-    for (size_t i = 0; i < file.size; i++) {
-        char c = file.data[i];
-        if (!c) continue;
-        if (c != '\n' || last != '\r') plain[size++] = c == '\r' ? '\n' : c;
-        last = c;
-    }
-    plain[size] = 0;
-    static const text marks[] = {"\xef\xbb\xbf", "\xff\xfe", "\xfe\xff"};
-    for (int i = 0; i < 3; i++)
-        if (after(plain, marks[i])) return (reader){after(plain, marks[i]), 0};
-    return (reader){plain, 0};
-}
-
-static token read_string(reader *r) {
-    char quote = *r->at;
-    int width = r->at[1] == quote && r->at[2] == quote ? 3 : 1;
-    token out = {WORD, r->at + width, r->at + width};
-    for (; *out.to && (width == 3 || *out.to != '\n'); out.to++) {
-        bool closes = *out.to == quote;
-        if (closes && width == 3)
-            closes = out.to[1] == quote && out.to[2] == quote && out.to[3] != quote;
-        if (closes) {
-            r->at = out.to + width;
-            return out;
-        }
-        if (quote == '"' && *out.to == '\\' && out.to[1]) {
-            out.kind = ESCAPED;
-            out.to++;
-        }
-    }
-    r->at = out.to;
-    out.kind = quote; /* Never closed. */
-    return out;
-}
-
-static token next(reader *r) {
-    for (;;) {
-        char c = *r->at;
-        if (c == '#') r->at = find(r->at, '\n');
-        else if (c == ' ' || c == '\t' || c == ',' || (c == '\n' && r->depth > 0)) r->at++;
-        else break;
-    }
-    token out = {*r->at, r->at, r->at};
-    if (out.kind == END) return out;
-    if (out.kind == '"' || out.kind == '\'') return read_string(r);
-    if (*find("\n[]{}=", out.kind)) {
-        if (out.kind == '[' || out.kind == '{') r->depth++;
-        if (out.kind == ']' || out.kind == '}') r->depth--;
-        r->at++;
-        return out;
-    }
-    while (*out.to && !*find(" \t,#\"'\n[]{}=", *out.to)) out.to++;
-    r->at = out.to;
-    out.kind = WORD;
-    return out;
 }
 
 static uint64_t add_token(uint64_t hash, token t) {
@@ -98,57 +49,135 @@ static uint64_t scramble(uint64_t hash) {
     return hash ^ hash >> 29;
 }
 
-/* Each statement is hashed with its table's header, and the hashes are added up, so their order
- * does not count. Where order has a meaning, the position is hashed too. Of mise's file, xls reads
- * the tools alone. */
-static uint64_t digest(text name, bytes file) {
-    bool is_toml = ends_with(whole(name), ".toml") || ends_with(whole(name), ".lock");
-    bool only_tools = ends_with(whole(name), "mise.toml");
-    reader r = start_reading(file);
-    uint64_t sum = 0, table = FNV_START, place = 0;
-    text table_name = NULL;
-    for (token first; (first = next(&r)).kind != END;) {
-        if (first.kind == LINE_END) continue;
-        bool is_header = first.kind == '[';
-        uint64_t hash = add_token(is_header ? FNV_START : table, first);
-        token t = next(&r);
-        if (is_header) table_name = t.from;
-        bool ordered = !is_toml || (is_header && (t.kind == '[' || after(t.from, "platform")));
-        for (; t.kind != END && t.kind != LINE_END; t = next(&r)) hash = add_token(hash, t);
-        bool counts = !only_tools || after(table_name ? table_name : first.from, "tools");
-        if (ordered && counts) hash = scramble(hash + ++place);
-        if (is_header) table = hash;
-        else if (counts) sum += scramble(hash);
+static bool is(token key, text name) { return after(key.from, name) == key.to; }
+
+/* The keys are those that xls/project/formats/ makes tools and variables of. */
+static region region_of(region above, token key) {
+    if (above == COUNTED || above == IGNORED) return above;
+    if (above == XLS_PLATFORMS) return XLS_LAYER;
+    if (is(key, "tools")) return COUNTED;
+    if (above == MISE_TOP) return IGNORED;
+    if (is(key, "dev-tools") || is(key, "env")) return COUNTED;
+    if (above == XLS_LAYER) return IGNORED;
+    if (is(key, "prefer") || is(key, "patch")) return COUNTED;
+    return is(key, "platform") ? XLS_PLATFORMS : IGNORED;
+}
+
+static bool is_bare_key(token t) {
+    for (text c = t.from; c < t.to; c++) {
+        bool is_letter = (*c | 0x20) >= 'a' && (*c | 0x20) <= 'z';
+        if (!is_letter && !(*c >= '0' && *c <= '9') && *c != '-' && *c != '_') return false;
     }
-    return sum;
+    return true;
+}
+
+/* Moves `at` down by one key. False here, and below, means that the text is not understood. */
+static bool enter(parser *p, place *at, token key) {
+    bool is_settled = at->region == COUNTED || at->region == IGNORED;
+    if (key.kind == ESCAPED ? !is_settled : key.kind != WORD) return false;
+    if (!key.quoted && !is_bare_key(key)) return false;
+    at->hash = add_token(at->hash, key);
+    if (at->region == XLS_PLATFORMS) {
+        for (at->layer = 1; at->layer <= p->layers; at->layer++)
+            if (p->platforms[at->layer] == at->hash) break;
+        if (at->layer > MAX_PLATFORMS) return false;
+        if (at->layer > p->layers) p->platforms[++p->layers] = at->hash;
+    }
+    at->region = region_of(at->region, key);
+    return true;
+}
+
+/* A dotted key that starts with `first`, and the mark `end` after it. */
+static bool read_key(parser *p, place *at, token first, char end) {
+    for (token key = first; enter(p, at, key); key = next_token(&p->r, true)) {
+        char mark = next_token(&p->r, true).kind;
+        if (mark != '.') return mark == end;
+    }
+    return false;
+}
+
+static void count(parser *p, place at, token value) {
+    if (at.region != IGNORED) p->sums[at.layer] += scramble(add_token(at.hash, value) + p->element);
+}
+
+static char read_pair(parser *p, place at, token first);
+
+/* Returns the kind of the token after the value, or else REFUSED. */
+#define REFUSED '!'
+static char read_value(parser *p, place at, token t) {
+    if (p->r.depth > MAX_DEPTH) return REFUSED;
+    if (t.kind == '[' || t.kind == '{') {
+        bool is_table = t.kind == '{';
+        char end = is_table ? '}' : ']', mark = ',';
+        while (mark == ',') {
+            t = next_token(&p->r, is_table);
+            if (!is_table) at.hash = scramble(at.hash + 1); /* The order of an array counts. */
+            mark = t.kind == end ? end : is_table ? read_pair(p, at, t) : read_value(p, at, t);
+        }
+        return mark == end ? next_token(&p->r, false).kind : REFUSED;
+    }
+    if (t.kind != WORD && t.kind != ESCAPED) return REFUSED;
+    count(p, at, t);
+    token following = next_token(&p->r, false);
+    if (t.quoted || following.quoted || following.kind != WORD) return following.kind;
+    count(p, at, following); /* The time of a date. */
+    return next_token(&p->r, false).kind;
+}
+
+static char read_pair(parser *p, place at, token first) {
+    if (!read_key(p, &at, first, '=')) return REFUSED;
+    return read_value(p, at, next_token(&p->r, false));
+}
+
+/* What follows a header's first bracket. */
+static char read_header(parser *p, place *table) {
+    token first = next_token(&p->r, true);
+    bool is_array = first.kind == '[';
+    if (is_array) first = next_token(&p->r, true);
+    if (!read_key(p, table, first, ']')) return REFUSED;
+    if (is_array && next_token(&p->r, true).kind != ']') return REFUSED;
+    if (is_array && table->region != IGNORED) {
+        p->element++;
+        count(p, *table, first);
+    }
+    return next_token(&p->r, true).kind;
+}
+
+static bool read_document(parser *p, region top) {
+    place root = {FNV_START, top, 0}, table = root;
+    for (token first; (first = next_token(&p->r, true)).kind != END;) {
+        if (first.kind == LINE_END) continue;
+        if (first.kind == '[') table = root;
+        char mark = first.kind == '[' ? read_header(p, &table) : read_pair(p, table, first);
+        if (mark != LINE_END && mark != END) return false;
+    }
+    return true;
+}
+
+/* Every word counts, in its order and with its line. */
+static uint64_t fingerprint_of_words(reader r) {
+    uint64_t hash = FNV_START;
+    bool starts_line = true;
+    for (token t; (t = next_token(&r, false)).kind != END; starts_line = t.kind == LINE_END)
+        if (t.kind != LINE_END) hash = add_token(hash + starts_line, t);
+    return hash;
+}
+
+static uint64_t fingerprint(text name, bytes file) {
+    bool is_toml = ends_with(whole(name), ".toml") || ends_with(whole(name), ".lock");
+    region top = COUNTED;
+    if (equal(name, "xls.toml")) top = XLS_TOP;
+    if (ends_with(whole(name), "mise.toml")) top = MISE_TOP;
+    reader start = start_reading(file);
+    parser p = {.r = start};
+    if (!is_toml || !read_document(&p, top)) return fingerprint_of_words(start);
+    uint64_t hash = p.sums[0];
+    for (int layer = 1; layer <= p.layers; layer++)
+        if (p.sums[layer]) hash = scramble(hash) + p.sums[layer];
+    return hash;
 }
 
 bool same_meaning(text name, bytes a, bytes b) {
     if (a.size == b.size && same_bytes(a.data, b.data, a.size)) return true;
-    return digest(name, a) == digest(name, b);
-}
-
-static bool is_named(token key, text name) {
-    for (text c = key.from; c < key.to; c++)
-        if (*c == ':') key.from = c + 1;
-    text rest = after(key.from, "tools.");
-    if (rest && rest < key.to) key.from = rest;
-    if (*key.from == '@') key.from++; /* The store calls @scope/name scope+name. */
-    for (; key.from < key.to && *key.from != '['; key.from++, name++) {
-        char c = *key.from >= 'A' && *key.from <= 'Z' ? *key.from | 0x20 : *key.from;
-        if ((c == '/' ? '+' : c) != *name) return false;
-    }
-    return !*name;
-}
-
-bool has_key(bytes file, list names) {
-    reader r = start_reading(file);
-    token last = {LINE_END, r.at, r.at};
-    for (token t; (t = next(&r)).kind != END; last = t) {
-        token key = t.kind == '=' ? last : t;
-        if (key.kind != WORD || (t.kind != '=' && last.kind != LINE_END)) continue;
-        for (size_t i = 0; i < names.count; i++)
-            if (is_named(key, names.items[i])) return true;
-    }
-    return false;
+    return fingerprint(name, a) == fingerprint(name, b);
 }

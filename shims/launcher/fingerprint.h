@@ -1,4 +1,4 @@
-/* What a project's file says, apart from how it is laid out. */
+/* What a project's file says of tools and variables, apart from all else in it. */
 #ifndef XLS_FINGERPRINT_H
 #define XLS_FINGERPRINT_H
 
@@ -9,11 +9,8 @@
 uint64_t fnv(uint64_t hash, text from, text to);
 text hexadecimal(uint64_t hash);
 
-/* Whether two states of the file `name` differ at most in comments, spacing, line ends, quotes
- * and, in TOML, the order of a table's keys. */
+/* Whether two states of the file `name` give the same tools and variables. If one is not
+ * understood, they may differ only in comments, spacing and quotes. */
 bool same_meaning(text name, bytes a, bytes b);
-
-/* Whether a statement of the file starts with one of `names`, in any case and with any scheme. */
-bool has_key(bytes file, list names);
 
 #endif

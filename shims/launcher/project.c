@@ -1,8 +1,9 @@
 /* Finding the project, and comparing its files with those that it was installed from. */
 #include "project.h"
 
-#include "location.h"
 #include "fingerprint.h"
+#include "location.h"
+#include "tokens.h"
 
 #define MANIFEST "xls.toml"
 #define LOCK "xls.lock"

@@ -59,10 +59,6 @@ class VersionFileRules(Value, frozen=True):
     lts: dict[str, dict[str, str]]
     components: dict[str, tuple[str, ...]]
 
-    @property
-    def names(self) -> tuple[str, ...]:
-        return (*self.mise, *self.asdf, *self.single, *self.rustup)
-
 
 def _load(path: Path, kind: type[T]) -> T:
     return convert(parse_toml(path.read_bytes(), path), kind, path)

@@ -44,9 +44,12 @@ def run_install(
         if project:
             from xls.operations.project import install_project
             from xls.operations.version_files import as_far_as_offered
+            from xls.project.edit import adding
 
             if save:
-                project = project.adding(wanted, dev=dev, falls_to=sources.falls_to)
+                project = adding(
+                    project, wanted, home.target, Spec.parse, dev=dev, falls_to=sources.falls_to
+                )
             installing = partial(
                 install_project,
                 envs=envs,

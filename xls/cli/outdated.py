@@ -9,7 +9,7 @@ from xls.model.errors import Code, XlsError
 
 if TYPE_CHECKING:
     from xls.operations.outdated import Outdated, Review
-    from xls.project import Project
+    from xls.project.model import Project
 
 
 def command(env: Env = None, json: Json = False) -> None:

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from xls.build.options import BuildOptions
     from xls.home import Home
     from xls.model.platform import Platform
-    from xls.project import Project
+    from xls.project.model import Project
     from xls.sources.registry import Sources
     from xls.store.entry import Entry
 
@@ -44,10 +44,9 @@ def open_home(*, project: "Project | None" = None, build: "BuildOptions | None" 
 
 
 def open_project(*, create: bool = False) -> "Project":
-    from xls.fs.host import host_platform
-    from xls.project import Project
+    from xls.project.discovery import nearest_project
 
-    return Project.nearest(host_platform(), create=create)
+    return nearest_project(create=create)
 
 
 def platforms_named(words: Sequence[str] | None) -> "list[Platform]":

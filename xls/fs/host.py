@@ -6,9 +6,11 @@ import re
 from pathlib import Path
 
 from xls.fs.files import read_link
+from xls.model.errors import Code, XlsError
 from xls.model.names import LAUNCHER
 from xls.model.platform import Platform, platform_of
 from xls.model.specs import Spec
+from xls.model.versions import Range
 
 
 def host_platform() -> Platform:
@@ -25,6 +27,14 @@ def host_program(name: str) -> str | None:
         if path and not (read_link(path) or "").endswith(LAUNCHER):
             return path
     return None
+
+
+def host_spec(text: str) -> Spec:
+    """A pkg-config module and a range. Unlike a package's, its name keeps its case."""
+    name, _, wanted = text.strip().partition("@")
+    if not re.fullmatch(r"\w[\w+.-]*", name):
+        raise XlsError(Code.BAD_NAME, f"{name!r} is not a pkg-config module", "name one like zlib")
+    return Spec(name, Range.parse(wanted or "*"))
 
 
 @functools.cache

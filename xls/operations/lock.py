@@ -12,13 +12,12 @@ from xls.model.candidate import Candidate
 from xls.model.errors import Code, XlsError, suggest
 from xls.model.names import LOCK_FILE, PROJECT_FILE, package_version
 from xls.model.platform import PLATFORMS, Platform
-from xls.model.project import Patch, specs_of
 from xls.model.report import Reporter
 from xls.model.specs import Spec
 from xls.model.value import Value
 from xls.model.vouchers import FILE, USER
 from xls.operations.resolver import Preferences, resolve
-from xls.project import Project
+from xls.project.model import Patch, Project
 from xls.resolve.lockfile import Difference, Lock, Locked, differences
 from xls.resolve.plan import Step, in_order
 from xls.sources.base import LockedPin
@@ -100,7 +99,7 @@ def resolve_project(
     for platform in sorted(wanted, key=lambda one: (not old.on(one.name), one != host, one.name)):
         with _naming(platform, host):
             plans[platform] = _plan(
-                project.on(platform),
+                project,
                 sources.on(platform),
                 old,
                 upgrade=upgrade,
@@ -146,7 +145,7 @@ def _plan(
 ) -> Plan:
     records = old.on(sources.target.name)
     kept = locked_choices(old, sources)
-    listed = specs_of(project.needs.tools) + specs_of(project.needs.dev_tools)
+    listed = [Spec.parse(request.text) for request in project.requests_on(sources.target)]
     specs = [_named(spec, kept, sources) for spec in listed]
     patches = _patches(project, sources)
     if locked:  # Said before any index is fetched to find another version.
@@ -250,9 +249,8 @@ def _moving(
 
 def _patches(project: Project, sources: Sources) -> dict[str, Candidate]:
     patches = {}
-    for key, given in project.file.patch.items():
+    for key, patch in project.patches.items():
         name = canonical(sources.context.store, Spec.parse(key), for_lock=True).name
-        patch = Patch(given) if isinstance(given, str) else given
         patches[name] = replace(_patched(name, patch, project, sources), patch=True)
     return patches
 
@@ -341,10 +339,10 @@ def _is_published(entry_id: str, sources: Sources) -> bool:
 
 def save(project: Project, resolution: Resolution) -> None:
     """Write what this command has changed, unless that would undo another's change."""
-    versions = {
-        project.path: (project.saved, project.text),
-        project.lock_path: (resolution.old_lock_text, resolution.lock_text),
-    }
+    versions = {}
+    if project.before_edit is not None:
+        versions[project.path] = project.before_edit, project.files[PROJECT_FILE]
+    versions[project.lock_path] = resolution.old_lock_text, resolution.lock_text
     changed = {path: (old, new) for path, (old, new) in versions.items() if old != new}
     for path, known in changed.items():
         if (path.read_bytes() if path.exists() else b"") not in known:

@@ -11,7 +11,7 @@ from xls.model.versions import is_prerelease, version_key
 from xls.operations.lock import resolve_project
 from xls.operations.lookup import as_candidates
 from xls.operations.resolver import Preferences, Resolver
-from xls.project import Project
+from xls.project.model import Project
 from xls.sources.registry import Sources
 
 

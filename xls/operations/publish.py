@@ -16,7 +16,8 @@ from xls.operations.lock import resolve_project, save
 from xls.operations.project import register, require_host
 from xls.operations.realise import Realiser, obtain
 from xls.operations.run import project_first, tools_for
-from xls.project import Project
+from xls.project.edit import edited
+from xls.project.model import Project
 from xls.share import bundle as bundles
 from xls.share.cross import cross_compiled
 from xls.share.exporter import portable_closure
@@ -108,7 +109,7 @@ def vendor(
     # An installed project's shims would refuse to run once its files have changed.
     installs = context.host in platforms or envs.project(project.folder).exists()
     if installs:
-        require_host(project)
+        require_host(project, context.host)
     resolved = [*platforms, context.host] if installs else platforms
     resolution = resolve_project(project, sources, platforms=resolved)
     with Transaction(context.store) as transaction:
@@ -120,7 +121,7 @@ def vendor(
         for platform in platforms:
             realiser, steps = realisers[platform], resolution.plans[platform].steps
             # With and without the development tools, which can change how the others are fitted.
-            realiser.realise_together(steps[: len(project.on(platform).needs.tools)])
+            realiser.realise_together(steps[: len(project.requests_on(platform, dev=False))])
             realiser.realise_together(steps)
         for platform in platforms:
             packer = Packer(transaction, context.find_program, platform.name)
@@ -128,7 +129,7 @@ def vendor(
             releaser.release(realisers[platform].entries)
         key = publisher.signers[0].public
         table = {"path": os.path.relpath(folder.resolve(), project.folder), "key": key}
-        noted = project.changed_by(lambda document: document.setdefault("vendor", {}).update(table))
+        noted = edited(project, lambda document: document.setdefault("vendor", {}).update(table))
         if installs:
             register(noted, resolution, envs, realisers[context.host], dev=True)
         else:

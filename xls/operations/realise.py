@@ -53,7 +53,7 @@ class Realiser:
         locked: bool = False,
         requested: Collection[Pin] = (),
     ) -> None:
-        self._sources, self._transaction = sources, transaction
+        self._sources, self._transaction, self.target = sources, transaction, sources.target
         self._locked, self._requested = locked, requested
         self._made: dict[Step, Entry] = {}
 

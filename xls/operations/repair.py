@@ -125,7 +125,7 @@ class _Repairer:
         sources, warn = self._sources, self._store.report.warn
         files, kept = {}, {}
         if project:
-            names = [PROJECT_FILE, LOCK_FILE, *map(copy_name, env.contents().version_files)]
+            names = [LOCK_FILE, *map(copy_name, env.contents().version_files or [PROJECT_FILE])]
             files = {name: (env.current / name).read_bytes() for name in names}
             sources = Sources(replace(sources.context, project=Voucher("project", project)))
             lock = Lock.parse(files[LOCK_FILE], env.current / LOCK_FILE, sources.record_type)

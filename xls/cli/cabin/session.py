@@ -46,13 +46,11 @@ def _temporary(home: "Home", spec: "Spec") -> "Environment":
 
 
 def _install(home: "Home", folder: Path, *, locked: bool) -> None:
-    from xls.fs.documents import read_bytes
-    from xls.model.names import PROJECT_FILE
     from xls.operations.project import install_project
-    from xls.project import Project as ToolProject
+    from xls.project.discovery import project_in
     from xls.store.transaction import Transaction
 
-    project = ToolProject(folder, read_bytes(folder / PROJECT_FILE), home.target)
+    project = project_in(folder)
     home = session.open_home(project=project)
     with Transaction(home.store) as transaction:
         install_project(

@@ -6,10 +6,10 @@ from pathlib import Path
 from xls import catalog
 from xls.build.root import host_root
 from xls.build.sandbox import Sandbox, check_usable
+from xls.fs.host import host_spec
 from xls.fs.process import run
 from xls.model.candidate import Candidate
 from xls.model.errors import Code, XlsError
-from xls.model.project import host_spec
 from xls.model.specs import Spec
 from xls.model.text import escape_path, unescape_path
 from xls.sources.base import Context

@@ -3,7 +3,8 @@ import tomllib
 import pytest
 
 from tests.support.command import write
-from xls import version_files
+from xls.model.specs import Spec
+from xls.project.formats import version_files
 
 
 @pytest.fixture
@@ -18,6 +19,10 @@ def read(folder, files):
     for name, text in files.items():
         write(folder / name, text)
     return version_files.read(folder)
+
+
+def tools(project):
+    return [str(Spec.parse(request.text)) for request in project.requests if not request.refusal]
 
 
 @pytest.mark.parametrize(
@@ -44,8 +49,9 @@ def read(folder, files):
 )
 def test_files_are_read_as_people_write_them(tmp_path, name, text, wanted):
     found = read(tmp_path, {name: text})
-    assert [str(spec) for spec in found.tools] == wanted
-    assert found.warnings == found.refused == ()
+    assert tools(found) == wanted
+    assert found.warnings == ()
+    found.require_honoured()
 
 
 @pytest.mark.parametrize(
@@ -62,7 +68,7 @@ def test_files_are_read_as_people_write_them(tmp_path, name, text, wanted):
 )
 def test_what_is_honoured_only_in_part_gives_a_warning(tmp_path, name, text, wanted, warning):
     found = read(tmp_path, {name: text})
-    assert [str(spec) for spec in found.tools] == wanted
+    assert tools(found) == wanted
     assert [warning in line for line in found.warnings] == [True]
 
 
@@ -72,14 +78,14 @@ def test_what_is_honoured_only_in_part_gives_a_warning(tmp_path, name, text, wan
 )
 def test_what_cannot_be_honoured_is_named(tmp_path, line):
     found = read(tmp_path, {".tool-versions": line})
-    assert not found.tools
-    assert [line in refusal for refusal in found.refused] == [True]
+    assert not tools(found)
+    assert [request.origin for request in found.requests] == [f".tool-versions: {line}"]
 
 
 def test_two_files_that_disagree_are_named_and_two_that_agree_are_not(tmp_path):
     files = {".tool-versions": "nodejs 22", ".nvmrc": "v22", ".node-version": "20"}
     found = read(tmp_path, files)
-    assert [str(spec) for spec in found.tools] == ["node@22"]
+    assert tools(found) == ["node@22"]
     assert found.warnings == (
         ".node-version: node 20 is passed over for .tool-versions: nodejs 22",
     )
@@ -123,8 +129,10 @@ def test_a_folder_inherits_the_pins_of_its_checkout(user):
 def test_the_other_tools_are_installed_and_the_command_fails_naming_the_rest(user):
     user.tool("own", "1.2.3")
     write(user.cwd / "mise.toml", '[tools]\n"cargo:eza" = "1"\nnode = "20"\nown = "1.99"\n')
+    write(user.cwd / ".tool-versions", "go 1/2\nno/name 1\n")
     error = user.fails("install", code="not-honoured", env={"XLS_SOURCES": "npm"})
     assert "cargo:eza 1" in error and "own 1.99" in error and "1.2.3" in error
+    assert "go 1/2" in error and "no/name 1" in error
     assert user.shim("node") == "node 20.1.0"
     user.fails("install", "go", "--save", code="not-honoured")
     assert not (user.cwd / "xls.toml").exists()

@@ -1,0 +1,1 @@
+"""One reader for each kind of project file. Nothing outside this folder knows their layout."""
