@@ -1,6 +1,5 @@
 """xls works with the lowest version of each dependency that pyproject.toml allows."""
 
-import json
 import os
 import sys
 import sysconfig
@@ -11,6 +10,15 @@ from tests.support.elves import two_packages
 from tests.support.services import s3
 from tests.support.terminal import Terminal
 from tests.support.wheels import Wheelhouse
+
+RESOLVE = """
+from pathlib import Path
+from xls.model.report import Reporter
+from xls.net.cache import Cache
+from xls.sources.pypi.pip import Pip, Target
+pip = Pip(Cache(Path("cache").absolute(), Reporter(), offline=False))
+print(pip.resolve(["greet"], Target("x86_64", "3.13.0", 41, ""), {})[0].file)
+"""
 
 
 def install_lowest(folder):
@@ -57,10 +65,8 @@ def test_the_lowest_declared_versions_work(local, archive, tmp_path):
 
     # Installing from an index takes a stored Python, so pip and installer are tried alone.
     wheel = Wheelhouse(tmp_path / "index").add("greet", "2.5")
-    python, pip = tmp_path / "lowest/bin/python", CHECKOUT / "xls/sources/pypi/pip_for_target.py"
-    plan = json.dumps({"markers": {}, "folder": str(tmp_path), "preferred": []})
-    local.run(python, "-P", pip, "download", "--no-index", wheel, env={"XLS_PIP": plan})
-    assert (local.cwd / wheel.name).is_file()
+    python, index = tmp_path / "lowest/bin/python", {"PIP_INDEX_URL": wheel.parents[1].as_uri()}
+    assert local.run(python, "-c", RESOLVE, env=index).stdout.strip() == wheel.name
     local.run(python, "-c", "import xls.sources.pypi.wheels, xls.sources.conda.solver")
 
     # pathspec decides which files `fmt` takes.

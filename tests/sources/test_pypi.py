@@ -300,7 +300,7 @@ def test_sdists_are_built_from_pinned_files_and_give_one_hash_everywhere(new_use
 
 def test_an_sdist_that_cannot_be_built_changes_nothing_outside_the_sandbox(user, house, index):
     mark, before = user.folder / "mark", user.entries()
-    code = f"open({str(mark)!r}, 'w'); print('it has run'); open('absent')"
+    code = f"import os; os.system('touch {mark}'); print('it has run'); open('absent')"
     add_source(house, "broken", {"build.py": code})
     said = user.fails("install", "pypi:broken", code="build-failed")
     assert "it has run" in said and "FileNotFoundError" in said

@@ -5,12 +5,14 @@ import os
 import re
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import msgspec
+from msgspec.structs import asdict, replace
+
 from xls.fs.files import children
-from xls.fs.process import Finished, run
+from xls.fs.process import run
 from xls.model.errors import Code, XlsError
 from xls.model.value import Value
 from xls.net.cache import Cache, checksum_of
@@ -18,23 +20,9 @@ from xls.net.urls import redact
 from xls.sources.pypi import settings
 from xls.sources.pypi.pins import Distribution
 
-_OVERRIDES = {
-    "PIP_QUIET": "0",
-    "PIP_VERBOSE": "0",
-    "PIP_NO_DEPS": "0",
-    "PIP_REQUIRE_HASHES": "0",
-    "PIP_REQUIRE_VIRTUALENV": "0",
-    "PIP_IGNORE_REQUIRES_PYTHON": "0",
-    "PIP_DISABLE_PIP_VERSION_CHECK": "1",
-    "PIP_NO_INPUT": "1",
-    "PIP_NO_COLOR": "1",
-}
-"""Settings that are about the user's own runs of pip, and not about where packages are."""
 _OLD_NAMES = {17: "manylinux2014", 12: "manylinux2010", 5: "manylinux1"}
-_UNREACHABLE = re.compile(r"Could not fetch URL (?!\S+ 404 )(.*?)(?: - skipping)?$", re.M)
-_UNSOLVABLE = ("No matching distribution", "ResolutionImpossible", "requires a different Python")
-_BARE_METADATA = "Metadata-Version: 2.1\nName: {}\nVersion: {}\n"
-_CHECK_INDEX = "check the network, and the indexes that `pip config list` and uv.toml name"
+_PROGRAM = Path(__file__).with_name("pip_for_target.py")
+_ALWAYS = ("--no-binary=:none:", "--progress-bar=off", "--no-input", "--no-color")
 
 
 class Unsolvable(Exception):
@@ -83,25 +71,33 @@ class Target(Value, frozen=True):
         }
 
 
+class Answer(msgspec.Struct, frozen=True):
+    """What pip_for_target.py tells."""
+
+    files: list[Distribution] = []  # What it has downloaded, which is now in the cache.
+    versions: list[str] = []
+    sdist: str = ""  # The path of the one at which it has stopped.
+    by_address: str = ""  # A project whose source is required by its address.
+    replaced: list[str] = []  # The files that had another checksum.
+    unreachable: str = ""
+    unsolvable: bool = False
+
+
 class Pip:
     def __init__(self, cache: Cache) -> None:
         self._cache = cache
 
     def versions(self, project: str, target: Target) -> list[str]:
         """Also those that have only a source archive, or need another Python."""
-        words = ["index", "versions", project, "--json", "--pre", "--ignore-requires-python"]
-        words += _fitting(target.python, target.platforms())
-        with self._scratch() as folder:
-            try:
-                done = _pip(words, folder, f"list the versions of {project}", target.markers())
-            except Unsolvable:
-                return []
-        return list(json.loads(done.output.splitlines()[-1])["versions"])
+        answer = self._ask("list", [project], target, {})
+        if answer.unreachable and not answer.versions:
+            raise _failed(answer.unreachable)
+        return answer.versions
 
     def program(self, requirement: str, target: Target) -> Distribution:
         """The wheel of a requirement, without its dependencies. It is left in the cache."""
-        words = ["--only-binary=:all:", "--no-deps", "--ignore-requires-python"]
-        return self._resolve(words, [requirement], target, {})[0]
+        words = ["--only-binary=:all:", "--no-deps", "--ignore-requires-python", requirement]
+        return self._ask("resolve", words, target, {}).files[0]
 
     def resolve(
         self,
@@ -112,61 +108,32 @@ class Pip:
     ) -> list[Distribution]:
         """The files of their closure, which are left in the cache. `known` has the metadata of
         sdists by their files' names; any other that pip needs raises `NeedsSdist`."""
-        words = ["--prefer-binary"]
-        with self._scratch() as folder:
-            if constraints:
-                (folder / "constraints.txt").write_text("\n".join(constraints))
-                words += ["--constraint", str(folder / "constraints.txt")]
-            return self._resolve(words, requirements, target, known)
+        inputs = {**known, "constraints": "\n".join(constraints)}
+        return self._ask("resolve", ["--prefer-binary", *requirements], target, inputs).files
 
-    def _resolve(
-        self, words: list[str], wanted: Sequence[str], target: Target, known: Mapping[str, str]
-    ) -> list[Distribution]:
-        words = [*words, *_fitting(target.python, target.platforms()), *wanted]
-        return self._download(words, f"resolve {', '.join(wanted)}", target.markers(), known)
-
-    def fetch(self, files: Sequence[Distribution], python: str) -> None:
+    def fetch(self, files: Sequence[Distribution]) -> None:
         """Bring these very files into the cache, unless they are there."""
         missing = [one for one in files if not self._cache.find(one.checksum)]
-        if missing:
-            self._cache.require_network(missing[0].file)
-            self._fetch(missing, python)
+        if not missing:
+            return
+        self._cache.require_network(missing[0].file)
+        words = [f"{one.project}/{one.file}/{one.sha256}" for one in missing]
+        answer = self._ask("fetch", ["--only-binary=:none:", *words], None, {})
+        for one in missing:
+            if Distribution(one.file, one.sha256) not in answer.files:
+                raise _absent(one.file, answer)
 
-    def _fetch(self, files: Sequence[Distribution], python: str) -> None:
-        platforms = sorted({platform for one in files for platform in one.platforms})
-        lines = [f"{one.project}=={one.version} --hash={one.checksum}\n" for one in files]
-        sdists = [one for one in files if one.is_sdist]
-        known = {one.file: _BARE_METADATA.format(one.project, one.version) for one in sdists}
-        with self._scratch() as folder:
-            (folder / "wanted.txt").write_text("".join(lines))
-            words = ["--no-deps", "--ignore-requires-python", "-r", str(folder / "wanted.txt")]
-            words += ["--only-binary=:all:", *(f"--no-binary={one.project}" for one in sdists)]
-            words += _fitting(python or "3", platforms)
-            try:
-                got = self._download(words, f"download the files of {files[0].project}", {}, known)
-            except NeedsSdist as stop:
-                raise _replaced(stop.sdist.file) from None
-            except Unsolvable as error:
-                cause = f"the index does not give a file that is pinned: {error}"
-                remedy = "check pip's settings, or choose anew with `xls lock --upgrade`"
-                raise XlsError(Code.DROPPED, cause, remedy) from None
-        for one in files:
-            if one.sha256 not in {other.sha256 for other in got}:
-                raise _replaced(one.file)
-
-    def _download(
-        self, words: list[str], task: str, markers: dict[str, str], known: Mapping[str, str]
-    ) -> list[Distribution]:
-        with self._scratch() as folder:
-            for name in ("known", "met"):
-                (folder / name).mkdir()
-            for file, metadata in known.items():
-                (folder / "known" / file).write_text(metadata, encoding="utf-8")
-            options = ["--no-binary=:none:", "--progress-bar=off", f"--dest={folder / 'files'}"]
-            _pip(["download", *options, *words], folder, task, markers)
-            for sdist in children(folder / "met"):
-                raise NeedsSdist(self._keep(sdist))
-            return [self._keep(file) for file in sorted(children(folder / "files"))]
+    def _ask(
+        self, action: str, words: Sequence[str], target: Target | None, inputs: Mapping[str, str]
+    ) -> Answer:
+        with tempfile.TemporaryDirectory(dir=self._cache.folder("partial")) as scratch:
+            folder = Path(scratch)
+            for name, text in {"constraints": "", "answer": "{}", **inputs}.items():
+                (folder / name).write_text(text, encoding="utf-8")
+            answer = _run(action, words, target, folder)
+            if answer.sdist:
+                raise NeedsSdist(self._keep(Path(answer.sdist)))
+            return replace(answer, files=list(map(self._keep, children(folder / "files"))))
 
     def _keep(self, file: Path) -> Distribution:
         try:
@@ -176,52 +143,43 @@ class Pip:
         self._cache.adopt(file, kept.checksum, file.name)
         return kept
 
-    @contextmanager
-    def _scratch(self) -> Iterator[Path]:
-        with tempfile.TemporaryDirectory(dir=self._cache.folder("partial")) as folder:
-            yield Path(folder)
 
-
-def _fitting(python: str, platforms: Sequence[str]) -> list[str]:
-    words = ["--implementation=cp", f"--python-version={python}"]
-    return words + [f"--platform={platform}" for platform in platforms]
-
-
-def _pip(words: list[str], folder: Path, task: str, markers: dict[str, str]) -> Finished:
-    """Run pip for the target. It raises an error unless pip succeeds or stops at an sdist."""
-    program, log = Path(__file__).with_name("pip_for_target.py"), folder / "log"
-    of_uv = settings.for_pip()
-    plan = json.dumps({"markers": markers, "folder": str(folder), "preferred": of_uv.preferred})
-    env = {**os.environ, **of_uv.variables, **_OVERRIDES, "XLS_PIP": plan}
-    done = run([sys.executable, "-P", str(program), *words, f"--log={log}"], env=env)
-    # Of an index that it cannot read, pip tells only its log.
-    failure = _UNREACHABLE.search(log.read_text(errors="replace") if log.exists() else "")
-    # While a preferred index is down, a later one must not answer for its packages.
-    if (not done.status or children(folder / "met")) and not (failure and of_uv.preferred):
-        return done
-    if named := re.search(r"^ERROR: BY ADDRESS: (.*)", done.errors, re.M):
-        raise XlsError(
-            Code.BAD_REQUIREMENT,
-            f"pip cannot {task}: it needs the source of {named[1]} from an address, "
-            "which a lock cannot hold",
-            "ask for another version, or have the package name it as one of an index",
-        )
-    if "DO NOT MATCH THE HASHES" in done.errors:
-        named = re.search(r"[^/\s]+\.(whl|tar\.\w+|zip)", done.errors.partition("THE HASHES")[2])
-        raise _replaced(named[0] if named else "a file")
-    if failure:
-        raise XlsError(Code.NETWORK, f"pip cannot {task}: {redact(failure[1])}", _CHECK_INDEX)
+def _run(action: str, words: Sequence[str], target: Target | None, folder: Path) -> Answer:
+    """It raises an error unless pip succeeds or stops at an sdist."""
+    options = [*_ALWAYS, f"--dest={folder / 'files'}", f"--constraint={folder / 'constraints'}"]
+    if target:
+        options += ["--implementation=cp", f"--python-version={target.python}"]
+        options += [f"--platform={platform}" for platform in target.platforms()]
+    variables, uv = settings.for_pip()
+    task = json.dumps([action, str(folder), asdict(uv), target.markers() if target else {}])
+    env = {**os.environ, **variables, "TMPDIR": str(folder), "XLS_PIP": task}
+    done = run([sys.executable, "-P", _PROGRAM, *options, *words], env=env)
+    answer = msgspec.json.decode((folder / "answer").read_bytes(), type=Answer)
+    if not done.status or answer.sdist:
+        return answer
+    if answer.by_address:
+        cause = f"the source of {answer.by_address} is named by an address, which no lock can hold"
+        remedy = "ask for another version, or have the package name it as one of an index"
+        raise XlsError(Code.BAD_REQUIREMENT, cause, remedy)
+    if answer.replaced:
+        raise _absent(answer.replaced[0], answer)
     errors = re.findall(r"^ERROR: (.*)", redact(done.errors), re.M)
-    if any(sign in done.errors for sign in _UNSOLVABLE):
+    if answer.unsolvable and not answer.unreachable:
         telling = (one for one in errors if not one.startswith(("Ignored", "Could not find a")))
         raise Unsolvable(next(telling, "nothing fits"))
-    said = errors[-1] if errors else redact(done.last_words)
-    raise XlsError(Code.NETWORK, f"pip cannot {task}: {said}", _CHECK_INDEX)
+    raise _failed(answer.unreachable or (errors[-1] if errors else done.last_words))
 
 
-def _replaced(file: str) -> XlsError:
-    return XlsError(
-        Code.CHECKSUM,
-        f"{file} does not have the checksum that it should",
-        "it was damaged or replaced; try again, or check where the checksum came from",
-    )
+def _failed(why: str) -> XlsError:
+    remedy = "check the network, and the indexes that `pip config list` and uv.toml name"
+    return XlsError(Code.NETWORK, f"pip failed: {redact(why)}", remedy)
+
+
+def _absent(file: str, answer: Answer) -> XlsError:
+    if file in answer.replaced:
+        remedy = "it was damaged or replaced; try again, or check where the checksum came from"
+        return XlsError(Code.CHECKSUM, f"{file} does not have the checksum that it should", remedy)
+    if answer.unreachable:
+        return _failed(answer.unreachable)
+    remedy = "check pip's settings, or choose anew with `xls lock --upgrade`"
+    return XlsError(Code.DROPPED, f"no index gives {file}, which is pinned", remedy)

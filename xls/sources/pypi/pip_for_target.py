@@ -1,93 +1,171 @@
 """A program: pip, choosing for another Python, and never running the code of a package.
 
-The variable XLS_PIP holds, as JSON, the arguments of `adapt`.
+No public interface of pip or uv gives an sdist without building it, and pip's takes markers from
+the Python that it runs on. So this extends pip's own classes, for the one series of pip that
+pyproject.toml allows. The variable XLS_PIP holds, as JSON, the arguments of `Command`.
 """
 
-import importlib
 import json
+import logging
 import os
-import runpy
 import shutil
-from collections.abc import Callable
+import sys
+from optparse import Values
 from pathlib import Path
 from typing import Any
 
+from pip._internal import exceptions
+from pip._internal.cli import cmdoptions
+from pip._internal.commands.download import DownloadCommand
+from pip._internal.index.collector import CollectedSources, LinkCollector, logger
+from pip._internal.index.package_finder import PackageFinder
+from pip._internal.metadata import get_metadata_distribution
+from pip._internal.models.index import PyPI
+from pip._internal.models.link import Link
+from pip._internal.models.wheel import Wheel
+from pip._internal.network.download import Downloader
+from pip._internal.operations.prepare import get_file_url, get_http_url
+from pip._internal.utils.hashes import Hashes
+from pip._vendor.packaging import markers
 
-def replaces(module: str, path: str) -> Callable[[Callable[..., Any]], None]:
-    """A decorator that puts a function in place of one of pip's. The new one gets the original as
-    its first argument. If this version of pip lacks the original, the program fails at once."""
-
-    def install(new: Callable[..., Any]) -> None:
-        owner = importlib.import_module(f"pip.{module}")
-        kind, _, name = path.rpartition(".")
-        owner = getattr(owner, kind) if kind else owner
-        usual = getattr(owner, name)
-        setattr(owner, name, lambda *words, **options: new(usual, *words, **options))
-
-    return install
-
-
-def judge_markers_as(target: dict[str, str]) -> None:
-    """`--platform` and `--python-version` choose among wheels, but pip tests a marker such as
-    `python_version < "3.11"` against the interpreter that it runs on."""
-
-    @replaces("_vendor.packaging.markers", "Marker.evaluate")
-    def evaluate(usual: Any, self: Any, environment: Any = None, *words: Any, **more: Any) -> Any:
-        return usual(self, target | dict(environment or {}), *words, **more)
-
-
-def never_build(folder: Path) -> None:
-    """The metadata of an sdist is read from `known`. Any other is copied to `met`, and pip ends."""
-    stop = importlib.import_module("pip._internal.exceptions").CommandError
-
-    @replaces("_internal.cli.cmdoptions", "check_dist_restriction")
-    def allow_sdists(*_: Any, **__: Any) -> None:
-        """pip forbids sdists for another platform, since it would build them for this one."""
-
-    @replaces("_internal.operations.prepare", "RequirementPreparer.prepare_linked_requirement")
-    def refuse_addresses(usual: Any, self: Any, need: Any, *words: Any, **more: Any) -> Any:
-        if need.original_link and not need.link.is_wheel:
-            raise stop(f"BY ADDRESS: {need.name or 'a package'}")
-        return usual(self, need, *words, **more)
-
-    @replaces("_internal.distributions.sdist", "SourceDistribution.prepare_distribution_metadata")
-    def hand_over(_: Any, self: Any, *__: Any, **___: Any) -> None:
-        if not self.req.local_file_path:
-            raise stop(f"BY ADDRESS: {self.req.name or 'a package'}")
-        name = Path(self.req.link.filename).name
-        if not (folder / "known" / name).exists():
-            shutil.copyfile(self.req.local_file_path, folder / "met" / name)
-            raise stop(f"{name} must be built")
-
-    @replaces("_internal.distributions.sdist", "SourceDistribution.get_metadata_distribution")
-    def read_metadata(_: Any, self: Any) -> Any:
-        name = Path(self.req.link.filename).name
-        read = importlib.import_module("pip._internal.metadata").get_metadata_distribution
-        return read((folder / "known" / name).read_bytes(), name, self.req.name)
+_OWN_RUNS = {
+    **dict.fromkeys(["quiet", "verbose", "debug_mode", "require_venv", "require_hashes"], 0),
+    **dict.fromkeys(["ignore_dependencies", "only_dependencies", "ignore_requires_python"], 0),
+    **dict.fromkeys(["requirements", "requirements_from_scripts", "dependency_groups"], ()),
+    **dict.fromkeys(["python", "log", "abis", "platforms"], None),
+}
+"""Settings that are about the user's own runs of pip, and not about where packages are."""
+answer: dict[str, Any] = {}  # The fields of `pip.Answer`.
 
 
-def prefer(indexes: list[str]) -> None:
-    """As with uv, the first of these that has a project is the only index asked for it."""
-    starts = tuple(index.rstrip("/") + "/" for index in indexes)
+class Collector(LinkCollector, logging.Handler):
+    """It listens to pip's log, since pip tells nobody else of an index that it cannot read."""
 
-    @replaces("_internal.index.collector", "LinkCollector.collect_sources")
-    def collect(usual: Any, self: Any, *words: Any, **more: Any) -> Any:
-        found = usual(self, *words, **more)
-        for start in starts:
-            for source in found.index_urls:
-                link = source and source.link
-                if link and link.url.startswith(start) and self.fetch_response(link):
+    def __init__(self, usual: LinkCollector, uv: dict[str, Any]) -> None:
+        LinkCollector.__init__(self, usual.session, usual.search_scope)
+        logging.Handler.__init__(self)
+        logger.setLevel(logging.DEBUG)
+        logger.addHandler(self)
+        self._preferred = uv["indexes"] if uv["strategy"] == "first-index" else []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if str(record.msg).startswith("Could not fetch URL") and isinstance(record.args, tuple):
+            link, reason = record.args
+            if getattr(getattr(reason, "response", None), "status_code", None) != 404:
+                answer["unreachable"] = f"{link}: {reason}"
+
+    def collect_sources(self, *words: Any, **options: Any) -> CollectedSources:
+        """As with uv, the first preferred index that has a project is the only one asked."""
+        found = super().collect_sources(*words, **options)
+        pages = [(source, source.link) for source in found.index_urls if source and source.link]
+        for index in self._preferred:
+            for source, link in pages:
+                if link.url.startswith(index.rstrip("/") + "/") and self.fetch_response(link):
                     return found._replace(index_urls=[source])
+            if "unreachable" in answer:
+                raise exceptions.CommandError("no later index may answer for one that is down")
         return found
 
 
-def adapt(markers: dict[str, str], folder: str, preferred: list[str]) -> None:
-    importlib.import_module("pip._internal.cli.main")  # pip's modules load only in its own order.
-    judge_markers_as(markers)
-    never_build(Path(folder))
-    prefer(preferred)
+class Command(DownloadCommand):
+    """`folder` has the metadata of each known sdist under its name, and gets the `files`."""
+
+    def __init__(self, action: str, folder: str, uv: dict[str, Any], target_markers: Any) -> None:
+        super().__init__("download", "")
+        self._action, self._folder = action, Path(folder)
+        self._uv, self._markers = uv, target_markers
+
+    def parse_args(self, args: list[str]) -> tuple[Values, list[str]]:
+        self.parser.set_defaults(index_url="")
+        options = self.parser.get_default_values()
+        vars(options).update(_OWN_RUNS)
+        options.extra_index_urls[:0] = self._uv["indexes"]
+        options.find_links[:0] = self._uv["find_links"]
+        options.trusted_hosts[:0] = self._uv["insecure_hosts"]
+        if not options.index_url:
+            options.index_url = self._uv["default"] or PyPI.simple_url
+            options.no_index = options.no_index or self._uv["no_index"]
+        return self.parser.parse_args(args, options)
+
+    def run(self, options: Values, args: list[str]) -> int:
+        try:
+            if self._action == "resolve":
+                return self._resolve(options, args)
+            session = self.get_default_session(options)
+            target = cmdoptions.make_target_python(options)
+            finder = self._build_package_finder(options, session, target, True)
+            if self._action == "fetch":
+                self._fetch(finder, Downloader(session, "off"), args)
+            else:
+                files = finder.find_all_candidates(args[0])
+                versions = {one.version for one in files if not one.link.is_yanked}
+                answer["versions"] = list(map(str, sorted(versions, reverse=True)))
+            return 0
+        except (exceptions.DistributionNotFound, exceptions.UnsupportedPythonVersion):
+            answer["unsolvable"] = True
+            raise
+        except exceptions.HashError as error:
+            link = error.req and error.req.link
+            answer["replaced"] = [link.filename if link else "a file"]
+            raise
+
+    def _build_package_finder(self, *words: Any, **options: Any) -> PackageFinder:
+        finder = super()._build_package_finder(*words, **options)
+        finder._link_collector = Collector(finder._link_collector, self._uv)
+        return finder
+
+    def _fetch(self, finder: PackageFinder, downloader: Downloader, wanted: list[str]) -> None:
+        """Each is PROJECT/FILE/SHA-256. Several indexes may have a file of one name."""
+        (self._folder / "files").mkdir()
+        Wheel.supported = lambda *_: True  # type: ignore[method-assign]
+        for project, name, sha256 in (one.split("/") for one in wanted):
+            for link in (one.link for one in finder.find_all_candidates(project)):
+                if link.filename == name or link.hash == sha256:
+                    try:
+                        file = download(link, downloader, Hashes({"sha256": [sha256]}))
+                    except exceptions.HashMismatch:
+                        answer.setdefault("replaced", []).append(name)
+                    else:
+                        shutil.copy(file, self._folder / "files" / name)
+                        break
+
+    def _resolve(self, options: Values, args: list[str]) -> int:
+        environment = markers.default_environment() | self._markers
+        markers.default_environment = environment.copy
+        # pip forbids sdists for another platform, since it would build them for this one.
+        cmdoptions.check_dist_restriction = lambda *_: None
+        return super().run(options, args)
+
+    def make_requirement_preparer(self, **options: Any) -> Any:  # type: ignore[override]
+        """pip is given the metadata of a known sdist, and ends at any other."""
+        preparer: Any = super().make_requirement_preparer(**options)
+        prepare_wheel = preparer.prepare_linked_requirement
+
+        def prepare(need: Any, **more: Any) -> Any:
+            if need.link.is_wheel:
+                return prepare_wheel(need, **more)
+            if need.original_link or need.link.is_vcs or need.link.is_existing_dir():
+                answer["by_address"] = need.name or "a package"
+                raise exceptions.CommandError("no source is taken from an address")
+            need.local_file_path = download(need.link, preparer._download, need.link.as_hashes())
+            known = self._folder / need.link.filename
+            if not known.exists():
+                answer["sdist"] = str(shutil.copy(need.local_file_path, known))
+                raise exceptions.CommandError("an sdist must be built")
+            return get_metadata_distribution(known.read_bytes(), known.name, need.name)
+
+        preparer.prepare_linked_requirement = prepare
+        return preparer
+
+
+def download(link: Link, downloader: Downloader, hashes: Hashes) -> str:
+    if link.is_file:
+        return get_file_url(link, hashes=hashes).path
+    return get_http_url(link, downloader, hashes=hashes).path
 
 
 if __name__ == "__main__":
-    adapt(**json.loads(os.environ.pop("XLS_PIP")))
-    runpy.run_module("pip", run_name="__main__", alter_sys=True)
+    action, folder, *more = json.loads(os.environ.pop("XLS_PIP"))
+    status = Command(action, folder, *more).main(sys.argv[1:])
+    Path(folder, "answer").write_text(json.dumps(answer))
+    sys.exit(status)

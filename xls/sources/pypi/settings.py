@@ -5,15 +5,8 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from xls.model.value import Value
 from xls.net.cache import key_of
-
-
-class Settings(Value, frozen=True):
-    variables: dict[str, str] = {}
-    """pip's variables that say the same as uv's settings."""
-    preferred: tuple[str, ...] = ()
-    """Indexes that hide the later ones' packages of the same names."""
+from xls.sources.pypi import uv
 
 
 def _system_folders() -> list[str]:
@@ -24,15 +17,12 @@ def _user_folder() -> str:
     return os.environ.get("XDG_CONFIG_HOME") or os.path.expanduser("~/.config")
 
 
-def _pip_files() -> list[str]:
-    """pip's configuration files. A later one overrides an earlier one."""
-    named = os.environ.get("PIP_CONFIG_FILE", "")
-    if named == os.devnull:
-        return []
-    folders = [*(f"{base}/pip" for base in _system_folders()), "/etc"]
-    if not os.path.exists(named):
-        folders += [os.path.expanduser("~/.pip"), f"{_user_folder()}/pip"]
-    return [*(f"{folder}/pip.conf" for folder in (*folders, sys.prefix)), named]
+def _pip_files() -> list[Path]:
+    """All that pip may read. It is for pip to say which of them count, and in what order."""
+    folders = [f"{base}/pip" for base in (*_system_folders(), _user_folder())]
+    folders += ["/etc", os.path.expanduser("~/.pip"), sys.prefix]
+    named = Path(os.environ.get("PIP_CONFIG_FILE", ""))
+    return [named, *(Path(folder, "pip.conf") for folder in folders)]
 
 
 def _uv_files() -> list[Path]:
@@ -50,50 +40,22 @@ def digest() -> str:
     """A hash of pip's and uv's variables and files."""
     names = sorted(name for name in os.environ if name.startswith(("PIP_", "UV_")))
     found = [f"{name}={os.environ[name]}" for name in names]
-    for file in (*map(Path, _pip_files()), *_uv_files()):
+    for file in (*_pip_files(), *_uv_files()):
         with suppress(OSError):
             found.append(file.read_text(errors="replace"))
     return key_of("\0".join(found))
 
 
-def _in_pip_files() -> dict[str, str]:
-    import configparser
-
-    parser = configparser.RawConfigParser()
-    for file in _pip_files():
-        with suppress(configparser.Error, UnicodeError):  # pip itself says what is wrong.
-            parser.read(file)
-    found: dict[str, str] = {}
-    for section in filter(parser.has_section, ("global", "download")):
-        found |= {key.replace("_", "-").lstrip("-"): value for key, value in parser.items(section)}
-    return found
-
-
-def for_pip() -> Settings:
-    """uv's settings, merged with pip's own.
-
-    Lists are joined. The default index is that of pip's variable, else of uv's variables, else of
-    pip's files, else of uv's files."""
-    from xls.sources.pypi import uv
-
-    variables, files = uv.from_variables(), list(map(uv.from_file, _uv_files()))
-    layers, configured = [variables, *files], _in_pip_files()
-    told: dict[str, str] = {}
-
-    def join(key: str, values: list[str]) -> None:
-        name = "PIP_" + key.upper().replace("-", "_")
-        if values:
-            told[name] = " ".join([*values, os.environ.get(name) or configured.get(key, "")])
-
-    extra = [index for layer in layers for index in layer.indexes]
-    join("extra-index-url", extra)
-    join("find-links", [place for layer in layers for place in layer.find_links])
-    join("trusted-host", [host for layer in layers for host in layer.insecure_hosts])
-    if not os.environ.get("PIP_INDEX_URL"):
-        deciding = [variables] if "index-url" in configured else layers
-        if default := next((layer.default for layer in deciding if layer.default), ""):
-            told["PIP_INDEX_URL"] = default
-        if next((layer.no_index for layer in deciding if layer.no_index is not None), False):
-            told["PIP_NO_INDEX"] = "1"
-    strategy = next((layer.strategy for layer in layers if layer.strategy), "first-index")
-    return Settings(told, tuple(extra) if strategy == "first-index" else ())
+def for_pip() -> tuple[dict[str, str], uv.Places]:
+    """Variables for pip, and what uv's settings add to pip's own. The default index is that of
+    pip's variable, else of uv's variables, else of pip's files, else of uv's files."""
+    layers = [uv.from_variables(), *map(uv.from_file, _uv_files())]
+    outranks_files = layers[0].default and not os.environ.get("PIP_INDEX_URL")
+    return {"PIP_INDEX_URL": layers[0].default} if outranks_files else {}, uv.Places(
+        default=next((one.default for one in layers if one.default), ""),
+        indexes=tuple(index for one in layers for index in one.indexes),
+        find_links=tuple(place for one in layers for place in one.find_links),
+        insecure_hosts=tuple(host for one in layers for host in one.insecure_hosts),
+        no_index=next((one.no_index for one in layers if one.no_index is not None), False),
+        strategy=next((one.strategy for one in layers if one.strategy), "first-index"),
+    )

@@ -127,7 +127,7 @@ class PypiSource(Source):
 
         job.transaction.store.report.step(f"installing {candidate} from {pin.label()}")
         for group in environments(pin.wheels):
-            Pip(self.context.cache).fetch(group, pin.python)
+            Pip(self.context.cache).fetch(group)
         with self._builder.scratch() as folder:
             wheels = [self._builder.wheel(one, pin.python, job.tools, folder) for one in pin.wheels]
             return make(job, pin, wheels, recipe, traits, key)
