@@ -54,6 +54,10 @@ FEW_SEGMENTS = "-Wl,-z,noseparate-code"
 """Each segment costs every program's start a mapping and a page fault. zig has no such option."""
 
 
+def library_flags(name: str) -> list[str]:
+    return [*LIBRARY_FLAGS, f"-Wl,-soname,{name}"]
+
+
 def arguments(machine: str, *, zig: bool) -> dict[str, list[str]]:
     """What the compiler is given for each output, when it is started in the sources' folder."""
     found, common = {}, [*FLAGS, *MACHINE_FLAGS.get(machine, ())]
@@ -61,7 +65,7 @@ def arguments(machine: str, *, zig: bool) -> dict[str, list[str]]:
     for name, files in PROGRAMS.items():
         found[name] = [*PROGRAM_FLAGS, _names_flag(), *common, *files]
     for name, files in LIBRARIES.items():
-        found[name] = [*LIBRARY_FLAGS, f"-Wl,-soname,{name}", *common, *files]
+        found[name] = [*library_flags(name), *common, *files]
     return found
 
 

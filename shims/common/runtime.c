@@ -1,23 +1,6 @@
 /* Process entry, system calls, memory and strings. All that depends on the processor is here. */
 #include "runtime.h"
 
-#ifdef XLS_HOSTED
-
-extern long syscall(long, ...);
-extern int *__errno_location(void);
-extern void *calloc(size_t, size_t);
-
-long raw_call(long number, long a, long b, long c, long d, long e, long f) {
-    long result = syscall(number, a, b, c, d, e, f);
-    return result == -1 ? -*__errno_location() : result;
-}
-
-void *allocate(size_t size) { return calloc(1, size); }
-
-int main(int argc, text *argv, text *envp) { return run(argc, argv, envp); }
-
-#else
-
 #if defined(__x86_64__)
 #define START "xor %ebp, %ebp\n mov %rsp, %rdi\n call enter\n"
 
@@ -45,6 +28,28 @@ long raw_call(long number, long a, long b, long c, long d, long e, long f) {
 #else
 #error "xls supports x86-64 and aarch64"
 #endif
+
+#ifdef XLS_HOSTED
+
+extern void *calloc(size_t, size_t);
+
+#ifndef XLS_LIBRARY
+int main(int argc, text *argv, text *envp) { return run(argc, argv, envp); }
+#endif
+
+void *allocate(size_t size) { return calloc(1, size); }
+
+/* A sanitizer sees a read past the end of a block of the heap, and not one past a mapped file. */
+static long contents(long fd, size_t size) {
+    char *block = allocate(size);
+    return CALL(read, fd, block, size) == (long)size ? (long)block : -1;
+}
+
+#else
+
+static long contents(long fd, size_t size) {
+    return size ? CALL(mmap, 0, size, 1 /* read */, 2 /* private */, fd) : (long)"";
+}
 
 #ifndef XLS_LIBRARY
 __asm__(".text\n.globl _start\n_start: " START);
@@ -203,7 +208,7 @@ bool map_file(long folder, text path, bytes *out) {
     if (fd < 0) return false;
     if (CALL(fstat, fd, &status) == 0 && KIND(status.st_mode) == REGULAR) {
         out->size = (size_t)status.st_size;
-        address = out->size ? CALL(mmap, 0, out->size, 1 /* read */, 2 /* private */, fd) : (long)"";
+        address = contents(fd, out->size);
         out->data = (text)address;
     }
     CALL(close, fd);
