@@ -3,7 +3,7 @@
 import functools
 import re
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from msgspec.structs import replace
 
@@ -15,6 +15,8 @@ T = TypeVar("T")
 BASE_TOOLS = "base-tools"
 """The tool that gives a sandbox its shell and utilities."""
 _FOLDER = Path(__file__).parent
+_PUBLISHERS = {"conda": "the conda-forge community"}
+"""Who publishes all of a registry's packages."""
 
 
 class Policy(Value, frozen=True):
@@ -64,6 +66,27 @@ def _load(path: Path, kind: type[T]) -> T:
     return convert(parse_toml(path.read_bytes(), path), kind, path)
 
 
+def _spread(tables: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """A table with `each` stands for one table for each item there, with the other keys shared."""
+    return [table | item for table in tables for item in table.pop("each", [{}])]
+
+
+def _recipe_in(path: Path) -> Recipe:
+    """With the catalogue's short forms written out; CONTRIBUTING.md describes them."""
+    document = parse_toml(path.read_bytes(), path)
+    document["source"] = _spread(document.get("source", []))
+    for source in document["source"]:
+        for registry in source.keys() & _PUBLISHERS.keys():
+            source["publisher"] = _PUBLISHERS[registry]
+    if view := document.get("view"):
+        view["replace"] = _spread(view.get("replace", []))
+    for group in document.get("commands", ()):
+        if folder := group.pop("linked-from", None):
+            links = document.setdefault("view", {}).setdefault("links", {})
+            links |= {f"usr/bin/{name}": f"{folder}/{name}" for name in group["names"]}
+    return convert({"name": path.stem, **document}, Recipe, path)
+
+
 def names() -> list[str]:
     return sorted(path.stem for path in (_FOLDER / "tools").glob("*.toml"))
 
@@ -74,7 +97,7 @@ def has(name: str) -> bool:
 
 @functools.cache
 def recipe(name: str) -> Recipe:
-    return _load(_FOLDER / f"tools/{name}.toml", Recipe)
+    return _recipe_in(_FOLDER / f"tools/{name}.toml")
 
 
 def upstreams(name: str) -> tuple[Upstream, ...]:
@@ -85,7 +108,7 @@ def upstreams(name: str) -> tuple[Upstream, ...]:
 @functools.cache
 def traits() -> list[Recipe]:
     """Rules for every view that holds a package; the name of each is a pattern for packages."""
-    return [_load(path, Recipe) for path in sorted((_FOLDER / "packages").glob("*.toml"))]
+    return [_recipe_in(path) for path in sorted((_FOLDER / "packages").glob("*.toml"))]
 
 
 @functools.cache
