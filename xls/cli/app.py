@@ -8,6 +8,7 @@ import typer
 from typer.core import TyperGroup
 
 from xls.cli.commands import COMMANDS, GROUPS
+from xls.cli.parameters import switch
 from xls.model.release import __version__
 
 _MODULES = {"cabin": "cabin.group"}
@@ -36,9 +37,9 @@ def _print_version(asked: bool) -> None:
 
 
 def _root(
-    offline: Annotated[bool, typer.Option("--offline", help="Use only what is cached.")] = False,
-    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print no progress.")] = False,
-    system: Annotated[bool, typer.Option("--system", help="Work on the system store.")] = False,
+    offline: Annotated[bool, switch("--offline", "Use only what is cached.")] = False,
+    quiet: Annotated[bool, switch("--quiet", "Print no progress.", "-q")] = False,
+    system: Annotated[bool, switch("--system", "Work on the system store.")] = False,
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,

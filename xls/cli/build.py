@@ -5,21 +5,14 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
 from xls.cli.changes import describe_entry
 from xls.cli.output import show_json, show_value
-from xls.cli.parameters import Json
+from xls.cli.parameters import Json, argument, option, switch
 from xls.cli.session import console, open_home
 from xls.model.errors import UsageError, suggest
 
 if TYPE_CHECKING:
     from xls.home import Home
-
-
-def _flag(name: str, text: str) -> typer.models.OptionInfo:
-    option: typer.models.OptionInfo = typer.Option(name, help=text)
-    return option
 
 
 def _cabin_manifest(target: Path) -> Path | None:
@@ -49,34 +42,24 @@ def _recipes_for_cabin(manifest: Path, home: "Home") -> Iterator[list[Path]]:
 
 
 def command(
-    target: Annotated[str, typer.Argument(metavar="FILE|DIR|NAME", show_default=False)],
-    jobs: Annotated[
-        int,
-        typer.Option("--jobs", "-j", metavar="N", min=0, help="Sets $JOBS.", show_default=False),
-    ] = 0,
-    until: Annotated[
-        str, typer.Option(metavar="STEP", help="Stop after this step.", show_default=False)
-    ] = "",
+    target: Annotated[str, argument("FILE|DIR|NAME")],
+    jobs: Annotated[int, option("N", "Sets $JOBS.", "--jobs", "-j", min=0, show_default=False)] = 0,
+    until: Annotated[str, option("STEP", "Stop after this step.", show_default=False)] = "",
     start: Annotated[
-        str,
-        typer.Option("--from", metavar="STEP", help="Go on with a kept build.", show_default=False),
+        str, option("STEP", "Go on with a kept build.", "--from", show_default=False)
     ] = "",
-    keep: Annotated[bool, _flag("--keep", "Keep the build's folder.")] = False,
-    force: Annotated[bool, _flag("--force", "Build even if the result is known.")] = False,
-    shell: Annotated[bool, _flag("--shell", "If it fails, open a shell inside it.")] = False,
-    fetch_only: Annotated[bool, _flag("--fetch-only", "Only download what it needs.")] = False,
-    twice: Annotated[bool, _flag("--check-reproducible", "Build twice, and compare.")] = False,
-    arch: Annotated[
-        str, typer.Option(metavar="NAME", help="Take this for the processor.", show_default=False)
-    ] = "",
-    host_tools: Annotated[bool, _flag("--host-tools", "Show the host's /usr, read-only.")] = False,
-    no_sandbox: Annotated[bool, _flag("--no-sandbox", "Run the steps unconfined.")] = False,
-    ccache: Annotated[bool, _flag("--ccache", "Compile through ccache.")] = False,
+    keep: Annotated[bool, switch("--keep", "Keep the build's folder.")] = False,
+    force: Annotated[bool, switch("--force", "Build even if the result is known.")] = False,
+    shell: Annotated[bool, switch("--shell", "If it fails, open a shell inside it.")] = False,
+    fetch_only: Annotated[bool, switch("--fetch-only", "Only download what it needs.")] = False,
+    twice: Annotated[bool, switch("--check-reproducible", "Build twice, and compare.")] = False,
+    arch: Annotated[str, option("NAME", "Take this for the processor.", show_default=False)] = "",
+    host_tools: Annotated[bool, switch("--host-tools", "Show the host's /usr, read-only.")] = False,
+    no_sandbox: Annotated[bool, switch("--no-sandbox", "Run the steps unconfined.")] = False,
+    ccache: Annotated[bool, switch("--ccache", "Compile through ccache.")] = False,
     remote: Annotated[
         str | None,
-        typer.Option(
-            metavar="URL", help="Build on grpc[s]://HOST:PORT; `off` for here.", show_default=False
-        ),
+        option("URL", "Build on grpc[s]://HOST:PORT; `off` for here.", show_default=False),
     ] = None,
     json: Json = False,
 ) -> None:

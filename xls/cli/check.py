@@ -1,19 +1,13 @@
 """`xls check`."""
 
-from typing import Annotated
-
-import typer
-
 from xls.cli.output import show_json
-from xls.cli.parameters import Json
+from xls.cli.parameters import Json, OptionalSpecs
 from xls.cli.session import console, open_home
 from xls.model.errors import Code, XlsError
 
 
 def command(
-    specs: Annotated[
-        list[str] | None, typer.Argument(metavar="[SPEC...]", show_default=False)
-    ] = None,
+    specs: OptionalSpecs = None,
     json: Json = False,
 ) -> None:
     """Have catalogue tools do real work in an empty root; with no SPEC, all of them.

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from xls.cli.output import show_json, show_table, show_value
-from xls.cli.parameters import Json
+from xls.cli.parameters import Json, argument
 from xls.cli.session import open_home, open_project
 
 if TYPE_CHECKING:
     from xls.config import Setting
 
 group = typer.Typer(invoke_without_command=True)
-Key = Annotated[str, typer.Argument(metavar="KEY", show_default=False)]
+Key = Annotated[str, argument("KEY")]
 
 
 def _settings() -> dict[str, "Setting"]:

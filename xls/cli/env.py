@@ -14,7 +14,7 @@ from xls.cli.changes import (
     show_change,
 )
 from xls.cli.output import show, show_json, show_table
-from xls.cli.parameters import Env, Json, Name
+from xls.cli.parameters import Env, Json, Name, argument, option
 from xls.cli.session import become, console, open_home
 from xls.cli.shell import calling_shell, hand_over, own_command
 from xls.model.errors import Code, UsageError, XlsError
@@ -23,10 +23,8 @@ from xls.store.setup import prepare
 group = typer.Typer(
     help="Create, activate and inspect environments.\n\nExample: xls env create dev"
 )
-OptionalName = Annotated[str | None, typer.Argument(metavar="[NAME]", show_default=False)]
-ShellName = Annotated[
-    str | None, typer.Option("--shell", metavar="bash|zsh|fish", help="Print code for this shell.")
-]
+OptionalName = Annotated[str | None, argument("[NAME]")]
+ShellName = Annotated[str | None, option("bash|zsh|fish", "Print code for this shell.", "--shell")]
 
 
 @group.command()
@@ -164,9 +162,7 @@ def history(name: OptionalName = None, env: Env = None, json: Json = False) -> N
 
 @group.command()
 def diff(
-    sides: Annotated[
-        list[str] | None, typer.Argument(metavar="[OLD [NEW]]", show_default=False)
-    ] = None,
+    sides: Annotated[list[str] | None, argument("[OLD [NEW]]")] = None,
     env: Env = None,
     json: Json = False,
 ) -> None:
@@ -202,7 +198,7 @@ def diff(
 @group.command()
 def rollback(
     name: OptionalName = None,
-    to: Annotated[int | None, typer.Option(metavar="N", help="The generation to go to.")] = None,
+    to: Annotated[int | None, option("N", "The generation to go to.")] = None,
     env: Env = None,
     json: Json = False,
 ) -> None:

@@ -3,10 +3,8 @@
 import re
 from typing import Annotated
 
-import typer
-
 from xls.cli.output import show_json
-from xls.cli.parameters import Json
+from xls.cli.parameters import Json, option, switch
 from xls.cli.session import console, open_home
 from xls.model.errors import UsageError
 from xls.model.report import counted, size_text
@@ -15,19 +13,16 @@ _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400, "w": 604800, "": 86400}
 
 
 def command(
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would go.")] = False,
+    dry_run: Annotated[bool, switch("--dry-run", "Only say what would go.")] = False,
     older_than: Annotated[
-        str | None,
-        typer.Option(
-            metavar="AGE", help="First drop past generations of this age, like 30d; 0 for all."
-        ),
+        str | None, option("AGE", "First drop past generations of this age, like 30d; 0 for all.")
     ] = None,
-    cache: Annotated[bool, typer.Option("--cache", help="Empty the download cache too.")] = False,
+    cache: Annotated[bool, switch("--cache", "Empty the download cache too.")] = False,
     missing_projects: Annotated[
         bool,
-        typer.Option(
+        switch(
             "--missing-projects",
-            help="Also forget projects whose files are missing, but might come back.",
+            "Also forget projects whose files are missing, but might come back.",
         ),
     ] = False,
     json: Json = False,

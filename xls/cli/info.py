@@ -2,11 +2,9 @@
 
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from xls.cli.changes import describe_entry
 from xls.cli.output import show, show_json
-from xls.cli.parameters import Json, OneSpec
+from xls.cli.parameters import Json, OneSpec, switch
 from xls.cli.session import console, find_entry, open_home
 from xls.model.errors import Code, XlsError
 from xls.model.names import short
@@ -93,9 +91,9 @@ def _installed(home: "Home", spec: str) -> "Entry | None":
 def command(
     spec: OneSpec,
     everything: Annotated[
-        bool, typer.Option("--all", help="Show every field and version, however long.")
+        bool, switch("--all", "Show every field and version, however long.")
     ] = False,
-    toml: Annotated[bool, typer.Option("--toml", help="Print an entry's package.toml.")] = False,
+    toml: Annotated[bool, switch("--toml", "Print an entry's package.toml.")] = False,
     json: Json = False,
 ) -> None:
     """Describe a package, installed or not, with the versions on offer and their sources.

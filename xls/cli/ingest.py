@@ -6,10 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from xls.cli.changes import show_entry
-from xls.cli.parameters import Json
+from xls.cli.parameters import Json, argument, option, switch
 from xls.cli.session import console, open_home
 from xls.model.errors import UsageError
 
@@ -34,36 +32,30 @@ def _commands(flag: str, texts: list[str] | None) -> dict[str, list[str]]:
 
 
 def command(
-    source: Annotated[Path, typer.Argument(metavar="DIR|ARCHIVE", show_default=False)],
-    name: Annotated[str, typer.Option(metavar="N", help="The package's name.")],
-    version: Annotated[str, typer.Option(metavar="V", help="Its version.")],
-    dep: Annotated[list[str] | None, typer.Option(metavar="SPEC", help="A dependency.")] = None,
+    source: Annotated[Path, argument("DIR|ARCHIVE")],
+    name: Annotated[str, option("N", "The package's name.")],
+    version: Annotated[str, option("V", "Its version.")],
+    dep: Annotated[list[str] | None, option("SPEC", "A dependency.")] = None,
     variables: Annotated[
-        list[str] | None, typer.Option("--set", metavar="K=V", help="A variable for its commands.")
+        list[str] | None, option("K=V", "A variable for its commands.", "--set")
     ] = None,
     freeze: Annotated[
-        bool, typer.Option("--freeze", help="Copy in the host libraries that it needs.")
+        bool, switch("--freeze", "Copy in the host libraries that it needs.")
     ] = False,
     commands: Annotated[
         list[str] | None,
-        typer.Option(
-            "--command", metavar="NAME='PATH ARG...'", help="A command, in place of those in bin/."
-        ),
+        option("NAME='PATH ARG...'", "A command, in place of those in bin/.", "--command"),
     ] = None,
     service: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME='COMMAND ARG...'", help="A service, for a service-x-* package."),
+        list[str] | None, option("NAME='COMMAND ARG...'", "A service, for a service-x-* package.")
     ] = None,
     prefix: Annotated[
-        list[str] | None,
-        typer.Option(metavar="DIR", help="The prefix that it was built for, if not its folder."),
+        list[str] | None, option("DIR", "The prefix that it was built for, if not its folder.")
     ] = None,
     host_lib: Annotated[
-        list[str] | None, typer.Option(metavar="GLOB", help="A library to take from the host.")
+        list[str] | None, option("GLOB", "A library to take from the host.")
     ] = None,
-    leave: Annotated[
-        list[str] | None, typer.Option(metavar="GLOB", help="Files to store just as they are.")
-    ] = None,
+    leave: Annotated[list[str] | None, option("GLOB", "Files to store just as they are.")] = None,
     json: Json = False,
 ) -> None:
     """Put a built folder or archive into the store, and print its path there.

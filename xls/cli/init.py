@@ -2,14 +2,13 @@
 
 from typing import Annotated
 
-import typer
-
+from xls.cli.parameters import argument
 from xls.cli.session import open_home
 from xls.cli.shell import own_command
 
 
 def command(
-    shell: Annotated[str, typer.Argument(metavar="bash|zsh|fish", show_default=False)],
+    shell: Annotated[str, argument("bash|zsh|fish")],
 ) -> None:
     """Print code that puts the shims on PATH and lets `env activate` change this shell.
 

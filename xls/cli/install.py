@@ -2,32 +2,21 @@
 
 from typing import Annotated
 
-import typer
-
 from xls.cli.installation import run_install
-from xls.cli.parameters import Env, Json, Save
+from xls.cli.parameters import Env, Json, OptionalSpecs, Save, option, switch
 
 
 def command(
-    specs: Annotated[
-        list[str] | None, typer.Argument(metavar="[SPEC...]", show_default=False)
-    ] = None,
+    specs: OptionalSpecs = None,
     env: Env = None,
     prefer: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="NAME", help="Let this package win the commands that others give too."
-        ),
+        list[str] | None, option("NAME", "Let this package win the commands that others give too.")
     ] = None,
     save: Save = False,
-    dev: Annotated[bool, typer.Option("--dev", help="With --save, use [dev-tools].")] = False,
-    no_dev: Annotated[bool, typer.Option("--no-dev", help="Leave out [dev-tools].")] = False,
-    locked: Annotated[
-        bool, typer.Option("--locked", help="Fail if xls.lock would change.")
-    ] = False,
-    frozen: Annotated[
-        bool, typer.Option("--frozen", help="--locked, and download nothing.")
-    ] = False,
+    dev: Annotated[bool, switch("--dev", "With --save, use [dev-tools].")] = False,
+    no_dev: Annotated[bool, switch("--no-dev", "Leave out [dev-tools].")] = False,
+    locked: Annotated[bool, switch("--locked", "Fail if xls.lock would change.")] = False,
+    frozen: Annotated[bool, switch("--frozen", "--locked, and download nothing.")] = False,
     json: Json = False,
 ) -> None:
     """Install tools into an environment; with no SPEC, those of the project here.

@@ -2,15 +2,13 @@
 
 from typing import Annotated
 
-import typer
-
 from xls.cli.inventory import run_list
-from xls.cli.parameters import Env, Json
+from xls.cli.parameters import Env, Json, switch
 
 
 def command(
     env: Env = None,
-    store: Annotated[bool, typer.Option("--store", help="List every entry of the store.")] = False,
+    store: Annotated[bool, switch("--store", "List every entry of the store.")] = False,
     json: Json = False,
 ) -> None:
     """List the tools of the active environment, and of the project here.

@@ -3,10 +3,8 @@
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
 from xls.cli.output import show_json
-from xls.cli.parameters import Json, Platforms
+from xls.cli.parameters import Json, Platforms, option, switch
 from xls.cli.session import console, open_home, open_project, platforms_named
 from xls.model.errors import UsageError
 
@@ -15,15 +13,13 @@ if TYPE_CHECKING:
 
 
 def command(
-    upgrade: Annotated[
-        bool, typer.Option("--upgrade", help="Choose every version afresh.")
-    ] = False,
+    upgrade: Annotated[bool, switch("--upgrade", "Choose every version afresh.")] = False,
     upgrade_package: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Take the newest of this package.")
+        list[str] | None, option("NAME", "Take the newest of this package.")
     ] = None,
     platform: Platforms = None,
     drop_platform: Annotated[
-        list[str] | None, typer.Option(metavar="PLATFORM", help="Take a platform out of the lock.")
+        list[str] | None, option("PLATFORM", "Take a platform out of the lock.")
     ] = None,
     json: Json = False,
 ) -> None:

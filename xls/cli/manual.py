@@ -4,11 +4,13 @@ from typing import Annotated
 
 import typer
 
+from xls.cli.parameters import switch
+
 
 def command(
     context: typer.Context,
-    markdown: Annotated[bool, typer.Option("--markdown", help="As Markdown.")] = False,
-    errors: Annotated[bool, typer.Option("--errors", help="Only the error codes.")] = False,
+    markdown: Annotated[bool, switch("--markdown", "As Markdown.")] = False,
+    errors: Annotated[bool, switch("--errors", "Only the error codes.")] = False,
 ) -> None:
     """Print the man page.
 

@@ -2,11 +2,9 @@
 
 from typing import Annotated
 
-import typer
-
 from xls.cli.changes import show_written
 from xls.cli.output import show_json
-from xls.cli.parameters import Json, Level, OnePlatform, OneSpec, Output
+from xls.cli.parameters import Json, Level, OnePlatform, OneSpec, Output, switch
 from xls.cli.session import console, open_home, sources_for
 
 
@@ -14,7 +12,7 @@ def command(
     spec: OneSpec,
     output: Output,
     level: Level = 9,
-    no_deps: Annotated[bool, typer.Option("--no-deps", help="Leave its dependencies out.")] = False,
+    no_deps: Annotated[bool, switch("--no-deps", "Leave its dependencies out.")] = False,
     platform: OnePlatform = None,
     json: Json = False,
 ) -> None:

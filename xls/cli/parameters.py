@@ -1,38 +1,46 @@
 """The arguments and options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+
+def argument(metavar: str) -> Any:
+    return typer.Argument(metavar=metavar, show_default=False)
+
+
+def switch(name: str, text: str, *aliases: str) -> Any:
+    """A flag with no value. It is named, so that typer adds no `--no-` form."""
+    return typer.Option(name, *aliases, help=text)
+
+
+def option(metavar: str, text: str, *names: str, **more: Any) -> Any:
+    """A flag with a value. Without `names`, it is called after its parameter."""
+    return typer.Option(*names, metavar=metavar, help=text, **more)
+
+
+Json = Annotated[bool, switch("--json", "Print the result as JSON.")]
 
 Env = Annotated[
-    str | None,
-    typer.Option("--env", "-e", metavar="NAME", help="The environment, if not the active one."),
+    str | None, option("NAME", "The environment, if not the active one.", "--env", "-e")
 ]
-Specs = Annotated[list[str], typer.Argument(metavar="SPEC...", show_default=False)]
+Specs = Annotated[list[str], argument("SPEC...")]
+OptionalSpecs = Annotated[list[str] | None, argument("[SPEC...]")]
+Save = Annotated[bool, switch("--save", "Change xls.toml, not an environment.")]
+OneSpec = Annotated[str, argument("SPEC")]
+Output = Annotated[Path, option("FILE", "The file to write.", "--output", "-o")]
 
-Save = Annotated[bool, typer.Option("--save", help="Change xls.toml, not an environment.")]
-OneSpec = Annotated[str, typer.Argument(metavar="SPEC", show_default=False)]
-Output = Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")]
-
-Level = Annotated[
-    int, typer.Option(metavar="N", min=1, max=22, help="The level of zstd compression.")
-]
+Level = Annotated[int, option("N", "The level of zstd compression.", min=1, max=22)]
 
 OnePlatform = Annotated[
     str | None,
-    typer.Option(
-        "--platform", metavar="PLATFORM", help="For aarch64-linux or x86_64-linux, if not this one."
-    ),
+    option("PLATFORM", "For aarch64-linux or x86_64-linux, if not this one.", "--platform"),
 ]
 Platforms = Annotated[
     list[str] | None,
-    typer.Option(
-        "--platform", metavar="PLATFORM", help="For aarch64-linux or x86_64-linux; repeat for both."
-    ),
+    option("PLATFORM", "For aarch64-linux or x86_64-linux; repeat for both.", "--platform"),
 ]
 
-PackageFile = Annotated[Path, typer.Argument(metavar="FILE", show_default=False)]
-Name = Annotated[str, typer.Argument(metavar="NAME", show_default=False)]
+PackageFile = Annotated[Path, argument("FILE")]
+Name = Annotated[str, argument("NAME")]

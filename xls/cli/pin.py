@@ -2,17 +2,13 @@
 
 from typing import Annotated
 
-import typer
-
 from xls.cli.output import show_json, show_value
-from xls.cli.parameters import Json
+from xls.cli.parameters import Json, argument
 from xls.cli.session import console, open_home
 
 
 def command(
-    targets: Annotated[
-        list[str] | None, typer.Argument(metavar="[SPEC|PATH...]", show_default=False)
-    ] = None,
+    targets: Annotated[list[str] | None, argument("[SPEC|PATH...]")] = None,
     json: Json = False,
 ) -> None:
     """Keep an entry, or the entries that a program or a folder needs, from gc.

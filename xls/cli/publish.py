@@ -2,25 +2,20 @@
 
 from typing import Annotated
 
-import typer
-
 from xls.cli.changes import describe_entry
 from xls.cli.output import show, show_json
-from xls.cli.parameters import Json, Level, Platforms, Specs
+from xls.cli.parameters import Json, Level, Platforms, Specs, option, switch
 from xls.cli.session import console, open_home, platforms_named, sources_for
 
 
 def command(
     specs: Specs,
-    to: Annotated[str, typer.Option(metavar="DIR|URL", help="A folder, or s3://BUCKET/PREFIX.")],
-    key: Annotated[
-        list[str], typer.Option(metavar="NAME", help="A key to sign with; repeat for more.")
-    ],
+    to: Annotated[str, option("DIR|URL", "A folder, or s3://BUCKET/PREFIX.")],
+    key: Annotated[list[str], option("NAME", "A key to sign with; repeat for more.")],
     replace: Annotated[
-        bool,
-        typer.Option("--replace", "--force", help="Displace another build of the same version."),
+        bool, switch("--replace", "Displace another build of the same version.", "--force")
     ] = False,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what is new.")] = False,
+    dry_run: Annotated[bool, switch("--dry-run", "Only say what is new.")] = False,
     level: Level = 9,
     platform: Platforms = None,
     json: Json = False,

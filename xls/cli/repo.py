@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from xls.cli.output import show_json, show_table
-from xls.cli.parameters import Json, Name
+from xls.cli.parameters import Json, Name, argument, option, switch
 from xls.cli.session import console, open_home
 from xls.model.errors import UsageError
 
@@ -15,14 +15,11 @@ group = typer.Typer(help="Add, list and remove repositories.\n\nExample: xls rep
 @group.command()
 def add(
     name: Name,
-    location: Annotated[str, typer.Argument(metavar="DIR|URL", show_default=False)],
+    location: Annotated[str, argument("DIR|URL")],
     key: Annotated[
-        list[str] | None,
-        typer.Option(metavar="PUBLIC_KEY", help="A key to trust; repeat for more."),
+        list[str] | None, option("PUBLIC_KEY", "A key to trust; repeat for more.")
     ] = None,
-    unsigned: Annotated[
-        bool, typer.Option("--allow-unsigned", help="Check no signatures.")
-    ] = False,
+    unsigned: Annotated[bool, switch("--allow-unsigned", "Check no signatures.")] = False,
 ) -> None:
     """Take packages from a repository, or from a folder of recipes.
 
@@ -78,10 +75,10 @@ def remove(name: Name) -> None:
 
 @group.command()
 def yank(
-    words: Annotated[list[str], typer.Argument(metavar="[NAME|DIR|URL] SPEC", show_default=False)],
-    key: Annotated[list[str], typer.Option(metavar="NAME", help="The key that signs the index.")],
-    to: Annotated[str | None, typer.Option(metavar="DIR|URL", help="The repository.")] = None,
-    undo: Annotated[bool, typer.Option("--undo", help="Offer it again.")] = False,
+    words: Annotated[list[str], argument("[NAME|DIR|URL] SPEC")],
+    key: Annotated[list[str], option("NAME", "The key that signs the index.")],
+    to: Annotated[str | None, option("DIR|URL", "The repository.")] = None,
+    undo: Annotated[bool, switch("--undo", "Offer it again.")] = False,
 ) -> None:
     """Stop offering a version. Lockfiles that name it still get it.
 

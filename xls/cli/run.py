@@ -3,15 +3,14 @@
 import os
 from typing import Annotated
 
-import typer
-
 from xls.cli import session
+from xls.cli.parameters import argument
 from xls.cli.session import console, open_home
 from xls.model.errors import UsageError
 
 
 def command(
-    specs: Annotated[list[str], typer.Argument(metavar="SPEC... -- CMD", show_default=False)],
+    specs: Annotated[list[str], argument("SPEC... -- CMD")],
 ) -> None:
     """Run a command with some tools on PATH, and change no environment.
 

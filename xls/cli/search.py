@@ -3,16 +3,14 @@
 import re
 from typing import Annotated
 
-import typer
-
 from xls.cli.output import show_json, show_table
-from xls.cli.parameters import Json
+from xls.cli.parameters import Json, argument, switch
 from xls.cli.session import console, open_home
 
 
 def command(
-    text: Annotated[list[str], typer.Argument(metavar="TEXT", show_default=False)],
-    everything: Annotated[bool, typer.Option("--all", help="Show more than the best 20.")] = False,
+    text: Annotated[list[str], argument("TEXT")],
+    everything: Annotated[bool, switch("--all", "Show more than the best 20.")] = False,
     json: Json = False,
 ) -> None:
     """Search names and descriptions: the store, repositories, the catalogue and Debian.

@@ -8,7 +8,7 @@ import typer
 
 from xls.cli import session
 from xls.cli.changes import show_change
-from xls.cli.parameters import Json, Output
+from xls.cli.parameters import Json, Output, argument, option, switch
 from xls.cli.session import console
 from xls.cli.shell import own_command
 
@@ -19,11 +19,9 @@ if TYPE_CHECKING:
 group = typer.Typer(
     help="Seal, mount, activate and boot the system.\n\nExample: xls system activate"
 )
-Generation = Annotated[int | None, typer.Option(metavar="N", help="Another than the current one.")]
-Keys = Annotated[
-    list[str], typer.Option(metavar="NAME", help="A key of the system's to sign with.")
-]
-Install = Annotated[bool, typer.Option("--install", help="Write it to its place under /etc.")]
+Generation = Annotated[int | None, option("N", "Another than the current one.")]
+Keys = Annotated[list[str], option("NAME", "A key of the system's to sign with.")]
+Install = Annotated[bool, switch("--install", "Write it to its place under /etc.")]
 
 
 def _system() -> "Home":
@@ -64,20 +62,14 @@ def image(
 
 @group.command()
 def boot(
-    output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write to.")
-    ],
+    output: Annotated[Path, option("DIR", "The folder to write to.", "--output", "-o")],
     key: Keys,
     generation: Generation = None,
     keep: Annotated[
-        int | None,
-        typer.Option(metavar="N", min=1, help="Leave at most this many generations on the disk."),
+        int | None, option("N", "Leave at most this many generations on the disk.", min=1)
     ] = None,
     free: Annotated[
-        int,
-        typer.Option(
-            metavar="MIB", min=16, max=1 << 23, help="Grow the disk until this much of it is free."
-        ),
+        int, option("MIB", "Grow the disk until this much of it is free.", min=16, max=1 << 23)
     ] = 512,
 ) -> None:
     """Write a kernel, an initrd, a command line and a disk that boot a generation.
@@ -108,13 +100,11 @@ def boot(
 
 @group.command()
 def mount(
-    file: Annotated[Path, typer.Argument(metavar="IMAGE", show_default=False)],
+    file: Annotated[Path, argument("IMAGE")],
     key: Annotated[
-        list[str] | None, typer.Option(metavar="PUBLIC_KEY", help="Its signer's; it is remembered.")
+        list[str] | None, option("PUBLIC_KEY", "Its signer's; it is remembered.")
     ] = None,
-    overlay: Annotated[
-        bool, typer.Option("--overlay", help="Allow writes, kept in memory.")
-    ] = False,
+    overlay: Annotated[bool, switch("--overlay", "Allow writes, kept in memory.")] = False,
     json: Json = False,
 ) -> None:
     """Verify an image, mount it at the store, and make it the next generation.
@@ -135,12 +125,9 @@ def activate(
     init: Annotated[
         Literal["systemd", "dinit"] | None, typer.Option(help="Whose files to write.")
     ] = None,
-    unit_dir: Annotated[
-        str | None, typer.Option(metavar="DIR", help="Where to write them.")
-    ] = None,
+    unit_dir: Annotated[str | None, option("DIR", "Where to write them.")] = None,
     kernel: Annotated[
-        str | None,
-        typer.Option(metavar="RELEASE", help="The kernel that modules are for, or `running`."),
+        str | None, option("RELEASE", "The kernel that modules are for, or `running`.")
     ] = None,
     json: Json = False,
 ) -> None:

@@ -3,10 +3,8 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from xls.cli.output import show, show_json
-from xls.cli.parameters import Env, Json
+from xls.cli.parameters import Env, Json, argument
 from xls.cli.session import find_entry, open_home
 from xls.model.names import split_id
 
@@ -38,7 +36,7 @@ def _drawn(branch: dict[str, Any], first: str = "", rest: str = "") -> Iterator[
 
 
 def command(
-    spec: Annotated[str | None, typer.Argument(metavar="[SPEC]", show_default=False)] = None,
+    spec: Annotated[str | None, argument("[SPEC]")] = None,
     env: Env = None,
     json: Json = False,
 ) -> None:

@@ -2,13 +2,12 @@
 
 from typing import Annotated
 
-import typer
-
+from xls.cli.parameters import switch
 from xls.cli.session import console, open_home
 from xls.model.errors import UsageError
 
 
-def command(yes: Annotated[bool, typer.Option("--yes", help="Really do it.")] = False) -> None:
+def command(yes: Annotated[bool, switch("--yes", "Really do it.")] = False) -> None:
     """Delete all that xls has put in the home: the store, environments, keys and cache.
 
     To take out one tool, use `xls remove`. What other programs keep in the home stays.

@@ -3,15 +3,11 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
-from xls.cli.parameters import PackageFile
+from xls.cli.parameters import PackageFile, argument
 from xls.cli.session import console
 
 
-def command(
-    file: PackageFile, folder: Annotated[Path, typer.Argument(metavar="DIR", show_default=False)]
-) -> None:
+def command(file: PackageFile, folder: Annotated[Path, argument("DIR")]) -> None:
     """Unpack a package into a new folder, as it is.
 
     Example: xls unpack hello.xcs hello

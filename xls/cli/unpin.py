@@ -2,13 +2,12 @@
 
 from typing import Annotated
 
-import typer
-
+from xls.cli.parameters import argument
 from xls.cli.session import open_home
 
 
 def command(
-    targets: Annotated[list[str], typer.Argument(metavar="SPEC|FILE...", show_default=False)],
+    targets: Annotated[list[str], argument("SPEC|FILE...")],
 ) -> None:
     """Remove a pin.
 

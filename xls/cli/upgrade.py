@@ -2,20 +2,16 @@
 
 from typing import Annotated
 
-import typer
-
 from xls.cli.changes import show_change
-from xls.cli.parameters import Env, Json
+from xls.cli.parameters import Env, Json, argument, switch
 from xls.cli.session import console, open_home
 
 
 def command(
-    names: Annotated[
-        list[str] | None, typer.Argument(metavar="[NAME...]", show_default=False)
-    ] = None,
+    names: Annotated[list[str] | None, argument("[NAME...]")] = None,
     env: Env = None,
     latest: Annotated[
-        bool, typer.Option("--latest", help="Drop the range that each was installed with.")
+        bool, switch("--latest", "Drop the range that each was installed with.")
     ] = False,
     json: Json = False,
 ) -> None:

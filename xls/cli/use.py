@@ -1,16 +1,12 @@
 """`xls use`."""
 
-from typing import Annotated
-
-import typer
-
 from xls.cli.changes import show_change
-from xls.cli.parameters import Env, Json
+from xls.cli.parameters import Env, Json, OneSpec
 from xls.cli.session import console, open_home
 
 
 def command(
-    spec: Annotated[str, typer.Argument(metavar="SPEC", show_default=False)],
+    spec: OneSpec,
     env: Env = None,
     json: Json = False,
 ) -> None:

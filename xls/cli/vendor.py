@@ -3,15 +3,13 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from xls.cli.output import show_json
-from xls.cli.parameters import Json, Platforms
+from xls.cli.parameters import Json, Platforms, argument
 from xls.cli.session import console, open_home, open_project, platforms_named
 
 
 def command(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", show_default=False)],
+    folder: Annotated[Path, argument("DIR")],
     platform: Platforms = None,
     json: Json = False,
 ) -> None:

@@ -2,17 +2,15 @@
 
 from typing import Annotated
 
-import typer
-
 from xls.cli.output import show, show_json
-from xls.cli.parameters import Json
+from xls.cli.parameters import Json, switch
 from xls.cli.session import console, open_home
 from xls.model.errors import Code, XlsError
 from xls.model.report import counted
 
 
 def command(
-    repair: Annotated[bool, typer.Option("--repair", help="Restore what is damaged.")] = False,
+    repair: Annotated[bool, switch("--repair", "Restore what is damaged.")] = False,
     json: Json = False,
 ) -> None:
     """Hash every entry again, and name each file that is changed, missing or extra.

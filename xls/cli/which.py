@@ -2,16 +2,12 @@
 
 from typing import Annotated
 
-import typer
-
 from xls.cli.output import show_json, show_value
-from xls.cli.parameters import Json
+from xls.cli.parameters import Json, argument
 from xls.cli.session import open_home
 
 
-def command(
-    command: Annotated[str, typer.Argument(metavar="CMD", show_default=False)], json: Json = False
-) -> None:
+def command(command: Annotated[str, argument("CMD")], json: Json = False) -> None:
     """Print the file that a command's shim would run here.
 
     Example: xls which g++

@@ -2,18 +2,16 @@
 
 from typing import Annotated
 
-import typer
-
 from xls.cli.output import show, show_json
-from xls.cli.parameters import Env, Json
+from xls.cli.parameters import Env, Json, argument, switch
 from xls.cli.session import open_home
 from xls.model.names import short, split_id
 
 
 def command(
-    name: Annotated[str, typer.Argument(metavar="NAME", show_default=False)],
+    name: Annotated[str, argument("NAME")],
     rebuild: Annotated[
-        bool, typer.Option("--rebuild", help="List what a change to it would build again.")
+        bool, switch("--rebuild", "List what a change to it would build again.")
     ] = False,
     env: Env = None,
     json: Json = False,

@@ -18,10 +18,6 @@ Format = Annotated[str, flag("--format", metavar="human|json", text="The form of
 DryRun = Annotated[bool, flag("--dry-run", text="Only say what would be done.")]
 
 
-def argument(metavar: str) -> object:
-    return typer.Argument(metavar=metavar, show_default=False)
-
-
 def is_json(form: str) -> bool:
     if form not in ("human", "json"):
         raise UsageError(f"{form!r} is not a format", "use human or json")
