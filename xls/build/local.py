@@ -32,7 +32,7 @@ class LocalExecutor(Value, frozen=True):
         self, derivation: Derivation, inputs: Inputs, phases: Sequence[str], folder: Path, log: Path
     ) -> Output:
         root = self._root(derivation, inputs, folder)
-        return _LocalPhases(self, derivation, inputs, root, log).run(phases)
+        return _LocalPhases(self, root, log).run(phases)
 
     def shell(self, derivation: Derivation, inputs: Inputs, folder: Path) -> None:
         self.store.report.step("starting a shell in the build's source folder; `exit` leaves it")
@@ -42,15 +42,8 @@ class LocalExecutor(Value, frozen=True):
 
 
 class _LocalPhases(Phases):
-    def __init__(
-        self,
-        executor: LocalExecutor,
-        derivation: Derivation,
-        inputs: Inputs,
-        root: BuildRoot,
-        log: Path,
-    ) -> None:
-        super().__init__(derivation, inputs, root, executor.platform, executor.store.report, log)
+    def __init__(self, executor: LocalExecutor, root: BuildRoot, log: Path) -> None:
+        super().__init__(root, executor.platform, log)
         self._jobs = executor.jobs
 
     def submit(self, script: Script) -> None:

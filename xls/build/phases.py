@@ -10,14 +10,13 @@ from elftools.common.exceptions import ELFError
 from elftools.elf.elffile import ELFFile
 
 from xls.archives.folder import walk
-from xls.build.derivation import Derivation, Inputs, input_names
+from xls.build.derivation import input_names
 from xls.build.executor import Output
 from xls.build.root import BuildRoot
 from xls.build.unpack import unpack_all
 from xls.fs.files import remove_tree
 from xls.model.errors import Code, XlsError
 from xls.model.platform import Platform
-from xls.model.report import Reporter
 from xls.model.value import Value
 from xls.relocate.elf import inspect
 from xls.relocate.layout import MalformedElf
@@ -40,17 +39,9 @@ class Script(Value, frozen=True):
 class Phases(ABC):
     """One build. An executor adds the way in which its scripts are run."""
 
-    def __init__(
-        self,
-        derivation: Derivation,
-        inputs: Inputs,
-        root: BuildRoot,
-        platform: Platform,
-        report: Reporter,
-        log: Path,
-    ) -> None:
-        self._derivation, self._recipe, self._inputs = derivation, derivation.recipe, inputs
-        self._root, self._platform, self._report, self._log = root, platform, report, log
+    def __init__(self, root: BuildRoot, platform: Platform, log: Path) -> None:
+        self._derivation, self._recipe = root.derivation, root.derivation.recipe
+        self._root, self._platform, self._report, self._log = root, platform, root.store.report, log
 
     @abstractmethod
     def submit(self, script: Script) -> None:
@@ -98,7 +89,7 @@ class Phases(ABC):
         self.script(f"before-{name}", self._recipe.hooks.get(f"before-{name}", ""))
         if name == "fetch":
             self.settle()
-            unpack_all(self._inputs.sources, folder / "source", folder / "unpacking")
+            unpack_all(self._root.inputs.sources, folder / "source", folder / "unpacking")
         elif name == "patch":
             self.patch()
         elif name == "tidy":

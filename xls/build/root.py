@@ -76,7 +76,7 @@ class BuildRoot:
         ccache: Path | None,
         locate: Callable[[Path], str] | None = None,
     ) -> None:
-        self.folder, self._derivation, self._inputs, self._store = folder, derivation, inputs, store
+        self.folder, self.derivation, self.inputs, self.store = folder, derivation, inputs, store
         self._bwrap, self._ccache = bwrap, ccache
         recipe, deps, tools = derivation.recipe, inputs.deps, inputs.tools
         # A library's headers may include those of the libraries that it needs.
@@ -108,7 +108,7 @@ class BuildRoot:
         files, and gets the rest afresh."""
         for name in ("source", "stage", "tmp", "inputs", self.out.name):
             (self.folder / name).mkdir(parents=True, exist_ok=True)
-        for file, name in zip(self._inputs.files, input_names(self._inputs.files), strict=True):
+        for file, name in zip(self.inputs.files, input_names(self.inputs.files), strict=True):
             shutil.copyfile(file, self.folder / "inputs" / name)
         for name in ("home", "bin", "deps", "etc", "env"):
             remove_tree(self.folder / name)
@@ -116,7 +116,7 @@ class BuildRoot:
         env = Environment(
             "build",
             home / "envs/build" if self._bwrap else self.folder / "env",
-            self._store,
+            self.store,
         )
         tools = [Tool(entry.name, entry.id) for entry in self.tools]
         # Where two tools have a command, one whose commands are all weak gives way.
@@ -133,7 +133,7 @@ class BuildRoot:
         (self.folder / "bin").mkdir()
         for command in env.commands():
             (self.folder / "bin" / command).symlink_to(f"{launcher}/{LAUNCHER}")
-        if "${DEPS}" in "".join(self._derivation.recipe.build_env.values()):
+        if "${DEPS}" in "".join(self.derivation.recipe.build_env.values()):
             self._merge_deps()
         if self._bwrap:
             self._mount(home)
@@ -143,7 +143,7 @@ class BuildRoot:
         root = self.folder / "deps"
         root.mkdir()
         (root / "usr").symlink_to(".")
-        for entry in self._inputs.deps:
+        for entry in self.inputs.deps:
             for path, node in entry.nodes.items():
                 place = root / path.removeprefix("usr/")
                 if node is not FOLDER and entry.nodes.get(entry.resolve(path) or "") is not FOLDER:
@@ -153,7 +153,7 @@ class BuildRoot:
 
     def _mount(self, home: Path) -> None:
         sandbox = self._sandbox
-        real = Path(SHORT_HOME) if self._portable else self._store.home
+        real = Path(SHORT_HOME) if self._portable else self.store.home
         (home / META).mkdir()
         (home / META / "home").write_bytes(stamp(LONG_HOME))
         in_home = [self.seen(entry) for entry in self.closure if not entry.fixed]
@@ -162,7 +162,7 @@ class BuildRoot:
         programs.place_runtime(home / "store")
         sandbox.scratch("/tmp")  # It comes first, so as to hide no store that lies there.
         sandbox.bind(home, LONG_HOME)
-        below = self._store if self._store.fixed else self._store.below
+        below = self.store if self.store.fixed else self.store.below
         if below and (below.root / RUNTIME_FOLDER).is_dir():
             sandbox.bind(below.root / RUNTIME_FOLDER, below.root / RUNTIME_FOLDER)
         sandbox.bind(self.out, self.prefix, writable=True)
@@ -170,7 +170,7 @@ class BuildRoot:
         for path in children(self.folder):
             if path.name in (*WRITABLE, "inputs", "deps", "bin"):
                 sandbox.bind(path, f"{WORK}/{path.name}", writable=path.name in WRITABLE)
-        if self._derivation.host_tools:
+        if self.derivation.host_tools:
             host_root(sandbox)
         else:  # Scripts look for their tools here.
             sandbox.bind(self.folder / "bin", "/usr/bin")
@@ -178,7 +178,7 @@ class BuildRoot:
         for entry in self.closure:
             sandbox.bind(entry.path, self.seen(entry))
         # The entries' sites name the real home.
-        already_shown = self._derivation.host_tools and real.is_relative_to("/usr")
+        already_shown = self.derivation.host_tools and real.is_relative_to("/usr")
         if in_home and not already_shown:
             sandbox.link(real / "store", f"{LONG_HOME}/store")
         if self._ccache:
@@ -192,7 +192,7 @@ class BuildRoot:
         return folders
 
     def _variables(self, jobs: int | str) -> dict[str, str]:
-        recipe, host_tools = self._derivation.recipe, self._derivation.host_tools
+        recipe, host_tools = self.derivation.recipe, self.derivation.host_tools
         path = "/usr/bin" if self._bwrap and not host_tools else f"{self.work}/bin"
         env = {
             "PATH": f"{path}:{_HOST_PATH}" if host_tools else path,
@@ -204,7 +204,7 @@ class BuildRoot:
             "JOBS": str(jobs),
             "NAME": recipe.name,
             "VERSION": recipe.version,
-            "ARCH": self._derivation.arch,
+            "ARCH": self.derivation.arch,
             "SOURCE": f"{self.work}/source",
             "STAGE": f"{self.work}/stage",
             "INPUTS": f"{self.work}/inputs",

@@ -16,8 +16,6 @@ def command(
 
     Example: xls check git python@3.14
     """
-    import msgspec
-
     from xls import catalog
     from xls.operations.check import check
     from xls.sources.names import parse_specs
@@ -36,7 +34,7 @@ def command(
                 f"{verdict.name:15} {verdict.version:11} {result}  {verdict.seconds} s", flush=True
             )
     if json:
-        show_json(msgspec.to_builtins(verdicts))
+        show_json(verdicts)
     if failed := [verdict.name for verdict in verdicts if not verdict.passed]:
         remedy = "try another version of it; --json gives the whole output"
         raise XlsError(Code.CHECK_FAILED, f"the check of {', '.join(failed)} failed", remedy)

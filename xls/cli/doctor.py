@@ -1,6 +1,6 @@
 """`xls doctor`."""
 
-from xls.cli.output import show, show_json
+from xls.cli.output import present
 from xls.cli.parameters import Json
 from xls.cli.session import console, open_home
 from xls.model.errors import Code, XlsError
@@ -12,19 +12,18 @@ def command(json: Json = False) -> None:
 
     Example: xls doctor
     """
-    import msgspec
-
     from xls.operations.doctor import examine
 
     home = open_home()
     with console.working("examining"):
         found = examine(home.store, home.envs, home.target)
     problems = [problem for own in found.values() for problem in own]
-    if json:
-        show_json({"checks": list(found), "problems": msgspec.to_builtins(problems)})
-    for name in () if json else found:
-        own = [f"{one.problem}\n{'':14}fix: {one.remedy}" for one in found[name]]
-        show("\n".join(f"{name:14}{line}" for line in own or ["ok"]))
+    lines = (
+        f"{name:14}{line}"
+        for name, own in found.items()
+        for line in [f"{one.problem}\n{'':14}fix: {one.remedy}" for one in own] or ["ok"]
+    )
+    present(json, {"checks": list(found), "problems": problems}, lines)
     if problems:
         raise XlsError(
             Code.UNHEALTHY, f"{counted(len(problems), 'problem')} found", "each comes with its fix"

@@ -49,14 +49,8 @@ def command(
             missing_projects=missing_projects,
         )
     if json:
-        show_json(
-            {
-                "entries": done.entries,
-                "generations": done.generations,
-                "freed": done.freed,
-                "dry_run": dry_run,
-            }
-        )
+        facts = {"entries": done.entries, "generations": done.generations, "freed": done.freed}
+        show_json(facts | {"dry_run": dry_run})
         return
     for entry_id in done.entries:
         print(entry_id)

@@ -1,6 +1,6 @@
 """`xls inspect`."""
 
-from xls.cli.output import show_json
+from xls.cli.output import present
 from xls.cli.parameters import Json, PackageFile
 
 
@@ -22,7 +22,5 @@ def command(file: PackageFile, json: Json = False) -> None:
         return "".join(char if char.isprintable() else "?" for char in str(value))
 
     metadata = read_metadata(file)
-    if json:
-        show_json(metadata)
-    for key, value in () if json else metadata.items():
-        print(f"{shown(key):12}{shown(value)}".rstrip())
+    lines = (f"{shown(key):12}{shown(value)}".rstrip() for key, value in metadata.items())
+    present(json, metadata, lines)

@@ -2,7 +2,7 @@
 
 import typer
 
-from xls.cli.output import show, show_json
+from xls.cli.output import present, show_json
 from xls.cli.parameters import Json, Name
 from xls.cli.session import open_home
 
@@ -34,7 +34,4 @@ def list_keys(json: Json = False) -> None:
 
     keyring = Keyring(open_home().store.state)
     rows = [{"name": name, "public": keyring.signer(name).public} for name in keyring.names()]
-    if json:
-        show_json(rows)
-    for row in () if json else rows:
-        show(f"{row['name']}  {row['public']}")
+    present(json, rows, (f"{row['name']}  {row['public']}" for row in rows))

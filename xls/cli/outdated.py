@@ -20,12 +20,10 @@ def command(env: Env = None, json: Json = False) -> None:
 
     Example: xls outdated --json
     """
-    import msgspec
-
     with console.working("looking for newer versions"):
         review = _review(env)
     if json:
-        show_json(msgspec.to_builtins(review.rows))
+        show_json(review.rows)
     elif review.rows:
         lines = [_cells(row) for row in review.rows]
         show_table(("asked for", "installed", "wanted", "latest", "in", "security"), lines)

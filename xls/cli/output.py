@@ -4,7 +4,7 @@ import os
 import re
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TYPE_CHECKING, TextIO
 
@@ -89,7 +89,22 @@ def show_error(code: Code, cause: str, remedy: str) -> None:
 def show_json(value: object) -> None:
     import json
 
-    print(json.dumps(value, indent=2, default=str))
+    print(json.dumps(value, indent=2, default=_plain))
+
+
+def _plain(value: object) -> object:
+    import msgspec
+
+    return msgspec.to_builtins(value) if isinstance(value, msgspec.Struct) else str(value)
+
+
+def present(as_json: bool, facts: object, lines: Iterable[object]) -> None:
+    """A result, in the form that was asked for."""
+    if as_json:
+        show_json(facts)
+    else:
+        for line in lines:
+            show(line)
 
 
 def show_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from xls.cli.changes import describe_entry
-from xls.cli.output import show, show_json
+from xls.cli.output import present
 from xls.cli.parameters import Json, Level, Platforms, Specs, option, switch
 from xls.cli.session import console, open_home, platforms_named, sources_for
 
@@ -35,10 +35,9 @@ def command(
         new = publish(
             wanted, publisher, home.envs, targets, level=level, replace=replace, dry_run=dry_run
         )
-    if json:
-        show_json({"published": list(map(describe_entry, new)), "dry_run": dry_run})
-        return
-    for entry in new:
-        show(f"{'would publish' if dry_run else 'published'} {entry}")
-    if not new:
+    facts = {"published": list(map(describe_entry, new)), "dry_run": dry_run}
+    present(
+        json, facts, (f"{'would publish' if dry_run else 'published'} {entry}" for entry in new)
+    )
+    if not new and not json:
         console.step("the repository has all of it already")

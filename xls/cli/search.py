@@ -17,14 +17,12 @@ def command(
 
     Example: xls search json processor
     """
-    import msgspec
-
     from xls.operations.search import search
 
     with console.working("searching"):
         found = search(" ".join(text), open_home().sources)
     if json:
-        show_json([msgspec.structs.asdict(row) for row in found])
+        show_json(found)
         return
     shown = found if everything else found[:20]
     if shown:

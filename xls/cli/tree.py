@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Any
 
-from xls.cli.output import show, show_json
+from xls.cli.output import present
 from xls.cli.parameters import Env, Json, argument
 from xls.cli.session import find_entry, open_home
 from xls.model.names import split_id
@@ -51,7 +51,4 @@ def command(
         tools = (tool for one in home.envs.here(env) for tool in one.contents().active.values())
         roots = [home.store.get(tool.entry) for tool in tools]
     trees = [_branches(root, home.store) for root in roots]
-    if json:
-        show_json(trees)
-    for line in () if json else (line for one in trees for line in _drawn(one)):
-        show(line)
+    present(json, trees, (line for one in trees for line in _drawn(one)))

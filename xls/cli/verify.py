@@ -17,8 +17,6 @@ def command(
 
     Example: xls verify --repair
     """
-    import msgspec
-
     from xls.operations.verify import verify
 
     home = open_home()
@@ -32,11 +30,7 @@ def command(
             found = verify(home.store, home.envs) if first.faults else first
     mended = [fault for fault in first.faults if fault not in found.faults]
     if json:
-        show_json(
-            msgspec.to_builtins(
-                {"entries": found.entries, "faults": found.faults, "repaired": mended}
-            )
-        )
+        show_json({"entries": found.entries, "faults": found.faults, "repaired": mended})
     for fault in () if json else (*mended, *found.faults):
         word = "repaired" if fault in mended else fault.problem
         show(f"{word}: {fault.entry}/{fault.path}".removesuffix("/"))

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from xls.cli.output import show, show_json
+from xls.cli.output import present, show, show_json
 from xls.cli.parameters import Env, Json, argument, switch
 from xls.cli.session import open_home
 from xls.model.names import short, split_id
@@ -27,10 +27,7 @@ def command(
         from xls.operations.build import rebuilt_by
 
         names = rebuilt_by(name.lower(), home.sources)
-        if json:
-            show_json(names)
-        for one in () if json else names:
-            show(one)
+        present(json, names, names)
         return
     tools = [tool for one in home.envs.here(env) for tool in one.contents().tools]
     reasons = why(name, tools, home.store)

@@ -15,6 +15,14 @@ def ways(starts: Iterable[str], edges: Mapping[str, Iterable[str]]) -> dict[str,
     return before
 
 
+def way_to(node: str, before: Mapping[str, str | None]) -> list[str]:
+    """From its start to `node`, by what `ways` has given."""
+    way = [node]
+    while (previous := before[way[-1]]) is not None:
+        way.append(previous)
+    return way[::-1]
+
+
 def reachable(starts: Iterable[str], edges: Mapping[str, Iterable[str]]) -> set[str]:
     return set(ways(starts, edges))
 
@@ -40,8 +48,5 @@ def find_cycle(edges: Mapping[str, Iterable[str]]) -> list[str]:
     for node, following in edges.items():
         for start in following:
             if places[start] >= places[node]:
-                before, way = ways([start], edges), [node]
-                while (previous := before[way[-1]]) is not None:
-                    way.append(previous)
-                return [*reversed(way), start]
+                return [*way_to(node, ways([start], edges)), start]
     return []

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from xls.envs.generation import Tool
 from xls.model.details import Need
 from xls.model.errors import Code, XlsError, suggest
-from xls.model.graphs import reachable, ways
+from xls.model.graphs import reachable, way_to, ways
 from xls.model.names import split_id
 from xls.model.value import Value
 from xls.sources.registry import pin_of
@@ -56,10 +56,9 @@ def why(name: str, tools: Sequence[Tool], store: Store) -> list[Reason]:
             needs = [(user, need) for user, need in needs if need.what == name]
             targets = sorted({need.entry for _, need in needs})
         for target in targets:
-            chain = [target]
-            while previous := before[chain[0]]:
-                chain.insert(0, previous)
-            reasons.append(Reason(chain, [one for one in needs if one[1].entry == target]))
+            reasons.append(
+                Reason(way_to(target, before), [one for one in needs if one[1].entry == target])
+            )
     if not reasons:
         remedy = suggest(name, known, "`xls tree` shows what they do need")
         raise XlsError(Code.NOT_NEEDED, f"none of the tools here needs {name}", remedy)

@@ -20,7 +20,6 @@ from xls.sources.repository.keys import public_key
 from xls.store.setup import prepare
 from xls.store.store import Store
 from xls.store.transaction import Transaction
-from xls.store.verify import require_sound
 from xls.system import image, modules, services
 from xls.system.machine import FORMAT, Machine
 from xls.system.mounts import Mounts
@@ -41,21 +40,7 @@ class System(Value, frozen=True):
         image.require_tools(contents)
         with Transaction(self.store) as transaction, replacing(output) as new:
             new.touch()
-            closure = self.store.closure(
-                transaction.require(tool.entry).id for tool in contents.tools
-            )
-            require_sound(self.store, closure)
-            mksquashfs = self.find_program("mksquashfs", "squashfs-tools")
-            image.write(
-                self.store,
-                closure,
-                contents,
-                signers,
-                scratch=transaction.scratch(),
-                output=new,
-                mksquashfs=mksquashfs,
-                target=self.target,
-            )
+            image.write(contents, new, transaction, signers, self.find_program, self.target)
 
     def _image_path(self, name: str) -> Path:
         return self.store.home / "images" / f"{name}.sqfs"

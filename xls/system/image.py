@@ -1,7 +1,7 @@
 """A sealed image: a SquashFS of a generation's closure, with a signed trailer."""
 
 import os
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 
 import blake3
@@ -16,10 +16,12 @@ from xls.model.platform import Platform
 from xls.model.value import Value
 from xls.share import packer
 from xls.share.exporter import Exporter
+from xls.sources.base import FindProgram
 from xls.sources.repository.keys import Signature, Signer, is_signed
 from xls.store import programs
 from xls.store.entry import Entry
-from xls.store.store import Store
+from xls.store.transaction import Transaction
+from xls.store.verify import require_sound
 
 FORMAT = 1
 PURPOSE = "xls-image 1"
@@ -43,17 +45,21 @@ class _Trailer(Value, frozen=True):
 
 
 def write(
-    store: Store,
-    closure: Sequence[Entry],
     contents: Contents,
-    signers: Sequence[Signer],
-    *,
-    scratch: Path,
     output: Path,
-    mksquashfs: str,
+    transaction: Transaction,
+    signers: Sequence[Signer],
+    find_program: FindProgram,
     target: Platform,
+    *,
+    furnish: Callable[[Path], Sequence[Entry]] = lambda folder: (),
 ) -> None:
-    """What the folder `scratch` holds already is sealed together with the entries."""
+    """`furnish` adds to the image's top folder, and gives the entries that its additions need."""
+    store, scratch = transaction.store, transaction.scratch()
+    tools = [transaction.require(tool.entry) for tool in contents.tools]
+    closure = store.closure(entry.id for entry in (*tools, *furnish(scratch)))
+    require_sound(store, closure)
+    mksquashfs = find_program("mksquashfs", "squashfs-tools")
     exporter = Exporter()
     scratch.mkdir(exist_ok=True)
     for entry in sorted(closure, key=lambda one: one.id):

@@ -18,13 +18,8 @@ Result = TypeVar("Result")
 StatusCode = grpc.StatusCode
 _CODES = {code.value[0]: code for code in StatusCode}
 _TRANSIENT = (
-    *(
-        StatusCode.UNAVAILABLE,
-        StatusCode.DEADLINE_EXCEEDED,
-        StatusCode.ABORTED,
-        StatusCode.CANCELLED,
-    ),
-    *(StatusCode.INTERNAL, StatusCode.UNKNOWN, StatusCode.RESOURCE_EXHAUSTED),
+    *(StatusCode.UNAVAILABLE, StatusCode.DEADLINE_EXCEEDED, StatusCode.ABORTED),
+    *(StatusCode.CANCELLED, StatusCode.INTERNAL, StatusCode.UNKNOWN, StatusCode.RESOURCE_EXHAUSTED),
 )
 _PAUSES = (0.1, 0.5, 1, 2, 4, 8, 15, 30)
 """The seconds before each new attempt."""

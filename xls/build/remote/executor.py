@@ -102,7 +102,7 @@ class _RemotePhases(Phases):
         root = BuildRoot(
             folder, derivation, inputs, store, bwrap=worker.BWRAP, ccache=None, locate=self._locate
         )
-        super().__init__(derivation, inputs, root, self._cluster.platform, store.report, log)
+        super().__init__(root, self._cluster.platform, log)
         root.furnish()
         self._waiting: list[Script] = []
         self._has_run = False

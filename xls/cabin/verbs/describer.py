@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
-import msgspec
+from msgspec.structs import asdict
 
 from xls.cabin.manifest import model as m
 from xls.cabin.manifest.conditions import PLATFORM_KEYS
@@ -18,15 +18,11 @@ from xls.cabin.resolve.graph import Package
 from xls.cabin.settings import flags_from_variables
 from xls.cabin.toolchain.tools import Tools
 from xls.model.errors import Code, UsageError, XlsError, suggest
-from xls.model.graphs import ways
+from xls.model.graphs import way_to, ways
 from xls.net.urls import redact
 
 Facts = dict[str, Any]
 TOPICS = ("package", "target", "source", "feature", "build-config")
-
-
-def _fields(value: msgspec.Struct) -> Facts:
-    return msgspec.structs.asdict(value)
 
 
 def _dependency(dependency: Dependency) -> Facts:
@@ -69,7 +65,7 @@ class Describer:
         for kind in ("cc", "cxx", "ar"):
             names, _ = self._tools.choice(kind)
             is_there = "/" in names[0] or next(self._tools.present(names), None)
-            found[kind] = _fields(self._tools.tool(kind)) if is_there else None
+            found[kind] = asdict(self._tools.tool(kind)) if is_there else None
         wrapper = self._tools.wrapper_choice
         return found | {"compiler_wrapper": wrapper and wrapper.program}
 
@@ -82,8 +78,8 @@ class Describer:
                 facts |= {kind: [tool["family"]], f"{kind}_version": [tool["version"]]}
         flags = profiles.flags_of(package, project.root, self._profile, facts)
         flags += flags_from_variables() if package.origin == g.MEMBER else Flags()
-        settled = {"features": features, "profile": _fields(self._profile)}
-        settled |= {"toolchain": self._toolchain, "flags": _fields(flags)}
+        settled = {"features": features, "profile": asdict(self._profile)}
+        settled |= {"toolchain": self._toolchain, "flags": asdict(flags)}
         text = json.dumps(settled, sort_keys=True)
         return settled | {"fingerprint": hashlib.sha256(text.encode()).hexdigest()}
 
@@ -119,7 +115,7 @@ class Describer:
             "selected_packages": [member.name for member in project.selected],
         }
         names = profiles.available(root)
-        pins = [_fields(pin) for pin in project.lock.package] if project.lock else []
+        pins = [asdict(pin) for pin in project.lock.package] if project.lock else []
         files = [{"path": one.path, "source": one.provenance} for one in project.settings.files]
         return {
             "workspace": workspace,
@@ -127,9 +123,9 @@ class Describer:
             "lockfile": project.lock and {"path": project.lock_path, "packages": pins},
             "target_platform": {key: next(iter(project.facts[key])) for key in PLATFORM_KEYS},
             "profiles": {
-                "selected": _fields(self._profile),
+                "selected": asdict(self._profile),
                 "available": names,
-                "definitions": {name: _fields(profiles.choose(root, name)) for name in names},
+                "definitions": {name: asdict(profiles.choose(root, name)) for name in names},
             },
             "toolchain": self._toolchain,
             "config": {"loaded_files": files, "build_dir": project.settings.build_dir},
@@ -196,10 +192,7 @@ class Describer:
             before = ways([root.name], edges)
             paths += [[name]] if root.name == name else []
             for user in sorted(one for one in before if name in edges.get(one, ())):
-                path = [user, name]
-                while previous := before[path[0]]:
-                    path.insert(0, previous)
-                paths.append(path)
+                paths.append([*way_to(user, before), name])
         return paths
 
     def _explain_target(self, name: str) -> Facts:

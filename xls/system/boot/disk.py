@@ -44,10 +44,7 @@ class Disk:
         return self._programs.attempt(name, *options, f"./{file.name}", cwd=file.parent)
 
     def _run(self, name: str, *options: str | Path) -> str:
-        done = self._attempt(name, *options)
-        if done.status:
-            raise failure(name, done)
-        return done.output.decode(errors="replace")
+        return self._programs.run(name, *options, f"./{self._file.name}", cwd=self._file.parent)
 
     def _debugfs(self, request: str, *options: str) -> str:
         done = self._attempt("debugfs", *options, "-R", request)

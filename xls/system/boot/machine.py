@@ -22,7 +22,6 @@ from xls.store.entry import Entry
 from xls.store.setup import prepare
 from xls.store.store import Store
 from xls.store.transaction import Transaction
-from xls.store.verify import require_sound
 from xls.system import image
 from xls.system.boot import disk, initrd, kernel, programs, startup
 
@@ -57,22 +56,20 @@ class _Sealer(Value, frozen=True):
         """The image, which lasts as long as the transaction."""
         store = self.transaction.store
         store.report.step(f"sealing generation {generation.number}")
-        folder, output = self.transaction.scratch(), self.transaction.scratch()
-        tools = [self.transaction.require(tool.entry) for tool in generation.contents.tools]
-        needed = startup.write(
-            folder / startup.FOLDER, store, generation, self.kernel_of(generation), self.programs
-        )
-        closure = store.closure(entry.id for entry in [*tools, *needed])
-        require_sound(store, closure)
+
+        def furnish(top: Path) -> list[Entry]:
+            linux = self.kernel_of(generation)
+            return startup.write(top / startup.FOLDER, store, generation, linux, self.programs)
+
+        output = self.transaction.scratch()
         image.write(
-            store,
-            closure,
             generation.contents,
+            output,
+            self.transaction,
             self.signers,
-            scratch=folder,
-            output=output,
-            mksquashfs=self.find_program("mksquashfs", "squashfs-tools"),
-            target=self.target,
+            self.find_program,
+            self.target,
+            furnish=furnish,
         )
         return output
 
