@@ -74,12 +74,9 @@ def _shims(store: Store, envs: Environments) -> Iterator[Finding]:
 
 
 def _interpreter(program: Path, platform: Platform) -> str:
-    try:
-        elf = inspect(program, platform)
-    except MalformedElf:
-        return ""
-    if elf:
-        return elf.interpreter
+    with suppress(MalformedElf):
+        if elf := inspect(program, platform):
+            return elf.interpreter
     with program.open("rb") as stream:
         line = Shebang.read(stream.read(256))
     return line.without_env().interpreter if line else ""

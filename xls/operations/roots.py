@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from xls.envs.environment import Environment
@@ -27,12 +28,9 @@ def _paths_named_by(file: Path, platform: Platform) -> list[str]:
     named = [os.path.realpath(file)]
     if not file.is_file():
         return named
-    try:
-        elf = inspect(file, platform)
-    except MalformedElf:
-        elf = None
-    if elf:
-        return [*named, elf.interpreter, *elf.search, *elf.needed]
+    with suppress(MalformedElf):
+        if elf := inspect(file, platform):
+            return [*named, elf.interpreter, *elf.search, *elf.needed]
     with file.open("rb") as stream:
         start = stream.read(4096) if file.name == venvs.CONFIG else stream.readline(4096)
     return [*named, os.fsdecode(start)]

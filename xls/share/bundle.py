@@ -5,9 +5,7 @@ import hashlib
 import io
 import json
 import lzma
-import os
 import re
-import stat
 import tarfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -69,31 +67,20 @@ def note_platform(bundle: Path, target: Platform) -> None:
     (bundle / f"ONLY-FOR-{target.name}.txt").write_text(text)
 
 
+def _impersonal(member: tarfile.TarInfo) -> tarfile.TarInfo:
+    file_mode = 0o555 if member.mode & 0o100 else 0o444
+    mode = 0o755 if member.isdir() or member.issym() else file_mode
+    member.mtime, member.mode = MTIME, mode
+    member.uid, member.gid, member.uname, member.gname = 0, 0, "", ""
+    return member
+
+
 def write_tar(folder: Path, top: str, stream: IO[bytes]) -> None:
     """The same bytes for the same files."""
-    first_names: dict[int, str] = {}
-    items = [
-        (top, str(folder)),
-        *sorted((f"{top}/{path}", item.path) for path, item in walk(folder)),
-    ]
+    below = sorted((f"{top}/{path}", item.path) for path, item in walk(folder))
     with tarfile.open(fileobj=stream, mode="w|") as archive:
-        for name, path in items:
-            status = os.lstat(path)
-            member = tarfile.TarInfo(name)
-            member.mtime, member.mode = MTIME, 0o755
-            if stat.S_ISDIR(status.st_mode):
-                member.type = tarfile.DIRTYPE
-            elif stat.S_ISLNK(status.st_mode):
-                member.type, member.linkname = tarfile.SYMTYPE, os.readlink(path)
-            else:
-                member.mode = 0o555 if status.st_mode & 0o100 else 0o444
-                if (first := first_names.setdefault(status.st_ino, name)) == name:
-                    member.size = status.st_size
-                    with open(path, "rb") as content:
-                        archive.addfile(member, content)
-                    continue
-                member.type, member.linkname = tarfile.LNKTYPE, first
-            archive.addfile(member)
+        for name, path in [(top, str(folder)), *below]:
+            archive.add(path, name, recursive=False, filter=_impersonal)
 
 
 def write_tarball(folder: Path, output: Path, name: str) -> None:

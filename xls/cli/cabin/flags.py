@@ -1,4 +1,4 @@
-"""The flags that Cabin's verbs share, in groups."""
+"""The group `xls cabin`, and the flags that its verbs share."""
 
 import functools
 import inspect
@@ -9,6 +9,7 @@ import typer
 
 from xls.cabin.options import Options
 from xls.cli import session
+from xls.model.errors import UsageError
 
 
 def flag(*names: str, metavar: str | None = None, text: str, **more: Any) -> Any:
@@ -93,3 +94,17 @@ def taking(*names: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
 @taking()
 def before_the_verb(options: Options) -> None:
     _before_the_verb.update({name: getattr(options, name) for name in EVERYWHERE})
+
+
+group = typer.Typer(
+    callback=before_the_verb,
+    help="Build C and C++ projects from a cabin.toml.\n\nExample: xls cabin new app",
+)
+Format = Annotated[str, flag("--format", metavar="human|json", text="The form of the output.")]
+DryRun = Annotated[bool, flag("--dry-run", text="Only say what would be done.")]
+
+
+def is_json(form: str) -> bool:
+    if form not in ("human", "json"):
+        raise UsageError(f"{form!r} is not a format", "use human or json")
+    return form == "json"

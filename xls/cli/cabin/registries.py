@@ -10,8 +10,7 @@ from xls.cabin.options import Options
 from xls.cabin.project import Project
 from xls.cabin.settings import absolute
 from xls.cli.cabin import flags as f
-from xls.cli.cabin.flags import flag, taking
-from xls.cli.cabin.parameters import DryRun, Format, group, is_json
+from xls.cli.cabin.flags import DryRun, Format, flag, group, is_json, taking
 from xls.cli.cabin.session import open_project, terminal
 from xls.cli.output import present, show
 from xls.cli.parameters import argument
