@@ -11,7 +11,7 @@ from pathlib import Path
 
 from tests.support.command import CHECKOUT, Xls
 
-_NOT_IMPORTED = ("__main__", "rewriting", "worker", "pip_for_target", "run_backend", "s3")
+_NOT_IMPORTED = ("__main__", "lief_edit", "worker", "pip_for_target", "run_backend", "s3")
 """Programs of their own, and modules that load a large library which these runs do not use."""
 
 
