@@ -1,7 +1,7 @@
 #!/bin/sh
 # ./test.sh           installs what is missing, then runs the linters and the tests (Debian, root)
-# ./test.sh unit      runs the quick tests, which need no network and no root
-# ./test.sh slow      runs the tests that take minutes, which the others leave out
+# ./test.sh unit      runs all the tests that need no network, where they can reach none
+# ./test.sh slow      runs all the tests that take minutes, and the check of every catalogue tool
 # ./test.sh ARG...    gives the arguments to pytest
 set -eu
 cd "$(dirname "$0")"
@@ -9,7 +9,7 @@ cd "$(dirname "$0")"
 install_packages() {
     missing=
     for package in binutils bubblewrap bzip2 dpkg-dev e2fsprogs faketime fish g++ gcc \
-        gcc-aarch64-linux-gnu gdb git gnupg kmod libc6-dev libc6-dev-arm64-cross lz4 lzip make \
+        gcc-aarch64-linux-gnu gdb git gnupg iproute2 kmod libc6-dev libc6-dev-arm64-cross lz4 lzip make \
         man-db ncompress nginx-light ninja-build openssl p7zip-full patch pkgconf procps \
         qemu-system-x86 skopeo squashfs-tools strace systemd tmux umoci util-linux valgrind \
         xz-utils zip zlib1g-dev zsh zstd; do
@@ -30,23 +30,47 @@ install_xls() {
     .venv/bin/python -m pip install --quiet --editable '.[dev]'
 }
 
-export XLS_DEBIAN_SNAPSHOT=off XLS_SOURCES=debian,pypi,npm
+# A worker takes a whole file at a time, in the order that tests/support/tiers.py gives.
+pytest=".venv/bin/pytest --dist loadfile --no-loadscope-reorder"
+# One worker more than there are cores, since the tests often wait for a disk or a server.
+pytest="$pytest -n $(($(nproc) + 1))"
+
+# shellcheck disable=SC2086
+offline_tests() {
+    set -- $pytest -m 'not network and not slow' "$@"
+    [ "$(id -u)" = 0 ] && as_root= || as_root=--map-root-user
+    if unshare $as_root --net ip link set lo up; then
+        unshare $as_root --net sh -c 'ip link set lo up && exec "$@"' sh "$@"
+    else
+        echo "test.sh: no network namespace can be made here, so the network stays in reach" >&2
+        "$@"
+    fi
+}
+
+export XLS_DEBIAN_SNAPSHOT=off XLS_SOURCES=debian,pypi,npm PATH="$PATH:/usr/sbin:/sbin"
+unset PYTHONDONTWRITEBYTECODE
 if [ "${1-}" = unit ]; then
     shift
     [ -x .venv/bin/pytest ] || install_xls # Only the first run in a clone downloads anything.
-    exec .venv/bin/pytest -n auto -m unit "$@"
+    offline_tests "$@"
+    exit
 fi
 
 install_packages
 install_xls
 if [ "${1-}" = slow ]; then
     shift
-    set -- -m slow "$@"
-elif [ $# = 0 ]; then
-    .venv/bin/ruff check .
-    .venv/bin/ruff format --check .
-    .venv/bin/mypy --strict
-    .venv/bin/lint-imports
+    exec $pytest -m slow "$@"
+elif [ $# != 0 ]; then
+    exec $pytest "$@"
 fi
-# One worker more than there are cores, since the tests often wait for a disk or a server.
-exec .venv/bin/pytest -n "$(($(nproc) + 1))" --dist loadfile "$@"
+
+.venv/bin/ruff check .
+.venv/bin/ruff format --check .
+.venv/bin/mypy --strict
+.venv/bin/lint-imports
+status=0
+offline_tests || status=$?
+$pytest --share-of "$(git rev-parse HEAD)" -m 'network and not slow or share' --durations 20 ||
+    status=$?
+exit $status

@@ -7,6 +7,7 @@ from hypothesis import settings
 
 from tests.support.archive import Archive, SigningKey
 from tests.support.command import Xls
+from tests.support.forked import QuickXls
 from tests.support.release import FORMAT_1, FORMAT_2, install_release
 from tests.support.server import Server
 from xls.fs.files import remove_tree
@@ -15,33 +16,12 @@ from xls.sources.debian.mirror import host_mirror
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
-UNIT = (
-    "tests/build/test_derivations.py",
-    "tests/cabin/test_values.py",
-    "tests/model/",
-    "tests/net/",
-    "tests/operations/test_identity.py",
-    "tests/releases/test_golden_values.py",
-    "tests/relocate/",
-    "tests/resolve/",
-    "tests/shims/test_dispatch.py",
-    "tests/sources/test_a_new_source.py",
-    "tests/sources/test_debian_format.py",
-    "tests/store/test_ingest.py",
-)
-"""The quick tier: these, but for the tests among them that fetch real packages."""
-
-
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    for item in items:
-        if item.nodeid.startswith(UNIT) and "real_debian" not in item.fixturenames:
-            item.add_marker("unit")
+pytest_plugins = ["tests.support.tiers"]
 
 
 @pytest.fixture
 def xls(tmp_path):
-    return Xls(tmp_path)
+    return QuickXls(tmp_path)
 
 
 @pytest.fixture(scope="session")
@@ -69,6 +49,17 @@ def real_debian(shared):
     assert host_mirror() and shutil.which("apt-get"), "the tests need a Debian host"
     proxies = {name: value for name, value in os.environ.items() if "proxy" in name.lower()}
     return {"XLS_DEBIAN_MIRROR": "", "XLS_CACHE_DIR": shared / "cache", **proxies}
+
+
+@pytest.fixture(scope="session")
+def real_registries(real_debian):
+    """Further settings, by which pip and npm reach the registries that the host's own do."""
+    theirs = ("PIP_", "NPM_", "NODE_EXTRA")
+    return {
+        "XDG_CONFIG_HOME": os.environ.get("XDG_CONFIG_HOME", os.path.expanduser("~/.config")),
+        "npm_config_userconfig": os.path.expanduser("~/.npmrc"),
+        **{name: value for name, value in os.environ.items() if name.upper().startswith(theirs)},
+    }
 
 
 @pytest.fixture
@@ -132,7 +123,7 @@ def mirror(archive):
 @pytest.fixture
 def local(tmp_path, archive, mirror):
     """A user whose Debian mirror is the tests' own archive, on loopback."""
-    return Xls(
+    return QuickXls(
         tmp_path,
         XLS_DEBIAN_MIRROR=mirror.url,
         XLS_DEBIAN_KEYRING=archive.key.public,

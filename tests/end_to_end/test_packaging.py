@@ -7,6 +7,8 @@ import pytest
 
 from tests.support.command import CHECKOUT, Xls, run, script
 
+pytestmark = pytest.mark.network
+
 
 @pytest.fixture(scope="module")
 def clone(tmp_path_factory):

@@ -2,7 +2,8 @@ import os
 
 import pytest
 
-from tests.support.command import HOST_PATH, XLS, Xls, script, write
+from tests.support.command import HOST_PATH, XLS, script, write
+from tests.support.forked import QuickXls
 from tests.support.terminal import Terminal
 from xls.envs.shells import SHELLS, init_line
 
@@ -10,7 +11,7 @@ from xls.envs.shells import SHELLS, init_line
 @pytest.fixture
 def user(tmp_path):
     """With a home that every shell must quote, and no shims on PATH yet."""
-    user = Xls(tmp_path, home='it\'s a "$(touch pwned)" `home` [é]\\')
+    user = QuickXls(tmp_path, home='it\'s a "$(touch pwned)" `home` [é]\\')
     for version, env in (("1", "one"), ("2", "two")):
         user.tool("tool", version)
         user("install", f"tool@{version}", "--env", env)

@@ -5,6 +5,8 @@ import sys
 import sysconfig
 from pathlib import Path
 
+import pytest
+
 from tests.support.command import CHECKOUT, run, script, write
 from tests.support.elves import two_packages
 from tests.support.services import s3
@@ -33,6 +35,7 @@ def install_lowest(folder):
     return str(script(folder / "bin/xls", "from xls.cli.main import main\nmain()", python))
 
 
+@pytest.mark.network
 def test_the_lowest_declared_versions_work(local, archive, tmp_path):
     local.program = install_lowest(tmp_path / "lowest")
     local.live_in(local.home)

@@ -4,7 +4,8 @@ import tomllib
 
 import pytest
 
-from tests.support.command import Xls, script, write
+from tests.support.command import script, write
+from tests.support.forked import QuickXls
 from tests.support.server import Server
 
 
@@ -166,7 +167,7 @@ class TestLocksOfDebianPackages:
         return either_transport
 
     def teammate(self, user, **variables):
-        return Xls(user.folder, **user.env | variables, home="teammate")
+        return QuickXls(user.folder, **user.env | variables, home="teammate")
 
     def test_a_second_home_gets_the_same_hashes_without_any_index(self, team, mirror):
         text = (team.cwd / "xls.lock").read_text()

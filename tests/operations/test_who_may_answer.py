@@ -9,7 +9,8 @@ from pathlib import Path
 import pytest
 
 from tests.support.archive import Archive, SigningKey
-from tests.support.command import Xls, run, script, write
+from tests.support.command import run, script, write
+from tests.support.forked import QuickXls
 from tests.support.server import Server
 
 
@@ -23,7 +24,7 @@ def user(local, archive):
 
 @pytest.fixture
 def stranger(user):
-    return Xls(user.folder, **user.env, home="stranger")
+    return QuickXls(user.folder, **user.env, home="stranger")
 
 
 def project(user, name, more=""):
@@ -192,7 +193,7 @@ def test_a_projects_vendor_folder_cannot_make_a_repository_look_rolled_back(user
     user.tool("own")
     key = user("key", "generate", "k")
     user("publish", "own", "--to", user.folder / "team", "--key", "k")
-    victim = Xls(user.folder, **user.env, home="victim")
+    victim = QuickXls(user.folder, **user.env, home="victim")
     victim("repo", "add", "team", user.folder / "team", "--key", key)
     clone = write(user.cwd / "clone/xls.toml", '[tools]\nown = "*"\n').parent
     theirs = stranger("key", "generate", "theirs")
@@ -232,7 +233,7 @@ def test_a_clones_lock_and_mirror_cannot_pass_a_package_off_as_debians(user):
         theirs.publish()
         settings = {"XLS_DEBIAN_MIRROR": theirs.root.as_uri(), "XLS_DEBIAN_KEYRING": key.public}
         clone = project(user, "clone", f'[config.debian]\nmirror = "{theirs.root.as_uri()}"\n')
-        Xls(user.folder, **user.env | settings, home="stranger")("lock", cwd=clone)
+        QuickXls(user.folder, **user.env | settings, home="stranger")("lock", cwd=clone)
     user("install", "--locked", cwd=clone, env={"XLS_DEBIAN_MIRROR": ""})
     assert user.shim("app", cwd=clone) == "unsigned"
 

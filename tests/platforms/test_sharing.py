@@ -7,8 +7,9 @@ from pathlib import Path
 import pytest
 
 from tests.support.arm import ARM, CROSS_GCC, FOR_ARM, INTEL, locked, offered
-from tests.support.command import Xls, script, write
+from tests.support.command import script, write
 from tests.support.elves import cc
+from tests.support.forked import QuickXls
 from xls.model.specs import Spec
 
 
@@ -38,7 +39,7 @@ def test_a_foreign_entry_never_answers_here(user, tmp_path):
     user("pack", "tool", "-o", "intel.xcs")
 
     # What a home has made before changes no package.
-    other = Xls(tmp_path, home="other")
+    other = QuickXls(tmp_path, home="other")
     other.env |= {name: user.env[name] for name in user.env if "DEBIAN" in name}
     other("install", "tool")
     other("pack", "tool", "-o", "intel-2.xcs")
@@ -64,7 +65,7 @@ def test_one_repository_serves_both_platforms(user, both, tmp_path):
     tool, data = offered(repository, "tool"), offered(repository, "data")
     assert tool[ARM] != tool[INTEL] and data[ARM] == data[INTEL]
 
-    other = Xls(tmp_path, home="other")
+    other = QuickXls(tmp_path, home="other")
     other("repo", "add", "team", repository, "--key", key)
     write(other.cwd / "xls.toml", '[tools]\ntool = "*"\n')
     other("lock", *FOR_ARM)
@@ -79,7 +80,7 @@ def test_a_vendor_folder_serves_both_platforms(user, tmp_path):
     user("vendor", "vendor")
     user("vendor", "vendor", *FOR_ARM)
     assert user.shim("tool") == "amd64"
-    other = Xls(tmp_path, home="other")
+    other = QuickXls(tmp_path, home="other")
     other("install", "--frozen")
     about = other.json("pack", "tool", *FOR_ARM, "-o", "a.xcs", "--offline")["xls"]
     assert about["entry"].endswith(offered(user.cwd / "vendor", "tool")[ARM])

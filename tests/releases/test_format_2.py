@@ -11,6 +11,7 @@ from tests.support.arm import ARM, FOR_ARM, INTEL, locked
 from tests.support.cabin import library, printing
 from tests.support.command import Xls, run, write
 from tests.support.elves import cc
+from tests.support.forked import QuickXls
 from tests.support.registries import Registries
 from tests.support.server import Server
 from xls.fs.files import remove_tree
@@ -99,7 +100,7 @@ def legacy(tmp_path_factory, second_release, registries, signing_key):
 def heir(legacy, tmp_path):
     """Today's xls in a copy of the release's home. It has no downloads, and no source answers."""
     nowhere = write(tmp_path / "nowhere/noarch/repodata.json", "{}").parents[1]
-    user = Xls(tmp_path, **legacy.settings)
+    user = QuickXls(tmp_path, **legacy.settings)
     user.env |= {
         "XLS_DEBIAN_MIRROR": nowhere.as_uri(),
         "XLS_CONDA_CHANNELS": str(nowhere),
@@ -114,7 +115,7 @@ def heir(legacy, tmp_path):
 @pytest.fixture
 def newcomer(legacy, tmp_path):
     """Today's xls in an empty home, with the release's sources."""
-    return Xls(tmp_path, home="new", **legacy.settings)
+    return QuickXls(tmp_path, home="new", **legacy.settings)
 
 
 def test_a_home_runs_lists_verifies_and_rolls_back(legacy, heir):

@@ -6,7 +6,8 @@ import tarfile
 
 import pytest
 
-from tests.support.command import Xls, run, write
+from tests.support.command import run, write
+from tests.support.forked import QuickXls
 from tests.support.server import Server
 from tests.support.tls import LAYOUTS, certificate, on_host
 
@@ -28,7 +29,7 @@ class BucketServer(Server):
 @pytest.fixture(scope="module")
 def published(tmp_path_factory):
     """A folder with the repository `packages`, and its key."""
-    owner = Xls(tmp_path_factory.mktemp("owner"))
+    owner = QuickXls(tmp_path_factory.mktemp("owner"))
     key = owner("key", "generate", "team")
     owner.tool("app")
     owner("publish", "app", "--to", owner.cwd / "packages", "--key", "team")
@@ -144,7 +145,7 @@ def test_an_index_from_a_clock_that_was_ahead_is_explained(xls):
     publish = [xls.program, "publish", "app", "--to", "packages", "--key", "team"]
     xls.tool("app")
     xls.run("faketime", "--exclude-monotonic", "-f", "+400d", *publish)
-    reader = Xls(xls.folder, home="reader")
+    reader = QuickXls(xls.folder, home="reader")
     reader("repo", "add", "team", "packages", "--key", key)
     reader("info", "app")
     assert "dated in the future" in xls.run(*publish).stderr

@@ -5,8 +5,9 @@ import shutil
 import pytest
 from blake3 import blake3
 
-from tests.support.command import AS_ORDINARY_USER, CHECKOUT, Xls, run, script, write
+from tests.support.command import AS_ORDINARY_USER, CHECKOUT, run, script, write
 from tests.support.elves import two_packages
+from tests.support.forked import QuickXls
 
 
 @pytest.fixture
@@ -22,7 +23,7 @@ def maker(xls):
 
 def test_a_package_is_the_same_from_any_home_and_installs_in_any(maker):
     maker("pack", "app", "-o", "first.xcs")
-    other = Xls(maker.folder, home="other home", prefix=AS_ORDINARY_USER)
+    other = QuickXls(maker.folder, home="other home", prefix=AS_ORDINARY_USER)
     other("install", "first.xcs")
     other("pack", "app", "-o", "second.xcs", umask=0o077)
 
@@ -63,7 +64,7 @@ def test_an_altered_package_is_refused_with_all_of_its_components(maker, change)
     maker("pack", "app", "-o", "app.xcs")
     maker("unpack", "app.xcs", "tree")
     maker.sh(f"(cd tree; {change}); mksquashfs tree altered.xcs")
-    other = Xls(maker.folder, home="other")
+    other = QuickXls(maker.folder, home="other")
     other.fails("install", "altered.xcs", code="bad-package")
     assert other.entries() == []
 
@@ -74,7 +75,7 @@ def test_a_package_may_carry_only_what_it_needs(maker):
     maker("unpack", "app.xcs", "tree")
     maker("pack", "stowaway", "-o", "tree/.xls/components/stowaway.xcs")
     maker.run("mksquashfs", "tree", "altered.xcs")
-    other = Xls(maker.folder, home="other")
+    other = QuickXls(maker.folder, home="other")
     assert "does not need" in other.fails("install", "altered.xcs", code="bad-package")
     assert other.entries() == []
 
@@ -103,7 +104,7 @@ def test_a_malformed_site_is_refused_even_under_its_true_hash(maker, change, sai
     manifest["sites"]["bin/where"][0] |= change
     path.write_text(json.dumps(manifest | {"hash": hashed()}))
     maker.run("mksquashfs", "tree", "altered.xcs")
-    assert said in Xls(maker.folder, home="other").fails(
+    assert said in QuickXls(maker.folder, home="other").fails(
         "install", "altered.xcs", code="bad-package"
     )
 

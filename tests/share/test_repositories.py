@@ -4,7 +4,8 @@ import stat
 
 import pytest
 
-from tests.support.command import CHECKOUT, Xls, run, write
+from tests.support.command import CHECKOUT, run, write
+from tests.support.forked import QuickXls
 from tests.support.server import Server
 from tests.support.services import nginx, s3
 
@@ -14,7 +15,10 @@ class Team:
 
     def __init__(self, folder, server):
         self.root, self.server = server.root, server
-        self.owner, self.reader = Xls(folder, home="owner"), Xls(folder, home="reader's home")
+        self.owner, self.reader = (
+            QuickXls(folder, home="owner"),
+            QuickXls(folder, home="reader's home"),
+        )
         self.key = self.owner("key", "generate", "team")
         self.owner.tool("base")
         self.publish("1")
@@ -58,7 +62,7 @@ def test_gcc_is_installed_from_nginx_and_s3_with_the_same_hashes(with_gcc, bucke
     shutil.copy(CHECKOUT / "examples/hello.cpp", owner.cwd)
     with nginx(tmp_path / "served", tmp_path / "nginx") as url:
         for home, location in (("by http", url), ("by-s3", "s3://packages/gcc")):
-            reader = Xls(tmp_path, home=home, **bucket)
+            reader = QuickXls(tmp_path, home=home, **bucket)
             reader("repo", "add", "team", location, "--key", key)
             imports = reader.run(
                 reader.program, "install", "gcc@15", env={"PYTHONPROFILEIMPORTTIME": "1"}
@@ -98,7 +102,7 @@ def test_publishers_at_the_same_time_lose_nothing(xls, bucket, where):
         xls.start("publish", f"app@{v}", "--to", location, "--key", "team") for v in versions
     ]
     assert [(process.communicate(), process.returncode)[1] for process in started] == [0] * 6
-    reader = Xls(xls.folder, home="reader", **bucket)
+    reader = QuickXls(xls.folder, home="reader", **bucket)
     reader("repo", "add", "team", location, "--key", key)
     reader("install", *(f"app@{version}" for version in versions))
     assert (
@@ -156,7 +160,7 @@ def test_an_unknown_key_is_refused_until_it_is_trusted_too_or_checks_are_waived(
 
 
 def test_publishing_never_signs_a_strangers_release(team):
-    stranger = Xls(team.owner.folder, home="stranger")
+    stranger = QuickXls(team.owner.folder, home="stranger")
     stranger("key", "generate", "theirs")
     stranger.tool("app", "9")
     stranger("publish", "app", "--to", team.root, "--key", "theirs")
@@ -201,7 +205,7 @@ def test_indexes_are_asked_for_conditionally_and_serve_offline(team):
     team.reader("install", "app")
     assert "If-None-Match" in team.server.asked("app.json")[-1]
     team.server.requests.clear()
-    second = Xls(team.reader.folder, home="second", XLS_CACHE_DIR=team.reader.home / "cache")
+    second = QuickXls(team.reader.folder, home="second", XLS_CACHE_DIR=team.reader.home / "cache")
     second("--offline", "repo", "add", "team", team.server.url, "--key", team.key)
     second("--offline", "install", "app")
     assert team.server.requests == []
@@ -242,7 +246,7 @@ def test_a_vendored_project_installs_frozen_in_an_empty_home_with_no_network(loc
     write(local.cwd / "xls.toml", '[tools]\napp = "1"\nown = "1"\n')
     local("vendor", "third-party")
     run(["cp", "-r", local.cwd, local.folder / "clone"])
-    cut_off = Xls(
+    cut_off = QuickXls(
         local.folder, home="air gap", prefix=["unshare", "--user", "--net", "--map-current-user"]
     )
     cut_off("install", "--frozen", cwd=local.folder / "clone")

@@ -63,7 +63,7 @@ class Archive:
             file = self.pool(suite) / f"{name}_{version.split(':')[-1]}.deb"
             if self.foreign:
                 file = file.with_stem(f"{file.stem}_{control['Architecture']}")
-            run(["dpkg-deb", "--root-owner-group", "--build", tree, file])
+            run(["dpkg-deb", "--root-owner-group", "-z1", "--build", tree, file])
         return file
 
     def publish(self, *, key=None, extra="", date=None):
@@ -72,7 +72,7 @@ class Archive:
         for suite in sorted({*self.always, *filled}):
             base, dash, layer = suite.partition("-")
             codename = CODENAMES[base] + dash + layer
-            pool = self.pool(suite).relative_to(self.root)
+            pool = self.pool(suite)
             dists = self.root / "dists" / suite
             architectures = [self.architecture, *self.foreign]
             sums = "".join(self._index(pool, dists, one) for one in architectures)
@@ -87,15 +87,24 @@ class Archive:
 
     def _index(self, pool, dists, architecture):
         """Write one architecture's index, and give its lines of the release file."""
-        only = ["--arch", architecture] if self.foreign else []
-        scan = ["dpkg-scanpackages", "--multiversion", *only, pool]
-        plain = run(scan, cwd=self.root).stdout.encode()
+        endings = (f"_{architecture}.deb", "_all.deb") if self.foreign else ".deb"
+        debs = sorted(file for file in pool.iterdir() if file.name.endswith(endings))
+        plain = "".join(map(self._stanza, debs)).encode()
         name = f"main/binary-{architecture}/Packages"
         (dists / name).parent.mkdir(parents=True, exist_ok=True)
-        (dists / f"{name}.xz").write_bytes(packed := lzma.compress(plain))
+        (dists / f"{name}.xz").write_bytes(packed := lzma.compress(plain, preset=0))
         return "".join(
             f" {hashlib.sha256(data).hexdigest()} {len(data)} {name}{suffix}\n"
             for suffix, data in (("", plain), (".xz", packed))
+        )
+
+    def _stanza(self, file):
+        """As dpkg-scanpackages writes it, whose start would be a fifth of a test's time."""
+        data = file.read_bytes()
+        return (
+            f"{run(['dpkg-deb', '--field', file]).stdout}"
+            f"Filename: {file.relative_to(self.root)}\nSize: {len(data)}\n"
+            f"SHA256: {hashlib.sha256(data).hexdigest()}\n\n"
         )
 
 

@@ -23,6 +23,10 @@ def run(command, *, status=0, **options):
         timeout=options.pop("timeout", 600),
         **options,
     )
+    return checked(done, status)
+
+
+def checked(done, status):
     assert "Traceback" not in done.stderr and "error[internal]" not in done.stderr, done.stderr
     assert status is None or done.returncode == status, (done.returncode, done.stdout, done.stderr)
     return done
