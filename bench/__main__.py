@@ -9,14 +9,14 @@ import tempfile
 from pathlib import Path
 
 import xls
-from bench import cabin, dispatch, growth, indexes, npm, pypi, remote, storing, toolchain
+from bench import cabin, dispatch, growth, indexes, npm, pypi, remote, storage, toolchain
 from bench.timing import Bench, Row
 from xls.fs.files import remove_tree
 
 PARTS = {
     "shim": dispatch.shim,
     "commands": dispatch.commands,
-    "ingest": storing.ingest_and_verify,
+    "ingest": storage.ingest_and_verify,
     "install": toolchain.install,
     "pypi": pypi.install,
     "npm": npm.install,
@@ -24,7 +24,7 @@ PARTS = {
     "remote": remote.build,
     "mend": toolchain.mend,
     "resolve": growth.resolve,
-    "memory": storing.memory,
+    "memory": storage.memory,
     "indexes": indexes.memory,
     "sharing": toolchain.sharing,
     "growth": growth.growth,

@@ -8,7 +8,7 @@ from typing import Any
 
 import msgspec
 
-from bench.storing import peak_megabytes
+from bench.storage import peak_megabytes
 from bench.timing import Bench, Row, Word
 from xls.fs.host import host_platform
 from xls.share.keyring import Keyring
