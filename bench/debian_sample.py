@@ -24,7 +24,6 @@ def main() -> None:
             verdict = run_script(
                 [Spec(name, scheme="deb")],
                 samples[name],
-                home.envs,
                 home.sources,
                 standard_programs=["/bin/sh"],
             )

@@ -14,7 +14,7 @@ from xls.operations.ingest import ingest
 from xls.operations.install import install
 from xls.operations.lookup import installed
 from xls.operations.requests import read_requests
-from xls.prefix import ingest as prefixes
+from xls.prefix import layout
 from xls.sources.names import parse_specs
 from xls.store.entry import Entry
 from xls.store.transaction import Transaction
@@ -68,7 +68,7 @@ class Home:
     ) -> Package:
         """Put a built folder or archive into the store."""
         home = self._open()
-        package = prefixes.Package(name, version, home.target, dict(variables or {}), freeze=freeze)
+        package = layout.Package(name, version, home.target, dict(variables or {}), freeze=freeze)
         return _package(
             ingest(Path(source), package, parse_specs(home.store, deps), home.envs, home.sources)
         )

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar, TypeVar
 
 import msgspec
 
@@ -18,32 +18,28 @@ from xls.net.urls import Mirrors, is_folder
 
 FORMAT = 1
 FILE = "config.toml"
-SOURCES = ("debian", "pypi", "npm", "conda")
-"""Those that the setting `sources` can switch off."""
 
 
-class DebianSettings(Value, frozen=True):
-    mirror: str = ""
-    security: str = ""
-    suites: tuple[str, ...] = (
-        "stable",
-        "testing",
-        "stable-backports",
-        "oldstable",
-        "oldstable-backports",
-        "oldoldstable",
-    )
-    keyring: str = ""
-    transport: str = "auto"
-    snapshot: str = "https://snapshot.debian.org/archive/debian"
-    max_age: int = 86400
+class Section(Value, frozen=True):
+    """A table of settings. Its class variables name those of its keys that are special."""
+
+    paths: ClassVar[tuple[str, ...]] = ()
+    """Relative ones count from the file that gives them."""
+    places: ClassVar[tuple[str, ...]] = ()
+    """Lists in which some items may be such paths."""
+    personal: ClassVar[tuple[str, ...]] = ()
+    """No project may set these."""
+    choices: ClassVar[Mapping[str, tuple[str, ...]]] = {}
 
 
-class CondaSettings(Value, frozen=True):
-    channels: tuple[str, ...] = ("conda-forge",)
+S = TypeVar("S", bound=Section)
 
 
-class BuildSettings(Value, frozen=True):
+class BuildSettings(Section, frozen=True):
+    paths = ("ca-file",)
+    # What a build server gives is trusted as the user's own work.
+    personal = ("remote", "instance", "headers", "ca-file", "platform", "at-once")
+
     remote: str = ""
     instance: str = ""
     headers: tuple[str, ...] = ()
@@ -52,15 +48,17 @@ class BuildSettings(Value, frozen=True):
     at_once: int = 8
 
 
-class Settings(Value, frozen=True):
+class Settings(Section, frozen=True):
+    """Those at the top of a file."""
+
+    paths = ("cache-dir",)
+    personal = ("cache-dir",)
+
     format: int = FORMAT
     offline: bool = False
     cache_dir: str = ""
-    sources: tuple[str, ...] = SOURCES
+    sources: tuple[str, ...] = ()
     mirrors: dict[str, str] = {}
-    debian: DebianSettings = DebianSettings()
-    conda: CondaSettings = CondaSettings()
-    build: BuildSettings = BuildSettings()
 
 
 def _defaults(value: msgspec.Struct, prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -70,13 +68,6 @@ def _defaults(value: msgspec.Struct, prefix: str = "") -> Iterator[tuple[str, An
             yield from _defaults(item, f"{key}.")
         elif key != "format":
             yield prefix + key, item
-
-
-DEFAULTS = dict(_defaults(Settings()))
-_PATHS = ("cache-dir", "debian.keyring", "build.ca-file")
-_NOT_FOR_PROJECTS = ("debian.keyring", "cache-dir", "build.")
-"""The cache of signed indexes serves every project, so none may choose it or its keys. What a
-build server gives is trusted as the user's own work, so none may choose that either."""
 
 
 class Setting(Value, frozen=True):
@@ -98,95 +89,108 @@ def variable_for(key: str) -> str:
     return "XLS_" + re.sub("[.-]", "_", key).upper()
 
 
-def known_key(key: str) -> str:
-    if key not in DEFAULTS:
-        remedy = suggest(key, DEFAULTS, "`xls config` lists them all")
-        raise XlsError(Code.UNKNOWN_KEY, f"there is no setting {key!r}", remedy)
-    return key
+class Schema:
+    """The settings that there are. `sources` names those that can be switched off, and `sections`
+    gives their tables."""
 
+    def __init__(self, sources: tuple[str, ...], sections: Mapping[str, type[Section]]) -> None:
+        self.sources = sources
+        self._sections: dict[str, type[Section]] = {**sections, "build": BuildSettings}
+        fields = [(name, section, section()) for name, section in self._sections.items()]
+        self.kind: Any = msgspec.defstruct("Settings", fields, bases=(Settings,))
+        self.defaults = dict(_defaults(self.kind(sources=sources)))
 
-def parse_value(key: str, text: str, place: str) -> Any:
-    """A value as it is typed in a variable or on the command line."""
-    default = DEFAULTS[key]
-    if not is_text(text) and place == key:  # A variable may hold any path; a TOML file may not.
-        raise XlsError(Code.BAD_SETTING, f"{text!r} is not valid text", "write it in UTF-8")
-    if isinstance(default, bool):
-        if text.lower() in ("1", "true", "yes", "on", "0", "false", "no", "off"):
-            return text.lower() in ("1", "true", "yes", "on")
-        expected = "true or false"
-    elif isinstance(default, int):
-        if text.isdecimal():
-            return int(text)
-        expected = "a whole number"
-    elif isinstance(default, dict):
-        if all("=" in pair for pair in text.split()):
-            return dict(pair.split("=", 1) for pair in text.split())
-        expected = "pairs like FROM=TO, with spaces between them"
-    elif isinstance(default, tuple):
-        return tuple(item.strip() for item in text.split(",") if item.strip())
-    else:
-        return text
-    raise XlsError(Code.BAD_SETTING, f"{place} is {text!r}", f"set it to {expected}")
+    def known_key(self, key: str) -> str:
+        if key not in self.defaults:
+            remedy = suggest(key, self.defaults, "`xls config` lists them all")
+            raise XlsError(Code.UNKNOWN_KEY, f"there is no setting {key!r}", remedy)
+        return key
 
-
-def from_table(table: Mapping[str, Any], source: str, path: Path) -> list[Setting]:
-    """The settings that a file gives. Relative paths count from the file."""
-    if isinstance(table.get("format"), int):
-        check_format(path, table["format"], FORMAT)
-    given = []
-    for key, value in _defaults(convert(table, Settings, path)):
-        section, _, name = key.rpartition(".")
-        if name not in (table.get(section, {}) if section else table):
-            continue
-        if source == "project" and key.startswith(_NOT_FOR_PROJECTS):
-            raise XlsError(
-                Code.BAD_SETTING, f"{path} may not set {key}", f"use `xls config set {key} VALUE`"
-            )
-        given.append(Setting(key, _anchored(key, value, path.parent), source, str(path)))
-    return given
-
-
-def from_file(path: Path, source: str) -> list[Setting]:
-    return from_table(parse_toml(read_bytes(path), path), source, path) if path.exists() else []
-
-
-def store_value(path: Path, key: str, value: object, *, private: bool) -> None:
-    """Set a key in a settings file; None removes it. A mirror's address may hold a password."""
-    *sections, name = key.split(".")
-
-    def edit(table: Any) -> None:
-        table.setdefault("format", FORMAT)
-        for section in sections:
-            table = table.setdefault(section, {})
-        if value is None:
-            table.pop(name, None)
+    def parse_value(self, key: str, text: str, place: str) -> Any:
+        """A value as it is typed in a variable or on the command line."""
+        default = self.defaults[key]
+        if not is_text(text) and place == key:  # A variable may hold any path; a TOML file may not.
+            raise XlsError(Code.BAD_SETTING, f"{text!r} is not valid text", "write it in UTF-8")
+        if isinstance(default, bool):
+            if text.lower() in ("1", "true", "yes", "on", "0", "false", "no", "off"):
+                return text.lower() in ("1", "true", "yes", "on")
+            expected = "true or false"
+        elif isinstance(default, int):
+            if text.isdecimal():
+                return int(text)
+            expected = "a whole number"
+        elif isinstance(default, dict):
+            if all("=" in pair for pair in text.split()):
+                return dict(pair.split("=", 1) for pair in text.split())
+            expected = "pairs like FROM=TO, with spaces between them"
+        elif isinstance(default, tuple):
+            return tuple(item.strip() for item in text.split(",") if item.strip())
         else:
-            table[name] = list(value) if isinstance(value, tuple) else value
+            return text
+        raise XlsError(Code.BAD_SETTING, f"{place} is {text!r}", f"set it to {expected}")
 
-    if value is not None:
-        value = _anchored(key, value, Path())
-        Config([Setting(key, value, "flag", "the command")])
-    old = read_bytes(path) if path.exists() else b""
-    mode = private_mode(path.parent) if private and not path.exists() else None
-    write_atomically(path, edit_toml(old, path, edit), mode=mode)
+    def from_table(self, table: Mapping[str, Any], source: str, path: Path) -> list[Setting]:
+        """The settings that a file gives. Relative paths count from the file."""
+        if isinstance(table.get("format"), int):
+            check_format(path, table["format"], FORMAT)
+        given = []
+        for key, value in _defaults(convert(table, self.kind, path)):
+            section, _, name = key.rpartition(".")
+            if name not in (table.get(section, {}) if section else table):
+                continue
+            if source == "project" and name in self.section_of(key).personal:
+                raise XlsError(
+                    Code.BAD_SETTING,
+                    f"{path} may not set {key}",
+                    f"use `xls config set {key} VALUE`",
+                )
+            given.append(Setting(key, self._anchored(key, value, path.parent), source, str(path)))
+        return given
 
+    def from_file(self, path: Path, source: str) -> list[Setting]:
+        table = parse_toml(read_bytes(path), path) if path.exists() else {}
+        return self.from_table(table, source, path)
 
-def from_variables() -> list[Setting]:
-    return [
-        Setting(key, _anchored(key, parse_value(key, text, name), Path()), "variable", name)
-        for key in DEFAULTS
-        if (text := os.environ.get(name := variable_for(key), "").strip())
-    ]
+    def store_value(self, path: Path, key: str, value: object, *, private: bool) -> None:
+        """Set a key in a settings file; None removes it. A mirror's address may hold a password."""
+        *sections, name = key.split(".")
 
+        def edit(table: Any) -> None:
+            table.setdefault("format", FORMAT)
+            for section in sections:
+                table = table.setdefault(section, {})
+            if value is None:
+                table.pop(name, None)
+            else:
+                table[name] = list(value) if isinstance(value, tuple) else value
 
-def _anchored(key: str, value: Any, folder: Path) -> Any:
-    if key == "conda.channels":
-        return tuple(_absolute(one, folder) if is_folder(one) else one for one in value)
-    if key not in _PATHS or not value:
-        return value
-    if isinstance(value, tuple):
-        return tuple(_anchored(key, item, folder) for item in value)
-    return _absolute(value, folder)
+        if value is not None:
+            value = self._anchored(key, value, Path())
+            Config(self, [Setting(key, value, "flag", "the command")])
+        old = read_bytes(path) if path.exists() else b""
+        mode = private_mode(path.parent) if private and not path.exists() else None
+        write_atomically(path, edit_toml(old, path, edit), mode=mode)
+
+    def from_variables(self) -> list[Setting]:
+        return [
+            Setting(
+                key,
+                self._anchored(key, self.parse_value(key, text, name), Path()),
+                "variable",
+                name,
+            )
+            for key in self.defaults
+            if (text := os.environ.get(name := variable_for(key), "").strip())
+        ]
+
+    def section_of(self, key: str) -> type[Section]:
+        return self._sections.get(key.rpartition(".")[0], Settings)
+
+    def _anchored(self, key: str, value: Any, folder: Path) -> Any:
+        section, name = self.section_of(key), key.rpartition(".")[2]
+        if name in section.places:
+            return tuple(_absolute(one, folder) if is_folder(one) else one for one in value)
+        return _absolute(value, folder) if value and name in section.paths else value
 
 
 def _absolute(path: str, folder: Path) -> str:
@@ -196,8 +200,9 @@ def _absolute(path: str, folder: Path) -> str:
 class Config:
     """`layers` go from the weakest to the strongest."""
 
-    def __init__(self, *layers: list[Setting]) -> None:
-        self.each = {key: Setting(key, value, "default") for key, value in DEFAULTS.items()}
+    def __init__(self, schema: Schema, *layers: list[Setting]) -> None:
+        self._switchable = schema.sources
+        self.each = {key: Setting(key, value, "default") for key, value in schema.defaults.items()}
         for layer in layers:
             for setting in layer:
                 is_sources = setting.key == "sources"
@@ -206,29 +211,32 @@ class Config:
         for key, setting in self.each.items():
             section, _, name = key.rpartition(".")
             (table.setdefault(section, {}) if section else table)[name] = setting.value
-        self.settings = msgspec.convert(table, Settings)
-        transport = self.each["debian.transport"]
-        if transport.value not in ("auto", "apt", "http"):
-            raise XlsError(
-                Code.BAD_SETTING,
-                f"debian.transport is {transport.value!r} in {transport.place}",
-                "set it to auto, apt or http",
-            )
+            choices = schema.section_of(key).choices.get(name)
+            if choices and setting.value not in choices:
+                cause = f"{key} is {setting.value!r} in {setting.place}"
+                remedy = f"set it to {', '.join(choices[:-1])} or {choices[-1]}"
+                raise XlsError(Code.BAD_SETTING, cause, remedy)
+        self.settings: Settings = msgspec.convert(table, schema.kind)
+
+    def section(self, kind: type[S]) -> S:
+        return next(one for one in msgspec.structs.astuple(self.settings) if isinstance(one, kind))
 
     def _sources(self, setting: Setting) -> Setting:
         """A project may switch a source off, and never on."""
         names = tuple(name.lower() for name in setting.value)
         for name in names:
-            if name not in SOURCES:
+            if name not in self._switchable:
                 cause = f"sources has {name!r} in {setting.place}"
-                remedy = suggest(name, SOURCES, f"list some of {', '.join(SOURCES)}")
+                remedy = suggest(
+                    name, self._switchable, f"list some of {', '.join(self._switchable)}"
+                )
                 raise XlsError(Code.BAD_SETTING, cause, remedy)
         if setting.source == "project":
             names = tuple(name for name in names if name in self.each["sources"].value)
         return msgspec.structs.replace(setting, value=names)
 
     def is_on(self, source: str) -> bool:
-        return source in self.settings.sources or source not in SOURCES
+        return source in self.settings.sources or source not in self._switchable
 
     def switched_off(self, source: str, wanted: str) -> XlsError:
         """The error for something that only that source could give."""

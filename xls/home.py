@@ -18,14 +18,11 @@ from xls.store.setup import mend_if_moved, require_disks
 from xls.store.store import Store
 
 if TYPE_CHECKING:
-    from collections.abc import Sequence
-
     from xls.config import Config
-    from xls.model.specs import Spec
     from xls.net.cache import Cache
     from xls.project.model import Project
+    from xls.sources.base import Toolbox
     from xls.sources.registry import Sources
-    from xls.store.entry import Entry
 
 
 def default_path() -> Path:
@@ -75,13 +72,16 @@ class Home:
     @cached_property
     def config(self) -> "Config":
         from xls import config
+        from xls.sources.settings import schema
 
+        known = schema()
         offline = config.Setting("offline", True, "flag", self._offline_flag)
         return config.Config(
-            config.from_file(system_root() / config.FILE, "system"),
-            config.from_file(self.path / config.FILE, "user"),
+            known,
+            known.from_file(system_root() / config.FILE, "system"),
+            known.from_file(self.path / config.FILE, "user"),
             self._project.settings if self._project else [],
-            config.from_variables(),
+            known.from_variables(),
             [offline] if self._offline_flag else [],
         )
 
@@ -110,17 +110,16 @@ class Home:
             cache=self.cache,
             config=self.config,
             remotes=Remotes(self.store.state).all(),
-            find_program=self.find_program,
-            stored_program=self.stored_program,
-            stored_tools=self.stored_tools,
             project=self._project.voucher if self._project else None,
             vendor=self._project.vendor if self._project else None,
             build=self._with_farm(self._build),
         )
-        return Sources(context)
+        return Sources(context, _open_toolbox)
 
     def _with_farm(self, options: BuildOptions) -> BuildOptions:
-        settings = self.config.settings.build
+        from xls.config import BuildSettings
+
+        settings = self.config.section(BuildSettings)
         address = settings.remote if options.remote is None else options.remote
         if address in ("", "off"):
             return options
@@ -135,20 +134,11 @@ class Home:
             ca_file=settings.ca_file,
             properties=settings.platform,
         )
-        farm = RemoteFarm(server, self.target, self.stored_tools, offline=self.cache.offline)
+        farm = RemoteFarm(server, self.target, offline=self.cache.offline)
         return replace(options, farm=farm)
 
-    def find_program(self, name: str, package: str) -> str:
-        from xls.operations.run import find_program
 
-        return find_program(name, package, self.envs, self.sources)
+def _open_toolbox(sources: "Sources") -> "Toolbox":
+    from xls.install.toolbox import Toolbox
 
-    def stored_tools(self, specs: "Sequence[Spec]") -> "list[Entry]":
-        from xls.operations.run import stored_tools
-
-        return stored_tools(specs, self.envs, self.sources)
-
-    def stored_program(self, name: str, package: str) -> str:
-        from xls.operations.run import stored_program
-
-        return stored_program(name, package, self.envs, self.sources)
+    return Toolbox(sources)

@@ -62,29 +62,3 @@ def test_a_malformed_spec_is_refused(text):
 def test_any_file_name_survives_being_written_as_text(raw):
     path = raw.decode("utf-8", "surrogateescape")
     assert unescape_path(escape_path(path).encode().decode()) == path
-
-
-@pytest.mark.parametrize(
-    ("text", "name", "canonical"),
-    [
-        ("npm:typescript@5.4", "typescript", "npm:typescript@5.4"),
-        ("npm:@types/node", "types+node", "npm:@types/node"),
-        ("npm:@types/node>=20", "types+node", "npm:@types/node@>=20"),
-        ("pypi:Ruamel.YAML", "ruamel-yaml", "pypi:ruamel-yaml"),
-        ("pypi:black[jupyter, D]==24.4", "black", "pypi:black[d,jupyter]@==24.4"),
-        ("pypi:black~=24.4.1", "black", "pypi:black@>=24.4.1,==24.4.*"),
-        ("pypi:x@1!2.0", "x", "pypi:x@2.0"),
-    ],
-)
-def test_each_source_has_its_own_names(text, name, canonical):
-    spec = Spec.parse(text)
-    assert (spec.name, str(spec)) == (name, canonical)
-    assert Spec.parse(canonical) == spec
-
-
-@pytest.mark.parametrize(
-    "text", ["npm:", "npm:@a", "npm:a/b", "npm:a+b", "npm:--x", "npm:Ab", "pypi:a[", "jq[a]"]
-)
-def test_a_name_that_its_source_cannot_have_is_refused(text):
-    with pytest.raises(XlsError):
-        Spec.parse(text)

@@ -3,8 +3,8 @@ import tomllib
 import pytest
 
 from tests.support.command import write
-from xls.model.specs import Spec
 from xls.project.formats import version_files
+from xls.sources.roster import parse_spec
 
 
 @pytest.fixture
@@ -22,7 +22,7 @@ def read(folder, files):
 
 
 def tools(project):
-    return [str(Spec.parse(request.text)) for request in project.requests if not request.refusal]
+    return [str(parse_spec(request.text)) for request in project.requests if not request.refusal]
 
 
 @pytest.mark.parametrize(

@@ -3,14 +3,16 @@ import itertools
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from msgspec.structs import replace
 
 from xls.model.candidate import Candidate
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.pins import ReadyMade
 from xls.model.specs import Spec
 from xls.resolve.demands import Unsolvable
-from xls.resolve.plan import in_order, joined, resolve
+from xls.resolve.planner import steps_for
 from xls.resolve.solver import solve
+from xls.resolve.steps import in_order, merged
 from xls.resolve.universe import Universe
 
 
@@ -21,12 +23,32 @@ def package(identity, *requires, suite="", build=(), **more):
     )
 
 
-def universe(packages, **options):
-    return Universe(lambda spec: (p for p in packages if p.name == spec.name), **options)
+class Listed(Universe):
+    def __init__(self, packages, kept=(), host_problem="", unsolvable=()):
+        super().__init__()
+        self._packages, self._kept, self._problem = packages, kept, host_problem
+        self._unsolvable = unsolvable
+
+    def look_up(self, package):
+        return (one for one in self._packages if one.name == package.name)
+
+    def kept(self, package):
+        return self._kept
+
+    def host_problem(self, spec):
+        return self._problem
+
+    def solve(self, choices):
+        if set(map(str, choices)) & set(self._unsolvable):
+            raise XlsError(Code.UNINSTALLABLE, "its closure is broken", "take another")
+        return [replace(choice, partial=False) for choice in choices]
+
+    def names_like(self, package):
+        return ()
 
 
 def plan(asked, *packages, **options):
-    return resolve([Spec.parse(text) for text in asked.split()], universe(packages, **options))
+    return steps_for([Spec.parse(text) for text in asked.split()], Listed(packages, **options))
 
 
 def chosen(*arguments, **options):
@@ -57,7 +79,7 @@ def test_the_solver_agrees_with_brute_force(graph, asked):
     options = [[None, *(one for one in packages if one.name == name)] for name in NAMES]
     choices = ({one.name: one for one in picks if one} for picks in itertools.product(*options))
     try:
-        solution = solve(roots, universe(packages).offers)
+        solution = solve(roots, Listed(packages).offers)
     except Unsolvable:
         assert not any(map(holds, choices))
     else:
@@ -84,14 +106,14 @@ def test_a_conflict_is_told_as_chains_of_who_needs_what():
 def test_a_yanked_version_is_taken_only_if_it_was_chosen_before():
     yanked = package("a@2", yanked=True)
     assert chosen("a", yanked, package("a@1")) == ["a@1"]
-    assert chosen("a", yanked, package("a@1"), kept=lambda spec: [yanked]) == ["a@2"]
+    assert chosen("a", yanked, package("a@1"), kept=[yanked]) == ["a@2"]
     with pytest.raises(XlsError, match="yanked"):
         plan("a@2", yanked, package("a@1"))
 
 
 def test_a_version_that_the_host_cannot_serve_is_passed_over():
     packages = [package("a@2", host_requires=(Spec("gtk"),)), package("a@1")]
-    assert chosen("a", *packages, host_problem=lambda spec: "no gtk") == ["a@1"]
+    assert chosen("a", *packages, host_problem="no gtk") == ["a@1"]
 
 
 def test_a_build_may_use_another_version_of_a_tool_than_the_user():
@@ -113,26 +135,26 @@ def test_libraries_follow_their_compiler_to_its_suite():
     ]
     packages += [package("cc@15", suite="new", compiler=True), package("jq@1", suite="old")]
     assert chosen("z cc jq", *packages) == ["z@2", "cc@15", "jq@1"]
-    with pytest.raises(XlsError, match="one Debian suite"):
+    with pytest.raises(XlsError, match="one suite"):
         plan("z@1 cc", *packages)
 
 
 def test_a_long_chain_of_builds_is_planned_with_a_few_questions_for_each_link():
     links, asked = 1200, []
 
-    class Counting(Universe):
+    class Counting(Listed):
         def offers(self, spec):
             asked.append(spec)
             return super().offers(spec)
 
-    def lookup(wanted):
-        if wanted.name == "make":
-            return [package("make@1")]
-        number = int(wanted.name[1:])
-        below = [f"p{number - 1}"] if number else []
-        return [package(f"{wanted.name}@1", *below, build=["make"])]
+        def look_up(self, wanted):
+            if wanted.name == "make":
+                return [package("make@1")]
+            number = int(wanted.name[1:])
+            below = [f"p{number - 1}"] if number else []
+            return [package(f"{wanted.name}@1", *below, build=["make"])]
 
-    steps = in_order(resolve([Spec(f"p{links}")], Counting(lookup)))
+    steps = in_order(steps_for([Spec(f"p{links}")], Counting([])))
     assert [step.candidate.name for step in steps] == ["make", *(f"p{n}" for n in range(links + 1))]
     assert len(asked) < 3 * links
 
@@ -142,8 +164,14 @@ def test_plans_that_share_steps_are_joined_so_that_each_is_made_once():
     known.append(package("d@1", "b", "c@2"))
 
     def planned(name):
-        universe = Universe(lambda wanted: [one for one in known if one.name == wanted.name])
-        return resolve([Spec(name)], universe)[0]
+        return steps_for([Spec(name)], Listed(known))[0]
 
-    steps = in_order(joined([planned(name) for name in "abd"]))
+    steps = in_order(merged([planned(name) for name in "abd"]))
     assert [str(step.candidate) for step in steps] == ["c@1", "b@1", "a@1", "c@2", "b@1", "d@1"]
+
+
+def test_when_a_joint_solve_fails_only_the_choice_at_fault_is_given_up():
+    packages = [package(f"{name}@{version}", partial=True) for name in "ab" for version in (2, 1)]
+    assert chosen("a b", *packages, unsolvable=["b@2"]) == ["a@2", "b@1"]
+    with pytest.raises(XlsError, match="its closure is broken"):
+        plan("a b", *packages, unsolvable=["b@2", "b@1"])

@@ -11,7 +11,7 @@ from tests.support.npm import Registry
 from tests.support.server import Server
 from xls.fs.files import remove_tree
 from xls.model.errors import XlsError
-from xls.model.specs import Spec
+from xls.sources.roster import parse_spec
 
 SHOW = "#!/usr/bin/env node\nconsole.log(require('./made'))\n"
 ADDON = """#include <node_api.h>
@@ -166,12 +166,12 @@ def test_a_tag_is_asked_of_the_registry_and_stays_as_it_was_locked(user, registr
     ],
 )
 def test_a_range_means_what_it_does_to_npm(text, fitting, others):
-    spec = Spec.parse(f"npm:@scope/name[scripts]@{text}")
+    spec = parse_spec(f"npm:@scope/name[scripts]@{text}")
     assert list(filter(spec.versions.allows, f"{fitting} {others}".split())) == fitting.split()
-    assert Spec.parse(str(spec)) == spec
+    assert parse_spec(str(spec)) == spec
 
 
 @pytest.mark.parametrize("text", ["npm:a[script]", "npm:a[scripts", "npm:a@1 ||", "npm:a@1|2"])
 def test_a_slip_in_a_spec_is_refused(text):
     with pytest.raises(XlsError):
-        Spec.parse(text)
+        parse_spec(text)

@@ -37,7 +37,7 @@ class Archive:
 
     def __init__(self, root, key):
         self.root, self.key = root, key
-        self.architecture = host_platform().debian
+        self.architecture = host_platform().architecture
         self.foreign = ()
         """The further architectures that it has indexes for."""
 

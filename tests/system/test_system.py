@@ -162,7 +162,7 @@ def test_services_become_units_that_a_rollback_takes_away(machine):
 
 
 def test_a_real_kernel_module_is_resolved_for_its_own_release_alone(machine, tmp_path):
-    kernel = f"?reverse-depends(?exact-name(linux-image-cloud-{host_platform().debian}))"
+    kernel = f"?reverse-depends(?exact-name(linux-image-cloud-{host_platform().architecture}))"
     apt_get(tmp_path / "debian", "deb", "download", kernel)
     package = max(tmp_path.glob("debian/*.deb"), key=lambda path: path.stat().st_size)
     root = machine.user("root")

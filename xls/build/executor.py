@@ -40,9 +40,13 @@ class Executor(Protocol):
 class Farm(Protocol):
     """Other machines that take builds."""
 
+    helpers: tuple[str, ...]
+    """The packages that its workers run. `stored_tool` gives the entry of each."""
+
     def executor(
         self,
         transaction: Transaction,
+        stored_tool: Callable[[str], Entry],
         local: Callable[[], Executor],
         jobs: int,
         *,

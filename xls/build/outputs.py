@@ -3,7 +3,7 @@
 import functools
 import posixpath
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 
 import msgspec
@@ -19,14 +19,14 @@ from xls.model.errors import Code, XlsError
 from xls.model.manifest import FOLDER, File
 from xls.model.names import split_id
 from xls.model.platform import Platform
-from xls.model.specs import Spec
 from xls.net.urls import redact
-from xls.prefix.ingest import Package, context_for, finish, relocate
+from xls.prefix.ingest import context_for, interface_of, relocate
+from xls.prefix.layout import Package
 from xls.prefix.view_rules import matcher
 from xls.relocate.context import Context
 from xls.relocate.linkage import Installed, is_runtime
 from xls.store.entry import Entry
-from xls.store.transaction import Draft, Transaction
+from xls.store.transaction import Draft, Transaction, draft
 
 
 def _with_pending(
@@ -41,7 +41,8 @@ def _with_pending(
 
 
 class Outputs:
-    """`details` are those that all of the build's packages start from."""
+    """`details` are those that all of the build's packages start from. `optional` names the
+    dependencies that are dropped if no file refers to them."""
 
     def __init__(
         self,
@@ -51,7 +52,9 @@ class Outputs:
         deps: Sequence[Entry],
         details: Details,
         platform: Platform,
+        optional: Collection[str],
     ) -> None:
+        self._optional = optional
         self._transaction, self._derivation, self._output = transaction, derivation, output
         self._deps, self._base, self._platform = deps, details, platform
         self._recipe = recipe = derivation.recipe
@@ -194,18 +197,13 @@ class Outputs:
                 tree.add_link(link, str(entry.path) if entry.fixed else f"../../../{entry.id}")
         # A script finds the commands of its dependencies, if the user has none by those names.
         helpers = ":".join(f"${{dep:{e.name}}}/bin" for e in kept if e.manifest.interface.commands)
-        return finish(
-            self._transaction.store,
-            tree,
-            package,
-            needed,
-            details,
-            fallback_env={"PATH": helpers} if helpers else {},
-        )
+        interface = interface_of(tree, package)
+        if helpers:
+            interface = msgspec.structs.replace(interface, fallback_env={"PATH": helpers})
+        return draft(store, tree, name, recipe.version, details, deps=needed, interface=interface)
 
     def _kept(self, tree: Tree, details: Details, context: Context) -> list[Entry]:
         """The declared dependencies that stay; unused ones are reported."""
-        optional = {Spec.parse(text).name for text in self._recipe.linked_deps}
         used = {need.entry for need in details.needs if not is_runtime(need.what)}
         scripts = b"".join(
             tree.read(path) for path in tree.scripts if isinstance(tree.nodes[path], File)
@@ -226,7 +224,7 @@ class Outputs:
         for dep in self._deps:
             if not is_used(dep):
                 unused = f"{self._derivation}: the dependency {dep.name} is unused"
-                if dep.name in optional:
+                if dep.name in self._optional:
                     warn(f"{unused}, and is dropped")
                     continue
                 warn(f"{unused}, and is kept; move it to build-deps if only the build needs it")

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from msgspec.structs import replace
 
 from xls.fs.documents import convert, parse_toml
+from xls.model.errors import Code, XlsError
 from xls.model.recipe import Recipe, Upstream
 from xls.model.value import Value
 
@@ -17,6 +18,47 @@ BASE_TOOLS = "base-tools"
 _FOLDER = Path(__file__).parent
 _PUBLISHERS = {"conda": "the conda-forge community"}
 """Who publishes all of a registry's packages."""
+
+
+class Provider(Upstream, frozen=True):
+    """A `[[source]]` of the catalogue: the registry that has a tool, and under which names."""
+
+    debian: tuple[str, ...] = ()
+    """Debian packages; the first gives the version."""
+    optional: tuple[str, ...] = ()
+    """Further packages, each taken if the suite has it."""
+    series: str = ""
+    """A pattern for `@series@` in their names, where a suite holds several versions."""
+    essential: bool = False
+    """Whether its scripts call the tools that every Debian system has."""
+    npm: str = ""
+    pypi: str = ""
+    conda: str = ""
+    """The package under which that registry has the tool."""
+    publisher: str = ""
+    """Who publishes that package, if it is not the tool's own project."""
+    arch: tuple[str, ...] = ()
+    """The processors that the package is for, if not for all."""
+    deps: tuple[str, ...] = ()
+    """What the package runs on, if not its registry's usual interpreter."""
+    companions: tuple[str, ...] = ()
+    """Further packages whose commands it gets, each in the newest version that goes with it.
+    Those from npm must bundle their dependencies."""
+
+    @property
+    def registry(self) -> str:
+        """The name of the source that it asks."""
+        named = {"debian": self.debian, "npm": self.npm, "pypi": self.pypi, "conda": self.conda}
+        return next(source for source, package in named.items() if package)
+
+    @property
+    def package(self) -> str:
+        """The one package that is the tool, where a registry has such a one."""
+        return self.npm or self.pypi or self.conda
+
+
+class Tool(Recipe, frozen=True):
+    source: tuple[Provider, ...] = ()
 
 
 class Policy(Value, frozen=True):
@@ -71,7 +113,7 @@ def _spread(tables: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return [table | item for table in tables for item in table.pop("each", [{}])]
 
 
-def _recipe_in(path: Path) -> Recipe:
+def _recipe_in(path: Path) -> Tool:
     """With the catalogue's short forms written out; CONTRIBUTING.md describes them."""
     document = parse_toml(path.read_bytes(), path)
     document["source"] = _spread(document.get("source", []))
@@ -84,7 +126,7 @@ def _recipe_in(path: Path) -> Recipe:
         if folder := group.pop("linked-from", None):
             links = document.setdefault("view", {}).setdefault("links", {})
             links |= {f"usr/bin/{name}": f"{folder}/{name}" for name in group["names"]}
-    return convert({"name": path.stem, **document}, Recipe, path)
+    return convert({"name": path.stem, **document}, Tool, path)
 
 
 def names() -> list[str]:
@@ -96,17 +138,21 @@ def has(name: str) -> bool:
 
 
 @functools.cache
-def recipe(name: str) -> Recipe:
+def recipe(name: str) -> Tool:
     return _recipe_in(_FOLDER / f"tools/{name}.toml")
 
 
-def upstreams(name: str) -> tuple[Upstream, ...]:
-    """The `[[source]]` tables of a tool; none if the catalogue lacks it."""
-    return recipe(name).source if has(name) else ()
+def provided(name: str, registry: str, package: str = "") -> tuple[Tool, Provider]:
+    """The recipe of a tool that a pin takes from `registry`, and its `[[source]]` for that."""
+    for provider in recipe(name).source if has(name) else ():
+        if provider.registry == registry and package in ("", provider.package):
+            return recipe(name), provider
+    cause = f"this xls has no recipe that takes {name} from {registry} {package}".strip()
+    raise XlsError(Code.NO_PACKAGE, cause, "upgrade xls")
 
 
 @functools.cache
-def traits() -> list[Recipe]:
+def traits() -> list[Tool]:
     """Rules for every view that holds a package; the name of each is a pattern for packages."""
     return [_recipe_in(path) for path in sorted((_FOLDER / "packages").glob("*.toml"))]
 

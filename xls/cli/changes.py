@@ -103,7 +103,7 @@ def show_change(home: "Home", change: "Change", *, as_json: bool) -> None:
 
 def _name_third_parties(home: "Home", change: "Change") -> None:
     """Also for an entry that the store had already, of which no source says anything."""
-    from xls.sources.registry import pin_of
+    from xls.sources.roster import pin_of
 
     for tool in differences(change.before, change.after)["added"]:
         entry = home.store.find(tool.entry)

@@ -23,7 +23,7 @@ def command(
     home, verdicts = open_home(), []
     for spec in parse_specs(home.store, specs or catalog.names()):
         with console.working("checking"):
-            verdict = check(spec, home.envs, home.sources)
+            verdict = check(spec, home.sources)
         verdicts.append(verdict)
         if not verdict.passed:
             console.step("\n".join(verdict.output.splitlines()[-20:]))

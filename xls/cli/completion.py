@@ -24,9 +24,8 @@ def _packages(command: str, word: str) -> Iterable[str]:
     home = open_home()
     if ":" in word:
         scheme = Spec("", scheme=word.partition(":")[0])
-        return (
-            one.key for source in home.sources.registries_for(scheme) for one in source.search(())
-        )
+        registries = home.sources.registries_for(scheme)
+        return (one.key for source in registries for one in home.sources.search(source, ()))
     if command in _INSTALLED:
         known = [tool.entry for env in home.envs.here(None) for tool in env.contents().tools]
     else:
@@ -44,9 +43,9 @@ def _values(path: list[str], parameter: Any, word: str) -> Iterable[str]:
     if "SPEC" in form or path[0] in _INSTALLED or parameter.name in ("prefer", "upgrade_package"):
         return _packages(path[0], word)
     if form == "KEY":
-        from xls.config import DEFAULTS
+        from xls.sources.settings import schema
 
-        return DEFAULTS
+        return schema().defaults
     if form == "CMD":
         return open_home().envs.shims.names()
     if path == ["repo", "remove"]:

@@ -68,20 +68,22 @@ def get(key: Key, json: Json = False) -> None:
 
     Example: xls config get debian.suites
     """
-    from xls.config import known_key
+    from xls.sources.settings import schema
 
-    setting = _settings()[known_key(key)]
+    setting = _settings()[schema().known_key(key)]
     show_json(_describe(setting)) if json else show_value(_as_typed(setting.value))
 
 
 def _store(key: str, text: str | None) -> None:
-    from xls import config
+    from xls.config import FILE
+    from xls.sources.settings import schema
     from xls.store.setup import prepare
 
-    value = None if text is None else config.parse_value(config.known_key(key), text, key)
+    settings = schema()
+    value = None if text is None else settings.parse_value(settings.known_key(key), text, key)
     home = open_home()
     prepare(home.store)
-    config.store_value(home.path / config.FILE, key, value, private=not home.store.fixed)
+    settings.store_value(home.path / FILE, key, value, private=not home.store.fixed)
 
 
 @group.command("set")
@@ -99,6 +101,6 @@ def unset(key: Key) -> None:
 
     Example: xls config unset debian.mirror
     """
-    from xls.config import known_key
+    from xls.sources.settings import schema
 
-    _store(known_key(key), None)
+    _store(schema().known_key(key), None)

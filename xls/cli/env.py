@@ -212,7 +212,9 @@ def rollback(
     if home.store.fixed and chosen.name == "system":
         from xls.operations.system import System
 
-        change = System(home.store, home.envs, home.target, home.find_program).roll_back(to)
+        change = System(
+            home.store, home.envs, home.target, home.sources.toolbox.find_program
+        ).roll_back(to)
     else:
         change = home.envs.roll_back(chosen, to)
     show_change(home, change, as_json=json)

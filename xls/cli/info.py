@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 def _about_entry(entry: "Entry", home: "Home") -> dict[str, Any]:
-    from xls.sources.registry import pin_of
+    from xls.sources.roster import pin_of
 
     manifest, details = entry.manifest, entry.manifest.details
     pin = pin_of(details.origin)
@@ -67,6 +67,7 @@ def _package_toml(entry: "Entry", home: "Home") -> str:
 
 def _about_offer(candidate: "Candidate", sources: "Sources") -> dict[str, Any]:
     pin = candidate.pin
+    artifacts = sources.of(pin).artifacts(pin) if pin.from_registry else ()
     return {
         "name": candidate.name,
         "version": candidate.version,
@@ -74,7 +75,7 @@ def _about_offer(candidate: "Candidate", sources: "Sources") -> dict[str, Any]:
         "description": candidate.description,
         "origin": pin.label(),
         "publisher": pin.publisher(),
-        "download": sum(artifact.size for artifact in sources.of(pin).artifacts(pin)),
+        "download": sum(artifact.size for artifact in artifacts),
         "dependencies": list(pin.members()) or [str(need) for need in candidate.requires],
     }
 
@@ -106,10 +107,10 @@ def command(
     from msgspec.structs import replace
 
     from xls.cli import info_text
-    from xls.operations.offers import place_of, survey
-    from xls.operations.resolver import resolve
+    from xls.operations.offers import survey
+    from xls.resolve.resolver import resolve
     from xls.sources.names import parse_specs
-    from xls.sources.registry import pin_of
+    from xls.sources.roster import pin_of
 
     home = open_home()
     if toml:
@@ -137,6 +138,6 @@ def command(
     if json:
         show_json(about | {"versions": offered.versions} | to_builtins(offered))
         return
-    about["origin"] = place_of(pin, sources)
+    about["origin"] = sources.place_name(pin)
     describe = info_text.in_full if everything else info_text.screenful
     show("\n".join(describe(about, offered)))

@@ -69,7 +69,7 @@ def command(
     from xls.model.manifest import Service
     from xls.model.recipe import CommandGroup
     from xls.operations.ingest import ingest
-    from xls.prefix.ingest import Package
+    from xls.prefix.layout import Package
     from xls.sources.names import parse_specs
 
     declared = _commands("--command", commands)

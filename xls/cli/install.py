@@ -17,6 +17,7 @@ def command(
     no_dev: Annotated[bool, switch("--no-dev", "Leave out [dev-tools].")] = False,
     locked: Annotated[bool, switch("--locked", "Fail if xls.lock would change.")] = False,
     frozen: Annotated[bool, switch("--frozen", "--locked, and download nothing.")] = False,
+    dry_run: Annotated[bool, switch("--dry-run", "Show the plan and its downloads only.")] = False,
     json: Json = False,
 ) -> None:
     """Install tools into an environment; with no SPEC, those of the project here.
@@ -37,5 +38,6 @@ def command(
         no_dev=no_dev,
         locked=locked,
         frozen=frozen,
+        dry_run=dry_run,
         json=json,
     )

@@ -1,11 +1,18 @@
 """What `xls install` does, apart from its flags."""
 
+from collections.abc import Sequence
+from contextlib import nullcontext
 from functools import partial
+from typing import TYPE_CHECKING
 
 from xls.cli import session
 from xls.cli.changes import hint_at_use, show_change
 from xls.cli.session import console, open_home, open_project
 from xls.model.errors import UsageError
+
+if TYPE_CHECKING:
+    from xls.envs.environments import Change
+    from xls.home import Home
 
 
 def run_install(
@@ -18,13 +25,9 @@ def run_install(
     no_dev: bool = False,
     locked: bool = False,
     frozen: bool = False,
+    dry_run: bool = False,
     json: bool = False,
 ) -> None:
-    from xls.model.specs import Spec
-    from xls.operations.install import install
-    from xls.operations.requests import read_requests
-    from xls.store.transaction import Transaction
-
     in_project = save or not specs
     if in_project and (env or prefer):
         raise UsageError("--env and --prefer are not for a project", "name a SPEC, and drop --save")
@@ -36,39 +39,82 @@ def run_install(
         raise UsageError("--dev needs --save, and --save a SPEC", "try `xls install gcc@15 --save`")
     if frozen:
         session.flags.add("--frozen")
-    project = open_project(create=save) if in_project else None
-    home = open_home(project=project)
-    envs, sources = home.envs, home.sources
-    with console.working("installing"), Transaction(home.store) as transaction:
-        wanted = read_requests(specs or (), sources, transaction)
-        if project:
-            from xls.operations.project import install_project
-            from xls.operations.version_files import as_far_as_offered
-            from xls.project.edit import adding
+    if in_project:
+        _in_project(
+            specs or (),
+            as_dev=dev,
+            with_dev=not no_dev,
+            locked=locked or frozen,
+            dry_run=dry_run,
+            json=json,
+        )
+    else:
+        _in_environment(specs or (), env, prefer or (), dry_run=dry_run, json=json)
 
-            if save:
-                project = adding(
-                    project, wanted, home.target, Spec.parse, dev=dev, falls_to=sources.falls_to
-                )
-            installing = partial(
-                install_project,
-                envs=envs,
-                sources=sources,
-                transaction=transaction,
-                locked=locked or frozen,
-                dev=not no_dev,
+
+def _in_environment(
+    texts: Sequence[str], name: str | None, prefer: Sequence[str], *, dry_run: bool, json: bool
+) -> None:
+    from xls.operations.install import install, plan_install
+    from xls.operations.requests import read_requests
+    from xls.sources.roster import parse_spec
+    from xls.store.transaction import Transaction
+
+    home = open_home()
+    env, sources = home.envs.target(name), home.sources
+    keys = [parse_spec(one).key for one in prefer]
+    if dry_run:
+        from xls.cli.forecast import show_forecast
+
+        with console.working("planning"):
+            updates = plan_install(read_requests(texts, sources, None), env, sources, prefer=keys)
+        show_forecast([update.plan for update in updates], sources, as_json=json)
+        return
+    is_new = name and not env.exists()
+    with console.working("installing"), Transaction(home.store) as transaction:
+        specs = read_requests(texts, sources, transaction)
+        change = install(
+            specs, env, envs=home.envs, sources=sources, transaction=transaction, prefer=keys
+        )
+    if is_new:
+        console.step(f"created the environment {change.env}")
+    _report(home, change, json=json)
+
+
+def _in_project(
+    texts: Sequence[str], *, as_dev: bool, with_dev: bool, locked: bool, dry_run: bool, json: bool
+) -> None:
+    """`texts` are the SPECs to save in it."""
+    from xls.operations.project import plan_project, register
+    from xls.operations.requests import read_requests
+    from xls.operations.version_files import as_far_as_offered
+    from xls.project.edit import adding
+    from xls.sources.roster import parse_spec
+    from xls.store.transaction import Transaction
+
+    project = open_project(create=bool(texts))
+    home = open_home(project=project)
+    sources, change = home.sources, None
+    opening = nullcontext() if dry_run else Transaction(home.store)
+    with console.working("planning" if dry_run else "installing"), opening as transaction:
+        if specs := read_requests(texts, sources, transaction):
+            project = adding(
+                project, specs, home.target, parse_spec, dev=as_dev, falls_to=sources.falls_to
             )
-            project, change = as_far_as_offered(project, sources, installing)
-        else:
-            target = envs.target(env)
-            is_new = env and not target.exists()
-            keys = [Spec.parse(name).key for name in prefer or ()]
-            change = install(
-                wanted, target, envs=envs, sources=sources, transaction=transaction, prefer=keys
-            )
-            if is_new:
-                console.step(f"created the environment {change.env}")
+        planning = partial(plan_project, sources=sources, locked=locked, dev=with_dev)
+        project, (resolution, plan) = as_far_as_offered(project, sources, planning)
+        if transaction:
+            change = register(project, resolution, plan, home.envs, sources, transaction)
+    if change:
+        _report(home, change, json=json)
+    else:
+        from xls.cli.forecast import show_forecast
+
+        lock_changes = [one.text for one in resolution.changes if not one.is_part]
+        show_forecast([plan], sources, lock_changes, as_json=json)
+    project.require_honoured()
+
+
+def _report(home: "Home", change: "Change", *, json: bool) -> None:
     show_change(home, change, as_json=json)
     hint_at_use(home, change)
-    if project:
-        project.require_honoured()

@@ -9,7 +9,7 @@ from xls.cli.session import console, open_home, open_project, platforms_named
 from xls.model.errors import UsageError
 
 if TYPE_CHECKING:
-    from xls.resolve.lockfile import Difference
+    from xls.project.lock.file import Difference
 
 
 def command(

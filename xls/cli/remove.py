@@ -20,11 +20,11 @@ def command(specs: Specs, env: Env = None, save: Save = False, json: Json = Fals
     home = open_home(project=project)
     envs, wanted = home.envs, parse_specs(home.store, specs)
     if project:
-        from xls.model.specs import Spec
         from xls.operations.project import install_project
         from xls.project.edit import dropping
+        from xls.sources.roster import parse_spec
 
-        project = dropping(project, wanted, home.target, Spec.parse)
+        project = dropping(project, wanted, home.target, parse_spec)
         with console.working("removing"), Transaction(home.store) as transaction:
             change = install_project(
                 project, envs=envs, sources=home.sources, transaction=transaction

@@ -84,16 +84,16 @@ def yank(
 
     Example: xls repo yank /srv/xls hello@1.0 --key team
     """
-    from xls.model.specs import Spec
     from xls.operations import repositories
     from xls.operations.publish import open_publisher
+    from xls.sources.roster import parse_spec
 
     words = [to, *words] if to else words
     if len(words) != 2:
         raise UsageError(
             "yank takes a repository and a SPEC", "try `xls repo yank DIR NAME@VERSION`"
         )
-    spec = Spec.parse(words[1])
+    spec = parse_spec(words[1])
     publisher = open_publisher(words[0], key, open_home().sources.context)
     for version in repositories.yank(publisher, spec, undo=undo):
         console.step(f"{'restored' if undo else 'yanked'} {spec.name}@{version}")

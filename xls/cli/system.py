@@ -32,7 +32,7 @@ def _system() -> "Home":
 def _operations(home: "Home") -> "System":
     from xls.operations.system import System
 
-    return System(home.store, home.envs, home.target, home.find_program)
+    return System(home.store, home.envs, home.target, home.sources.toolbox.find_program)
 
 
 def _print_or_install(text: str, place: str, *, install: bool) -> None:
@@ -91,8 +91,8 @@ def boot(
             store=home.store,
             envs=home.envs,
             target=home.target,
-            stored_tools=home.stored_tools,
-            find_program=home.find_program,
+            stored_tools=home.sources.toolbox.stored_tools,
+            find_program=home.sources.toolbox.find_program,
         )
     fallbacks = f", or else {', '.join(map(str, numbers[1:]))}" if numbers[1:] else ""
     console.step(f"wrote {output}, which boots generation {numbers[0]}{fallbacks}")

@@ -30,12 +30,12 @@ class Candidate(Value, frozen=True):
     """Set if it is the store that offers it."""
     by_hash_only: bool = False
     """It fits only a SPEC that spells out its hash."""
-    asked_scheme: str = ""
-    """The scheme under which the resolver met it."""
+    asked_as: str = ""
+    """The key under which the resolver met it."""
 
     @property
     def key(self) -> str:
-        return Spec(self.name, scheme=self.asked_scheme).key
+        return self.asked_as or self.name
 
     @property
     def runtime(self) -> str:
@@ -48,7 +48,7 @@ class Candidate(Value, frozen=True):
             return False
         if not self.entry.endswith(spec.hash) or (self.by_hash_only and not spec.hash):
             return False
-        if not spec.hash and spec.extras != self.pin.extras():
+        if not spec.hash and not self.pin.provides(spec.extras):
             return False
         spelled_out = filter(spec.versions.is_exact, self.pin.other_versions())
         return any(map(spec.versions.allows, [self.version, *spelled_out]))

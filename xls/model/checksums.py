@@ -33,3 +33,4 @@ class Artifact(Value, frozen=True):
     """A URL, or a path on its source's mirror."""
     checksum: Checksum
     size: int
+    """0 if its registry does not say."""

@@ -10,8 +10,8 @@ from xls.model.value import Value
 from xls.model.vouchers import NOBODY, UNRECORDED, USER, Voucher
 
 Layout = Literal["", "part", "view"]
-_FIRST_LAYOUTS: dict[str, Layout] = {"debian-package": "part", "debian": "view"}
-"""The first release wrote no layout or voucher; both follow from the origins that it had."""
+SCRIPT = "postinst of "
+"""How a note starts that is about a package's install script, and not about a file."""
 
 
 class Need(Value, frozen=True):
@@ -79,6 +79,11 @@ class Details(Value, frozen=True):
     """A step in making it failed or could not run, so asking for it by name tries again."""
 
     @property
+    def omissions(self) -> list[Note]:
+        """The install scripts that failed or could not run."""
+        return [note for note in self.notes if self.incomplete and note.file.startswith(SCRIPT)]
+
+    @property
     def is_part(self) -> bool:
         return self._layout == "part"
 
@@ -88,7 +93,10 @@ class Details(Value, frozen=True):
 
     @property
     def _layout(self) -> Layout:
-        return self.layout or _FIRST_LAYOUTS.get(str(self.origin.get("kind")), "")
+        """The first release wrote no layout or voucher; both follow from its origins' fields."""
+        if self.layout or "debs" not in self.origin:
+            return self.layout
+        return "view" if "roots" in self.origin else "part"
 
     @property
     def vouched_by(self) -> Voucher:

@@ -15,7 +15,7 @@ RUNTIME_FOLDER = ".runtime"
 """Holds those two at the top of the store. Their bytes depend on the compiler that built xls, so
 no entry may; the number in their names is that of their interface with entries."""
 GLOBAL_FOLDER = "global"
-"""Where, in the home, tools such as npm put what they install globally."""
+"""Where, in the home, package managers put what they install globally."""
 HASH_LENGTH = 32
 LABEL = re.compile(r"[A-Za-z0-9][A-Za-z0-9+._-]{0,99}")
 NAME = re.compile(r"[a-z0-9][a-z0-9+._-]{0,99}")
@@ -31,33 +31,6 @@ def package_name(text: str) -> str:
             Code.BAD_NAME,
             f"{text!r} is not a package name",
             "use letters, digits and + . _ -, starting with a letter or digit",
-        )
-    return name
-
-
-def npm_name(text: str) -> str:
-    """The store's name for an npm package: `@types/node` is `types+node`. No name on npm has a
-    `+`, so no two are confused."""
-    word = r"[a-z0-9._-]+"
-    match = re.fullmatch(rf"(?:@({word})/)?({word})", text.strip())
-    name = "+".join(filter(None, match.groups())) if match else ""
-    if not NAME.fullmatch(name):
-        raise XlsError(
-            Code.BAD_NAME,
-            f"{text!r} is not a name that xls can ask npm for",
-            "write it in lower case, like npm:typescript or npm:@angular/cli",
-        )
-    return name
-
-
-def pypi_name(text: str) -> str:
-    """The name of a project or an extra as PyPI normalises it: `Foo_Bar` is `foo-bar`."""
-    name = re.sub(r"[-_.]+", "-", text.strip().lower())
-    if not re.fullmatch(r"[a-z0-9]([a-z0-9-]{0,98}[a-z0-9])?", name):
-        raise XlsError(
-            Code.BAD_NAME,
-            f"{text!r} is not a name on PyPI",
-            "write one like pypi:black, or 'pypi:black[d,jupyter]' with extras",
         )
     return name
 

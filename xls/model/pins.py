@@ -39,6 +39,14 @@ class Pin(Value, frozen=True, tag_field="kind"):
         """The optional parts that it was asked for with, sorted."""
         return ()
 
+    def provides(self, extras: tuple[str, ...]) -> bool:
+        """Whether it answers a SPEC that has these in its brackets."""
+        return extras == self.extras()
+
+    def package_called(self, name: str) -> Spec:
+        """The SPEC of any version of it, given the store's name for it."""
+        return Spec(name, scheme=self.scheme())
+
     def publisher(self) -> str:
         """Who publishes it, if the catalogue says that this is not the tool's own project."""
         return ""
@@ -108,6 +116,51 @@ class RegistryPin(Pin, frozen=True, kw_only=True):
 
     def publisher(self) -> str:
         return self.third_party
+
+
+class Fittable(Pin, frozen=True):
+    """A closure with a C library of its own, which can be fitted to an environment's other tools.
+    Each method leaves out of account the pins of other sources that it cannot use."""
+
+    def c_library(self) -> str:
+        """The version of the one that it runs on; "0" if it has none."""
+        raise NotImplementedError
+
+    def is_interpreter(self) -> bool:
+        """Whether its programs load compiled modules."""
+        raise NotImplementedError
+
+    def on_c_library_of(self, donor: "Fittable") -> Self:
+        raise NotImplementedError
+
+    def could_add_to(self, other: "Fittable") -> bool:
+        """False if it is no add-on of `other`, whatever files it has."""
+        raise NotImplementedError
+
+    def joined_add_ons(self) -> Sequence[str]:
+        raise NotImplementedError
+
+    def joining(self, add_ons: Sequence["Fittable"]) -> Self:
+        """With just these add-ons."""
+        raise NotImplementedError
+
+
+class Alternative(Value, frozen=True):
+    """A link that several packages may offer. The highest priority wins."""
+
+    link: str
+    target: str
+    priority: int
+
+
+class PartPin(Pin, frozen=True):
+    """The origin of a part: one package of a closure, or several that need each other."""
+
+    def offered_links(self) -> Sequence[Alternative]:
+        raise NotImplementedError
+
+    def merged(self, others: Sequence[Self]) -> Self:
+        raise NotImplementedError
 
 
 class ReadyMade(Pin, frozen=True, tag="store"):

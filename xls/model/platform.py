@@ -1,4 +1,4 @@
-"""The processors that xls runs on, under the names that Debian and ELF give them."""
+"""The processors that xls runs on, under the names that kernels, packages and ELF give them."""
 
 from xls.model.errors import Code, XlsError, suggest
 from xls.model.value import Value
@@ -6,7 +6,8 @@ from xls.model.value import Value
 
 class Platform(Value, frozen=True):
     machine: str
-    debian: str
+    architecture: str
+    """Its name in packages and container images."""
     elf_machine: str
     loader: str
     """Where the ABI says that the dynamic loader is."""

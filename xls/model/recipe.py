@@ -32,33 +32,6 @@ class Upstream(Value, frozen=True):
     """The folder that it goes into; for a file that is not extracted, its name."""
     extract: bool = True
     keep_top: bool = False
-    debian: tuple[str, ...] = ()
-    """Debian packages; the first gives the version."""
-    optional: tuple[str, ...] = ()
-    """Further packages, each taken if the suite has it."""
-    series: str = ""
-    """A pattern for `@series@` in their names, where a suite holds several versions."""
-    essential: bool = False
-    """Whether its scripts call the tools that every Debian system has."""
-    npm: str = ""
-    pypi: str = ""
-    conda: str = ""
-    """In the catalogue: the package under which that registry has the tool."""
-    publisher: str = ""
-    """Who publishes that package, if it is not the tool's own project."""
-    arch: tuple[str, ...] = ()
-    """The processors that the package is for, if not for all."""
-    deps: tuple[str, ...] = ()
-    """What the package runs on, if not its registry's usual interpreter."""
-    companions: tuple[str, ...] = ()
-    """Further packages whose commands it gets, each in the newest version that goes with it.
-    Those from npm must bundle their dependencies."""
-
-    @property
-    def registry(self) -> str:
-        """The name of the source that it asks; "" if it is a download or a folder."""
-        named = {"debian": self.debian, "npm": self.npm, "pypi": self.pypi, "conda": self.conda}
-        return next((source for source, package in named.items() if package), "")
 
 
 class CommandGroup(Value, frozen=True):

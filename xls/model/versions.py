@@ -13,6 +13,7 @@ Token = tuple[int, int, str]
 _BEFORE_RELEASE = {"~": 0, "dev": 1, "alpha": 2, "beta": 3, "pre": 4, "rc": 5}
 _EARLY, _END, _WORD, _NUMBER = range(4)
 _MAX_ALTERNATIVES = 50
+BETWEEN_CLAUSES = re.compile(r"\s*,\s*|(?<=\w)\s+(?=[<>=!^~])")
 _ZERO: Token = (_NUMBER, 0, "")
 
 
@@ -56,7 +57,7 @@ _COMPARE: dict[str, Callable[[tuple[Token, ...], tuple[Token, ...]], bool]] = {
 
 
 def without_epoch(version: str) -> str:
-    """`2.0` for the `1!2.0` of PyPI and conda."""
+    """`2.0` for `1!2.0`."""
     return version.rpartition("!")[2]
 
 
@@ -103,6 +104,10 @@ class Clause(Value, frozen=True):
         return self.operator + self.version + (".*" if self.wildcard else "")
 
 
+def _has_alternatives(text: str) -> bool:
+    return "||" in text.strip(" |") and text.count("||") < _MAX_ALTERNATIVES
+
+
 class Range(Value, frozen=True):
     """Clauses that must all hold; with none, any version fits."""
 
@@ -112,13 +117,12 @@ class Range(Value, frozen=True):
 
     @classmethod
     def parse(cls, text: str) -> "Range":
-        if "||" in text.strip(" |") and text.count("||") < _MAX_ALTERNATIVES:
-            first, rest = map(cls.parse, text.split("||", 1))
-            return cls(first.clauses, rest) if first.clauses and rest.clauses else cls()
+        if _has_alternatives(text):
+            return cls.of_alternatives(text, cls.parse)
         if text.strip().lower() in ("*", "latest"):
             return cls()
         clauses = []
-        for part in re.split(r"\s*,\s*|(?<=\w)\s+(?=[<>=!^~])", text.strip()):
+        for part in BETWEEN_CLAUSES.split(text.strip()):
             match = re.fullmatch(
                 rf"(>=|<=|==|!=|[<>=^~]|)\s*(?:\d+:)?({VERSION.pattern}?)((?:\.[*xX])*)", part
             )
@@ -131,6 +135,15 @@ class Range(Value, frozen=True):
             comparison, version, wildcard = match.groups()
             clauses.append(Clause(comparison, version, bool(wildcard) and comparison in _COMPARE))
         return cls(tuple(clauses))
+
+    @classmethod
+    def of_alternatives(cls, text: str, parse: "Callable[[str], Range]") -> "Range":
+        """`parse` reads what stands between the `||`s."""
+        if not _has_alternatives(text):
+            return parse(text)
+        one, _, others = text.partition("||")
+        first, rest = parse(one), cls.of_alternatives(others, parse)
+        return cls(first.clauses, rest) if first.clauses and rest.clauses else cls()
 
     def allows(self, version: str) -> bool:
         if self.otherwise and self.otherwise.allows(version):
@@ -149,14 +162,3 @@ class Range(Value, frozen=True):
     def __str__(self) -> str:
         own = ",".join(map(str, self.clauses)) or "*"
         return f"{own}||{self.otherwise}" if self.otherwise else own
-
-
-def npm_range(text: str) -> Range:
-    """A range as npm reads it, in which a version of fewer than three numbers stands for all that
-    start so. A word is a tag, and so is `latest`."""
-    if text.strip().lower() == "latest":
-        return Range((Clause("", "latest"),))
-    text = re.sub(r"([^\s|]+)\s+-\s+([^\s|]+)", r">=\1 <=\2", text).replace("~>", "~")
-    text = re.sub(r"(?<![^\s|])[xX*](\.[xX*])*(?![^\s|])", "*", text)
-    text = re.sub(r"(<=|>|(?<![<>=!])=)\s*(v?\d+(?:\.\d+)?)(?![^\s|,])", r"\1\2.*", text)
-    return Range.parse(text)

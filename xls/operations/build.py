@@ -4,18 +4,21 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from xls.build.options import Stopped
+from xls.install.pipeline import Pipeline
+from xls.install.plan import Plan, helpers_for
 from xls.model.candidate import Candidate
 from xls.model.errors import Code, XlsError, suggest
 from xls.model.graphs import reachable
 from xls.model.names import split_id
-from xls.model.specs import Spec
 from xls.model.value import Value
-from xls.operations.realise import Realiser
-from xls.operations.resolver import Preferences, resolve
-from xls.resolve.plan import Step, in_order, joined
+from xls.resolve.answers import Preferences
+from xls.resolve.resolver import resolve
+from xls.resolve.steps import Step, in_order, merged
+from xls.sources.local import FromRecipe
 from xls.sources.recipes.loaded import LoadedRecipe
-from xls.sources.recipes.source import RecipeSource
+from xls.sources.recipes.source import Recipes
 from xls.sources.registry import Sources
+from xls.sources.roster import parse_spec
 from xls.store.entry import Entry
 from xls.store.transaction import Transaction
 
@@ -27,7 +30,7 @@ class Result(Value, frozen=True):
 
 
 def build(target: str, sources: Sources, *, fetch_only: bool = False) -> Result:
-    found = _recipes(target, sources[RecipeSource])
+    found = _recipes(target, sources.recipes)
     # A manifest is built in its own order, each package with those before it in the store.
     in_turn = Path(target).suffix == ".json" and not fetch_only
     return _build(found, sources, fetch_only=fetch_only, in_turn=in_turn)
@@ -35,7 +38,7 @@ def build(target: str, sources: Sources, *, fetch_only: bool = False) -> Result:
 
 def build_all_of(files: Sequence[Path], sources: Sources, *, fetch_only: bool) -> Result:
     """Gives an entry for every package of these recipes, and not just for the main ones."""
-    found = [loaded for file in files for loaded in sources[RecipeSource].reader.read(file)]
+    found = [loaded for file in files for loaded in sources.recipes.reader.read(file)]
     return _build(found, sources, fetch_only=fetch_only, every_package=True)
 
 
@@ -47,7 +50,7 @@ def _build(
     in_turn: bool = False,
     every_package: bool = False,
 ) -> Result:
-    source = sources[RecipeSource]
+    source = sources.recipes
     skipped = {str(one): one.platform_mismatch() for one in found if one.platform_mismatch()}
     recipes = [one for one in found if not one.platform_mismatch()]
     # The recipes at hand answer for their names before the store does.
@@ -60,27 +63,27 @@ def _build(
         mains = [candidate for candidates in at_hand.values() for candidate in candidates]
     entries: list[Entry] = []
     with Transaction(sources.context.store) as transaction:
-        realiser = Realiser(sources, transaction, requested=[main.pin for main in mains])
         for batch in [[main] for main in mains] if in_turn else [mains]:
-            roots = joined([_plan(main, at_hand, sources) for main in batch])
+            roots = merged([_step(main, at_hand, sources) for main in batch])
+            if fetch_only:
+                roots = _prefetched(roots, sources)
+            plan = Plan(roots, helpers_for(roots, sources), requested=[main.pin for main in batch])
             try:
-                if fetch_only:
-                    _fetch(roots, sources, realiser)
-                else:
-                    entries += realiser.realise(roots)
+                made = Pipeline(plan, sources, transaction).carry_out()
+                entries += [] if fetch_only else made
             except Stopped:
                 break
     return Result(entries, skipped)
 
 
-def _recipes(target: str, source: RecipeSource) -> list[LoadedRecipe]:
+def _recipes(target: str, source: Recipes) -> list[LoadedRecipe]:
     if Path(target).exists() or "/" in target or target.endswith((".toml", ".json", ".build")):
         if found := source.reader.read(Path(target)):
             return found
         raise XlsError(
             Code.NO_SOURCE, f"{target} holds no recipe", "name a recipe file, or its folder"
         )
-    spec = Spec.parse(target)
+    spec = parse_spec(target)
     # One for another platform is taken only in order to say why it is skipped.
     for loaded in sorted(source.building(spec.name), key=lambda one: bool(one.platform_mismatch())):
         if source.reader.candidate(loaded, spec.name).fits(spec):
@@ -92,8 +95,8 @@ def _recipes(target: str, source: RecipeSource) -> list[LoadedRecipe]:
     raise XlsError(Code.NO_PACKAGE, f"there is no recipe for {spec}", remedy)
 
 
-def _plan(main: Candidate, at_hand: dict[str, list[Candidate]], sources: Sources) -> Step:
-    specs = [Spec.parse(f"{main.name}@={main.version}")]
+def _step(main: Candidate, at_hand: dict[str, list[Candidate]], sources: Sources) -> Step:
+    specs = [parse_spec(f"{main.name}@={main.version}")]
     (step,) = resolve(specs, sources, Preferences(at_hand))
     if step.candidate != main:
         # Something else has its name and version. With that out of the way, the cause is told.
@@ -101,15 +104,20 @@ def _plan(main: Candidate, at_hand: dict[str, list[Candidate]], sources: Sources
     return step
 
 
-def _fetch(roots: Sequence[Step], sources: Sources, realiser: Realiser) -> None:
+def _prefetched(roots: Sequence[Step], sources: Sources) -> list[Step]:
+    """Download what the builds need. Returns the other steps, which can as well be taken."""
+    others = []
     for step in in_order(roots):
-        if not sources.of(step.candidate.pin).prefetch(step.candidate):
-            realiser.realise([step])
+        if isinstance(step.candidate.pin, FromRecipe):
+            sources.recipes.prefetch(step.candidate, sources.toolbox)
+        else:
+            others.append(step)
+    return others
 
 
 def rebuilt_by(name: str, sources: Sources) -> list[str]:
     """The built entries and added recipes that a change to `name` would build again."""
-    store, source = sources.context.store, sources[RecipeSource]
+    store, source = sources.context.store, sources.recipes
     users: dict[str, set[str]] = {}
     built = set()
     for entry in map(store.get, store.ids()):

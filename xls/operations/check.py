@@ -10,14 +10,14 @@ from msgspec.structs import replace
 
 from xls import catalog
 from xls.build.sandbox import Sandbox, check_usable
-from xls.envs.environments import Environments
 from xls.fs.process import run
+from xls.install.helpers import commands_of
+from xls.install.toolbox import obtain
 from xls.model.errors import Code, XlsError, suggest
 from xls.model.specs import Spec
 from xls.model.value import Value
-from xls.operations.realise import obtain
-from xls.operations.run import commands_of
 from xls.sources.registry import Sources
+from xls.sources.roster import parse_spec
 from xls.store.entry import Entry
 from xls.store.transaction import Transaction
 
@@ -34,17 +34,17 @@ class Verdict(Value, frozen=True):
     """It passed through its shims."""
 
 
-def check(spec: Spec, envs: Environments, sources: Sources) -> Verdict:
+def check(spec: Spec, sources: Sources) -> Verdict:
     """It runs twice: through the tool's shims, then with its commands at their real paths."""
     if not catalog.has(spec.name):
         remedy = suggest(spec.name, catalog.names(), "`xls check` with no SPEC checks all that are")
         raise XlsError(Code.NO_PACKAGE, f"{spec.name} is not in the catalogue", remedy)
     recipe = catalog.recipe(spec.name)
-    specs = [spec, *map(Spec.parse, recipe.check_deps)]
-    shimmed = run_script(specs, recipe.check, envs, sources)
+    specs = [spec, *map(parse_spec, recipe.check_deps)]
+    shimmed = run_script(specs, recipe.check, sources)
     if not shimmed.passed:
         return shimmed
-    direct = run_script(specs, recipe.check, envs, sources, by_real_path=True)
+    direct = run_script(specs, recipe.check, sources, by_real_path=True)
     return replace(
         direct,
         seconds=round(shimmed.seconds + direct.seconds, 1),
@@ -66,7 +66,6 @@ def _direct_commands(entry: Entry, folder: Path) -> None:
 def run_script(
     specs: Sequence[Spec],
     script: str,
-    envs: Environments,
     sources: Sources,
     *,
     by_real_path: bool = False,
@@ -75,13 +74,13 @@ def run_script(
     """The root has the home, /proc, /dev, /tmp, a user's name and the `standard_programs`.
     The store's base tools are last on PATH."""
     store, base = sources.context.store, Spec(catalog.BASE_TOOLS)
-    bwrap = sources.context.find_program("bwrap", "bubblewrap")
+    bwrap = sources.toolbox.find_program("bwrap", "bubblewrap")
     check_usable(bwrap, "")
     with Transaction(store) as transaction:
         sandbox = Sandbox(bwrap)
         entries = obtain(specs, sources, transaction)
-        commands = commands_of(specs, entries, envs, transaction)
-        base_commands = commands_of([base], obtain([base], sources, transaction), envs, transaction)
+        commands = commands_of(specs, entries, transaction)
+        base_commands = commands_of([base], obtain([base], sources, transaction), transaction)
         scratch, log = transaction.scratch(), transaction.scratch()
         (scratch / "check").mkdir(parents=True)
         sandbox.bind(scratch, "/tmp", writable=True)

@@ -8,7 +8,7 @@ from xls.model.errors import Code, XlsError, suggest
 from xls.model.graphs import reachable, way_to, ways
 from xls.model.names import split_id
 from xls.model.value import Value
-from xls.sources.registry import pin_of
+from xls.sources.roster import pin_of
 from xls.store.entry import Entry
 from xls.store.store import Store
 

@@ -6,16 +6,15 @@ from pathlib import Path
 
 from xls.envs.environments import Environments
 from xls.fs.documents import read_bytes
+from xls.install.toolbox import obtain
 from xls.model.candidate import Candidate
 from xls.model.errors import XlsError
 from xls.model.names import LOCK_FILE
 from xls.model.specs import Spec
 from xls.model.text import unescape_path
-from xls.operations.lock import locked_choices
 from xls.operations.lookup import installed
-from xls.operations.realise import obtain
-from xls.operations.resolver import Preferences
-from xls.resolve.lockfile import Lock
+from xls.project.lock.records import locked_choices, read_lock
+from xls.resolve.answers import Preferences
 from xls.sources.registry import Sources
 from xls.store.entry import Entry
 from xls.store.transaction import Transaction
@@ -58,4 +57,4 @@ def _locked_here(envs: Environments, sources: Sources) -> dict[str, list[Candida
     path = Path(unescape_path(project.contents().project), LOCK_FILE)
     if not path.exists():
         return {}
-    return locked_choices(Lock.parse(read_bytes(path), path, sources.record_type), sources)
+    return locked_choices(read_lock(read_bytes(path), path), sources)

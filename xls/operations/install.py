@@ -8,15 +8,36 @@ from xls import catalog
 from xls.envs.environment import Environment
 from xls.envs.environments import DEFAULT, Change, Environments
 from xls.envs.generation import Contents, Tool
+from xls.install.pipeline import Pipeline
+from xls.install.plan import Plan, plan_tools
+from xls.install.toolbox import with_current_indexes
 from xls.model.candidate import Candidate
 from xls.model.errors import UsageError
 from xls.model.specs import Spec
+from xls.model.value import Value
 from xls.operations.lookup import as_candidates, matching, scheme_of
-from xls.operations.realise import obtain
-from xls.operations.resolver import Preferences
+from xls.resolve.answers import Preferences
+from xls.resolve.resolver import resolve
+from xls.resolve.steps import Step
 from xls.sources.registry import Sources
+from xls.sources.roster import parse_spec
 from xls.store.store import Store
 from xls.store.transaction import Transaction
+
+
+class Update(Value, frozen=True):
+    """The tools that were asked for, and those of an environment that may change to fit them."""
+
+    specs: Sequence[str]
+    """For each of the plan's roots."""
+    plan: Plan
+    staying: Sequence[Tool]
+
+    def carry_out(self, sources: Sources, transaction: Transaction) -> list[Tool]:
+        """The tools that were asked for, and then those that have changed."""
+        entries = Pipeline(self.plan, sources, transaction).carry_out()
+        tools = (Tool(spec, entry.id) for spec, entry in zip(self.specs, entries, strict=True))
+        return [tool for tool in tools if tool not in self.staying]
 
 
 def install(
@@ -29,20 +50,32 @@ def install(
     prefer: Sequence[str] = (),
 ) -> Change:
     """Add `specs` to `env`. It changes at the last step, or not at all."""
-    present = env.contents().active.values()
-    _require_known(prefer, [*specs, *(Spec.parse(tool.spec) for tool in present)], env)
-    # Of several versions of one package, the last is the active one; the others are only installed.
-    asked = {spec.key: spec for spec in specs}
-    inactive = [_tools([spec], sources, transaction) for spec in specs if asked[spec.key] != spec]
-    staying = [tool for tool in present if tool.key not in asked]
-    added = _tools(list(asked.values()), sources, transaction, staying=staying)
+
+    def attempt(sources: Sources) -> list[list[Tool]]:
+        updates = plan_install(specs, env, sources, prefer=prefer)
+        return [update.carry_out(sources, transaction) for update in updates]
+
+    arrivals = with_current_indexes(sources, attempt)
 
     def edit(contents: Contents) -> Contents:
-        for tools in (*inactive, added):
+        for tools in arrivals:
             contents = _activating(contents, tools, transaction.store, prefer=prefer)
         return contents
 
     return envs.change(env, edit, reason=f"install {' '.join(map(str, specs))}")
+
+
+def plan_install(
+    specs: Sequence[Spec], env: Environment, sources: Sources, *, prefer: Sequence[str] = ()
+) -> list[Update]:
+    """Of several versions of one package, the last is the active one. Each of the others is only
+    installed, by an update that comes earlier."""
+    present = env.contents().active.values()
+    _require_known(prefer, [*specs, *(parse_spec(tool.spec) for tool in present)], env)
+    asked = {spec.key: spec for spec in specs}
+    inactive = [_plan_update([spec], [], sources) for spec in specs if asked[spec.key] != spec]
+    staying = [tool for tool in present if tool.key not in asked]
+    return [*inactive, _plan_update(list(asked.values()), staying, sources)]
 
 
 def _require_known(prefer: Sequence[str], specs: Sequence[Spec], env: Environment) -> None:
@@ -50,34 +83,35 @@ def _require_known(prefer: Sequence[str], specs: Sequence[Spec], env: Environmen
         raise UsageError(f"--prefer {min(unknown)} names no tool of {env.name}", "name a package")
 
 
-def _tools(
+def _plan_update(
     specs: Sequence[Spec],
+    staying: Sequence[Tool],
     sources: Sources,
-    transaction: Transaction,
-    *,
-    staying: Sequence[Tool] = (),
-    starting_from: Sequence[Tool] = (),
+    replaced: Sequence[Tool] = (),
     upgrade: Collection[str] = (),
-) -> list[Tool]:
-    """The tools for `specs`, and those of `staying` that must change to fit them."""
-    kept = as_candidates([*staying, *starting_from], sources)
+) -> Update:
+    """`replaced` are the tools that `specs` stand for at present. They too stay while they fit,
+    unless their names are in `upgrade`."""
+    chosen = as_candidates([*staying, *replaced], sources)
     names = {spec.name for spec in specs}
-    present = [tool for tool in staying if tool.key in kept and tool.name not in names]
-    # Only some tools may have to move to another suite; the rest need not be resolved again.
-    bound = [tool for tool in present if specs and _is_bound(kept[tool.key])]
-    others = [tool for tool in present if tool not in bound and kept[tool.key].pin.from_registry]
-    wanted = [*specs, *(Spec.parse(tool.spec) for tool in bound)]
-    preferences = Preferences({key: [candidate] for key, candidate in kept.items()}, upgrade)
-    beside = [kept[tool.key] for tool in others]
-    entries = obtain(wanted, sources, transaction, preferences, beside=beside)
-    asked = [*map(str, wanted), *(tool.spec for tool in others)]
-    tools = [Tool(spec, entry.id) for spec, entry in zip(asked, entries, strict=True)]
-    unchanged = {tool.entry for tool in present}
-    changed = [tool for tool in tools[len(specs) :] if tool.entry not in unchanged]
-    return tools[: len(specs)] + changed
+    tied: list[Tool] = []
+    beside: list[Tool] = []
+    for tool in staying:
+        if tool.key not in chosen or tool.name in names:
+            continue
+        if specs and _is_tied_to_a_suite(chosen[tool.key]):
+            tied.append(tool)  # It is resolved again, since it may have to follow a new tool.
+        elif chosen[tool.key].pin.from_registry:
+            beside.append(tool)  # It keeps its version, and is only fitted.
+    preferences = Preferences({key: [one] for key, one in chosen.items()}, upgrade)
+    steps = resolve([*specs, *(parse_spec(tool.spec) for tool in tied)], sources, preferences)
+    steps += [Step(chosen[tool.key]) for tool in beside]
+    texts = [*map(str, specs), *(tool.spec for tool in (*tied, *beside))]
+    return Update(texts, plan_tools(steps, sources), staying)
 
 
-def _is_bound(tool: Candidate) -> bool:
+def _is_tied_to_a_suite(tool: Candidate) -> bool:
+    """As compilers and their libraries are to each other's, and modules to their interpreter's."""
     if tool.compiler or tool.library:
         return True
     return bool(tool.runtime and (tool.pin.host() or tool.name in catalog.policy().modules))
@@ -87,7 +121,7 @@ def _activating(
     contents: Contents, added: Sequence[Tool], store: Store, *, prefer: Sequence[str] = ()
 ) -> Contents:
     """A tool that is there under another key is the same package if one source gave both, as with
-    `cowsay` and `deb:cowsay`. Otherwise it stays, and the new one takes the commands."""
+    a name with its scheme and without. Otherwise it stays, and the new one takes the commands."""
     keys, winners = {tool.key for tool in added}, list(prefer)
     tools = []
     for old in contents.tools:
@@ -112,8 +146,11 @@ def use(
     ]
     transaction.require(tool.entry)
     staying = [other for other in contents.active.values() if other.key != tool.key]
-    exact = replace(Spec.of_entry(tool.entry), scheme=Spec.parse(tool.spec).scheme)
-    fitted, *moved = _tools([exact], sources, transaction, staying=staying, starting_from=[tool])
+    build = Spec.of_entry(tool.entry)
+    exact = replace(parse_spec(tool.key), versions=build.versions, hash=build.hash)
+    fitted, *moved = with_current_indexes(
+        sources, lambda one: _plan_update([exact], staying, one, [tool]).carry_out(one, transaction)
+    )
     tools = [Tool(tool.spec, fitted.entry), *moved]
     return envs.change(env, lambda now: _activating(now, tools, store), reason=f"use {spec}")
 
@@ -135,19 +172,17 @@ def upgrade(
     old = [tool for key, tool in contents.active.items() if key in given or not given]
 
     def wanted(tool: Tool) -> Spec:
-        spec = Spec.parse(tool.spec)
+        spec = parse_spec(tool.spec)
         if tool.key in given and given[tool.key].versions.clauses:
             return replace(spec.package, versions=given[tool.key].versions)
         return spec.package if latest else spec
 
-    new = _tools(
-        [wanted(tool) for tool in old],
-        sources.refreshed(),
-        transaction,
-        staying=[tool for tool in contents.active.values() if tool not in old],
-        starting_from=old,
-        upgrade={tool.name for tool in old},
+    sources = sources.refreshed()
+    staying = [tool for tool in contents.active.values() if tool not in old]
+    update = _plan_update(
+        list(map(wanted, old)), staying, sources, old, {tool.name for tool in old}
     )
+    new = update.carry_out(sources, transaction)
     replaced = {tool.entry for tool in old}
 
     def edit(now: Contents) -> Contents:
@@ -189,14 +224,15 @@ def remove(
         contents = contents.with_tools(tool for tool in contents.tools if tool not in gone)
         orphaned = {tool.key for tool in gone if tool.active}
         for key in orphaned & {tool.key for tool in contents.tools}:
-            heir = matching(Spec.parse(key), env, contents, store)[-1]
+            heir = matching(parse_spec(key), env, contents, store)[-1]
             contents = contents.activating([Tool(heir.spec, heir.entry)])
         return contents
 
     left = edit(env.contents())  # A slip is reported before a home is created for it.
     with Transaction(store) as transaction:
         # A tool loses the add-ons that go.
-        refitted = _tools([], sources, transaction, staying=list(left.active.values()))
+        update = _plan_update([], list(left.active.values()), sources)
+        refitted = update.carry_out(sources, transaction)
 
         def edit_and_refit(contents: Contents) -> Contents:
             contents = edit(contents)

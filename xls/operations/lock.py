@@ -16,19 +16,22 @@ from xls.model.report import Reporter
 from xls.model.specs import Spec
 from xls.model.value import Value
 from xls.model.vouchers import FILE, USER
-from xls.operations.resolver import Preferences, resolve
+from xls.project.lock.file import Difference, Lock, Locked, differences
+from xls.project.lock.records import locked_choices, read_lock, records_of
 from xls.project.model import Patch, Project
-from xls.resolve.lockfile import Difference, Lock, Locked, differences
-from xls.resolve.plan import Step, in_order
-from xls.sources.base import LockedPin
+from xls.resolve.answers import Preferences
+from xls.resolve.resolver import resolve
+from xls.resolve.steps import Step, in_order
+from xls.sources.folder import folder_candidate
 from xls.sources.names import canonical, parse_specs, unaliased
 from xls.sources.registry import Sources
+from xls.sources.roster import parse_spec
 
 _RELOCK = "run `xls lock`, and commit the file"
 _NOT_THERE = (Code.NO_PACKAGE, Code.NO_VERSION, Code.NO_WHEEL, Code.PLATFORM, Code.UNINSTALLABLE)
 
 
-class Plan(Value, frozen=True):
+class Choice(Value, frozen=True):
     """What a project needs on one platform."""
 
     specs: list[Spec]
@@ -36,7 +39,7 @@ class Plan(Value, frozen=True):
     steps: list[Step]
     records: list[Locked]
 
-    def choices(self) -> dict[str, Candidate]:
+    def by_key(self) -> dict[str, Candidate]:
         """By key. Of several versions of one package, the project's own."""
         everything = {step.candidate.key: step.candidate for step in in_order(self.steps)}
         own = zip(self.specs, self.steps, strict=True)
@@ -44,7 +47,7 @@ class Plan(Value, frozen=True):
 
 
 class Resolution(Value, frozen=True):
-    plans: dict[Platform, Plan]
+    choices: dict[Platform, Choice]
     old_lock_text: bytes
     lock_text: bytes
     changes: list[Difference]
@@ -89,25 +92,25 @@ def resolve_project(
     if upgrade is None or upgrade:
         sources = sources.refreshed()
     old_text = read_bytes(path) if path.exists() else b""
-    old = Lock.parse(old_text, path, sources.record_type) if path.exists() else Lock()
+    old = read_lock(old_text, path) if path.exists() else Lock()
     new = old.without([platform.name for platform in dropping])
     wanted = set(platforms) if platforms else {sources.target} - set(dropping)
     if not (alone or locked):
         wanted |= {platform for platform in PLATFORMS if platform.name in new.platforms}
-    plans: dict[Platform, Plan] = {}
+    choices: dict[Platform, Choice] = {}
     # A platform that is new to the lock follows those that are in it, and others follow the host.
     for platform in sorted(wanted, key=lambda one: (not old.on(one.name), one != host, one.name)):
         with _naming(platform, host):
-            plans[platform] = _plan(
+            choices[platform] = _choose(
                 project,
                 sources.on(platform),
                 old,
                 upgrade=upgrade,
                 locked=locked,
-                leader=next(iter(plans.items()), None),
+                leader=next(iter(choices.items()), None),
             )
-        new = new.replacing(platform.name, plans[platform].records)
-    _require_known(upgrade or (), plans.values(), old)
+        new = new.replacing(platform.name, choices[platform].records)
+    _require_known(upgrade or (), choices.values(), old)
     if not locked:
         names = new.platforms | {platform.name for platform in wanted}
         new = Lock.of(new.package, () if names == {host.name} else names)
@@ -115,7 +118,7 @@ def resolve_project(
     if locked and changes:
         raise _would_change([change.text for change in changes])
     text = encode_like(old_text, new.encode().decode()) if changes or not old_text else old_text
-    return Resolution(plans, old_text, text, changes)
+    return Resolution(choices, old_text, text, changes)
 
 
 @contextmanager
@@ -134,18 +137,18 @@ def _naming(platform: Platform, host: Platform) -> Iterator[None]:
         raise
 
 
-def _plan(
+def _choose(
     project: Project,
     sources: Sources,
     old: Lock,
     *,
     upgrade: Collection[str] | None,
     locked: bool,
-    leader: tuple[Platform, Plan] | None,
-) -> Plan:
+    leader: tuple[Platform, Choice] | None,
+) -> Choice:
     records = old.on(sources.target.name)
     kept = locked_choices(old, sources)
-    listed = [Spec.parse(request.text) for request in project.requests_on(sources.target)]
+    listed = [parse_spec(request.text) for request in project.requests_on(sources.target)]
     specs = [_named(spec, kept, sources) for spec in listed]
     patches = _patches(project, sources)
     if locked:  # Said before any index is fetched to find another version.
@@ -154,19 +157,19 @@ def _plan(
     moving = _moving(upgrade, specs, old, kept)
     like = _to_follow(*leader, old, kept, moving) if leader else {}
     steps = resolve(specs, sources, Preferences(kept, moving, patches, for_lock=True, like=like))
-    return Plan(specs, steps, list(_marking_apart(sources.lock(steps), steps)))
+    return Choice(specs, steps, list(records_of(steps, sources, old)))
 
 
 def _to_follow(
-    platform: Platform, plan: Plan, old: Lock, kept: Collection[str], moving: Collection[str]
+    platform: Platform, chosen: Choice, old: Lock, kept: Collection[str], moving: Collection[str]
 ) -> dict[str, Candidate]:
-    """The choices of another platform's plan that this one should take too.
+    """The choices of another platform that this one should take too.
 
     A package that is locked for both platforms, and is not being upgraded, keeps its version on
     each, even if the two differ. So no index is needed for it."""
     settled = {(record.name, record.version) for record in old.on(platform.name)}
     like = {}
-    for key, choice in plan.choices().items():
+    for key, choice in chosen.by_key().items():
         if key not in kept or choice.name in moving or (choice.name, choice.version) not in settled:
             like[key] = choice
     return like
@@ -179,8 +182,8 @@ def _require_platform(specs: Sequence[Spec], lock: Lock, platform: Platform) -> 
         raise XlsError(Code.LOCKED, cause, remedy)
 
 
-def _require_known(upgrade: Collection[str], plans: Iterable[Plan], lock: Lock) -> None:
-    known = {spec.name for plan in plans for spec in plan.specs}
+def _require_known(upgrade: Collection[str], choices: Iterable[Choice], lock: Lock) -> None:
+    known = {spec.name for chosen in choices for spec in chosen.specs}
     known |= {record.name for record in lock.package}
     for name in set(upgrade) - known:
         remedy = suggest(name, known, f"name one of the packages in {LOCK_FILE}")
@@ -194,42 +197,6 @@ def _named(spec: Spec, kept: Collection[str], sources: Sources) -> Spec:
     if unaliased(spec).key in kept:
         return unaliased(spec)
     return canonical(sources.context.store, spec, for_lock=True)
-
-
-def _marking_apart(records: Iterable[Locked], roots: Sequence[Step]) -> Iterator[Locked]:
-    """Note in each record's `apart` the tools that it uses in another version than the project.
-
-    Without that, a range that fits both versions could not tell which is the project's."""
-    own = [step.candidate for step in roots if not step.candidate.pin.scheme()]
-    versions = {candidate.name: candidate.version for candidate in own}
-    apart: dict[tuple[str, str], list[str]] = {}
-    for step in in_order(roots):
-        for tool in (one.candidate for one in step.tools):
-            if versions.get(tool.name, tool.version) != tool.version:
-                user = step.candidate.name, step.candidate.version
-                apart.setdefault(user, []).append(str(tool))
-    for record in records:
-        tools = tuple(apart.get((record.name, record.version), ()))
-        yield replace(record, apart=tools) if isinstance(record, LockedPin) else record
-
-
-def locked_choices(lock: Lock, sources: Sources) -> dict[str, list[Candidate]]:
-    """The lock's candidates for the target, under each key by which a SPEC can ask for them."""
-    kept: dict[str, list[Candidate]] = {}
-    records = lock.on(sources.target.name)
-    candidates = list(sources.unlock(records))
-    apart = {tool for record in records if isinstance(record, LockedPin) for tool in record.apart}
-
-    def rank(one: Candidate) -> tuple[int, bool]:
-        """A version that is there only for another package is not the project's own."""
-        return sources.place_of(one.pin.scheme()), str(one) in apart
-
-    for candidate in sorted(candidates, key=rank):
-        scheme = candidate.pin.scheme()
-        kept.setdefault(Spec(candidate.name, scheme=scheme).key, []).append(candidate)
-        if scheme and sources.falls_to(candidate.name, scheme):
-            kept.setdefault(candidate.name, []).append(candidate)
-    return kept
 
 
 def _moving(
@@ -250,15 +217,12 @@ def _moving(
 def _patches(project: Project, sources: Sources) -> dict[str, Candidate]:
     patches = {}
     for key, patch in project.patches.items():
-        name = canonical(sources.context.store, Spec.parse(key), for_lock=True).name
+        name = canonical(sources.context.store, parse_spec(key), for_lock=True).name
         patches[name] = replace(_patched(name, patch, project, sources), patch=True)
     return patches
 
 
 def _patched(name: str, patch: Patch, project: Project, sources: Sources) -> Candidate:
-    from xls.sources.folder.source import FolderSource
-    from xls.sources.recipes.source import RecipeSource
-
     path = project.folder / os.path.expanduser(patch.recipe or patch.path)
     if bool(patch.recipe) == bool(patch.path) or not path.exists():
         raise XlsError(
@@ -269,8 +233,8 @@ def _patched(name: str, patch: Patch, project: Project, sources: Sources) -> Can
     if patch.path and path.is_dir():
         version = package_version(patch.version or "local")
         deps = parse_specs(sources.context.store, patch.deps)
-        return sources[FolderSource].candidate(path, name, version, deps)
-    reader = sources[RecipeSource].reader
+        return folder_candidate(path, name, version, deps)
+    reader = sources.recipes.reader
     for loaded in reader.read(path):
         if name in loaded.packages:
             return reader.candidate(loaded, name)
@@ -296,16 +260,16 @@ def _would_change(changes: Sequence[str]) -> XlsError:
 
 
 def warn_of_lock(resolution: Resolution, sources: Sources) -> None:
-    for platform, plan in resolution.plans.items():
-        _warn_of_store(plan, sources.on(platform))
+    for platform, chosen in resolution.choices.items():
+        _warn_of_store(chosen, sources.on(platform))
     if resolution.changes:
-        _warn_of_differences(resolution.plans, sources.context.store.report)
+        _warn_of_differences(resolution.choices, sources.context.store.report)
 
 
-def _warn_of_differences(plans: Mapping[Platform, Plan], report: Reporter) -> None:
+def _warn_of_differences(choices: Mapping[Platform, Choice], report: Reporter) -> None:
     asked: dict[str, dict[Platform, str]] = {}
-    for platform, plan in plans.items():
-        for spec, step in zip(plan.specs, plan.steps, strict=True):
+    for platform, chosen in choices.items():
+        for spec, step in zip(chosen.specs, chosen.steps, strict=True):
             asked.setdefault(str(spec), {})[platform] = step.candidate.version
     for tool, versions in asked.items():
         if len(set(versions.values())) > 1:
@@ -313,10 +277,10 @@ def _warn_of_differences(plans: Mapping[Platform, Plan], report: Reporter) -> No
             report.warn(f"{tool} is locked at {' and at '.join(listed)}")
 
 
-def _warn_of_store(plan: Plan, sources: Sources) -> None:
+def _warn_of_store(chosen: Choice, sources: Sources) -> None:
     """Say where the lock depends on this machine's store."""
     store = sources.context.store
-    for candidate in (step.candidate for step in in_order(plan.steps)):
+    for candidate in (step.candidate for step in in_order(chosen.steps)):
         entry = store.find(candidate.entry) if candidate.entry else None
         if entry and entry.manifest.details.vouched_by in (USER, FILE):
             if not _is_published(entry.id, sources):
@@ -333,7 +297,7 @@ def _warn_of_store(plan: Plan, sources: Sources) -> None:
 
 def _is_published(entry_id: str, sources: Sources) -> bool:
     with suppress(XlsError):
-        return sources.substituter.references(entry_id) is not None
+        return sources.repositories.references(entry_id) is not None
     return False
 
 

@@ -12,7 +12,8 @@ from xls.model.errors import Code, XlsError, suggest
 from xls.model.names import split_id
 from xls.model.specs import Spec
 from xls.model.versions import version_key
-from xls.sources.registry import Sources, pin_of
+from xls.sources.registry import Sources
+from xls.sources.roster import parse_spec, pin_of
 from xls.store.entry import Entry
 from xls.store.store import Store
 
@@ -21,7 +22,7 @@ def scheme_of(tool: Tool, store: Store) -> str:
     """That of the source which gave it, even if it was asked for by its bare name."""
     entry = store.find(tool.entry)
     given = pin_of(entry.manifest.details.origin).scheme() if entry else ""
-    return Spec.parse(tool.key).scheme or given
+    return parse_spec(tool.key).scheme or given
 
 
 def as_candidates(tools: Iterable[Tool], sources: Sources) -> dict[str, Candidate]:

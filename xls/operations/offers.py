@@ -1,14 +1,13 @@
 """Which versions of a package are on offer, and where each comes from."""
 
-from functools import partial
+from collections.abc import Iterable
 
+from xls.model.candidate import Candidate
 from xls.model.errors import Code, XlsError
-from xls.model.pins import Pin
-from xls.model.recipe import Upstream
 from xls.model.specs import Spec
 from xls.model.value import Value
 from xls.net.urls import redact
-from xls.sources.registry import Listing, Sources
+from xls.sources.registry import Sources
 
 
 class Offer(Value, frozen=True):
@@ -40,46 +39,34 @@ class Survey(Value, frozen=True):
         return list(dict.fromkeys(version for offer in self.offers for version in offer.versions))
 
 
-def place_of(pin: Pin, sources: Sources) -> str:
-    """Where it comes from, for people. A distribution is named with its release."""
-    source = sources.of(pin)
-    if source.scheme and pin.runtime():
-        return f"{source.name.title()} {pin.runtime()}"
-    return pin.label()
-
-
 def survey(package: Spec, sources: Sources, *, ask_registries: bool = True) -> Survey:
     """Asks every source that may have `package`. One that fails does not stop the others."""
     found = Survey([], [])
     for stored in sources.in_store(package):
         if not stored.by_hash_only:
             _add(found, Offer("the store", "", [stored.version]))
-    for source in () if package.scheme else sources.added:
-        _ask(found, source.name, partial(source.candidates, package), sources)
+    for shelf in () if package.scheme else sources.added:
+        _ask(found, shelf.name, shelf.candidates(package), sources)
     if ask_registries:
-        for source, upstream, listing in sources.listings(package):
-            _ask(found, source.name, listing, sources, _package_in(source.scheme, upstream))
-        for source in sources.registries_for(package):
-            if error := source.unreached:
-                found.not_searched.append(Gap(source.name, error.code, redact(error.cause)))
+        for source, provider in sources.asked_for(package):
+            place = f"{source.scheme}:{provider.package}" if provider and provider.package else ""
+            _ask(found, source.name, sources.versions(source, package, provider), sources, place)
+        for name, error in sources.unreached.items():
+            found.not_searched.append(Gap(name, error.code, redact(error.cause)))
         for name in sources.switched_off(package):
             found.not_searched.append(Gap(name, Code.SOURCE_OFF, "it is switched off"))
     return found
 
 
-def _package_in(scheme: str, upstream: Upstream | None) -> str:
-    """The SPEC of the one package under which a registry has a tool of the catalogue."""
-    name = upstream and (upstream.pypi or upstream.npm or upstream.conda)
-    return f"{scheme}:{name}" if name else ""
-
-
-def _ask(found: Survey, name: str, listing: Listing, sources: Sources, place: str = "") -> None:
+def _ask(
+    found: Survey, name: str, listing: Iterable[Candidate], sources: Sources, place: str = ""
+) -> None:
     try:
-        for candidate in listing():
+        for candidate in listing:
             if not (candidate.yanked or candidate.problem):
                 pin = candidate.pin
-                alias = sources.of(pin).release_alias(pin)
-                where = place or place_of(pin, sources)
+                alias = sources.release_alias(pin)
+                where = place or sources.place_name(pin)
                 _add(found, Offer(where, pin.publisher(), [candidate.version], alias))
     except XlsError as error:
         found.not_searched.append(Gap(name, error.code, redact(error.cause)))

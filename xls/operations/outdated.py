@@ -10,9 +10,12 @@ from xls.model.value import Value
 from xls.model.versions import is_prerelease, version_key
 from xls.operations.lock import resolve_project
 from xls.operations.lookup import as_candidates
-from xls.operations.resolver import Preferences, Resolver
 from xls.project.model import Project
+from xls.resolve.answers import Answers, Preferences
+from xls.resolve.resolver import resolve
+from xls.sources.abilities import Distribution
 from xls.sources.registry import Sources
+from xls.sources.roster import parse_spec
 
 
 class Outdated(Value, frozen=True):
@@ -42,7 +45,7 @@ class Review:
         active = env.contents().active
         sources = sources.refreshed()
         for key, present in as_candidates(active.values(), sources).items():
-            self._add(present, Spec.parse(active[key].spec), env.name, sources, for_lock=False)
+            self._add(present, parse_spec(active[key].spec), env.name, sources, for_lock=False)
 
     def add_project(self, project: Project, sources: Sources) -> None:
         """Its lockfile is compared, so it need not be installed."""
@@ -57,8 +60,8 @@ class Review:
                 "comparing what `xls lock` would write"
             )
         sources = sources.refreshed()
-        plan = resolution.plans[sources.target]
-        for spec, step in zip(plan.specs, plan.steps, strict=True):
+        chosen = resolution.choices[sources.target]
+        for spec, step in zip(chosen.specs, chosen.steps, strict=True):
             if not step.candidate.patch:
                 self._add(step.candidate, spec, str(project.folder), sources, for_lock=True)
 
@@ -66,20 +69,20 @@ class Review:
         self, present: Candidate, spec: Spec, env_name: str, sources: Sources, *, for_lock: bool
     ) -> None:
         self.compared += 1
-        source = sources.of(present.pin).name
-        if source in sources.switched_off(spec):
-            self.failures[spec.key] = sources.context.config.switched_off(source, spec.key)
+        source = sources.of(present.pin) if present.pin.from_registry else None
+        if source and source.name in sources.switched_off(spec):
+            self.failures[spec.key] = sources.context.config.switched_off(source.name, spec.key)
             return
         preferences = Preferences({spec.key: [present]}, {present.name}, for_lock=for_lock)
-        resolver = Resolver(sources, preferences)
         wanted = present
         security: tuple[str, ...] = ()
         versions = [present.version]
         try:
-            wanted = resolver.resolve([spec])[0].candidate
+            wanted = resolve([spec], sources, preferences)[0].candidate
             versions.append(wanted.version)
-            security = tuple(sources.of(wanted.pin).security_updates(wanted.pin, present.pin))
-            for version in _releases(resolver, spec):
+            if isinstance(source, Distribution):
+                security = tuple(source.security_updates(wanted.pin, present.pin))
+            for version in _releases(Answers(sources, preferences), spec):
                 versions.append(version)  # One by one, so that those before a failure count.
         except XlsError as error:
             self.failures[spec.key] = error
@@ -104,8 +107,8 @@ class Review:
             raise XlsError(first.code, "\n  ".join(lines), first.remedy)
 
 
-def _releases(resolver: Resolver, spec: Spec) -> Iterator[str]:
-    for offer in resolver.offers(spec.package):
+def _releases(answers: Answers, spec: Spec) -> Iterator[str]:
+    for offer in answers.look_up(spec.package):
         is_usable = not (offer.problem or offer.yanked or offer.by_hash_only)
         if is_usable and not is_prerelease(offer.version):
             yield offer.version

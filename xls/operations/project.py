@@ -3,16 +3,17 @@
 from xls.envs.environments import Change, Environments
 from xls.envs.generation import Contents, Tool, copy_name
 from xls.fs.host import host_problem, host_spec, mount_point
+from xls.install.pipeline import Pipeline
+from xls.install.plan import Plan, plan_tools
 from xls.model.errors import Code, XlsError
 from xls.model.names import LOCK_FILE, variable_name
 from xls.model.placeholders import canonical
 from xls.model.platform import Platform
-from xls.model.specs import Spec
 from xls.model.text import escape_path
 from xls.operations.lock import Resolution, resolve_project, save, warn_of_lock
-from xls.operations.realise import Realiser
 from xls.project.model import Project
 from xls.sources.registry import Sources
+from xls.sources.roster import parse_spec
 from xls.store.transaction import Transaction
 
 
@@ -25,11 +26,23 @@ def install_project(
     locked: bool = False,
     dev: bool = True,
 ) -> Change:
+    resolution, plan = plan_project(project, sources, locked=locked, dev=dev)
+    return register(project, resolution, plan, envs, sources, transaction)
+
+
+def plan_project(
+    project: Project, sources: Sources, *, locked: bool, dev: bool
+) -> tuple[Resolution, Plan]:
     require_host(project, sources.target)
     resolution = resolve_project(project, sources, locked=locked)
     if resolution.changes:
         warn_of_lock(resolution, sources)
-    return register(project, resolution, envs, Realiser(sources, transaction, locked=True), dev=dev)
+    return resolution, plan_of(project, resolution, sources, dev=dev)
+
+
+def plan_of(project: Project, resolution: Resolution, sources: Sources, *, dev: bool) -> Plan:
+    count = len(project.requests_on(sources.target, dev=dev))
+    return plan_tools(resolution.choices[sources.target].steps[:count], sources, locked=True)
 
 
 def require_host(project: Project, host: Platform) -> None:
@@ -40,13 +53,16 @@ def require_host(project: Project, host: Platform) -> None:
 
 
 def register(
-    project: Project, resolution: Resolution, envs: Environments, realiser: Realiser, *, dev: bool
+    project: Project,
+    resolution: Resolution,
+    plan: Plan,
+    envs: Environments,
+    sources: Sources,
+    transaction: Transaction,
 ) -> Change:
-    """The project's files change only if all else has worked."""
-    host = realiser.target
-    plan = resolution.plans[host]
-    count = len(project.requests_on(host, dev=dev))
-    specs = plan.specs[:count]
+    """Carry out the plan, and switch the shims. The project's files change only if that works."""
+    host = sources.target
+    specs = resolution.choices[host].specs[: len(plan.roots)]
     names = [spec.name for spec in specs]
     variables = {
         variable_name(name): canonical(
@@ -54,7 +70,7 @@ def register(
         )
         for name, text in project.variables_on(host).items()
     }
-    entries = realiser.realise_together(plan.steps[:count])
+    entries = Pipeline(plan, sources, transaction).carry_out()
     tools = [Tool(str(spec), entry.id) for spec, entry in zip(specs, entries, strict=True)]
     contents = Contents(
         project=escape_path(str(project.folder)),
@@ -62,7 +78,7 @@ def register(
         version_files=project.version_files,
         variables=variables,
     )
-    contents = contents.activating(tools, prefer=[Spec.parse(one).key for one in project.prefer])
+    contents = contents.activating(tools, prefer=[parse_spec(one).key for one in project.prefer])
     env = envs.project(project.folder)
     if not (env.exists() and env.contents() == contents):
         envs.check(contents)

@@ -9,13 +9,15 @@ from typing import Any
 from xls.envs.environments import Environments
 from xls.envs.generation import Contents
 from xls.fs.files import replacing
+from xls.install.helpers import tools_for
+from xls.install.pipeline import Pipeline
+from xls.install.toolbox import obtain
 from xls.model.platform import Platform
 from xls.model.specs import Spec
 from xls.operations.foreign import obtain_foreign, to_share
-from xls.operations.lock import resolve_project, save
-from xls.operations.project import register, require_host
-from xls.operations.realise import Realiser, obtain
-from xls.operations.run import project_first, tools_for
+from xls.operations.lock import Resolution, resolve_project, save
+from xls.operations.project import plan_of, register, require_host
+from xls.operations.run import project_first
 from xls.project.edit import edited
 from xls.project.model import Project
 from xls.share import bundle as bundles
@@ -36,11 +38,11 @@ from xls.store.transaction import Transaction
 VENDOR_KEY = "vendor"
 
 
-def _packer(transaction: Transaction, context: Context, root: Entry, level: int) -> Packer:
+def _packer(transaction: Transaction, sources: Sources, root: Entry, level: int) -> Packer:
     """What was cross-compiled is packed for its own platform, even if none is named."""
-    details = root.manifest.details
+    details, context = root.manifest.details, sources.context
     platform = details.platform_nearest(context.target.name, host=context.host.name)
-    return Packer(transaction, context.find_program, platform, level)
+    return Packer(transaction, sources.toolbox.find_program, platform, level)
 
 
 def pack(
@@ -50,7 +52,7 @@ def pack(
     with for_using(context.store) as transaction, replacing(output) as new:
         new.touch()  # A folder that cannot take it is found before the work is done.
         (entry,) = to_share([spec], envs, sources, transaction)
-        packer = _packer(transaction, context, entry, level)
+        packer = _packer(transaction, sources, entry, level)
         *deps, _ = portable_closure(context.store, [entry], packer.platform)
         components = dict(packer.pack(dep) for dep in deps if with_deps)
         image, metadata = packer.pack(entry, components)
@@ -88,7 +90,7 @@ def publish(
         roots: dict[str, list[Entry]] = {}
         for sources in targets:
             for entry in to_share(specs, envs, sources, transaction):
-                packer = _packer(transaction, sources.context, entry, level)
+                packer = _packer(transaction, sources, entry, level)
                 packers[packer.platform] = packer
                 roots.setdefault(packer.platform, []).append(entry)
         new = []
@@ -117,24 +119,34 @@ def vendor(
         if VENDOR_KEY not in keyring.names():
             keyring.generate(VENDOR_KEY)
         publisher = open_publisher(os.path.abspath(folder), [VENDOR_KEY], context)
-        realisers = {one: Realiser(sources.on(one), transaction, locked=True) for one in resolved}
-        for platform in platforms:
-            realiser, steps = realisers[platform], resolution.plans[platform].steps
-            # With and without the development tools, which can change how the others are fitted.
-            realiser.realise_together(steps[: len(project.requests_on(platform, dev=False))])
-            realiser.realise_together(steps)
-        for platform in platforms:
-            packer = Packer(transaction, context.find_program, platform.name)
-            releaser = Releaser(publisher, packer, replace=True, project=context.project)
-            releaser.release(realisers[platform].entries)
+        needed = {
+            one: _needed(project, resolution, sources.on(one), transaction) for one in platforms
+        }
+        for platform, entries in needed.items():
+            packer = Packer(transaction, sources.toolbox.find_program, platform.name)
+            Releaser(publisher, packer, replace=True, project=context.project).release(entries)
         key = publisher.signers[0].public
         table = {"path": os.path.relpath(folder.resolve(), project.folder), "key": key}
         noted = edited(project, lambda document: document.setdefault("vendor", {}).update(table))
         if installs:
-            register(noted, resolution, envs, realisers[context.host], dev=True)
+            native = sources.on(context.host)
+            plan = plan_of(project, resolution, native, dev=True)
+            register(noted, resolution, plan, envs, native, transaction)
         else:
             save(noted, resolution)
     return key
+
+
+def _needed(
+    project: Project, resolution: Resolution, sources: Sources, transaction: Transaction
+) -> list[Entry]:
+    """With and without the development tools, which can change how the others are fitted."""
+    entries = []
+    for dev in (False, True):
+        pipeline = Pipeline(plan_of(project, resolution, sources, dev=dev), sources, transaction)
+        pipeline.carry_out()
+        entries += pipeline.entries
+    return list({entry.id: entry for entry in entries}.values())
 
 
 def bundle(
@@ -152,7 +164,7 @@ def bundle(
         home = bundles.OCI_HOME if oci else ""
         bundles.assemble(store, closure, contents, folder, home=home)
         if target != sources.context.host:
-            compiled = cross_compiled(sources.context, transaction.scratch())
+            compiled = cross_compiled(sources.context, sources.toolbox, transaction.scratch())
             bundles.exchange_programs(folder, compiled)
             bundles.note_platform(folder, target)
         if oci:

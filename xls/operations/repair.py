@@ -13,17 +13,24 @@ from xls.envs.environments import Environments
 from xls.envs.generation import RECORD, Contents, Tool, copy_name, encode_table
 from xls.fs.documents import encode_record
 from xls.fs.files import write_atomically
+from xls.install.pipeline import Pipeline
+from xls.install.plan import Plan, helpers_for
+from xls.install.toolbox import obtain
+from xls.model.candidate import Candidate
 from xls.model.details import Details
 from xls.model.errors import XlsError
 from xls.model.names import ENTRY_ID, LAUNCHER, LOCK_FILE, PROJECT_FILE, short
+from xls.model.pins import Pin
 from xls.model.platform import platform_named
 from xls.model.specs import Spec
 from xls.model.vouchers import NOBODY, Voucher
-from xls.operations.lock import locked_choices
-from xls.operations.realise import Realiser, obtain
-from xls.operations.resolver import Preferences, resolve
-from xls.resolve.lockfile import Lock
+from xls.operations.ingest import ingest_again
+from xls.project.lock.records import locked_choices, read_lock
+from xls.resolve.answers import Preferences
+from xls.resolve.resolver import resolve
+from xls.sources.local import FromRecipe, Ingested
 from xls.sources.registry import Sources
+from xls.sources.roster import parse_spec, pin_of
 from xls.store import programs
 from xls.store.entry import Entry
 from xls.store.reassemble import reassemble
@@ -77,7 +84,7 @@ class _Repairer:
         entry = self._store.find(entry_id)
         if entry:
             yield lambda: reassemble(self._transaction, entry, {})
-        yield lambda: self._sources_for(entry).substituter.fetch(
+        yield lambda: self._sources_for(entry).repositories.fetch(
             entry_id, self._transaction, again=True
         )
         if entry:
@@ -90,15 +97,19 @@ class _Repairer:
     def _remake(self, entry: Entry) -> None:
         details = entry.manifest.details
         sources = self._sources_for(entry)
-        if candidate := sources.remake(entry.manifest):
+        pin = pin_of(details.origin)
+        if isinstance(pin, Ingested):
+            ingest_again(entry, pin, sources.target, self._transaction)
+        elif candidate := _candidate(entry, pin, sources):
             preferences = Preferences(patches={entry.name: candidate})
             spec = Spec(entry.name, extras=candidate.pin.extras())
-            (step,) = resolve([spec], sources, preferences)
+            steps = resolve([spec], sources, preferences)
+            plan = Plan(steps, helpers_for(steps, sources, afresh=True), locked=True)
             # A packer's claim may be tried, since only the right hash will mend the entry. But
             # whatever else it gives must not pass for what it claims to be.
             is_claim = details.received and not details.vouched_by.covers_origin
             voucher = NOBODY if is_claim else details.vouched_by
-            Realiser(sources, self._transaction, locked=True).remake(step, entry, voucher)
+            Pipeline(plan, sources, self._transaction).remake(entry, voucher)
 
     def _sources_for(self, entry: Entry | None) -> Sources:
         """The sources for an entry's platform; the host's, if it was cross-compiled here."""
@@ -127,8 +138,10 @@ class _Repairer:
         if project:
             names = [LOCK_FILE, *map(copy_name, env.contents().version_files or [PROJECT_FILE])]
             files = {name: (env.current / name).read_bytes() for name in names}
-            sources = Sources(replace(sources.context, project=Voucher("project", project)))
-            lock = Lock.parse(files[LOCK_FILE], env.current / LOCK_FILE, sources.record_type)
+            sources = sources.reopened(
+                replace(sources.context, project=Voucher("project", project))
+            )
+            lock = read_lock(files[LOCK_FILE], env.current / LOCK_FILE)
             kept = locked_choices(lock, sources)
         swaps = {}
         for tool in env.contents().tools:
@@ -137,7 +150,7 @@ class _Repairer:
             if project and tool.key not in kept:
                 warn(f"cannot restore {short(tool.entry)} for {project}")
                 continue
-            exact = Spec.parse(f"{Spec.parse(tool.spec).package}@={tool.version}")
+            exact = parse_spec(f"{parse_spec(tool.spec).package}@={tool.version}")
             preferences = Preferences(kept, shunned={*broken, tool.entry})
             try:
                 (made,) = obtain([exact], sources, self._transaction, preferences)
@@ -156,6 +169,32 @@ class _Repairer:
 
         if swaps:
             envs.change(env, edit, reason="repair", files=files)
+
+
+def _candidate(entry: Entry, pin: Pin, sources: Sources) -> Candidate | None:
+    """What would give an entry again: bound to the same entries, it gets the same hash."""
+    details = entry.manifest.details
+    if isinstance(pin, FromRecipe) and pin.path and (record := details.build):
+        reader = sources.recipes.reader
+        loaded = reader.behind(pin, entry.version)
+        return reader.candidate(
+            loaded, entry.name, host_tools=record.host_tools, sandbox=record.sandboxed
+        )
+    if not pin.from_registry:
+        return None
+    # A part was never asked for: it comes with its view, or with a tool that the entry runs on.
+    parts = {summary.id for summary in sources.context.store.summaries() if summary.part}
+    asked = [] if details.is_view else [dep for dep in entry.manifest.deps if dep not in parts]
+    bound = {spec.name: spec for spec in map(Spec.of_entry, asked)}
+    tools = [bound.pop(spec.name, spec) for spec in (*pin.runs_on(), *pin.built_with())]
+    return Candidate(
+        entry.name,
+        entry.version,
+        pin,
+        description=details.description,
+        requires=tuple(bound.values()),
+        build_requires=tuple(tools),
+    )
 
 
 def _mend_tables(env: Environment, store: Store) -> None:

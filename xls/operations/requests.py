@@ -14,17 +14,23 @@ from xls.store.transaction import Transaction
 _ARCHIVE = re.compile(r"\.(deb|AppImage|zip|tgz|tar(\.\w+)?)$")
 
 
-def read_requests(texts: Sequence[str], sources: Sources, transaction: Transaction) -> list[Spec]:
-    """Each SPEC as it is. A package file goes into the store, and gives its entries' SPECs."""
+def read_requests(
+    texts: Sequence[str], sources: Sources, transaction: Transaction | None
+) -> list[Spec]:
+    """Each SPEC as it is. A package file goes into the store, and gives its entries' SPECs.
+    A dry run has no `transaction`."""
     specs = []
     for text in texts:
         if _ARCHIVE.search(text) and os.path.isfile(text):
             remedy = f"store it with `xls ingest {text} --name N --version V`, then install N"
             raise UsageError(f"{text} is a file, not the name of a package", remedy)
         if not text.lower().endswith(".xcs"):
-            specs += parse_specs(transaction.store, [text])
+            specs += parse_specs(sources.context.store, [text])
+        elif transaction is None:
+            remedy = f"drop --dry-run; `xls inspect {text}` shows what the file holds"
+            raise UsageError(f"{text} has no plan: it is only unpacked", remedy)
         elif os.path.exists(text):
-            entries = sources.substituter.install_file(Path(text), transaction)
+            entries = sources.repositories.install_file(Path(text), transaction)
             specs += [Spec.of_entry(entry.id) for entry in entries]
         else:
             raise XlsError(Code.NO_SOURCE, f"{text} does not exist", "check the path")

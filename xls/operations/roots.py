@@ -9,13 +9,14 @@ from xls.envs.environment import Environment
 from xls.model.errors import Code, XlsError
 from xls.model.names import ENTRY_ID, entries_named_in, short, split_id
 from xls.model.platform import Platform
-from xls.model.specs import Spec
+from xls.model.specs import Spec, split_scheme
 from xls.model.text import escape_path
 from xls.operations.lookup import installed
 from xls.relocate.elf import inspect
 from xls.relocate.layout import MalformedElf
 from xls.sources.names import parse_specs
 from xls.sources.registry import Sources
+from xls.sources.roster import source_classes
 from xls.store import venvs
 from xls.store.roots import editing_roots
 from xls.store.setup import prepare
@@ -54,8 +55,9 @@ def _linked_entries(path: Path, store: Store, platform: Platform) -> list[str]:
 
 
 def _is_written_as_path(target: str) -> bool:
-    """The slash in `npm:@scope/name` is part of a name."""
-    return "/" in target and not target.startswith("npm:")
+    """A slash after a scheme is part of a name."""
+    scheme = split_scheme(target)[0]
+    return "/" in target and not (scheme and any(one.scheme == scheme for one in source_classes()))
 
 
 def _is_path(target: str, store: Store) -> bool:

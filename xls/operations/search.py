@@ -5,9 +5,11 @@ from collections.abc import Iterable
 
 from xls import catalog
 from xls.model.errors import XlsError
+from xls.model.specs import Spec
 from xls.model.value import Value
 from xls.model.versions import version_key
-from xls.sources.base import Source, Summary
+from xls.sources.abilities import Summary
+from xls.sources.base import Source
 from xls.sources.registry import Sources
 
 
@@ -36,11 +38,11 @@ class _Results:
                 if summary.version and summary.version not in row.versions:
                     row.versions.append(summary.version)
 
-    def add_catalog_versions(self, registry: Source) -> None:
+    def add_catalog_versions(self, registry: Source, sources: Sources) -> None:
         for row in [row for row in self.rows.values() if row.source == "catalog"]:
             recipe = catalog.recipe(row.name)
             own = [upstream for upstream in recipe.source if upstream.registry == registry.name]
-            offered = registry.tool_candidates(recipe, own[0]) if own else ()
+            offered = sources.versions(registry, Spec(row.name), own[0]) if own else ()
             self.add(Summary(row.name, one.version, row.description, "catalog") for one in offered)
 
     def rank(self, row: Found) -> tuple[bool | int | str, ...]:
@@ -82,9 +84,9 @@ def search(text: str, sources: Sources) -> list[Found]:
         results.add([Summary(name, "", catalog.recipe(name).description, "catalog")])
     for registry in sources.registries:
         try:
-            results.add(registry.search(words))
+            results.add(sources.search(registry, words))
             if registry.answers_bare_names:
-                results.add_catalog_versions(registry)
+                results.add_catalog_versions(registry, sources)
         except XlsError as error:
             report = sources.context.store.report
             report.warn(f"{registry.name.title()} was not searched: {error.cause}")

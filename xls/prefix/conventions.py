@@ -5,18 +5,20 @@ import re
 from collections.abc import Iterable, Sequence
 from fnmatch import fnmatchcase
 
+from xls.archives import paths
 from xls.archives.tree import Tree
 from xls.model.errors import Code, XlsError
 from xls.model.manifest import Command
 from xls.model.names import is_command_name
+from xls.model.pins import Alternative
 from xls.model.placeholders import quote
 from xls.model.platform import Platform
 from xls.model.recipe import CommandGroup
 from xls.model.text import escape_path
 
 
-def commands_at(paths: Iterable[str]) -> dict[str, Command]:
-    named = ((posixpath.basename(path), path) for path in paths)
+def commands_at(files: Iterable[str]) -> dict[str, Command]:
+    named = ((posixpath.basename(path), path) for path in files)
     return {
         name: Command(f"${{PREFIX}}/{quote(path)}") for name, path in named if is_command_name(name)
     }
@@ -81,3 +83,9 @@ def manuals(tree: Tree, among: Iterable[str]) -> dict[str, tuple[str, ...]]:
     )
     found = tuple(sorted(map(escape_path, usual)))
     return {"man": found} if found else {}
+
+
+def chosen_links(offered: Iterable[Alternative]) -> dict[str, str]:
+    """For each link, the relative target of the alternative with the highest priority."""
+    ranked = sorted(offered, key=lambda one: (one.priority, one.target))
+    return {one.link: paths.relative(one.target, posixpath.dirname(one.link)) for one in ranked}

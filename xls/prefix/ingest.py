@@ -1,24 +1,23 @@
-"""From a built tree to a store entry: relocate, hash, commit."""
+"""From a built tree to the draft of an entry: lay it out, relocate it, and hash it."""
 
+import functools
 import os
 import posixpath
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 import msgspec
 
 from xls.archives.tree import Tree
-from xls.model.details import Details, Need
+from xls.model.details import Details, Need, Note
 from xls.model.errors import XlsError
-from xls.model.manifest import File, Interface, Service
+from xls.model.manifest import File, Interface
 from xls.model.names import split_id
-from xls.model.platform import Platform
-from xls.model.recipe import CommandGroup
 from xls.model.report import Reporter
-from xls.model.value import Value
 from xls.prefix import conventions
-from xls.prefix.intake import Staged, stage
+from xls.prefix.intake import stage
+from xls.prefix.layout import Layout, Package, Staging
 from xls.relocate.context import Context
 from xls.relocate.linkage import Installed, is_runtime, needs_of, relink
 from xls.relocate.prefixes import Rebaser
@@ -28,70 +27,70 @@ from xls.store.store import Store
 from xls.store.transaction import Draft, Transaction, draft
 
 
-class Package(Value, frozen=True):
-    """What is declared about a tree that is to be ingested."""
-
-    name: str
-    version: str
-    platform: Platform
-    env: dict[str, str] = {}
-    commands: tuple[CommandGroup, ...] = ()
-    prefixes: tuple[str, ...] = ()
-    """Where it was configured to be installed, if not where it stands."""
-    host_libraries: tuple[str, ...] = ()
-    leave: tuple[str, ...] = ()
-    freeze: bool = False
-    services: dict[str, Service] = {}
-    lenient: bool = False
-    """Whether a library that nothing provides is left to the host."""
-
-
-def ingest_into(
-    transaction: Transaction,
-    source: Path,
-    package: Package,
-    deps: Sequence[Entry],
-    details: Details,
-) -> Entry:
-    """Store a folder or an archive. The source is only read."""
-    tree, staged, details = relocated(transaction, source, package, deps, details)
-    package = msgspec.structs.replace(package, commands=package.commands or staged.commands)
-    needed = [dep.id for dep in deps]
-    prepared = finish(transaction.store, tree, package, needed, details, prefix=staged.prefix)
-    warn_of_notes(transaction.store.report, prepared)
-    return transaction.commit([prepared])[0]
-
-
-def relocated(
-    transaction: Transaction,
-    source: Path,
-    package: Package,
-    deps: Sequence[Entry],
-    details: Details,
-    *,
-    verbatim: bool = False,
-) -> tuple[Tree, Staged, Details]:
-    """With `verbatim`, litter and test data count as files like any other, as in older entries."""
+def lay_out(
+    source: Path, package: Package, deps: Sequence[Entry], into: Staging, *, litter: bool = False
+) -> Layout:
+    """A folder or an archive that has the usual layout of a prefix. The source is only read."""
     here = (os.path.abspath(source), os.path.realpath(source)) if source.is_dir() else ()
-    stores = [str(store.root) for store in (transaction.store, transaction.store.below) if store]
-    context = context_for(transaction, package, deps, prefixes=here, stores=stores)
-    tree = transaction.tree(watch=context.watch())
-    staged = stage(source, tree, package.name, keep_litter=verbatim)
-    context = msgspec.structs.replace(context, own_paths=staged.own_paths, verbatim=verbatim)
-    package = msgspec.structs.replace(package, lenient=package.lenient or staged.lenient)
-    return tree, staged, relocate(tree, package, context, details)
+    prefixes, stores = _normal([*here, *package.prefixes]), store_paths(into.store)
+    tree = into.tree(watch=tuple(map(os.fsencode, (*prefixes, *stores))))
+    staged = stage(source, tree, package.name, keep_litter=litter)
+    package = msgspec.structs.replace(
+        package,
+        commands=package.commands or staged.commands,
+        prefixes=prefixes,
+        lenient=package.lenient or staged.lenient,
+    )
+    interface = functools.partial(interface_of, tree, package, prefix=staged.prefix)
+    return Layout(tree, package, deps, interface, stores, staged.own_paths)
+
+
+def store_paths(store: Store) -> tuple[str, ...]:
+    return tuple(str(one.root) for one in (store, store.below) if one)
+
+
+def _normal(prefixes: Iterable[str]) -> tuple[str, ...]:
+    return tuple(one for one in dict.fromkeys(map(posixpath.normpath, prefixes)) if one != "/")
+
+
+def draft_of(
+    layout: Layout, transaction: Transaction, name: str, version: str, details: Details
+) -> Draft:
+    """Relocate a staged tree, and give it its interface and its hash."""
+    details = _relocated(layout, transaction, msgspec.structs.replace(details, notes=layout.notes))
+    interface = layout.finish()
+    warn_of_notes(transaction.store.report, name, details.notes)
+    details = msgspec.structs.replace(details, notes=layout.remarks + details.notes)
+    deps = [*(dep.id for dep in layout.deps), *(need.entry for need in details.needs)]
+    return draft(
+        transaction.store, layout.tree, name, version, details, deps=deps, interface=interface
+    )
+
+
+def _relocated(
+    layout: Layout, transaction: Transaction, details: Details, *, verbatim: bool = False
+) -> Details:
+    if layout.package is None:
+        return details
+    context = context_for(transaction, layout.package, layout.deps, stores=layout.stores)
+    context = msgspec.structs.replace(context, own_paths=layout.own_paths, verbatim=verbatim)
+    return relocate(layout.tree, layout.package, context, details)
 
 
 def donors_for(
     entry: Entry, transaction: Transaction, source: Path, package: Package, deps: Sequence[Entry]
 ) -> dict[str, str]:
     """Fresh copies of an ingested entry's files, by digest, made from its source again."""
-    tree, _, _ = relocated(transaction, source, package, deps, Details())
-    donors = {node.digest: tree.on_disk(path) for path, node in tree.files()}
+
+    def copies(*, verbatim: bool) -> dict[str, str]:
+        layout = lay_out(source, package, deps, transaction, litter=verbatim)
+        _relocated(layout, transaction, Details(), verbatim=verbatim)
+        return {node.digest: layout.tree.on_disk(path) for path, node in layout.tree.files()}
+
+    donors = copies(verbatim=False)
     if any(isinstance(node, File) and node.digest not in donors for node in entry.nodes.values()):
-        with suppress(XlsError):
-            tree, _, _ = relocated(transaction, source, package, deps, Details(), verbatim=True)
-            donors |= {node.digest: tree.on_disk(path) for path, node in tree.files()}
+        with suppress(XlsError):  # In older entries, litter and test data count like any file.
+            donors |= copies(verbatim=True)
     return donors
 
 
@@ -100,8 +99,8 @@ def context_for(
     package: Package,
     deps: Sequence[Entry],
     *,
-    prefixes: Iterable[str],
     stores: Iterable[str],
+    prefixes: Iterable[str] = (),
 ) -> Context:
     kept: dict[str, list[Entry]] = {}
 
@@ -114,10 +113,9 @@ def context_for(
         nearest = [kept[entry_id][0] for entry_id in wanted if kept[entry_id]]
         return list(dict.fromkeys(nearest + [one for entry_id in wanted for one in kept[entry_id]]))
 
-    given = (posixpath.normpath(prefix) for prefix in (*prefixes, *package.prefixes))
     return Context(
         package.platform,
-        tuple(prefix for prefix in dict.fromkeys(given) if prefix != "/"),
+        _normal([*prefixes, *package.prefixes]),
         tuple(stores),
         tuple(dep.id for dep in deps),
         closure,
@@ -163,34 +161,17 @@ def relocate(tree: Tree, package: Package, context: Context, details: Details) -
     )
 
 
-def finish(
-    store: Store,
-    tree: Tree,
-    package: Package,
-    deps: Iterable[str],
-    details: Details,
-    *,
-    fallback_env: Mapping[str, str] = {},
-    prefix: str = "",
-) -> Draft:
-    """Give a relocated tree its interface and its hash."""
+def interface_of(tree: Tree, package: Package, *, prefix: str = "") -> Interface:
+    """What a relocated tree offers by the usual layout, and by what is declared."""
     commands = conventions.commands_in(tree, "bin")
     if package.commands:
         commands = conventions.declared_commands(tree, package.commands, "bin")
-    exports = conventions.library_folders(tree, prefix, package.platform) | conventions.manuals(
-        tree, tree.nodes
-    )
-    interface = Interface(
-        commands, package.env, dict(fallback_env), exports=exports, services=package.services
-    )
-    needed = [*deps, *(need.entry for need in details.needs)]
-    return draft(
-        store, tree, package.name, package.version, details, deps=needed, interface=interface
-    )
+    exports = conventions.library_folders(tree, prefix, package.platform)
+    exports |= conventions.manuals(tree, tree.nodes)
+    return Interface(commands, package.env, exports=exports, services=package.services)
 
 
-def warn_of_notes(report: Reporter, prepared: Draft, *, most: int = 5) -> None:
-    name, notes = prepared.manifest.name, prepared.manifest.details.notes
+def warn_of_notes(report: Reporter, name: str, notes: Sequence[Note], *, most: int = 5) -> None:
     for note in notes[:most]:
         report.warn(f"{name}: {note}")
     if len(notes) > most:

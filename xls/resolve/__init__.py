@@ -1,1 +1,1 @@
-"""Choosing versions, and recording the choice. Nothing here knows how packages are fetched."""
+"""From SPECs to steps: who may answer, which versions go together, and their whole pins."""

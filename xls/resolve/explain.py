@@ -77,7 +77,7 @@ def _nothing_fits(spec: Spec, universe: Universe) -> XlsError | None:
         return XlsError(Code.UNINSTALLABLE, cause, "remove that cause, or ask for another version")
     if versions := sorted({one.version for one in offered if not one.problem}, key=version_key):
         return no_version(spec, versions)
-    return UnknownPackage(spec, nearest(spec.name, universe.names()))
+    return UnknownPackage(spec, nearest(spec.name, universe.names_like(spec)))
 
 
 def no_version(spec: Spec, versions: Sequence[str]) -> XlsError:

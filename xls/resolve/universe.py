@@ -1,7 +1,8 @@
-"""All that the resolver may choose from, in the order in which it is preferred."""
+"""All that the planner may choose from, in the order in which it is preferred."""
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from msgspec.structs import replace
 
@@ -12,37 +13,42 @@ Offers = Callable[[Spec], Iterable[Candidate]]
 """Every version of a package, best first."""
 
 
-class Universe:
-    """`kept` gives the choices made before: they come first, and are not lost to a yank.
+class Universe(ABC):
+    """It remembers what it has offered, and marks what cannot be installed."""
 
-    `lookup` is asked no further than it must be, so a version in the store needs no network.
-    `pin` completes a candidate once it is chosen. `names` gives those that a typo may mean.
-    `host_problem` says why the host does not meet a requirement, or gives "".
-    """
-
-    def __init__(
-        self,
-        lookup: Offers,
-        *,
-        kept: Offers = lambda package: (),
-        pin: Callable[[Candidate], Candidate] = lambda candidate: candidate,
-        names: Callable[[], Iterable[str]] = tuple,
-        host_problem: Callable[[Spec], str] = lambda spec: "",
-    ) -> None:
-        self._lookup, self._kept, self._host_problem = lookup, kept, host_problem
-        self.pin, self.names = pin, names
+    def __init__(self) -> None:
         self._seen: dict[str, tuple[list[Candidate], Iterator[Candidate]]] = {}
+
+    @abstractmethod
+    def kept(self, package: Spec) -> Iterable[Candidate]:
+        """The choices made before: they come first, and are not lost to a yank."""
+
+    @abstractmethod
+    def look_up(self, package: Spec) -> Iterable[Candidate]:
+        """It is asked no further than it must be, so a version in the store needs no network."""
+
+    @abstractmethod
+    def host_problem(self, spec: Spec) -> str:
+        """Why the host does not meet a requirement, or ""."""
+
+    @abstractmethod
+    def solve(self, choices: Sequence[Candidate]) -> list[Candidate]:
+        """The same, each with its whole pin."""
+
+    @abstractmethod
+    def names_like(self, package: Spec) -> Iterable[str]:
+        """Those that a slip of the keys may have meant."""
 
     def _judged(self, candidate: Candidate, package: Spec) -> Candidate:
         problems = ["it is yanked"] if candidate.yanked else []
-        problems += filter(None, map(self._host_problem, candidate.host_requires))
+        problems += filter(None, map(self.host_problem, candidate.host_requires))
         problem = problems[0] if problems else candidate.problem
-        return replace(candidate, problem=problem, asked_scheme=package.scheme)
+        return replace(candidate, problem=problem, asked_as=package.key)
 
     def _all(self, package: Spec) -> Iterator[Candidate]:
-        for candidate in self._kept(package):
+        for candidate in self.kept(package):
             yield self._judged(replace(candidate, yanked=False), package)
-        for candidate in self._lookup(package):
+        for candidate in self.look_up(package):
             yield self._judged(candidate, package)
 
     def offers(self, spec: Spec) -> Iterator[Candidate]:

@@ -131,7 +131,7 @@ def write_oci(folder: Path, output: Path, scratch: Path, target: Platform, name:
         return descriptor(f"{kind}.v1+json", digest, len(data))
 
     config = {
-        "architecture": target.debian,
+        "architecture": target.architecture,
         "os": "linux",
         "config": {"Env": [f"PATH={OCI_HOME}/bin"]},
         "rootfs": {"type": "layers", "diff_ids": [f"sha256:{layer}"]},

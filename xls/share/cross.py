@@ -13,14 +13,13 @@ from xls.fs.parallel import in_parallel
 from xls.fs.process import run
 from xls.model.errors import Code, XlsError
 from xls.model.platform import Platform
-from xls.model.specs import Spec
-from xls.sources.base import Context
+from xls.sources.base import Context, Toolbox
 from xls.store import programs
 
 _KERNEL_HEADERS = "any-linux-any"
 
 
-def cross_compiled(context: Context, folder: Path) -> dict[str, Path]:
+def cross_compiled(context: Context, toolbox: Toolbox, folder: Path) -> dict[str, Path]:
     """The files by their names, in the new `folder`. The host's cross gcc makes them if it can,
     and else the catalogue's zig."""
     target = context.target
@@ -32,19 +31,19 @@ def cross_compiled(context: Context, folder: Path) -> dict[str, Path]:
             return _compile([gcc], "gcc", target, folder)
         except XlsError as error:  # It may have come without the kernel's headers.
             context.store.report.step(f"{error.cause}; trying zig")
-    return _compile(_zig(context), "zig", target, folder)
+    return _compile(_zig(context, toolbox), "zig", target, folder)
 
 
-def _zig(context: Context) -> list[str]:
+def _zig(context: Context, toolbox: Toolbox) -> list[str]:
     """Without a C library, zig offers no kernel headers unless it is told where they are."""
     machine = context.target.machine
     try:
-        (zig,) = context.stored_tools([Spec("zig")])
+        zig = toolbox.stored_tool("zig")
     except XlsError as error:
         error.cause = f"a bundle for {context.target.name} needs a compiler: {error.cause}"
         error.remedy += f"; or install {context.target.triplet}-gcc and its headers on the host"
         raise
-    command = [context.stored_program("zig", "zig"), "cc", f"--target={machine}-linux-none"]
+    command = [toolbox.stored_program("zig", "zig"), "cc", f"--target={machine}-linux-none"]
     for path in zig.nodes:
         if posixpath.basename(path) == _KERNEL_HEADERS:
             headers = zig.path / path

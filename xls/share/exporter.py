@@ -10,7 +10,7 @@ from xls.archives.tree import link_or_copy
 from xls.model.errors import Code, XlsError
 from xls.model.manifest import META, File, Link, Manifest
 from xls.model.vouchers import NOBODY
-from xls.sources.registry import pin_of
+from xls.sources.roster import pin_of
 from xls.store import programs
 from xls.store.entry import Entry, absolute_target, template_path, write_records
 from xls.store.store import Store

@@ -19,8 +19,8 @@ from xls.model.manifest import META, File
 from xls.model.value import Value
 from xls.share.exporter import Exporter, packed_manifest
 from xls.sources.base import FindProgram
-from xls.sources.registry import pin_of
 from xls.sources.repository.xcs import COMPONENTS, DISPLACED, METADATA, borrowable, read_metadata
+from xls.sources.roster import pin_of
 from xls.store.entry import LISTING, MANIFEST, Entry
 from xls.store.transaction import Transaction
 

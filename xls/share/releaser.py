@@ -12,8 +12,8 @@ from xls.net.cache import checksum_of
 from xls.share.exporter import portable_closure
 from xls.share.packer import Packer
 from xls.share.publisher import Publisher, adding, clash, rivals
-from xls.sources.registry import pin_of
 from xls.sources.repository.index import Build, Release, artifact_path
+from xls.sources.roster import pin_of
 from xls.store.entry import Entry
 
 

@@ -1,36 +1,33 @@
-"""The protocol that every source follows, with defaults that serve a simple one."""
+"""What a source is: it parses, lists, solves and stages. `xls.install` does all the rest."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, ClassVar, Protocol
-
-import msgspec
+from typing import TYPE_CHECKING, ClassVar, Protocol
 
 from xls.build.options import BuildOptions
+from xls.catalog import Provider
 from xls.config import Config
+from xls.fs.host import host_program
 from xls.model.candidate import Candidate
 from xls.model.checksums import Artifact
 from xls.model.errors import XlsError
-from xls.model.keys import canonical_key
-from xls.model.manifest import Manifest
-from xls.model.names import package_name, package_version
-from xls.model.pins import Pin, format_of
+from xls.model.pins import Pin
 from xls.model.platform import Platform
-from xls.model.recipe import Recipe, Upstream
 from xls.model.specs import Spec
 from xls.model.value import Value
 from xls.model.vouchers import Voucher
 from xls.net.cache import Cache
 from xls.net.urls import redact
-from xls.resolve.lockfile import Locked, damaged
-from xls.resolve.plan import Step
-from xls.sources.job import Job
 from xls.sources.remotes import Remote
 from xls.store.entry import Entry
 from xls.store.store import Store
 
+if TYPE_CHECKING:
+    from xls.prefix.layout import Layout, Staging
+
+
 FindProgram = Callable[[str, str], str]
-"""From a program's name and that of its package in the catalogue, to a path that runs it."""
+"""`Helpers.find_program`, for whoever needs no more than that."""
 
 
 class Context(Value, frozen=True):
@@ -43,219 +40,124 @@ class Context(Value, frozen=True):
     cache: Cache
     config: Config
     remotes: tuple[Remote, ...]
-    find_program: FindProgram
-    stored_program: FindProgram
-    """The same, but never the host's."""
     project: Voucher | None = None
     """Set in a project's command; it vouches for whatever the project brings."""
     vendor: Remote | None = None
     build: BuildOptions = BuildOptions()
-    offers: Callable[[Spec], Iterable[Candidate]] = lambda package: ()
-    """What the registries have of a package, for a source whose packages run on another's."""
-    stored_tools: Callable[[Sequence[Spec]], Sequence[Entry]] = lambda specs: ()
-    """Installs tools into the store alone, for a source that must build in order to resolve."""
 
 
-class Summary(Value, frozen=True):
-    """A row of `xls search`."""
+class Helpers(Protocol):
+    """The tools that xls runs for its own sake, each known by the SPEC of its `package`."""
 
-    key: str
-    version: str
-    description: str
-    source: str
-    supporting: bool = False
-    """Whether it is a library, a module or documentation, and so is listed after programs."""
+    def stored_tool(self, package: str) -> Entry: ...
+
+    def stored_program(self, name: str, package: str) -> str:
+        """A path that runs the package's command `name`."""
+
+    def find_program(self, name: str, package: str) -> str:
+        """The host's program of that name, or else the stored one."""
 
 
-class LockedPin(Locked, frozen=True):
-    """A record that holds a whole pin."""
+class Toolbox(Helpers, Protocol):
+    """What a source may use in order to list and solve. It cannot once there is a plan."""
 
-    pin: dict[str, Any]
-    requires: tuple[str, ...] = ()
-    compiler: bool = False
-    library: bool = False
-    apart: tuple[str, ...] = ()
-    """Its tools, as `NAME@VERSION`, of which the project itself has another version."""
+    def offers(self, package: Spec) -> Iterable[Candidate]:
+        """What the registries have of a package, for a source whose packages run on another's."""
 
-    @property
-    def format(self) -> int:
-        return format_of(self.pin)
+    def stored_tools(self, specs: Sequence[Spec]) -> Sequence[Entry]:
+        """Fitted to each other, for a source that must build in order to solve."""
+
+
+def sandbox_helpers() -> list[str]:
+    """For the `helpers` of a source that may run something in the sandbox."""
+    return [] if host_program("bwrap") else ["bubblewrap"]
+
+
+class Job(Value, frozen=True):
+    """What a source is given to stage one entry."""
+
+    candidate: Candidate
+    deps: Sequence[Entry]
+    tools: Sequence[Entry]
+    """Those that its pin runs on and is built with, in that order."""
+    helpers: Helpers
+    """Those that the source has named in its `helpers`."""
+    locked: bool = False
+    """No newer version could stand in for it."""
+    key: str = ""
+    """Stands for all that it is made from."""
+    parts: Mapping[str, Entry] = {}
+    """By name, for a source whose tools come in parts."""
+    replacing: Entry | None = None
+    """The entry that is being repaired."""
+
+
+class Unreached(XlsError):
+    """A source cannot be read at all. For a bare name, the others may still answer."""
 
 
 class Source(Protocol):
-    """Subclass this, and list the class in `registry.SOURCES`.
+    """One ecosystem. Subclass this, and list the class in `roster.SOURCES`.
 
-    A source's module is imported by every command that resolves, so it imports late whatever only
+    A source's module is imported by quick commands too, so it imports late whatever only solving,
     downloading or unpacking needs.
     """
 
     name: ClassVar[str]
     pins: ClassVar[tuple[type[Pin], ...]]
     scheme: ClassVar[str] = ""
-    """What stands before the colon in its SPECs. A source that has one is a *registry*."""
+    """What stands before the colon in its SPECs."""
     answers_bare_names: ClassVar[bool] = False
-    """Whether a registry is also asked for a name without a scheme."""
-    concurrent: ClassVar[bool] = False
-    """Whether its entries are made side by side, since one alone would leave cores idle."""
+    revision: ClassVar[int] = 0
+    """Part of each entry's key. Raise it when the same inputs would give other bytes."""
 
     context: Context
-
-    @property
-    def at_once(self) -> int:
-        """How many are then made at a time; 0 for as many as this machine's cores allow."""
-        return 0
-
-    unreached: XlsError | None = None
-    """Why it has offered nothing, if it has left a question to the other sources."""
 
     def __init__(self, context: Context) -> None:
         self.context = context
 
-    # Finding
+    @classmethod
+    def parse(cls, text: str) -> Spec:
+        """`text` is what follows its scheme. It must read back whatever its SPECs print as."""
+        return Spec.parse(f"{cls.scheme}:{text}")
 
-    def candidates(self, package: Spec) -> Iterable[Candidate]:
-        """Each version, best first. Work is done only as the next is asked for."""
-        return ()
+    def versions(
+        self, package: Spec, provider: Provider | None, toolbox: Toolbox
+    ) -> Iterable[Candidate]:
+        """Each version, best first; work is done only as the next is asked for. With a `provider`,
+        `package` is the catalogue's tool, and its pins have no scheme."""
 
-    def tool_candidates(self, recipe: Recipe, upstream: Upstream) -> Iterable[Candidate]:
-        """The same for a tool of the catalogue, one of whose `[[source]]`s names this source.
-        They bear the recipe's name, and their pins have no scheme."""
-        return self.candidates(Spec(recipe.name)) if self.answers_bare_names else ()
-
-    def search(self, words: Sequence[str]) -> Iterable[Summary]:
-        """At least the packages that have these words; with none, all that it can list."""
-        return ()
-
-    def release_alias(self, pin: Pin) -> str:
-        """For a distribution, what the pin's release is called at present, such as `stable`."""
-        return ""
-
-    def serving(self, remote: Remote) -> "Source | None":
-        """This source for just one place that the user has added, if that is of its kind."""
-        return None
-
-    def pin(self, choice: Candidate) -> Candidate:
-        """Complete a partial candidate with its whole closure, or raise `uninstallable`."""
-        return choice
-
-    def pin_like(self, pinned: Candidate, model: Pin) -> Candidate:
-        """The same, with the versions that another platform's closure has, as far as they fit."""
-        return pinned
-
-    def security_updates(self, pin: Pin, earlier: Pin) -> Sequence[str]:
-        """The members for which `pin` has a security update that `earlier` lacks."""
-        return ()
-
-    # Fitting together
-
-    def align(self, tools: Sequence[Candidate]) -> Sequence[Candidate]:
-        """Its tools of one environment, with pins changed so that they can share a process."""
-        return tools
-
-    def join(self, tools: Sequence[Candidate], entries: Sequence[Entry]) -> Sequence[Candidate]:
-        """The same once they are made, with pins changed so that each has its add-ons."""
-        return tools
-
-    # Making
+    def solve(
+        self, choices: Sequence[Candidate], keeping: Mapping[str, Pin], toolbox: Toolbox
+    ) -> Sequence[Pin]:
+        """A whole pin for each of the partial candidates that were chosen together. `keeping` has,
+        by key, pins whose members' versions are to be taken as far as they fit."""
+        return [choice.pin for choice in choices]
 
     def artifacts(self, pin: Pin) -> Sequence[Artifact]:
         """What must be downloaded."""
-        return ()
 
-    def prefetch(self, candidate: Candidate) -> bool:
-        """Download what a build needs. False if it is no build, and can as well be realised."""
-        return False
-
-    def stage(self, pin: Pin, files: Sequence[Path], scratch: Path) -> Path:
-        """The folder or archive to store, given the artifacts' files and a free path."""
-        return files[0]
-
-    def realise(self, job: Job) -> Entry:
-        """Download, stage, relocate and commit, unless the same inputs were seen before."""
-        from xls.prefix.ingest import Package, ingest_into
-
-        candidate, transaction = job.candidate, job.transaction
-        package = Package(candidate.name, candidate.version, self.context.target)
-        key = canonical_key(self.name, [package, candidate.pin, [dep.id for dep in job.deps]])
-        if found := job.reuse(key, [candidate.name]):
-            return found[0]
-        files = [self._download(artifact) for artifact in self.artifacts(candidate.pin)]
-        staged = self.stage(candidate.pin, files, transaction.scratch())
-        return ingest_into(transaction, staged, package, job.deps, job.details(key))
-
-    def _download(self, artifact: Artifact) -> Path:
+    def download(self, job: Job, artifacts: Sequence[Artifact]) -> Sequence[Path]:
+        """Their files in the cache. A registry that has a client of its own asks that instead."""
         from xls.net import http
 
-        url = self.context.config.mirrors.apply(artifact.location)
-        return self.context.cache.obtain(
-            artifact.checksum, redact(url), lambda to: http.download(url, to, limit=artifact.size)
-        )
-
-    def remake(self, manifest: Manifest, pin: Pin) -> Candidate | None:
-        """What would give a damaged entry again, if anything."""
-        if not pin.from_registry:
-            return None
-        requires = tuple(map(Spec.of_entry, manifest.deps))
-        return Candidate(manifest.name, manifest.version, pin, requires=requires)
-
-    # Vouching
-
-    @property
-    def voucher(self) -> Voucher:
-        return Voucher("registry", self.name)
-
-    def confirms(self, candidate: Candidate) -> bool:
-        """Whether, as the user has set it up, it offers just what a project names. No network."""
-        return False
-
-    # Locking
-
-    @classmethod
-    def records(cls) -> Mapping[str, type[Locked]]:
-        """The origins that it writes in a lockfile, each with its type of record."""
-        return {cls.name: LockedPin}
-
-    def lock(self, steps: Sequence[Step]) -> Iterable[Locked]:
-        for step in steps:
-            candidate = step.candidate
-            yield LockedPin(
-                name=candidate.name,
-                version=candidate.version,
-                platform=self.context.target.name,
-                origin=self.name,
-                checksum=str(self.artifacts(candidate.pin)[0].checksum),
-                pin=candidate.pin.as_origin(),
-                requires=tuple(map(str, candidate.requires)),
-                compiler=candidate.compiler,
-                library=candidate.library,
+        def obtain(artifact: Artifact) -> Path:
+            url = self.context.config.mirrors.apply(artifact.location)
+            return self.context.cache.obtain(
+                artifact.checksum,
+                redact(url),
+                lambda to: http.download(url, to, limit=artifact.size),
             )
 
-    def unlock(self, records: Sequence[Locked]) -> Iterable[Candidate]:
-        """The candidates that its records stand for."""
-        for record in records:
-            assert isinstance(record, LockedPin)
-            try:
-                pin = decode_pin(record.pin, self.pins)
-            except ValueError as error:
-                raise damaged(record, error) from error
-            if record.checksum != str(self.artifacts(pin)[0].checksum):
-                raise damaged(record, "its checksum differs from that of its pin")
-            yield Candidate(
-                package_name(record.name),
-                package_version(record.version),
-                pin,
-                requires=tuple(map(Spec.parse, record.requires)),
-                compiler=record.compiler,
-                library=record.library,
-            )
+        return list(map(obtain, artifacts))
 
+    def helpers(self, pin: Pin) -> Sequence[str]:
+        """The packages that downloading and staging may run. Each is made only if it is used."""
+        return ()
 
-def decode_pin(origin: Mapping[str, Any], kinds: Iterable[type[Pin]]) -> Pin:
-    """Raises ValueError unless `origin` is a sound pin of one of these kinds."""
-    for kind in kinds:
-        if kind.__struct_config__.tag == origin.get("kind"):
-            try:
-                return msgspec.convert(origin, kind)
-            except msgspec.ValidationError as error:
-                raise ValueError(str(error)) from error
-    raise ValueError(f"{origin.get('kind')!r} is not a kind of pin")
+    def inputs(self, candidate: Candidate, using: Sequence[str]) -> Sequence[object]:
+        """All that decides the entry's bytes. `using` has the ids of its dependencies and tools."""
+        return [str(candidate), candidate.pin.public(), using]
+
+    def stage(self, job: Job, files: Sequence[Path], into: "Staging") -> "Layout":
+        """Lay out the artifacts' files, and say how they are to be relocated and run."""

@@ -7,11 +7,12 @@ from msgspec.structs import replace
 from xls import catalog
 from xls.model.specs import Spec
 from xls.model.vouchers import USER
+from xls.sources.roster import parse_spec
 from xls.store.store import Store
 
 
 def parse_specs(store: Store, texts: Iterable[str]) -> list[Spec]:
-    return [canonical(store, Spec.parse(text)) for text in texts]
+    return [canonical(store, parse_spec(text)) for text in texts]
 
 
 def canonical(store: Store, spec: Spec, *, for_lock: bool = False) -> Spec:

@@ -1,57 +1,42 @@
-"""The list of sources, and all of them opened for one command."""
+"""All that packages come from, opened for one command."""
 
-import importlib
-import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from functools import cached_property, partial
-from typing import TypeVar
+from pathlib import Path
+from typing import TYPE_CHECKING, Protocol, TypeVar
 
 from msgspec.structs import replace
 
 from xls import catalog
+from xls.catalog import Provider
 from xls.model.candidate import Candidate
-from xls.model.errors import Code, XlsError, suggest
-from xls.model.manifest import Manifest
-from xls.model.pins import Origin, Pin, ReadyMade
+from xls.model.errors import Code, XlsError
+from xls.model.pins import Pin
 from xls.model.platform import Platform
-from xls.model.recipe import Upstream
 from xls.model.specs import Spec
 from xls.net.cache import Cache
-from xls.resolve.lockfile import Locked
-from xls.resolve.plan import Step, in_order
-from xls.sources.base import Context, Source, decode_pin
-from xls.sources.repository.source import RepositorySource
-from xls.sources.store.source import StoreSource
+from xls.sources.abilities import Confirming, Distribution, Searchable, Summary
+from xls.sources.base import Context, Source, Toolbox, Unreached
+from xls.sources.folder import FolderSource
+from xls.sources.local import FromFolder
+from xls.sources.repository.source import Repositories
+from xls.sources.roster import source_classes
+from xls.sources.stored import Stored
 
-S = TypeVar("S", bound=Source)
-Listing = Callable[[], Iterable[Candidate]]
+if TYPE_CHECKING:
+    from xls.sources.recipes.source import Recipes
 
-SOURCES = [
-    "xls.sources.debian.source:DebianSource",
-    "xls.sources.folder.source:FolderSource",
-    "xls.sources.recipes.source:RecipeSource",
-    "xls.sources.pypi.source:PypiSource",
-    "xls.sources.npm.source:NpmSource",
-    "xls.sources.conda.source:CondaSource",
-]
-"""Registries are asked in this order. The store and the repositories are always there besides."""
+T = TypeVar("T")
 
 
-def _classes() -> Iterator[type[Source]]:
-    """Each is imported only once it is reached, as most quick commands stop at the first."""
-    for place in SOURCES:
-        module, _, name = place.partition(":")
-        yield getattr(importlib.import_module(module), name)
+class Shelf(Searchable, Protocol):
+    """A place whose packages need no solving: the store, a repository or a folder of recipes."""
 
+    name: str
 
-def pin_of(origin: Origin) -> Pin:
-    """The pin in a manifest. One that cannot be read says nothing of how to make the entry."""
-    always: list[type[Source]] = [StoreSource, RepositorySource]
-    kinds = (kind for source in itertools.chain(always, _classes()) for kind in source.pins)
-    try:
-        return decode_pin(origin or {"kind": "ingest"}, kinds)
-    except ValueError:
-        return ReadyMade()
+    def candidates(self, package: Spec) -> Iterable[Candidate]:
+        """Each version, best first."""
 
 
 class _SwitchedOff(Cache):
@@ -74,90 +59,133 @@ def _context_of(source: str, context: Context) -> Context:
 class Sources:
     """They are opened for one platform, since each index and each pin is for one."""
 
-    def __init__(self, context: Context) -> None:
-        self.context, self.target = context, context.target
-        self.substituter = RepositorySource(context, pin_of)
-        self.stored = StoreSource(context, pin_of, self.substituter)
+    def __init__(self, context: Context, open_toolbox: Callable[["Sources"], Toolbox]) -> None:
+        self.context, self.target, self._open_toolbox = context, context.target, open_toolbox
+        self.stored, self.repositories = Stored(context), Repositories(context)
+        self.unreached: dict[str, XlsError] = {}
+        """By name, why a source has left the bare names to the others."""
         self._opened: dict[type[Source], Source] = {}
 
-    def _each(self) -> Iterator[Source]:
-        yield from (self.stored, self.substituter)
-        for kind in _classes():
-            if kind not in self._opened:
-                context = _context_of(kind.name, replace(self.context, offers=self.offers))
-                self._opened.setdefault(kind, kind(context))  # Another thread may have been first.
-            yield self._opened[kind]
+    def reopened(self, context: Context) -> "Sources":
+        return Sources(context, self._open_toolbox)
 
     def refreshed(self) -> "Sources":
         """The same sources, taking no cached index for current."""
-        return Sources(replace(self.context, cache=self.context.cache.refreshed()))
+        return self.reopened(replace(self.context, cache=self.context.cache.refreshed()))
 
     def on(self, platform: Platform) -> "Sources":
         """The same sources, for that platform."""
         if platform == self.target:
             return self
-        return Sources(replace(self.context, target=platform))
-
-    def __getitem__(self, kind: type[S]) -> S:
-        return next(source for source in self._each() if isinstance(source, kind))
-
-    def of(self, pin: Pin) -> Source:
-        return next(source for source in self._each() if isinstance(pin, source.pins))
+        return self.reopened(replace(self.context, target=platform))
 
     @cached_property
-    def added(self) -> list[Source]:
-        """One for each repository or folder of recipes, in the order in which they were added."""
-        serving = (one.serving(remote) for remote in self.context.remotes for one in self._each())
-        return [source for source in serving if source]
+    def toolbox(self) -> Toolbox:
+        return self._open_toolbox(self)
+
+    @cached_property
+    def recipes(self) -> "Recipes":
+        from xls.sources.recipes.source import Recipes
+
+        return Recipes.added(self.context, self.toolbox)
+
+    @cached_property
+    def added(self) -> list[Shelf]:
+        """Each repository and folder of recipes, in the order in which they were added."""
+        return [
+            self.recipes.only(Path(one.location)) if one.recipes else self.repositories.only(one)
+            for one in self.context.remotes
+        ]
+
+    def _each(self) -> Iterator[Source]:
+        for kind in source_classes():
+            if kind not in self._opened:
+                # Another thread may have been first.
+                self._opened.setdefault(kind, kind(_context_of(kind.name, self.context)))
+            yield self._opened[kind]
+
+    def of(self, pin: Pin) -> Source:
+        """The source that stages it. A ready-made entry and a recipe's package have none."""
+        if isinstance(pin, FromFolder):
+            return FolderSource(self.context)
+        return next(source for source in self._each() if isinstance(pin, source.pins))
 
     @property
     def registries(self) -> list[Source]:
         """Those that may be asked."""
-        return [source for source in self._each() if source.scheme and self._is_on(source)]
+        return list(filter(self._is_on, self._each()))
 
     def _is_on(self, source: Source) -> bool:
         return self.context.config.is_on(source.name)
 
     def registries_for(self, package: Spec) -> list[Source]:
-        return [source for source in self._responsible(package) if self._is_on(source)]
+        return list(filter(self._is_on, self._responsible(package)))
 
     def switched_off(self, package: Spec) -> list[str]:
         """The names of the sources that would be asked for `package`, were they on."""
         return [source.name for source in self._responsible(package) if not self._is_on(source)]
 
+    def _responsible(self, package: Spec) -> list[Source]:
+        if package.scheme:
+            return [source for source in self._each() if source.scheme == package.scheme]
+        if catalog.has(package.name):
+            named = {provider.registry for provider in catalog.recipe(package.name).source}
+            return [source for source in self._each() if source.name in named]
+        return [source for source in self._each() if source.answers_bare_names]
+
+    def asked_for(self, package: Spec) -> Iterator[tuple[Source, Provider | None]]:
+        """Each registry that may have it, in order, with the catalogue's entry for that one."""
+        if package.scheme or not catalog.has(package.name):
+            yield from ((source, None) for source in self.registries_for(package))
+            return
+        for provider in catalog.recipe(package.name).source:
+            if not provider.arch or self.target.machine in provider.arch:
+                yield from (
+                    (one, provider) for one in self.registries if one.name == provider.registry
+                )
+
+    def versions(
+        self, source: Source, package: Spec, provider: Provider | None
+    ) -> Iterator[Candidate]:
+        listing = partial(source.versions, package, provider, self.toolbox)
+        description = catalog.recipe(package.name).description if provider else ""
+        for candidate in listing() if package.scheme else self._if_reached(source, listing):
+            yield replace(candidate, description=description or candidate.description)
+
     def offers(self, package: Spec) -> Iterator[Candidate]:
         """What the registries have. Each is asked only once those before it are exhausted."""
-        for _, _, offers in self.listings(package):
-            yield from offers()
+        for source, provider in self.asked_for(package):
+            yield from self.versions(source, package, provider)
 
-    def listings(self, package: Spec) -> Iterator[tuple[Source, Upstream | None, Listing]]:
-        """Each registry that may have it, with the catalogue's entry for it and a way to ask."""
-        if package.scheme or not catalog.has(package.name):
-            for source in self.registries_for(package):
-                yield source, None, partial(source.candidates, package)
-            return
-        recipe = catalog.recipe(package.name)
-        for upstream in recipe.source:
-            if upstream.arch and self.target.machine not in upstream.arch:
-                continue
-            for source in self.registries:
-                if source.name == upstream.registry:
-                    yield source, upstream, partial(source.tool_candidates, recipe, upstream)
+    def search(self, source: Source, words: Sequence[str]) -> Iterator[Summary]:
+        if isinstance(source, Searchable):
+            yield from self._if_reached(source, partial(source.search, words))
 
-    def _responsible(self, package: Spec) -> list[Source]:
-        registries = [source for source in self._each() if source.scheme]
-        if not package.scheme and catalog.has(package.name):
-            named = {upstream.registry for upstream in catalog.recipe(package.name).source}
-            return [source for source in registries if source.name in named]
-        if not package.scheme:
-            return [source for source in registries if source.answers_bare_names]
-        by_scheme = {source.scheme: source for source in registries}
-        if package.scheme not in by_scheme:
-            remedy = suggest(package.scheme, by_scheme, f"use one of {', '.join(by_scheme)}")
-            raise XlsError(
-                Code.BAD_NAME, f"{package.key}: no source is called {package.scheme}", remedy
-            )
-        return [by_scheme[package.scheme]]
+    def _if_reached(self, source: Source, ask: Callable[[], Iterable[T]]) -> Iterator[T]:
+        """A source that cannot be read gives one warning, since another may have the package."""
+        try:
+            yield from () if source.name in self.unreached else ask()
+        except Unreached as error:
+            self.unreached[source.name] = error
+            if error.code != Code.OFFLINE:
+                self.context.store.report.warn(f"{source.name} was not searched: {error.cause}")
+
+    def place_name(self, pin: Pin) -> str:
+        """Where it comes from, for people. A distribution is named with its release."""
+        if pin.from_registry and pin.runtime():
+            return f"{self.of(pin).name.title()} {pin.runtime()}"
+        return pin.label()
+
+    def release_alias(self, pin: Pin) -> str:
+        source = self.of(pin) if pin.from_registry else None
+        return source.release_alias(pin) if isinstance(source, Distribution) else ""
+
+    def confirm(self, candidate: Candidate) -> bool:
+        """Whether its registry is known to offer just this."""
+        source = self.of(candidate.pin) if candidate.pin.from_registry else None
+        with suppress(XlsError):
+            return isinstance(source, Confirming) and source.confirms(candidate)
+        return False
 
     def falls_to(self, name: str, scheme: str) -> bool:
         """Whether the bare `name` can mean `scheme:name`. Not so if the catalogue has the name:
@@ -167,6 +195,8 @@ class Sources:
 
     def place_of(self, scheme: str) -> int:
         """Where the source of that scheme stands in the order of asking; "" comes first."""
+        if not scheme:
+            return -1
         return next(place for place, one in enumerate(self._each()) if one.scheme == scheme)
 
     def in_store(self, package: Spec) -> Iterator[Candidate]:
@@ -176,30 +206,3 @@ class Sources:
                 yield candidate
             elif not package.scheme:
                 yield replace(candidate, by_hash_only=not self.falls_to(package.name, scheme))
-
-    def remake(self, manifest: Manifest) -> Candidate | None:
-        pin = pin_of(manifest.details.origin)
-        return self.of(pin).remake(manifest, pin)
-
-    def record_type(self, origin: str) -> type[Locked] | None:
-        return next(
-            (one.records()[origin] for one in self._each() if origin in one.records()), None
-        )
-
-    def lock(self, roots: Sequence[Step]) -> Iterator[Locked]:
-        """The records of a plan. An entry that is ready-made is locked by its hash."""
-        by_source: dict[Source, list[Step]] = {}
-        for step in sorted(in_order(roots), key=lambda step: str(step.candidate)):
-            source = self.stored if step.candidate.entry else self.of(step.candidate.pin)
-            by_source.setdefault(source, []).append(step)
-        for source, steps in by_source.items():
-            yield from source.lock(steps)
-
-    def unlock(self, records: Iterable[Locked]) -> Iterator[Candidate]:
-        left = list(records)
-        for source in self._each():
-            if own := [record for record in left if record.origin in source.records()]:
-                yield from source.unlock(own)
-            left = [record for record in left if record.origin not in source.records()]
-            if not left:
-                break

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from xls import config
 from xls.envs.table import SEARCH_PATHS
 from xls.fs.documents import convert, parse_toml
 from xls.model import placeholders
@@ -15,6 +14,7 @@ from xls.model.platform import machine_name
 from xls.model.value import Value
 from xls.project.model import Patch, Project, Request, Variable
 from xls.sources.remotes import Remote
+from xls.sources.settings import schema
 
 FORMAT = 1
 _WORDS = ("linux", "x86_64", "aarch64", "riscv64", "i686", "macos", "darwin", "windows", "freebsd")
@@ -71,7 +71,7 @@ def read(folder: Path, data: bytes) -> Project:
         variables=tuple(variables),
         prefer=file.prefer,
         patches={key: Patch(to) if isinstance(to, str) else to for key, to in file.patch.items()},
-        settings=config.from_table(file.config, "project", path),
+        settings=schema().from_table(file.config, "project", path),
         vendor=vendor,
         warnings=tuple(warnings),
     )

@@ -1,24 +1,22 @@
-"""From a pin to its entry: one prefix with the whole closure, as conda would lay it out."""
+"""One prefix with the whole closure, as conda would lay it out."""
 
 import posixpath
 import re
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from msgspec.structs import replace
-
 from xls.archives.tree import Tree
 from xls.model.details import Note
 from xls.model.graphs import post_order
 from xls.model.manifest import FOLDER, Interface
-from xls.prefix import conventions, ingest
+from xls.model.platform import Platform
+from xls.prefix import conventions
+from xls.prefix.layout import Layout, Package, Staging
 from xls.prefix.prebuilt import entry_point, keep_bytecode_out, leave_alone
+from xls.sources.base import Job
 from xls.sources.conda.activation import Activation
 from xls.sources.conda.package_file import USUAL_PLACEHOLDER, Unpacked, unpack, unsound
 from xls.sources.conda.pins import CondaTool
-from xls.sources.job import Job
-from xls.store.entry import Entry
-from xls.store.transaction import draft
 
 _SYSROOT = re.compile(r"[^/]+-linux-gnu/sysroot/.+")
 _LINK_SCRIPT = re.compile(r"bin/\..+-(pre|post)-link\.sh")
@@ -29,17 +27,22 @@ Error=This Python is in xls's read-only store. Make a virtual environment with `
 """
 
 
-def make_entry(
-    job: Job, files: Sequence[Path], companions: Collection[str], names: Collection[str], key: str
-) -> Entry:
-    """Store the pin's archives, which `files` holds, as one entry.
+def lay_out(
+    job: Job,
+    files: Sequence[Path],
+    companions: Collection[str],
+    names: Collection[str],
+    target: Platform,
+    into: Staging,
+) -> Layout:
+    """The pin's archives, which `files` holds, as one prefix.
 
     It offers the commands of the package and of its `companions`, and any other command of the
     closure that is among `names`."""
-    candidate, transaction, pin = job.candidate, job.transaction, job.candidate.pin
+    candidate, pin = job.candidate, job.candidate.pin
     assert isinstance(pin, CondaTool)
-    unpacked = [unpack(*pair, transaction) for pair in zip(pin.archives, files, strict=True)]
-    prefix = _Prefix(transaction.tree(), transaction.tree(), _site_packages(unpacked))
+    unpacked = [unpack(*pair, into) for pair in zip(pin.archives, files, strict=True)]
+    prefix = _Prefix(into.tree(), into.tree(), _site_packages(unpacked))
     wanted = {f"bin/{name}" for name in names}
     for one in _in_install_order(unpacked):
         added = prefix.add(one)
@@ -50,30 +53,26 @@ def make_entry(
         keep_bytecode_out(tree, prefix.modules)
         tree.write(f"{posixpath.dirname(prefix.modules)}/EXTERNALLY-MANAGED", _MANAGED)
     activation = Activation(tree, prefix.placeholders)
-    notes = [*leave_alone(tree, job.target, libraries=False), *_not_run(tree, activation)]
+    notes = [*leave_alone(tree, target, libraries=False), *_not_run(tree, activation)]
 
-    package = ingest.Package(candidate.name, candidate.version, job.target, lenient=True)
-    placeholders = sorted(prefix.placeholders)
-    context = ingest.context_for(transaction, package, job.tools, prefixes=placeholders, stores=())
-    details = replace(job.details(key), notes=tuple(notes))
-    details = ingest.relocate(tree, package, context, details)
-    prefix.restore_sysroot()
+    def finish() -> Interface:
+        prefix.restore_sysroot()
+        present = (f"bin/{name}" for name in tree.executables_in("bin"))
+        commands = conventions.commands_at(path for path in present if path in wanted)
+        if not commands:
+            into.store.report.warn(f"conda:{pin.package} has no commands of its own")
+        return Interface(
+            commands,
+            activation.env,
+            fallback_env={"PATH": "${PREFIX}/bin"},  # Its programs start those of its dependencies.
+            exports=conventions.manuals(tree, wanted),
+        )
 
-    present = (f"bin/{name}" for name in tree.executables_in("bin"))
-    commands = conventions.commands_at(path for path in present if path in wanted)
-    interface = Interface(
-        commands,
-        activation.env,
-        fallback_env={"PATH": "${PREFIX}/bin"},  # Its programs start those of its dependencies.
-        exports=conventions.manuals(tree, wanted),
+    placeholders = tuple(sorted(prefix.placeholders))
+    package = Package(
+        candidate.name, candidate.version, target, prefixes=placeholders, lenient=True
     )
-    deps = [*(tool.id for tool in job.tools), *(need.entry for need in details.needs)]
-    store, name, version = transaction.store, candidate.name, candidate.version
-    prepared = draft(store, tree, name, version, details, deps=deps, interface=interface)
-    ingest.warn_of_notes(store.report, prepared)
-    if not commands:
-        store.report.warn(f"conda:{pin.package} has no commands of its own")
-    return transaction.commit([prepared])[0]
+    return Layout(tree, package, job.tools, finish, notes=tuple(notes))
 
 
 def _in_install_order(packages: Sequence[Unpacked]) -> list[Unpacked]:

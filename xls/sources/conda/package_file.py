@@ -11,8 +11,8 @@ from xls.archives.extract import extract
 from xls.archives.tree import Tree
 from xls.model.errors import Code, XlsError
 from xls.model.value import Value
+from xls.prefix.layout import Staging
 from xls.sources.conda.pins import Archive
-from xls.store.transaction import Transaction
 
 T = TypeVar("T")
 USUAL_PLACEHOLDER = "/opt/anaconda1anaconda2anaconda3"
@@ -56,11 +56,11 @@ class Unpacked(Value, frozen=True):
     """Set in a Python whose folder of modules is not the usual one."""
 
 
-def unpack(archive: Archive, file: Path, transaction: Transaction) -> Unpacked:
-    tree = transaction.tree()
+def unpack(archive: Archive, file: Path, into: Staging) -> Unpacked:
+    tree = into.tree()
     extract(file, tree)
     if archive.file.endswith(".conda"):  # A zip of two tars.
-        outer, tree = tree, transaction.tree()
+        outer, tree = tree, into.tree()
         for member in sorted(path for path, _ in outer.files() if path.endswith(".tar.zst")):
             extract(Path(outer.on_disk(member)), tree)
             outer.remove(member)

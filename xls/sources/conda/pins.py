@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Sequence
+from fnmatch import fnmatchcase
 
 from xls.model.checksums import Checksum
 from xls.model.pins import RegistryPin
 from xls.model.specs import Spec
 from xls.model.value import Value
+from xls.sources.conda.grammar import SCHEME, build_pattern
 
 NOARCH = "noarch"
 _FILE = re.compile(r"(?:noarch|linux-\w+)/(\w[\w.+-]*)-([\w.+!]+)-[\w.+=]+\.(?:conda|tar\.bz2)")
@@ -40,15 +42,23 @@ class Archive(Value, frozen=True):
     def version(self) -> str:
         return self.file.rsplit("-", 2)[1]
 
+    @property
+    def build(self) -> str:
+        return self.file.rsplit("-", 2)[2].removesuffix(".conda").removesuffix(".tar.bz2")
+
 
 class CondaOffer(RegistryPin, frozen=True, tag="conda-offer"):
     """A version whose dependencies are yet to be chosen. It is never written down."""
 
-    registry_scheme = "conda"
+    registry_scheme = SCHEME
 
     package: str
     version: str
     """As the channel spells it."""
+    with_extras: tuple[str, ...] = ()
+
+    def extras(self) -> tuple[str, ...]:
+        return self.with_extras
 
     def label(self) -> str:
         return "conda"
@@ -56,7 +66,7 @@ class CondaOffer(RegistryPin, frozen=True, tag="conda-offer"):
 
 class CondaTool(RegistryPin, frozen=True, tag="conda"):
     from_registry = True
-    registry_scheme = "conda"
+    registry_scheme = SCHEME
 
     archives: tuple[Archive, ...]
     """The package's own comes first."""
@@ -68,6 +78,9 @@ class CondaTool(RegistryPin, frozen=True, tag="conda"):
     @property
     def package(self) -> str:
         return self.archives[0].name
+
+    def provides(self, extras: tuple[str, ...]) -> bool:
+        return fnmatchcase(self.archives[0].build, build_pattern(extras))
 
     def format(self) -> int:
         return 2

@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Coroutine, Iterator, Sequence
 from contextlib import contextmanager
+from fnmatch import fnmatchcase
 from typing import Any, TypeVar
 
 import rattler
@@ -71,7 +72,7 @@ class Solver:
     def _all(self) -> list[rattler.SparseRepoData]:
         return [index for indexes in self._indexes.values() for index in indexes]
 
-    def versions(self, name: str) -> list[str]:
+    def versions(self, name: str, build: str = "*") -> list[str]:
         """Newest first. Priority is strict: only the first channel that has the name counts."""
         try:
             package = rattler.PackageName(name)
@@ -82,16 +83,22 @@ class Solver:
                 records = [record for index in indexes for record in index.load_records(package)]
             if records:
                 # Sorted as text first, so that 1.0 and 1.0.0, which are equal, keep one order.
-                spellings = sorted({str(record.version) for record in records})
+                fitting = (one for one in records if fnmatchcase(str(one.build), build))
+                spellings = sorted({str(record.version) for record in fitting})
                 return sorted(spellings, key=rattler.Version, reverse=True)
         return []
 
     def closure(
-        self, name: str, version: str, companions: Sequence[str], constraints: Sequence[str] = ()
+        self,
+        name: str,
+        version: str,
+        build: str,
+        companions: Sequence[str],
+        constraints: Sequence[str] = (),
     ) -> tuple[Archive, ...]:
         """The package's own archive, and then the others by name."""
         solving = rattler.solve_with_sparse_repodata(
-            [f"{name} =={version}", *companions],
+            [f"{name} =={version} {build}", *companions],
             self._all(),
             constraints=constraints,
             virtual_packages=self._virtual_packages(),

@@ -1,105 +1,109 @@
 """conda as a source: `conda:NAME`, bare names that Debian lacks, and the catalogue's tools."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
 from xls import catalog
+from xls.catalog import Provider
 from xls.model.candidate import Candidate
 from xls.model.checksums import Artifact
-from xls.model.errors import Code, XlsError
-from xls.model.keys import canonical_key
-from xls.model.manifest import Manifest
+from xls.model.errors import XlsError
 from xls.model.names import NAME, VERSION
 from xls.model.pins import Pin
-from xls.model.recipe import Recipe, Upstream
 from xls.model.specs import Spec
 from xls.model.versions import is_prerelease, without_epoch
 from xls.net.cache import Cache
-from xls.sources.base import Source, Summary
+from xls.sources.abilities import Summary
+from xls.sources.base import Job, Source, Toolbox, Unreached
+from xls.sources.conda import grammar
 from xls.sources.conda.pins import CondaOffer, CondaTool
-from xls.sources.job import Job
-from xls.store.entry import Entry
 
 if TYPE_CHECKING:
+    from xls.prefix.layout import Layout, Staging
     from xls.sources.conda.solver import Solver
-
-REVISION = 1
-"""Part of each entry's key. Raise it when the same inputs would give other bytes."""
 
 
 class CondaSource(Source):
     name = "conda"
-    scheme = "conda"
+    scheme = grammar.SCHEME
     pins = (CondaTool, CondaOffer)
     answers_bare_names = True
+    revision = 1
+
+    @classmethod
+    def parse(cls, text: str) -> Spec:
+        return grammar.parse(text)
 
     def _open(self, cache: Cache) -> "Solver":
         from xls.sources.conda.channels import Channels
         from xls.sources.conda.solver import Solver
 
-        return Solver(Channels(self.context.config, cache), self.context.target)
+        try:
+            return Solver(Channels(self.context.config, cache), self.context.target)
+        except XlsError as error:
+            raise Unreached(error.code, error.cause, error.remedy) from error
 
     @cached_property
     def _solver(self) -> "Solver":
         return self._open(self.context.cache)
 
-    def _can_answer(self) -> bool:
-        """Whether the channels can be read. If not, this warns once instead of failing, since
-        another source may have the package."""
-        if self.unreached is None:
-            try:
-                return self._solver is not None
-            except XlsError as error:
-                self.unreached = error
-                if error.code != Code.OFFLINE:
-                    self.context.store.report.warn(f"conda was not searched: {error.cause}")
-        return False
-
-    def candidates(self, package: Spec) -> Iterator[Candidate]:
-        if package.scheme or self._can_answer():
-            yield from self._offered(Recipe(package.name), CondaOffer(package.name, ""))
-
-    def tool_candidates(self, recipe: Recipe, upstream: Upstream) -> Iterator[Candidate]:
-        offer = CondaOffer(upstream.conda, "", catalog=True, third_party=upstream.publisher)
-        if self._can_answer():
-            yield from self._offered(recipe, offer)
-
-    def _offered(self, recipe: Recipe, offer: CondaOffer) -> Iterator[Candidate]:
-        versions = self._solver.versions(offer.package)
+    def versions(
+        self, package: Spec, provider: Provider | None, toolbox: Toolbox
+    ) -> Iterator[Candidate]:
+        offer = CondaOffer(package.name, "", package.extras)
+        if provider:
+            offer = CondaOffer(provider.conda, "", catalog=True, third_party=provider.publisher)
+        versions = self._solver.versions(offer.package, grammar.build_pattern(package.extras))
         for version in sorted(versions, key=is_prerelease):
             if VERSION.fullmatch(plain := without_epoch(version)):
-                pin = replace(offer, version=version)
-                yield Candidate(
-                    recipe.name, plain, pin, description=recipe.description, partial=True
-                )
+                yield Candidate(package.name, plain, replace(offer, version=version), partial=True)
+
+    def solve(
+        self, choices: Sequence[Candidate], keeping: Mapping[str, Pin], toolbox: Toolbox
+    ) -> Sequence[Pin]:
+        """Each package has a prefix of its own."""
+        pins = []
+        for choice in choices:
+            offer, model = choice.pin, keeping.get(choice.key)
+            assert isinstance(offer, CondaOffer)
+            pin = _solve(self._solver, choice.name, offer)
+            if isinstance(model, CondaTool):
+                same = [f"{archive.name} =={archive.version}" for archive in model.archives]
+                with suppress(XlsError):  # If those do not fit this platform, its own stay.
+                    pin = _solve(self._solver, choice.name, offer, same)
+            pins.append(pin)
+        return pins
+
+    def artifacts(self, pin: Pin) -> Sequence[Artifact]:
+        return [Artifact(one.file, one.checksum, one.size) for one in _own(pin).archives]
+
+    def download(self, job: Job, artifacts: Sequence[Artifact]) -> Sequence[Path]:
+        from xls.sources.conda.channels import Channels
+
+        channels = Channels(self.context.config, self.context.cache)
+        return channels.download_all(_own(job.candidate.pin).archives)
+
+    def inputs(self, candidate: Candidate, using: Sequence[str]) -> Sequence[object]:
+        rules = [self.context.target.name, *_command_rules(candidate)]
+        return [str(candidate), candidate.pin, rules, using]
+
+    def stage(self, job: Job, files: Sequence[Path], into: "Staging") -> "Layout":
+        from xls.sources.conda.layout import lay_out
+
+        return lay_out(job, files, *_command_rules(job.candidate), self.context.target, into)
 
     def search(self, words: Sequence[str]) -> Iterator[Summary]:
         """A channel's index has names and no descriptions."""
-        if not self._can_answer():
-            return
         for name in filter(NAME.fullmatch, self._solver.names()):
             if all(word in name for word in words):
                 versions = self._solver.versions(name) if words else []  # Too slow for all names.
                 newest = without_epoch(versions[0]) if versions else ""
                 yield Summary(f"conda:{name}", newest, "", self.name)
-
-    def pin(self, choice: Candidate) -> Candidate:
-        assert isinstance(choice.pin, CondaOffer)
-        pin = _solve(self._solver, choice.name, choice.pin.version, catalog=choice.pin.catalog)
-        return replace(choice, pin=pin, partial=False)
-
-    def pin_like(self, pinned: Candidate, model: Pin) -> Candidate:
-        pin = _own(pinned.pin)
-        if isinstance(model, CondaTool):
-            same = [f"{archive.name} =={archive.version}" for archive in model.archives]
-            version = pin.archives[0].version
-            with suppress(XlsError):  # If those versions do not fit this platform, its own stay.
-                pin = _solve(self._solver, pinned.name, version, same, catalog=pin.catalog)
-        return replace(pinned, pin=pin)
 
     def confirms(self, candidate: Candidate) -> bool:
         """A lockfile's archives are the channels' only if the user's own give the same ones."""
@@ -109,46 +113,9 @@ class CondaSource(Source):
         version = pin.archives[0].version
         if without_epoch(version) != candidate.version or not config.is_on(self.name):
             return False
-        with suppress(XlsError):
-            cached = self._open(Cache(cache.root.parent, cache.report, offline=True))
-            return _solve(cached, candidate.name, version, catalog=pin.catalog) == pin
-        return False
-
-    def artifacts(self, pin: Pin) -> Sequence[Artifact]:
-        archives = pin.archives if isinstance(pin, CondaTool) else ()
-        return [Artifact(archive.file, archive.checksum, archive.size) for archive in archives]
-
-    def realise(self, job: Job) -> Entry:
-        candidate, pin = job.candidate, _own(job.candidate.pin)
-        recipe, upstream = _recipe_for(candidate.name, catalog_tool=pin.catalog)
-        names = [name for group in recipe.commands for name in group.names]
-        rules = [job.target.name, upstream.companions, names]
-        runtime = [tool.id for tool in job.tools]
-        key = canonical_key(self.name, [REVISION, str(candidate), pin, rules, runtime])
-        # The system store links by fixed paths, so no repository's entry is right for it.
-        if found := job.reuse(key, [candidate.name], substitute=not job.transaction.store.fixed):
-            return found[0]
-        from xls.sources.conda.channels import Channels
-        from xls.sources.conda.layout import make_entry
-
-        job.transaction.store.report.step(f"installing {candidate} from {pin.label()}")
-        channels = Channels(self.context.config, self.context.cache)
-        files = channels.download_all(pin.archives)
-        return make_entry(job, files, upstream.companions, names, key)
-
-    def remake(self, manifest: Manifest, pin: Pin) -> Candidate | None:
-        """It is bound again to the same entry of the C library, and so gets the same hash."""
-        if not isinstance(pin, CondaTool):
-            return None
-        runtimes = {spec.name for spec in pin.runs_on()}
-        deps = map(Spec.of_entry, manifest.deps)
-        return Candidate(
-            manifest.name,
-            manifest.version,
-            pin,
-            description=manifest.details.description,
-            build_requires=tuple(dep for dep in deps if dep.name in runtimes),
-        )
+        cached = self._open(Cache(cache.root.parent, cache.report, offline=True))
+        offer = CondaOffer(pin.package, version, catalog=pin.catalog)
+        return _solve(cached, candidate.name, offer) == pin
 
 
 def _own(pin: Pin) -> CondaTool:
@@ -157,20 +124,18 @@ def _own(pin: Pin) -> CondaTool:
 
 
 def _solve(
-    solver: "Solver", name: str, version: str, constraints: Sequence[str] = (), *, catalog: bool
+    solver: "Solver", name: str, offer: CondaOffer, constraints: Sequence[str] = ()
 ) -> CondaTool:
-    upstream = _recipe_for(name, catalog_tool=catalog)[1]
-    companions = [one for one in upstream.companions if solver.versions(one)]
-    archives = solver.closure(upstream.conda, version, companions, constraints)
-    return CondaTool(archives, catalog=catalog, third_party=upstream.publisher)
+    provider = catalog.provided(name, "conda")[1] if offer.catalog else Provider(conda=name)
+    companions = [one for one in provider.companions if solver.versions(one)]
+    build = grammar.build_pattern(offer.with_extras)
+    archives = solver.closure(provider.conda, offer.version, build, companions, constraints)
+    return CondaTool(archives, catalog=offer.catalog, third_party=provider.publisher)
 
 
-def _recipe_for(name: str, *, catalog_tool: bool) -> tuple[Recipe, Upstream]:
-    """The catalogue's recipe and its `[[source]]`, or those that serve any other package."""
-    if not catalog_tool:
-        return Recipe(name), Upstream(conda=name)
-    for upstream in catalog.upstreams(name):
-        if upstream.conda:
-            return catalog.recipe(name), upstream
-    cause = f"this xls has no recipe that takes {name} from conda"
-    raise XlsError(Code.NO_PACKAGE, cause, "upgrade xls")
+def _command_rules(candidate: Candidate) -> tuple[Sequence[str], Sequence[str]]:
+    """The further packages whose commands a tool of the catalogue gets, and further commands."""
+    if not _own(candidate.pin).catalog:
+        return (), ()
+    recipe, provider = catalog.provided(candidate.name, "conda")
+    return provider.companions, [name for group in recipe.commands for name in group.names]

@@ -4,11 +4,10 @@ import itertools
 import posixpath
 import re
 import shlex
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
-from xls.archives import paths
+from xls.model.pins import Alternative
 from xls.relocate.bind_root import under_usr
-from xls.sources.debian.pins import Alternative
 
 _INSTALL = re.compile(r"(?m)^[^#\n]*?update-alternatives\s([^\n;|&]*--install[^\n;|&]*)")
 _WORDS = r"[\w/.+${}\s-]"
@@ -79,9 +78,3 @@ def offered(script: str) -> tuple[Alternative, ...]:
         for link, target, priority in declared(script)
     }
     return tuple(Alternative(*one) for one in sorted(found))
-
-
-def chosen_links(offered: Iterable[Alternative]) -> dict[str, str]:
-    """For each link, the relative target of the alternative with the highest priority."""
-    ranked = sorted(offered, key=lambda one: (one.priority, one.target))
-    return {one.link: paths.relative(one.target, posixpath.dirname(one.link)) for one in ranked}

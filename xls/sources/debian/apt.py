@@ -102,7 +102,7 @@ class _ListWatcher:
 
 class AptTransport:
     def __init__(self, cache: Cache, keys: bytes, target: Platform) -> None:
-        self._cache, self._keys, self._architecture = cache, keys, target.debian
+        self._cache, self._keys, self._architecture = cache, keys, target.architecture
 
     def _own(self, state: str) -> str:
         """apt closes its state to other users, so each member of a group has their own."""

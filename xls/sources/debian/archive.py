@@ -30,6 +30,7 @@ from xls.sources.debian.suite import (
     read_release,
     write_index,
 )
+from xls.sources.settings import DebianSettings
 
 _ALIASES = ("stable", "testing", "unstable", "oldstable", "oldoldstable")
 """The names that pass from one release to the next."""
@@ -66,7 +67,7 @@ def _layered(name: str, base: Index, updates: Index | None) -> Suite:
 
 class Archive:
     def __init__(self, config: Config, cache: Cache, target: Platform) -> None:
-        self._settings, self._mirrors = config.settings, config.mirrors
+        self._settings, self._mirrors = config.section(DebianSettings), config.mirrors
         self._cache, self._target = cache, target
         self._suites: dict[str, Suite | None] = {}
         self._failures: dict[str, XlsError] = {}
@@ -76,7 +77,7 @@ class Archive:
 
     @cached_property
     def _chosen_mirror(self) -> str | None:
-        return self._settings.debian.mirror or self._mirrors.table.get("debian")
+        return self._settings.mirror or self._mirrors.table.get("debian")
 
     @cached_property
     def _usual_mirror(self) -> str:
@@ -89,7 +90,7 @@ class Archive:
     @cached_property
     def security(self) -> str:
         """The security archive's address; "" if it is switched off."""
-        url = self._settings.debian.security
+        url = self._settings.security
         if url == "off":
             return ""
         if not (url or self._chosen_mirror) and self.mirror == self._usual_mirror:
@@ -106,13 +107,13 @@ class Archive:
 
     @cached_property
     def _keys(self) -> bytes:
-        return mirror.trusted_keys(self._settings.debian.keyring)
+        return mirror.trusted_keys(self._settings.keyring)
 
     @cached_property
     def _transport(self) -> Transport:
         from xls.sources.debian import apt
 
-        choice = self._settings.debian.transport
+        choice = self._settings.transport
         if choice == "apt" or (choice == "auto" and apt.available()):
             return apt.AptTransport(self._cache, self._keys, self._target)
         from xls.sources.debian.direct import DirectTransport
@@ -121,7 +122,7 @@ class Archive:
 
     def suites(self) -> Iterator[Suite]:
         """Those that can be read, in order of preference, each fetched only when it is reached."""
-        names = self._settings.debian.suites
+        names = self._settings.suites
         for name in names:
             if suite := self._suite(name):
                 yield suite
@@ -130,7 +131,7 @@ class Archive:
 
     def must_fetch_after(self, suite: Suite) -> bool:
         """Whether reading the next suite takes a download of its whole index."""
-        names = self._settings.debian.suites
+        names = self._settings.suites
         later = names[names.index(suite.name) + 1 :]
         if not later or self._cache.offline:
             return False
@@ -146,7 +147,7 @@ class Archive:
 
     def cached_suites(self) -> Iterator[Suite]:
         """Those that the cache has, however old, with their security updates and without."""
-        for name in self._settings.debian.suites:
+        for name in self._settings.suites:
             base_name = name.removesuffix("-backports")
             own, base = (Index.open(self._path(self.mirror, one)) for one in (name, base_name))
             if not (own and base):
@@ -165,7 +166,7 @@ class Archive:
                 is_layer = name.endswith("-backports")
                 self._suites[name] = self._backports(name) if is_layer else self._base(name)
             except XlsError as error:
-                is_needed = name in _CURRENT or name == self._settings.debian.suites[0]
+                is_needed = name in _CURRENT or name == self._settings.suites[0]
                 # A mirror in a bucket refuses what it lacks; a suite that was read shows access.
                 if isinstance(error, Refused) and any(self._suites.values()):
                     is_needed = False
@@ -215,14 +216,14 @@ class Archive:
             cause = f"{name!r} is not a Debian suite"
             raise XlsError(Code.BAD_SETTING, cause, "set debian.suites to names like stable")
         # What one keyring vouched for must not serve a user of another.
-        key = key_of(f"{url} {self._settings.debian.keyring} {self._target.debian}")
+        key = key_of(f"{url} {self._settings.keyring} {self._target.architecture}")
         return self._cache.root / f"debian/{name}-{key}.v1.mdb"
 
     def _index(self, url: str, name: str) -> Index | None:
         """None if the mirror does not have it, which is remembered for as long as an index is."""
         path = self._path(url, name)
         checked, absent = path.with_suffix(".checked"), path.with_suffix(".absent")
-        max_age = self._settings.debian.max_age
+        max_age = self._settings.max_age
 
         def cached() -> Index | None:
             return Index.open(path) if self._cache.is_fresh(checked, max_age) else None
@@ -311,7 +312,7 @@ class Archive:
         return [deb for deb in debs if deb.name in names]
 
     def _recover(self, gone: list[DebFile], date: str, advance: Advance) -> None:
-        service = self._mirrors.apply(self._settings.debian.snapshot.rstrip("/"))
+        service = self._mirrors.apply(self._settings.snapshot.rstrip("/"))
         tried = ""
         if date and service not in ("", "off"):
             self._cache.report.step("the mirror has dropped files; trying the snapshot service")

@@ -43,7 +43,7 @@ def _check_dates(fields: dict[str, str], suite: str) -> None:
 
 class DirectTransport:
     def __init__(self, cache: Cache, keys: bytes, target: Platform) -> None:
-        self._cache, self._keys, self._architecture = cache, keys, target.debian
+        self._cache, self._keys, self._architecture = cache, keys, target.architecture
 
     def index(
         self, mirror: str, suite: str, *, have: str, begin: BeginDownload

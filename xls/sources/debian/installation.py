@@ -13,12 +13,13 @@ from xls.fs.process import run
 from xls.model.manifest import FOLDER
 from xls.model.platform import Platform
 from xls.model.recipe import filled
+from xls.prefix.conventions import chosen_links
+from xls.prefix.layout import Staging
 from xls.relocate.bind_root import USR_LINKS
 from xls.sources.debian import alternatives, hooks
 from xls.sources.debian.control import parse_stanza
 from xls.sources.debian.parts import path_in_part
 from xls.sources.debian.pins import DebianTool
-from xls.store.transaction import Transaction
 
 SECONDS = 900
 """How long one script may take."""
@@ -37,22 +38,22 @@ class Installation:
     """
 
     def __init__(
-        self, transaction: Transaction, pin: DebianTool, files: Mapping[str, Path], target: Platform
+        self, into: Staging, pin: DebianTool, files: Mapping[str, Path], target: Platform
     ) -> None:
-        self._pin, self._target, self._report = pin, target, transaction.store.report
-        self.tree = Tree(transaction.scratch(), for_store=False)
-        self._database = Tree(transaction.scratch(), for_store=False)
-        self._activated = transaction.scratch()
+        self._pin, self._target, self._report = pin, target, into.store.report
+        self.tree = Tree(into.scratch(), for_store=False)
+        self._database = Tree(into.scratch(), for_store=False)
+        self._activated = into.scratch()
         self._activated.mkdir()
         self._control: dict[str, dict[str, str]] = {}
         self._listings: dict[str, dict[str, None]] = {}
-        self._unpack(transaction, files)
+        self._unpack(into, files)
         self._link_alternatives()
         self._add_stand_ins()
 
-    def _unpack(self, transaction: Transaction, files: Mapping[str, Path]) -> None:
+    def _unpack(self, into: Staging, files: Mapping[str, Path]) -> None:
         def unpack(name: str) -> tuple[str, Tree, dict[str, str]]:
-            own = Tree(transaction.scratch(), for_store=False)
+            own = Tree(into.scratch(), for_store=False)
             return name, own, extract_deb(files[name], own, path_in_part)
 
         order = sorted(files, key=lambda name: (name not in self._pin.roots, name))
@@ -81,7 +82,7 @@ class Installation:
         ]
         for one in sorted(offered, key=lambda one: one.priority):
             self._remember("priorities", f"/{one.link}", str(one.priority))
-        links = alternatives.chosen_links(offered) | {name: f"usr/{name}" for name in USR_LINKS}
+        links = chosen_links(offered) | {name: f"usr/{name}" for name in USR_LINKS}
         for link, target in links.items():
             if self._is_free(link):
                 self.tree.add_link(link, target)
@@ -90,7 +91,7 @@ class Installation:
         self.tree.write(f"{_STATE}/{kind}/{name.replace('/', '%')}", value.encode())
 
     def _add_stand_ins(self) -> None:
-        words = {"architecture": self._target.debian, "state": f"/{_STATE}"}
+        words = {"architecture": self._target.architecture, "state": f"/{_STATE}"}
         rules = filled(catalog.scripts(), words)
         for folder in _MOUNT_POINTS:
             self.tree.remove(folder)
@@ -151,7 +152,7 @@ class Installation:
         stanzas = [
             f"Package: {deb.name}\n"
             f"Status: install ok {'unpacked' if deb.name in unconfigured else 'installed'}\n"
-            f"Architecture: {self._target.debian}\nVersion: {deb.version}\n\n"
+            f"Architecture: {self._target.architecture}\nVersion: {deb.version}\n\n"
             for deb in self._pin.packages
         ]
         self._database.write("status", "".join(stanzas).encode())
@@ -160,7 +161,7 @@ class Installation:
         """What went wrong; "" if nothing did."""
         self._report.step(f"running the postinst of {package} in a sandbox ({arguments[0]})")
         env = catalog.scripts().env | {
-            "DPKG_MAINTSCRIPT_ARCH": self._target.debian,
+            "DPKG_MAINTSCRIPT_ARCH": self._target.architecture,
             "DPKG_MAINTSCRIPT_NAME": "postinst",
             "DPKG_MAINTSCRIPT_PACKAGE": package,
             "SOURCE_DATE_EPOCH": str(MTIME),

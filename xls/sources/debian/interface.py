@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from msgspec.structs import replace
 
+from xls import catalog
 from xls.archives.tree import Tree
 from xls.catalog import Policy
 from xls.model.manifest import FOLDER, Command, File, Interface
@@ -18,8 +19,8 @@ from xls.relocate.bind_root import under_usr
 from xls.relocate.private_paths import Survey
 from xls.relocate.text import Shebang
 from xls.sources.debian import commands
+from xls.sources.debian.parts import recorded
 from xls.sources.debian.pins import DebianTool
-from xls.sources.debian.relocation import alternatives_of
 from xls.store.entry import Entry
 
 _COMMAND_FOLDERS = ("usr/games", "usr/sbin", "usr/bin")
@@ -77,7 +78,7 @@ class Offering(Value, frozen=True):
             return conventions.declared_commands(self.tree, recipe.commands, "usr/bin")
         standing_in = set() if recipe.library else self._standing_in()
         # `awk` and `editor` are there for whichever package is at hand.
-        shared = {one.link for root in roots for one in alternatives_of(self.parts[root])}
+        shared = {one.link for root in roots for one in recorded(self.parts[root]).alternatives}
         found = {}
         for path in self._programs():
             owner = self.owner.get(path, roots[0])
@@ -147,7 +148,7 @@ class Offering(Value, frozen=True):
         takes |= {"/".join(folder.split("/")[-2:]) for folder in folders}
         env, fallback_env, host_env = {}, {}, {}
         # Helpers called by name are found in the view, but only after the user's own PATH.
-        if offered and all(source.essential for source in own.source if not source.conda):
+        if offered and (not self.pin.catalog or catalog.recipe(own.name).source[0].essential):
             fallback_env["PATH"] = "${PREFIX}/usr/bin"
         for recipe in recipes:
             env.update(recipe.env)

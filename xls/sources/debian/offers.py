@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from xls import catalog
 from xls.model.candidate import Candidate
 from xls.model.errors import Code, XlsError
-from xls.model.recipe import Upstream, filled
+from xls.model.recipe import filled
 from xls.model.specs import Spec
 from xls.model.versions import version_key
 from xls.sources.debian.closure import Uninstallable, closure
@@ -37,14 +37,14 @@ def offered(suite: Suite, package: Spec) -> Iterator[Candidate]:
             package.name,
             upstream_version(roots[0].version),
             pin,
-            description=recipe.description or roots[0].description,
+            description=roots[0].description,
             compiler=recipe.compiler,
             library=recipe.library,
             partial=True,
         )
 
 
-def _series(suite: Suite, source: Upstream) -> list[tuple[str, list[Package]]]:
+def _series(suite: Suite, source: catalog.Provider) -> list[tuple[str, list[Package]]]:
     """Each series of which the suite has all the packages, with those."""
     choices = []
     for series in suite.series(source.debian[0], source.series) if source.series else [""]:
@@ -69,7 +69,7 @@ def has_roots(suite: Suite, choice: Candidate) -> bool:
     )
 
 
-def with_closure(suite: Suite, choice: Candidate) -> Candidate:
+def with_closure(suite: Suite, choice: Candidate) -> DebianTool:
     pin, policy = choice.pin, catalog.policy()
     assert isinstance(pin, DebianTool)
     packages = [
@@ -86,4 +86,4 @@ def with_closure(suite: Suite, choice: Candidate) -> Candidate:
         raise XlsError(
             Code.UNINSTALLABLE, f"{choice} cannot be installed: {error}", remedy
         ) from None
-    return replace(choice, pin=replace(pin, debs=debs), partial=False)
+    return replace(pin, debs=debs)

@@ -2,15 +2,14 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import ClassVar
+from typing import ClassVar, Self
 
 from msgspec.structs import replace
 
 from xls import catalog
-from xls.model.checksums import Checksum
-from xls.model.errors import Code, XlsError
-from xls.model.pins import Pin
-from xls.model.recipe import Recipe
+from xls.model.checksums import Artifact, Checksum
+from xls.model.graphs import reachable
+from xls.model.pins import Alternative, Fittable, PartPin, Pin
 from xls.model.value import Value
 
 SECURITY_POOL = "pool/updates/"
@@ -44,13 +43,9 @@ class DebFile(Value, frozen=True):
     def checksum(self) -> Checksum:
         return Checksum.sha256(self.sha256)
 
-
-class Alternative(Value, frozen=True):
-    """A link that `update-alternatives` would have made."""
-
-    link: str
-    target: str
-    priority: int
+    @property
+    def artifact(self) -> Artifact:
+        return Artifact(self.file, self.checksum, self.size)
 
 
 class Hooks(Value, frozen=True):
@@ -64,7 +59,7 @@ class Hooks(Value, frozen=True):
     activates: tuple[str, ...] = ()
 
 
-class DebianPackage(Pin, frozen=True, tag="debian-package"):
+class DebianPackage(PartPin, frozen=True, tag="debian-package"):
     """A part: one Debian package, or several whose libraries need each other."""
 
     debs: tuple[DebFile, ...]
@@ -77,8 +72,18 @@ class DebianPackage(Pin, frozen=True, tag="debian-package"):
     def addresses(self) -> Sequence[str]:
         return [deb.file for deb in self.debs]
 
+    def offered_links(self) -> Sequence[Alternative]:
+        return self.alternatives
 
-class DebianTool(Pin, frozen=True, tag="debian"):
+    def merged(self, others: Sequence[Self]) -> Self:
+        return type(self)(
+            sum((one.debs for one in others), self.debs),
+            sum((one.alternatives for one in others), self.alternatives),
+            sum((one.hooks for one in others), self.hooks),
+        )
+
+
+class DebianTool(Fittable, frozen=True, tag="debian"):
     """A view of a closure of Debian packages."""
 
     from_registry: ClassVar[bool] = True
@@ -139,11 +144,54 @@ class DebianTool(Pin, frozen=True, tag="debian"):
         """Whether only the date of the index differs, which must not churn a lockfile."""
         return isinstance(other, DebianTool) and replace(other, date=self.date) == self
 
+    def c_library(self) -> str:
+        """Debian's own revisions add no symbols."""
+        versions = (deb.version for deb in self.packages if deb.name == "libc6")
+        return next(versions, "0").partition("-")[0]
 
-def recipe_for(name: str, *, from_catalog: bool) -> Recipe:
+    def is_interpreter(self) -> bool:
+        """Also true of a package that is named for one, as `php-cli` is for `php8.4-cli`."""
+        root = self.roots[0]
+        stem = re.split(r"[-\d]", root)[0]
+        names = [root, *(name for name in self.members()[root] if name.startswith(stem))]
+        patterns = catalog.policy().interpreters
+        return any(re.fullmatch(pattern, name) for pattern in patterns for name in names)
+
+    def on_c_library_of(self, donor: Fittable) -> Self:
+        own, theirs = self.members(), donor.members()
+        if not isinstance(donor, DebianTool) or "libc6" not in own:
+            return self
+        replaced = {name for name in catalog.policy().raised if name in own and name in theirs}
+        # What the new packages depend on comes too, unless the tool has it already.
+        taken = replaced | (reachable(replaced, theirs) - {deb.name for deb in self.debs})
+        return replace(self, raised=tuple(deb for deb in donor.packages if deb.name in taken))
+
+    def could_add_to(self, other: Fittable) -> bool:
+        if self.catalog or not isinstance(other, DebianTool):
+            return False
+        return all(deb.name != self.roots[0] for deb in other.debs)
+
+    def joined_add_ons(self) -> Sequence[str]:
+        return self.add_ons
+
+    def joining(self, add_ons: Sequence[Fittable]) -> Self:
+        """Where both have a package, the tool's own stays."""
+        pins = [add_on for add_on in add_ons if isinstance(add_on, DebianTool)]
+        have = {deb.name for deb in self.debs}
+        extra: dict[str, DebFile] = {}
+        for add_on in pins:
+            edges = {deb.name: deb.depends for deb in add_on.debs if deb.name not in have}
+            needed = reachable(add_on.roots, edges) - have
+            extra |= {deb.name: deb for deb in add_on.debs if deb.name in needed}
+        roots = tuple(add_on.roots[0] for add_on in pins)
+        joined = tuple(extra[name] for name in sorted(extra))
+        theirs = {deb.name: deb for add_on in pins for deb in add_on.debs}
+        rest = tuple(theirs[name] for name in sorted(theirs.keys() - have - extra.keys()))
+        return replace(self, add_ons=roots, joined=joined, for_scripts=rest)
+
+
+def recipe_for(name: str, *, from_catalog: bool) -> catalog.Tool:
     """The catalogue's recipe, or the one that serves any other package."""
-    if not from_catalog:
-        return Recipe(name, library=name.endswith("-dev"))
-    if not catalog.has(name):
-        raise XlsError(Code.NO_PACKAGE, f"this xls has no recipe for {name}", "upgrade xls")
-    return catalog.recipe(name)
+    if from_catalog:
+        return catalog.provided(name, "debian")[0]
+    return catalog.Tool(name, library=name.endswith("-dev"))

@@ -1,27 +1,29 @@
 """Debian as a source: the catalogue's tools, and any other package."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+from msgspec.structs import replace
+
 from xls import catalog
+from xls.catalog import Provider
 from xls.model.candidate import Candidate
 from xls.model.checksums import Artifact
 from xls.model.errors import XlsError, nearest
-from xls.model.manifest import Manifest
-from xls.model.pins import Pin
+from xls.model.pins import PartPin, Pin
+from xls.model.recipe import Recipe, filled
 from xls.model.specs import Spec
-from xls.resolve.lockfile import Locked
-from xls.resolve.plan import Step
-from xls.sources.base import Source, Summary
-from xls.sources.debian import adapting, lock_records
-from xls.sources.debian.pins import DebianPackage, DebianTool
-from xls.sources.job import Job
-from xls.store.entry import Entry
+from xls.sources.abilities import Part, Summary
+from xls.sources.base import Job, Source, Toolbox, sandbox_helpers
+from xls.sources.debian.pins import DebianPackage, DebianTool, recipe_for
 
 if TYPE_CHECKING:
+    from xls.archives.tree import Tree
+    from xls.prefix.layout import Layout, Staging
     from xls.sources.debian.archive import Archive
 
 _SUPPORTING = (
@@ -44,6 +46,7 @@ class DebianSource(Source):
     pins = (DebianTool, DebianPackage)
     scheme = "deb"
     answers_bare_names = True
+    revision = 3
 
     @cached_property
     def _archive(self) -> "Archive":
@@ -51,7 +54,9 @@ class DebianSource(Source):
 
         return Archive(self.context.config, self.context.cache, self.context.target)
 
-    def candidates(self, package: Spec) -> Iterator[Candidate]:
+    def versions(
+        self, package: Spec, provider: Provider | None, toolbox: Toolbox
+    ) -> Iterator[Candidate]:
         from xls.sources.debian.offers import offered
 
         may_be_a_slip = not catalog.has(package.name)
@@ -66,8 +71,70 @@ class DebianSource(Source):
                 self.context.cache.report.step(_not_in(searched, package))
                 may_be_a_slip = False
 
-    def release_alias(self, pin: Pin) -> str:
-        return self._archive.alias_of(pin.runtime())
+    def solve(
+        self, choices: Sequence[Candidate], keeping: Mapping[str, Pin], toolbox: Toolbox
+    ) -> Sequence[Pin]:
+        """Each tool has a closure of its own, within the suite that has offered it."""
+        from xls.sources.debian.offers import has_roots, with_closure
+
+        pins = []
+        for choice in choices:
+            suite = next(one for one in self._archive.suites() if has_roots(one, choice))
+            pins.append(with_closure(suite, choice))
+        return pins
+
+    def artifacts(self, pin: Pin) -> Sequence[Artifact]:
+        return [deb.artifact for deb in _own(pin).packages]
+
+    def download(self, job: Job, artifacts: Sequence[Artifact]) -> Sequence[Path]:
+        pin = _own(job.candidate.pin)
+        by_artifact = {deb.artifact: deb for deb in (*pin.for_scripts, *pin.packages)}
+        debs = [by_artifact[artifact] for artifact in artifacts]
+        self._archive.fetch(debs, date=pin.date if job.locked else "")
+        return [self.context.cache.path_of(deb.checksum) for deb in debs]
+
+    def helpers(self, pin: Pin) -> Sequence[str]:
+        return sandbox_helpers() if _own(pin).add_ons or not _own(pin).catalog else ()
+
+    def inputs(self, candidate: Candidate, using: Sequence[str]) -> Sequence[object]:
+        pin = _own(candidate.pin)
+        recipe = recipe_for(candidate.name, from_catalog=pin.catalog)
+        providers = tuple(provider for provider in recipe.source if not provider.conda)
+        shaping = replace(recipe, source=providers, description="", check="", check_deps=())
+        rules = [shaping, *catalog.traits()]
+        inputs = [candidate.version, replace(pin, suite="", date=""), rules, catalog.policy()]
+        return [*inputs, catalog.scripts()] if _may_run_scripts(pin, recipe) else inputs
+
+    def parts(self, pin: Pin) -> Sequence[Part]:
+        from xls.sources.debian.parts import parts_of
+
+        return parts_of(_own(pin))
+
+    def unpack(self, pin: Pin, part: Part, file: Path, into: "Tree") -> PartPin:
+        from xls.sources.debian.parts import unpack
+
+        return unpack(next(deb for deb in _own(pin).packages if deb.name == part.name), file, into)
+
+    def stage(self, job: Job, files: Sequence[Path], into: "Staging") -> "Layout":
+        from xls.sources.debian.scripts import Outcome, run_scripts
+        from xls.sources.debian.view import View
+
+        candidate, pin = job.candidate, _own(job.candidate.pin)
+        recipe = recipe_for(candidate.name, from_catalog=pin.catalog)
+        scripts = Outcome()
+        if _may_run_scripts(pin, recipe):
+            scripts = run_scripts(job, self.context, into, partial(self.download, job))
+        view = View(into, candidate, recipe, job.parts, self.context.target).lay_out(scripts.root)
+        if not pin.catalog:
+            return replace(view, remarks=scripts.notes, partial_key=scripts.partial_key)
+        if lacking := set(filled(recipe.source[0].debian, {"series": pin.series})) - {*pin.roots}:
+            self.context.store.report.warn(
+                f"{candidate} was chosen before its recipe had {', '.join(sorted(lacking))}; "
+                "`xls upgrade`, or `xls lock --upgrade` in a project, adds that"
+            )
+        # A recipe's check shows that what its tool keeps of the host does no harm.
+        remarks = scripts.notes + view.notes
+        return replace(view, notes=(), remarks=remarks, partial_key=scripts.partial_key)
 
     def search(self, words: Sequence[str]) -> Iterator[Summary]:
         for suite in self._archive.suites():
@@ -77,11 +144,8 @@ class DebianSource(Source):
                     supporting = bool(re.search(_SUPPORTING, name))
                     yield Summary(f"deb:{name}", version, description, self.name, supporting)
 
-    def pin(self, choice: Candidate) -> Candidate:
-        from xls.sources.debian.offers import has_roots, with_closure
-
-        suites = self._archive.suites()
-        return with_closure(next(suite for suite in suites if has_roots(suite, choice)), choice)
+    def release_alias(self, pin: Pin) -> str:
+        return self._archive.alias_of(pin.runtime())
 
     def security_updates(self, pin: Pin, earlier: Pin) -> Sequence[str]:
         if not (isinstance(pin, DebianTool) and isinstance(earlier, DebianTool)):
@@ -108,39 +172,16 @@ class DebianSource(Source):
             for offer in offered(suite, package):
                 if (offer.version, offer.runtime) == (candidate.version, candidate.runtime):
                     with suppress(XlsError):
-                        if with_closure(suite, offer).pin.gives_same(candidate.pin):
+                        if with_closure(suite, offer).gives_same(candidate.pin):
                             return True
         return False
 
-    def align(self, tools: Sequence[Candidate]) -> Sequence[Candidate]:
-        return adapting.with_one_runtime(tools)
 
-    def join(self, tools: Sequence[Candidate], entries: Sequence[Entry]) -> Sequence[Candidate]:
-        return adapting.with_add_ons(tools, [entry.manifest.interface for entry in entries])
+def _own(pin: Pin) -> DebianTool:
+    assert isinstance(pin, DebianTool)
+    return pin
 
-    def artifacts(self, pin: Pin) -> Sequence[Artifact]:
-        assert isinstance(pin, DebianTool)
-        return [Artifact(deb.file, deb.checksum, deb.size) for deb in pin.packages]
 
-    def realise(self, job: Job) -> Entry:
-        from xls.sources.debian.realise import realise_view
-
-        return realise_view(job, lambda: self._archive, self.context.find_program)
-
-    def remake(self, manifest: Manifest, pin: Pin) -> Candidate | None:
-        """A part is made again along with a view of it."""
-        if not isinstance(pin, DebianTool):
-            return None
-        return Candidate(
-            manifest.name, manifest.version, pin, description=manifest.details.description
-        )
-
-    @classmethod
-    def records(cls) -> Mapping[str, type[Locked]]:
-        return lock_records.RECORDS
-
-    def lock(self, steps: Sequence[Step]) -> Iterable[Locked]:
-        return lock_records.lock([step.candidate for step in steps], self.context.target)
-
-    def unlock(self, records: Sequence[Locked]) -> Iterable[Candidate]:
-        return lock_records.unlock(records)
+def _may_run_scripts(pin: DebianTool, recipe: Recipe) -> bool:
+    """A recipe does for its tool what scripts would, and a library's closure has no shell."""
+    return bool(pin.add_ons) or not (pin.catalog or recipe.library)

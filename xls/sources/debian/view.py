@@ -4,35 +4,32 @@ import posixpath
 import re
 from collections.abc import Mapping, Sequence
 
-from msgspec.structs import replace
-
 from xls import catalog
 from xls.archives.tree import Tree
 from xls.model.candidate import Candidate
-from xls.model.details import Details, Note
+from xls.model.details import Note
 from xls.model.errors import Code, XlsError
 from xls.model.graphs import reachable
 from xls.model.manifest import FOLDER, File, Link
 from xls.model.platform import Platform
 from xls.model.recipe import Recipe, filled
 from xls.prefix import path_map
+from xls.prefix.conventions import chosen_links
+from xls.prefix.layout import Layout, Staging
 from xls.prefix.view_rules import matcher, shape, with_probes
 from xls.relocate.bind_root import USR_LINKS
 from xls.relocate.redirect import Redirector
-from xls.sources.debian.alternatives import chosen_links
 from xls.sources.debian.difference import apply_difference
 from xls.sources.debian.interface import Offering
+from xls.sources.debian.parts import recorded
 from xls.sources.debian.pins import DebianTool
-from xls.sources.debian.relocation import alternatives_of
 from xls.store.entry import Entry
-from xls.store.transaction import Draft, Transaction, draft
-from xls.store.verify import require_sound
 
 
 class View:
     def __init__(
         self,
-        transaction: Transaction,
+        into: Staging,
         candidate: Candidate,
         recipe: Recipe,
         parts: Mapping[str, Entry],
@@ -40,7 +37,7 @@ class View:
     ) -> None:
         assert isinstance(candidate.pin, DebianTool)
         self._candidate, self._pin, self._parts = candidate, candidate.pin, parts
-        self._transaction, self._tree, self._target = transaction, transaction.tree(), target
+        self._store, self._tree, self._target = into.store, into.tree(), target
         self._recipe = recipe
         self._declared = reachable(self._pin.top_members(), self._pin.members())
         """The closure without the Essential packages that were only added in case."""
@@ -55,7 +52,7 @@ class View:
         self._owner: dict[str, str] = {}
         """The package that each path is from."""
 
-    def draft(self, details: Details, configured: Tree | None = None) -> Draft:
+    def lay_out(self, configured: Tree | None) -> Layout:
         """`configured` is the root in which maintainer scripts have run, if any have."""
         tree, roots = self._tree, self._pin.roots
         # A library's view leaves the C library to the compiler's, so that a program gets only one.
@@ -76,14 +73,9 @@ class View:
             shape(tree, recipe)
         notes = self._redirect(recipes)
         survey = path_map.map_paths(tree, [one.view for one in recipes], self._policy, self._target)
-        return draft(
-            self._transaction.store,
-            tree,
-            self._candidate.name,
-            self._candidate.version,
-            replace(details, notes=self._notes(notes), layout="view"),
-            deps=(entry.id for entry in self._parts.values()),
-            interface=offering.interface(recipes, survey),
+        interface = offering.interface(recipes, survey)
+        return Layout(
+            tree, None, list(self._parts.values()), lambda: interface, notes=self._notes(notes)
         )
 
     def _link(self, packages: Sequence[str]) -> None:
@@ -103,14 +95,11 @@ class View:
                     tree.add_link(path, node.target)
                 else:
                     tree.add_folder(path)
-        # Damage to a part that was already in the store must not spread into a new entry.
-        earlier = {self._parts[name] for name in packages} - self._transaction.made
-        require_sound(self._transaction.store, list(earlier))
 
     def _link_alternatives(self, packages: Sequence[str]) -> None:
         tree, owners, present = self._tree, dict[str, str](), []
         for name in packages:
-            for alternative in alternatives_of(self._parts[name]):
+            for alternative in recorded(self._parts[name]).alternatives:
                 if tree.resolve(alternative.target):
                     present.append(alternative)
                     owners.setdefault(alternative.link, name)
@@ -132,7 +121,7 @@ class View:
     def _stays_below(self, package: str, path: str) -> bool:
         """A user cannot hard-link the system store's files. Those that do not care where they
         are found get a symbolic link; the rest are copied."""
-        if not self._parts[package].fixed or self._transaction.store.fixed:
+        if not self._parts[package].fixed or self._store.fixed:
             return False
         runtime = package in self._policy.runtime and re.search(r"\.so\.\d|/gconv/", path)
         return bool(runtime) or path.startswith(("usr/share/doc/", "usr/share/locale/"))

@@ -4,7 +4,8 @@ import functools
 from contextlib import suppress
 
 from xls.model.errors import XlsError
-from xls.model.versions import Range, npm_range
+from xls.model.versions import Range
+from xls.sources.npm.grammar import npm_range
 
 
 @functools.cache

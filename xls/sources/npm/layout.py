@@ -1,52 +1,53 @@
-"""From tarballs to an entry, laid out as `npm install -g` would with the prefix `usr`."""
+"""Laying out tarballs as `npm install -g` would with the prefix `usr`."""
 
 import posixpath
 from collections.abc import Sequence
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from xls.archives.extract import extract
 from xls.archives.tree import Tree
-from xls.model.details import Details
+from xls.catalog import Provider
 from xls.model.manifest import Interface
-from xls.model.recipe import Recipe, Upstream, ViewRules
+from xls.model.recipe import Recipe, ViewRules
 from xls.prefix import conventions
-from xls.prefix.ingest import Package, context_for, relocate, warn_of_notes
+from xls.prefix.layout import Layout, Package, Staging
 from xls.prefix.view_rules import shape
-from xls.sources.base import FindProgram
-from xls.sources.job import Job
+from xls.sources.base import Context, Job
 from xls.sources.npm.packages import MODULES, link_commands, make_runnable
 from xls.sources.npm.pins import NpmTool
 from xls.store.entry import Entry
-from xls.store.transaction import Transaction, draft
 
 _BIN = "usr/bin"
 
 
-def make_entry(
+def lay_out(
     job: Job,
     files: Sequence[Path],
     recipe: Recipe,
-    upstream: Upstream,
-    details: Details,
-    find_program: FindProgram,
-) -> Entry:
-    candidate, transaction, pin = job.candidate, job.transaction, job.candidate.pin
+    provider: Provider,
+    context: Context,
+    into: Staging,
+) -> Layout:
+    candidate, pin = job.candidate, job.candidate.pin
     assert isinstance(pin, NpmTool)
-    tree = transaction.tree()
+    tree = into.tree()
     folders = {module.path: f"{MODULES}/{module.path}" for module in pin.modules}
-    if upstream.dest:
-        folders[pin.package] = upstream.dest
+    if provider.dest:
+        folders[pin.package] = provider.dest
     # A package goes in before those that are nested in it.
     for module, file in sorted(zip(pin.modules, files, strict=True), key=lambda one: one[0].path):
-        _unpack(file, folders[module.path], tree, transaction)
+        _unpack(file, folders[module.path], tree, into)
     # Packages carry addons for other systems too, whose libraries nothing here provides.
-    declared = Package(candidate.name, candidate.version, job.target, lenient=True)
-    context = context_for(transaction, declared, job.deps, prefixes=(), stores=())
+    declared = Package(candidate.name, candidate.version, context.target, lenient=True)
+    stores: tuple[str, ...] = ()
     if pin.scripts:
         from xls.sources.npm.scripts import run_scripts
 
-        tree, context = run_scripts(job, tree, context, find_program)
-    for package in (pin.package, *upstream.companions):
+        tree, prefixes, stores = run_scripts(job, tree, context, into)
+        declared = replace(declared, prefixes=prefixes)
+    for package in (pin.package, *provider.companions):
         link_commands(tree, folders.get(package, ""), _BIN)
     for script in tree.scripts & {group.path for group in recipe.commands}:
         make_runnable(tree, script)
@@ -61,20 +62,19 @@ def make_entry(
     shared_rules = ViewRules(links=links, files=recipe.view.files, replace=recipe.view.replace)
     shape(tree, Recipe(recipe.name, view=shared_rules))
 
-    details = relocate(tree, declared, context, details)
-    deps = [*(dep.id for dep in job.deps), *(need.entry for need in details.needs)]
-    interface = _interface(tree, recipe, job.deps)
-    store, name, version = transaction.store, candidate.name, candidate.version
-    prepared = draft(store, tree, name, version, details, deps=deps, interface=interface)
-    warn_of_notes(store.report, prepared)
-    if not interface.commands:
-        store.report.warn(f"npm:{pin.package} has no commands; a library belongs in package.json")
-    return transaction.commit([prepared])[0]
+    def finish() -> Interface:
+        interface = _interface(tree, recipe, job.deps)
+        if not interface.commands:
+            advice = "a library belongs in package.json"
+            into.store.report.warn(f"npm:{pin.package} has no commands; {advice}")
+        return interface
+
+    return Layout(tree, declared, job.deps, finish, stores)
 
 
-def _unpack(tarball: Path, folder: str, tree: Tree, transaction: Transaction) -> None:
+def _unpack(tarball: Path, folder: str, tree: Tree, into: Staging) -> None:
     """As npm does, drop the top folder whatever it is called, and keep nothing but files."""
-    unpacked = transaction.tree()
+    unpacked = into.tree()
     extract(tarball, unpacked)
     for path, _ in list(unpacked.files()):
         inside = path.partition("/")[2]

@@ -2,13 +2,16 @@
 
 import re
 from collections.abc import Sequence
+from typing import Self
+
+from msgspec.structs import replace
 
 from xls.catalog import BASE_TOOLS
 from xls.model.checksums import Checksum
 from xls.model.pins import RegistryPin
-from xls.model.specs import SCRIPTS, Spec
+from xls.model.specs import Spec
 from xls.model.value import Value
-from xls.resolve.lockfile import Locked
+from xls.sources.npm.grammar import SCHEME, SCRIPTS, scoped
 
 FORMAT = 2
 VERSION = re.compile(r"\d+\.\d+\.\d+(?:[-+][A-Za-z0-9+.-]{1,60})?")
@@ -55,7 +58,7 @@ class Module(Value, frozen=True):
 
 class NpmTool(RegistryPin, frozen=True, tag="npm"):
     from_registry = True
-    registry_scheme = "npm"
+    registry_scheme = SCHEME
 
     package: str
     modules: tuple[Module, ...] = ()
@@ -73,10 +76,16 @@ class NpmTool(RegistryPin, frozen=True, tag="npm"):
     def extras(self) -> tuple[str, ...]:
         return (SCRIPTS,) if self.scripts else ()
 
+    def package_called(self, name: str) -> Spec:
+        return Spec(name) if self.catalog else Spec(name, scheme=SCHEME, spelling=scoped(name))
+
+    def public(self) -> Self:
+        return replace(self, dist_tag="")
+
     def other_versions(self) -> Sequence[str]:
         return [self.dist_tag] if self.dist_tag else []
 
-    def runs_on(self) -> tuple[Spec, ...]:
+    def built_with(self) -> tuple[Spec, ...]:
         if not self.scripts:
             return ()
         compilers = _GYP_TOOLS if self.compiles else ()
@@ -87,19 +96,3 @@ class NpmTool(RegistryPin, frozen=True, tag="npm"):
 
     def addresses(self) -> Sequence[str]:
         return [f"npm:{self.package}"]
-
-
-class LockedNpm(Locked, frozen=True):
-    """Its checksum is that of the first module."""
-
-    modules: tuple[Module, ...]
-    requires: tuple[str, ...] = ()
-    catalog: bool = False
-    third_party: str = ""
-    scripts: bool = False
-    compiles: bool = False
-    dist_tag: str = ""
-
-    @property
-    def format(self) -> int:
-        return FORMAT

@@ -1,5 +1,6 @@
 """Running install scripts in the sandbox of a build, which has no network."""
 
+import os
 import posixpath
 import re
 import shlex
@@ -11,8 +12,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from msgspec.structs import replace
-
 from xls.archives.folder import copy_folder
 from xls.archives.tree import Tree
 from xls.build.derivation import Derivation, Inputs
@@ -23,13 +22,13 @@ from xls.fs.parallel import cores
 from xls.fs.process import run
 from xls.model.errors import Code, XlsError
 from xls.model.recipe import Recipe
+from xls.prefix.layout import Staging
 from xls.prefix.view_rules import matcher
-from xls.relocate.context import Context
-from xls.sources.base import FindProgram
+from xls.sources.base import Context, Job
 from xls.sources.emulation import require_native
-from xls.sources.job import Job
 from xls.sources.npm.packages import MODULES, link_commands, manifest_of
 from xls.sources.npm.pins import NpmTool
+from xls.store.store import Store
 
 _RECORD = f"{MODULES}/.xls-scripts"
 """Lists the packages whose scripts ran. So the entry differs even if they changed nothing."""
@@ -52,9 +51,11 @@ def has_sources(tarball: Path) -> bool:
 
 
 def run_scripts(
-    job: Job, tree: Tree, context: Context, find_program: FindProgram
-) -> tuple[Tree, Context]:
-    """The tree as the scripts leave it, and what relocating that must know of the sandbox."""
+    job: Job, tree: Tree, context: Context, into: Staging
+) -> tuple[Tree, tuple[str, ...], tuple[str, ...]]:
+    """The tree as the scripts leave it, and the paths at which they saw it and the store."""
+    prefixes: tuple[str, ...] = ()
+    stores: tuple[str, ...] = ()
     found = filter(None, map(_PACKAGE.fullmatch, sorted(tree.nodes)))
     manifests = {match[1]: manifest_of(tree, match[1]) for match in found}
     scripts = {
@@ -67,17 +68,17 @@ def run_scripts(
             link_commands(
                 tree, folder, folder.rpartition("/node_modules/")[0] + "/node_modules/.bin"
             )
-        root = _Root.for_job(job, find_program)
+        root = _Root.for_job(job, context, into.scratch())
         shutil.copytree(tree.root, root.out, symlinks=True, dirs_exist_ok=True)
-        failed = _run_all(job, root, scripts)
-        context = replace(context, prefixes=(root.prefix,), stores=root.stores)
-        pristine, tree = tree, job.transaction.tree(watch=context.watch())
+        failed = _run_all(job, into.store, root, scripts)
+        prefixes, stores = (root.prefix,), root.stores
+        pristine, tree = tree, into.tree(watch=tuple(map(os.fsencode, prefixes + stores)))
         copy_folder(root.out, tree)
         for path in [*failed, *_leftovers(tree, pristine)]:
             tree.remove(path)
     listing = "".join(f"{folder.removeprefix(MODULES + '/')}\n" for folder in scripts)
     tree.write(_RECORD, listing.encode(errors="surrogateescape"))
-    return tree, context
+    return tree, prefixes, stores
 
 
 def _table(manifest: Mapping[str, Any], key: str) -> dict[str, Any]:
@@ -125,21 +126,21 @@ class _Root(BuildRoot):
     """The root of a build, in which the programs that packages carry can run as they are."""
 
     @classmethod
-    def for_job(cls, job: Job, find_program: FindProgram) -> "_Root":
-        bwrap = find_program("bwrap", "bubblewrap")
+    def for_job(cls, job: Job, context: Context, folder: Path) -> "_Root":
+        bwrap = job.helpers.find_program("bwrap", "bubblewrap")
         check_usable(bwrap, ", or ask for the package without [scripts]")
-        require_native(f"the install scripts of {job.candidate}", job.target, job.host)
+        require_native(f"the install scripts of {job.candidate}", context.target, context.host)
         recipe = Recipe(job.candidate.name, job.candidate.version, build_env=_VARIABLES)
-        derivation = Derivation(recipe, (), (), job.target.machine, deps=(), tools=())
+        derivation = Derivation(recipe, (), (), context.target.machine, deps=(), tools=())
         inputs = Inputs([], [], list(job.deps), list(job.tools))
-        folder, store = job.transaction.scratch(), job.transaction.store
+        store = context.store
         root = cls(folder, derivation, inputs, store, bwrap=bwrap, ccache=None)
         root.furnish()
-        libc = f"usr/lib/{job.target.triplet}/libc.so.6"
+        libc = f"usr/lib/{context.target.triplet}/libc.so.6"
         for entry in store.closure(dep.id for dep in job.deps):
             if entry.manifest.details.is_view and entry.resolve(libc):
                 root._sandbox.link("/lib", f"{root.seen(entry)}/usr/lib")
-                root._sandbox.link("/lib64", f"{root.seen(entry)}/usr/lib/{job.target.triplet}")
+                root._sandbox.link("/lib64", f"{root.seen(entry)}/usr/lib/{context.target.triplet}")
                 break
         return root
 
@@ -148,9 +149,9 @@ class _Root(BuildRoot):
         return not run(command, env=env, log=log, own_group=True).status
 
 
-def _run_all(job: Job, root: _Root, scripts: Mapping[str, str]) -> list[str]:
+def _run_all(job: Job, store: Store, root: _Root, scripts: Mapping[str, str]) -> list[str]:
     """Returns the folders of the optional packages whose scripts failed: npm drops those."""
-    pin, store = job.candidate.pin, job.transaction.store
+    pin = job.candidate.pin
     assert isinstance(pin, NpmTool)
     optional = {module.path for module in pin.modules if module.optional}
     stamp = time.time_ns() // 10**6

@@ -1,30 +1,27 @@
 """npm as a source: any package with its dependencies, and the catalogue's tools that name one."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
 from xls import catalog
+from xls.catalog import Provider, Tool
 from xls.model.candidate import Candidate
+from xls.model.checksums import Artifact
 from xls.model.errors import Code, XlsError
-from xls.model.keys import canonical_key
-from xls.model.manifest import Manifest
-from xls.model.names import package_name, package_version
 from xls.model.pins import Pin
-from xls.model.recipe import Recipe, Upstream, filled
-from xls.model.specs import SCRIPTS, Spec
+from xls.model.recipe import filled
+from xls.model.specs import Spec
 from xls.model.versions import version_key
-from xls.resolve.lockfile import Locked, damaged
-from xls.resolve.plan import Step
-from xls.sources.base import Source
-from xls.sources.job import Job
-from xls.sources.npm import engines
-from xls.sources.npm.pins import LockedNpm, Module, NpmTool
-from xls.store.entry import Entry
+from xls.sources.base import Helpers, Job, Source, Toolbox, sandbox_helpers
+from xls.sources.npm import engines, grammar
+from xls.sources.npm.grammar import SCRIPTS
+from xls.sources.npm.pins import Module, NpmTool
 
 if TYPE_CHECKING:
+    from xls.prefix.layout import Layout, Staging
     from xls.sources.npm.client import Client, Release
 
 NODE = "node"
@@ -33,197 +30,101 @@ NODE = "node"
 
 class NpmSource(Source):
     name = "npm"
-    scheme = "npm"
+    scheme = grammar.SCHEME
     pins = (NpmTool,)
 
-    _npm = ""
     _is_finding_npm = False
 
-    @cached_property
-    def _client(self) -> "Client":
+    @classmethod
+    def parse(cls, text: str) -> Spec:
+        return grammar.parse(text)
+
+    def _client(self, helpers: Helpers | None) -> "Client":
+        """With no `helpers`, it can only tell what npm has said before."""
         from xls.sources.npm.client import Client
 
-        return Client(self.context.cache, self.context.target, self._find_npm)
-
-    def _find_npm(self) -> str:
-        if not self._npm:
+        def find_npm() -> str:
+            assert helpers
             self._is_finding_npm = True
             try:
-                self._npm = self.context.stored_program("npm", NODE)
+                return helpers.stored_program("npm", NODE)
             finally:
                 self._is_finding_npm = False
-        return self._npm
 
-    def candidates(self, package: Spec) -> Iterator[Candidate]:
-        pin = NpmTool(package.source_name, scripts=SCRIPTS in package.extras)
-        return self._offers(Recipe(package.name), Upstream(npm=pin.package), pin)
+        return Client(self.context.cache, self.context.target, find_npm)
 
-    def tool_candidates(self, recipe: Recipe, upstream: Upstream) -> Iterable[Candidate]:
+    def versions(
+        self, package: Spec, provider: Provider | None, toolbox: Toolbox
+    ) -> Iterator[Candidate]:
         if self._is_finding_npm:  # The first npm cannot come from npm.
-            return ()
-        pin = NpmTool(upstream.npm, catalog=True, third_party=upstream.publisher)
-        return self._offers(recipe, upstream, pin)
-
-    def _offers(self, recipe: Recipe, upstream: Upstream, pin: NpmTool) -> Iterator[Candidate]:
-        for release, tag in self._releases(upstream.npm):
-            on_node = (Spec(NODE, engines.as_range(release.node)),)
+            return
+        pin = NpmTool(package.source_name, scripts=SCRIPTS in package.extras)
+        if provider:
+            pin = NpmTool(provider.npm, catalog=True, third_party=provider.publisher)
+        declared = tuple(map(Spec.parse, provider.deps if provider else ()))
+        for release, tag in _releases(self._client(toolbox), pin.package):
             yield Candidate(
-                recipe.name,
+                package.name,
                 release.version,
                 replace(pin, dist_tag=tag),
-                description=recipe.description or release.description,
-                requires=tuple(map(Spec.parse, upstream.deps)) or on_node,
+                description=release.description,
+                requires=declared or (Spec(NODE, engines.as_range(release.node)),),
                 partial=True,
             )
 
-    def _releases(self, package: str) -> Iterator[tuple["Release", str]]:
-        """Each version with a tag, best first as npm itself would choose.
+    def solve(
+        self, choices: Sequence[Candidate], keeping: Mapping[str, Pin], toolbox: Toolbox
+    ) -> Sequence[Pin]:
+        """Each package has a tree of its own."""
+        client, pins = self._client(toolbox), []
+        for choice in choices:
+            pin, model = _closure(client, choice, ()), keeping.get(choice.key)
+            if isinstance(model, NpmTool) and _differs(pin.modules, model.modules):
+                pin = _closure(client, choice, model.modules)
+            pins.append(pin)
+        return pins
 
-        They first all come with the tag "". Then each tag's version comes again, with that tag."""
-        from xls.sources.npm.client import Release
+    def artifacts(self, pin: Pin) -> Sequence[Artifact]:
+        """npm finds each tarball by its package's name, and tells no size."""
+        return [Artifact(str(module), module.checksum, 0) for module in _own(pin).modules]
 
-        releases = {release.version: release for release in self._client.releases(package)}
-        for release in sorted(releases.values(), key=lambda one: one.discouraged):
-            yield release, ""
-        previews = self._client.previews(package)
-        for version in sorted(previews.prereleases, key=version_key, reverse=True):
-            yield Release(version), ""
-        for tag, version in previews.tags.items():
-            yield releases.get(version, Release(version)), tag
+    def download(self, job: Job, artifacts: Sequence[Artifact]) -> Sequence[Path]:
+        return self._client(job.helpers).download(_own(job.candidate.pin).modules)
 
-    def pin(self, choice: Candidate) -> Candidate:
-        return self._pin(choice, ())
+    def helpers(self, pin: Pin) -> Sequence[str]:
+        return [NODE, *sandbox_helpers()] if _own(pin).scripts else [NODE]
 
-    def pin_like(self, pinned: Candidate, model: Pin) -> Candidate:
-        if not isinstance(model, NpmTool):
-            return pinned
-        names, theirs = {one.name for one in model.modules}, set(map(str, model.modules))
-        shared = (one for one in _own(pinned.pin).modules if one.name in names)
-        if theirs.issuperset(map(str, shared)):
-            return pinned
-        return self._pin(pinned, model.modules)
+    def inputs(self, candidate: Candidate, using: Sequence[str]) -> Sequence[object]:
+        recipe, provider = _recipe_for(candidate)
+        shape = replace(recipe, source=(provider,), description="", check="", check_deps=())
+        return [candidate.version, self.context.target.name, candidate.pin.public(), shape, using]
 
-    def _pin(self, choice: Candidate, like: Sequence[Module]) -> Candidate:
-        pin = _own(choice.pin)
-        wanted = {pin.package: choice.version}
-        for companion in _recipe_for(choice.name, pin)[1].companions:
-            wanted[companion] = self._newest_for(companion, choice)
-        pin = replace(pin, modules=self._client.closure(wanted, like))
-        if pin.scripts:
-            from xls.sources.npm.scripts import has_sources
+    def stage(self, job: Job, files: Sequence[Path], into: "Staging") -> "Layout":
+        from xls.sources.npm.layout import lay_out
 
-            tarballs = self._client.download([module for module in pin.modules if module.script])
-            pin = replace(pin, compiles=any(map(has_sources, tarballs)))
-        return replace(choice, pin=pin, partial=False)
-
-    def _newest_for(self, package: str, node: Candidate) -> str:
-        for release, _ in self._releases(package):
-            if engines.as_range(release.node).allows(node.version):
-                return release.version
-        raise XlsError(
-            Code.NPM, f"no version of {package} runs on {node}", "ask for another version"
-        )
-
-    def confirms(self, candidate: Candidate) -> bool:
-        """A lockfile's checksums are the registry's only if npm has given the same ones here."""
-        pin = _own(candidate.pin)
-        try:
-            upstream = _recipe_for(candidate.name, pin)[1]
-        except XlsError:
-            return False
-        versions = {module.path: module.version for module in pin.modules}
-        wanted = {pin.package: candidate.version}
-        wanted |= {name: versions.get(name, "") for name in upstream.companions}
-        needs = [Spec.parse(dep).key for dep in upstream.deps or [NODE]]
-        return (
-            pin.package == upstream.npm
-            and pin.third_party == upstream.publisher
-            and [spec.key for spec in candidate.requires] == needs
-            and self._client.cached_closure(wanted) == pin.modules
-        )
-
-    def realise(self, job: Job) -> Entry:
-        from xls.sources.npm.layout import make_entry
-
-        pin = replace(_own(job.candidate.pin), dist_tag="")
-        candidate = replace(job.candidate, pin=pin)
-        job = replace(job, candidate=candidate)
-        recipe, upstream = _recipe_for(candidate.name, pin)
-        recipe = filled(recipe, {"major": candidate.version.partition(".")[0]})
-        shape = replace(recipe, source=(upstream,), description="", check="", check_deps=())
-        used = [*job.deps, *job.tools]
-        inputs = [candidate.version, job.target.name, pin, shape, [entry.id for entry in used]]
-        key = canonical_key(self.name, inputs)
-        self._warn_of_scripts(candidate, pin)
-        if found := job.reuse(key, [candidate.name]):
-            return found[0]
-        self.context.store.report.step(f"installing {candidate} from npm's package {pin.package}")
-        files = self._client.download(pin.modules)
-        return make_entry(job, files, recipe, upstream, job.details(key), self.context.find_program)
-
-    def _warn_of_scripts(self, candidate: Candidate, pin: NpmTool) -> None:
+        pin = _own(job.candidate.pin)
         scripted = sorted({str(module) for module in pin.modules if module.script})
         if scripted and not (pin.catalog or pin.scripts):
             self.context.store.report.warn(
                 f"the install scripts of {', '.join(scripted)} are not run; if something is "
-                f"missing, ask for 'npm:{pin.package}[{SCRIPTS}]@{candidate.version}', "
+                f"missing, ask for 'npm:{pin.package}[{SCRIPTS}]@{job.candidate.version}', "
                 "which runs them in a sandbox"
             )
+        return lay_out(job, files, *_recipe_for(job.candidate), self.context, into)
 
-    def remake(self, manifest: Manifest, pin: Pin) -> Candidate | None:
-        """Only the declared dependencies are asked for. They bring the entry's other ones."""
-        upstream = _recipe_for(manifest.name, _own(pin))[1]
-        declared = {Spec.parse(dep).name for dep in upstream.deps or [NODE]}
-        requires = tuple(one for one in map(Spec.of_entry, manifest.deps) if one.name in declared)
-        description = manifest.details.description
-        return Candidate(
-            manifest.name, manifest.version, pin, description=description, requires=requires
+    def confirms(self, candidate: Candidate) -> bool:
+        """A lockfile's checksums are the registry's only if npm has given the same ones here."""
+        pin, provider = _own(candidate.pin), _recipe_for(candidate)[1]
+        versions = {module.path: module.version for module in pin.modules}
+        wanted = {pin.package: candidate.version}
+        wanted |= {name: versions.get(name, "") for name in provider.companions}
+        needs = [Spec.parse(dep).key for dep in provider.deps or [NODE]]
+        return (
+            pin.package == provider.npm
+            and pin.third_party == provider.publisher
+            and [spec.key for spec in candidate.requires] == needs
+            and self._client(None).cached_closure(wanted) == pin.modules
         )
-
-    @classmethod
-    def records(cls) -> Mapping[str, type[Locked]]:
-        return {cls.name: LockedNpm}
-
-    def lock(self, steps: Sequence[Step]) -> Iterator[Locked]:
-        for step in steps:
-            candidate, pin = step.candidate, _own(step.candidate.pin)
-            yield LockedNpm(
-                name=candidate.name,
-                version=candidate.version,
-                platform=self.context.target.name,
-                origin=self.name,
-                checksum=str(pin.modules[0].checksum),
-                modules=pin.modules,
-                requires=tuple(map(str, candidate.requires)),
-                catalog=pin.catalog,
-                third_party=pin.third_party,
-                scripts=pin.scripts,
-                compiles=pin.compiles,
-                dist_tag=pin.dist_tag,
-            )
-
-    def unlock(self, records: Sequence[Locked]) -> Iterator[Candidate]:
-        for record in records:
-            assert isinstance(record, LockedNpm)
-            if not record.modules:
-                raise damaged(record, "it has no modules")
-            first = record.modules[0]
-            if (record.version, record.checksum) != (first.version, str(first.checksum)):
-                raise damaged(record, "its version or checksum is not that of its first module")
-            yield Candidate(
-                package_name(record.name),
-                package_version(record.version),
-                NpmTool(
-                    first.path,
-                    record.modules,
-                    catalog=record.catalog,
-                    third_party=record.third_party,
-                    scripts=record.scripts,
-                    compiles=record.compiles,
-                    dist_tag=record.dist_tag,
-                ),
-                requires=tuple(map(Spec.parse, record.requires)),
-            )
 
 
 def _own(pin: Pin) -> NpmTool:
@@ -231,12 +132,53 @@ def _own(pin: Pin) -> NpmTool:
     return pin
 
 
-def _recipe_for(name: str, pin: NpmTool) -> tuple[Recipe, Upstream]:
+def _recipe_for(candidate: Candidate) -> tuple[Tool, Provider]:
     """The catalogue's recipe and its `[[source]]`, or those that serve any other package."""
+    name, pin = candidate.name, _own(candidate.pin)
     if not pin.catalog:
-        return Recipe(name), Upstream(npm=Spec(name, scheme="npm").source_name)
-    for upstream in catalog.upstreams(name):
-        if upstream.npm == pin.package:
-            return catalog.recipe(name), upstream
-    cause = f"this xls has no recipe that takes {name} from npm:{pin.package}"
-    raise XlsError(Code.NO_PACKAGE, cause, "upgrade xls")
+        return Tool(name), Provider(npm=pin.package_called(name).source_name)
+    recipe, provider = catalog.provided(name, "npm", pin.package)
+    return filled(recipe, {"major": candidate.version.partition(".")[0]}), provider
+
+
+def _releases(client: "Client", package: str) -> Iterator[tuple["Release", str]]:
+    """Each version with a tag, best first as npm itself would choose.
+
+    They first all come with the tag "". Then each tag's version comes again, with that tag."""
+    from xls.sources.npm.client import Release
+
+    releases = {release.version: release for release in client.releases(package)}
+    for release in sorted(releases.values(), key=lambda one: one.discouraged):
+        yield release, ""
+    previews = client.previews(package)
+    for version in sorted(previews.prereleases, key=version_key, reverse=True):
+        yield Release(version), ""
+    for tag, version in previews.tags.items():
+        yield releases.get(version, Release(version)), tag
+
+
+def _closure(client: "Client", choice: Candidate, like: Sequence[Module]) -> NpmTool:
+    pin = _own(choice.pin)
+    wanted = {pin.package: choice.version}
+    for companion in _recipe_for(choice)[1].companions:
+        wanted[companion] = _newest_for(client, companion, choice)
+    pin = replace(pin, modules=client.closure(wanted, like))
+    if pin.scripts:
+        from xls.sources.npm.scripts import has_sources
+
+        tarballs = client.download([module for module in pin.modules if module.script])
+        pin = replace(pin, compiles=any(map(has_sources, tarballs)))
+    return pin
+
+
+def _newest_for(client: "Client", package: str, node: Candidate) -> str:
+    for release, _ in _releases(client, package):
+        if engines.as_range(release.node).allows(node.version):
+            return release.version
+    raise XlsError(Code.NPM, f"no version of {package} runs on {node}", "ask for another version")
+
+
+def _differs(modules: Sequence[Module], model: Sequence[Module]) -> bool:
+    """Whether a package that both have is there in a version that `model` lacks."""
+    names, versions = {one.name for one in model}, set(map(str, model))
+    return any(one.name in names and str(one) not in versions for one in modules)

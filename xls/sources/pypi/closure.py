@@ -7,7 +7,8 @@ from msgspec.structs import replace
 
 from xls.model.errors import Code, XlsError
 from xls.model.specs import Spec
-from xls.sources.base import Context
+from xls.net.cache import Cache
+from xls.sources.base import Toolbox
 from xls.sources.pypi.pins import COMPILER, Distribution, build_tools, python_spec
 from xls.sources.pypi.pip import NeedsSdist, Pip, Target, Unsolvable
 from xls.sources.pypi.sdists import Builder
@@ -27,11 +28,11 @@ class Closure:
     starts again with the metadata of that wheel."""
 
     def __init__(
-        self, context: Context, builder: Builder, target: Target, *, may_compile: bool
+        self, cache: Cache, toolbox: Toolbox, builder: Builder, target: Target, *, may_compile: bool
     ) -> None:
-        self._context, self._builder, self._target = context, builder, target
+        self._toolbox, self._builder, self._target = toolbox, builder, target
         self._may_compile = may_compile
-        self._pip = Pip(context.cache)
+        self._pip = Pip(cache)
         self._sdists: dict[str, Distribution] = {}
         self._descriptions: dict[str, Description] = {}
         self._under_way: list[str] = []
@@ -89,11 +90,11 @@ class Closure:
 
     def _tools(self) -> Sequence[Entry]:
         specs = [python_spec(self._target.series), *build_tools(self.compiler)]
-        return self._context.stored_tools(specs)
+        return self._toolbox.stored_tools(specs)
 
     def _fitting_compiler(self) -> str:
         """What it compiles is loaded by the Python, so both must have one C library."""
-        for offer in self._context.offers(Spec(COMPILER)):
+        for offer in self._toolbox.offers(Spec(COMPILER)):
             if offer.runtime == self._target.runtime or not self._target.runtime:
                 return offer.version
         raise Unsolvable(f"no {COMPILER} is on offer for its C library")

@@ -6,11 +6,11 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from xls.model.errors import Code, XlsError, suggest
-from xls.model.names import pypi_name
 from xls.model.specs import Spec
 from xls.model.versions import is_prerelease
-from xls.sources.base import Context
+from xls.sources.base import Context, Toolbox
 from xls.sources.pypi.answers import Answers
+from xls.sources.pypi.grammar import pypi_name
 from xls.sources.pypi.pins import C_RUNTIME, PYTHON, PypiOffer, PypiPackage
 from xls.sources.pypi.pip import Pip, Target, Unsolvable
 
@@ -23,15 +23,17 @@ _OLDEST_GLIBC = 17
 
 
 class Index:
-    def __init__(self, context: Context, builder: Callable[[], "Builder"]) -> None:
-        self._builder = builder
+    def __init__(
+        self, context: Context, toolbox: Toolbox, builder: Callable[[], "Builder"]
+    ) -> None:
+        self._toolbox, self._builder = toolbox, builder
         self._context, self._cache = context, context.cache
         self._pip, self._answers = Pip(context.cache), Answers(context.cache)
 
     def _targets(self) -> Iterator[Target]:
         """One for each series of Python that is on offer, in the order of preference."""
         seen = set()
-        for python in self._context.offers(Spec(PYTHON)):
+        for python in self._toolbox.offers(Spec(PYTHON)):
             match = re.match(r"(3\.\d+)(\.\d+)?", python.version)
             if match and match[1] not in seen:
                 seen.add(match[1])
@@ -46,7 +48,7 @@ class Index:
             )
 
     def _glibc(self, runtime: str) -> int:
-        for offer in self._context.offers(Spec(C_RUNTIME)):
+        for offer in self._toolbox.offers(Spec(C_RUNTIME)):
             if offer.runtime == runtime and (match := re.match(r"2\.(\d+)", offer.version)):
                 return int(match[1])
         return _OLDEST_GLIBC
@@ -63,10 +65,6 @@ class Index:
                 self._answers.keep(question, versions=versions)
                 return versions
         return ()
-
-    def last_pin(self, offer: PypiOffer) -> PypiPackage | None:
-        answer = self._answers.last([offer, self._context.target.name])
-        return answer.pin if answer else None
 
     def pin(self, offer: PypiOffer) -> PypiPackage:
         question = [offer, self._context.target.name]
@@ -126,7 +124,9 @@ class Index:
         if offer.catalog:
             wheel = self._pip.program(requirement, target)
             return PypiPackage((wheel,), catalog=True, third_party=offer.third_party)
-        closure = Closure(self._context, self._builder(), target, may_compile=may_compile)
+        closure = Closure(
+            self._cache, self._toolbox, self._builder(), target, may_compile=may_compile
+        )
         found = closure.resolve([requirement], constraints)
         files = tuple(sorted(found, key=lambda one: one.project != offer.project))
         own = closure.describe(files[0])
@@ -134,6 +134,11 @@ class Index:
         stands_alone = own.has_only_programs and len(files) == 1 and "-py3-none-" in files[0].file
         python = "" if stands_alone else target.series
         return PypiPackage(files, python, closure.compiler, with_extras=offer.with_extras)
+
+
+def last_pin(context: Context, offer: PypiOffer) -> PypiPackage | None:
+    answer = Answers(context.cache).last([offer, context.target.name])
+    return answer.pin if answer else None
 
 
 def _requirement(offer: PypiOffer) -> str:

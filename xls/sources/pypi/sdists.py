@@ -21,7 +21,7 @@ from xls.fs.parallel import cores
 from xls.model.errors import Code, XlsError
 from xls.model.recipe import Recipe, Upstream
 from xls.model.value import Value
-from xls.sources.base import Context
+from xls.sources.base import Context, Helpers
 from xls.sources.emulation import require_native
 from xls.sources.pypi.pins import COMPILER, Distribution, is_wheel
 from xls.sources.pypi.wheels import WheelOnDisk, unpack
@@ -45,6 +45,10 @@ _VARIABLES = {
 }
 
 
+Built = dict[tuple[Distribution, tuple[str, ...]], tuple[str, bytes]]
+"""The wheels that a command has built: solving needs them, and so does staging."""
+
+
 class BuildSystem(Value, frozen=True, rename="kebab"):
     """The table `[build-system]` of pyproject.toml, with the defaults of PEP 517."""
 
@@ -63,10 +67,9 @@ class Survey(Value, frozen=True):
 class Builder:
     """`tools` are always the stored Python, the shell's utilities and perhaps the compiler."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, helpers: Helpers, built: Built) -> None:
         self._context, self._cache = context, context.cache
-        self._built: dict[tuple[Distribution, tuple[str, ...]], tuple[str, bytes]] = {}
-        """The wheels that this command has built: resolving needs them, and so does installing."""
+        self._helpers, self._built = helpers, built
 
     @contextmanager
     def scratch(self) -> Iterator[Path]:
@@ -149,7 +152,7 @@ class Builder:
 
     def _run(self, sdist: Distribution, inputs: Inputs, folder: Path) -> list[Path]:
         context = self._context
-        bwrap = context.find_program("bwrap", "bubblewrap")
+        bwrap = self._helpers.find_program("bwrap", "bubblewrap")
         check_usable(bwrap, ", or ask for a version that has wheels")
         require_native(f"the build of {sdist.file}", context.target, context.host)
         hooks = {"after-fetch": _SCRIPT}

@@ -4,7 +4,7 @@ import json
 import re
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cached_property
 from pathlib import Path
 
@@ -20,26 +20,26 @@ from xls.build.phases import note
 from xls.fs.files import remove_tree
 from xls.fs.locks import locked
 from xls.fs.parallel import cores
+from xls.model.details import Details
 from xls.model.errors import Code, XlsError
 from xls.model.platform import machine_name
 from xls.model.recipe import PHASES, Upstream
 from xls.prefix.ingest import warn_of_notes
-from xls.sources.base import Context
+from xls.sources.base import Context, Helpers, Job
 from xls.sources.emulation import require_native
-from xls.sources.job import Job
+from xls.sources.local import FromRecipe
 from xls.sources.recipes.fetch import Fetcher
 from xls.sources.recipes.loaded import LoadedRecipe
-from xls.sources.recipes.pins import FromRecipe
-from xls.sources.recipes.reader import RecipeReader
-from xls.store.entry import Entry
-from xls.store.transaction import Draft
+from xls.sources.recipes.reader import bubblewrap
+from xls.sources.roster import parse_spec
+from xls.store.transaction import Draft, Transaction
 
 
-def fetch_sources(context: Context, loaded: LoadedRecipe) -> list[Fetched]:
+def fetch_sources(context: Context, loaded: LoadedRecipe, helpers: Helpers) -> list[Fetched]:
     while loaded.warnings:
         context.store.report.warn(loaded.warnings.pop(0))
     fetcher = Fetcher(
-        context.cache, context.config.mirrors, lambda: context.find_program("git", "git")
+        context.cache, context.config.mirrors, lambda: helpers.find_program("git", "git")
     )
     return [fetcher.fetch(loaded, source) for source in loaded.recipe.source]
 
@@ -52,13 +52,20 @@ def _is_settled(source: Upstream) -> bool:
 
 
 class Build:
-    def __init__(self, context: Context, reader: RecipeReader, job: Job) -> None:
+    def __init__(
+        self,
+        context: Context,
+        loaded: LoadedRecipe,
+        job: Job,
+        transaction: Transaction,
+        *,
+        requested: bool,
+    ) -> None:
         pin = job.candidate.pin
         assert isinstance(pin, FromRecipe)
         self._context, self._job, self._report = context, job, context.store.report
-        self._reader = reader
-        self._loaded = loaded = reader.behind(pin, job.candidate.version)
-        self._controls = context.build.controls if job.requested else Controls()
+        self._loaded, self.packages, self._transaction = loaded, loaded.packages, transaction
+        self._controls = context.build.controls if requested else Controls()
         # A result that is known already must not need its sources.
         settled = all(map(_is_settled, loaded.recipe.source))
         self.derivation = Derivation(
@@ -74,31 +81,45 @@ class Build:
 
     @cached_property
     def _sources(self) -> list[Fetched]:
-        return fetch_sources(self._context, self._loaded)
+        return fetch_sources(self._context, self._loaded, self._job.helpers)
 
-    def entries(self) -> list[Entry]:
-        """What it builds. Unless a real run is asked for, an earlier result will do."""
+    def turn(self) -> AbstractContextManager[None]:
+        """Builds of one name and version take turns, since they may share a kept folder."""
+        lock = self._context.store.state / f"build-locks/{self._name}"
+        return locked(lock, self._report, purpose=f"building {self._name}")
+
+    def earlier_keys(self) -> list[str]:
+        """Those under which an earlier result will do; none if a real run is asked for."""
         controls = self._controls
-        rerun = controls.force or controls.start or controls.until or controls.twice
-        with self._folder() as folder:
-            if not rerun and (found := self._earlier()):
-                self._report.step(f"{self.derivation} is built already")
-                return found
-            drafts = self._run(folder)
-        if controls.twice:
-            with self._folder() as folder:
-                self._compare(drafts, self._run(folder))
-        for draft in drafts:
-            warn_of_notes(self._report, draft)
-        return self._job.transaction.commit(drafts)
-
-    def _earlier(self) -> list[Entry]:
-        names = self._loaded.packages
-        found = self._job.reuse(self.derivation.key, names)
+        if (
+            controls.force
+            or controls.start
+            or controls.until
+            or controls.twice
+            or self._job.replacing
+        ):
+            return []
         # The first release did not record that a build was for another processor.
-        if not found and self.derivation.arch == self._job.target.machine:
-            found = self._job.reuse(self._first_key(), names)
-        return found
+        is_native = self.derivation.arch == self._context.target.machine
+        return [self.derivation.key, self._first_key()] if is_native else [self.derivation.key]
+
+    def drafts(self, details: Details) -> list[Draft]:
+        """Run it. `details` are those that all of its packages start from."""
+        details = replace(
+            details,
+            # A build that goes on from a kept folder may have been changed by hand.
+            key="" if self._controls.start else self.derivation.key,
+            origin=self._job.candidate.pin.as_origin(),
+            platform=f"{machine_name(self.derivation.arch)}-linux",
+        )
+        with self._folder() as folder:
+            drafts = self._run(folder, details)
+        if self._controls.twice:
+            with self._folder() as folder:
+                self._compare(drafts, self._run(folder, details))
+        for manifest in (draft.manifest for draft in drafts):
+            warn_of_notes(self._report, manifest.name, manifest.details.notes)
+        return drafts
 
     def _first_key(self) -> str:
         """The key that the first release gave this build; stores and repositories still hold it.
@@ -134,22 +155,21 @@ class Build:
     def _folder(self) -> Iterator[Path]:
         controls, state, name = self._controls, self._context.store.state, self._name
         kept = controls.keep or controls.until or controls.start
-        folder = state / "builds" / name if kept else self._job.transaction.scratch()
-        with locked(state / f"build-locks/{name}", self._report, purpose=f"building {name}"):
-            if controls.start and not (folder / "source").is_dir():
-                cause = f"no build of {self.derivation} was kept to go on from"
-                raise XlsError(Code.NO_BUILD, cause, "build it with --keep or --until first")
-            if not controls.start:
+        folder = state / "builds" / name if kept else self._transaction.scratch()
+        if controls.start and not (folder / "source").is_dir():
+            cause = f"no build of {self.derivation} was kept to go on from"
+            raise XlsError(Code.NO_BUILD, cause, "build it with --keep or --until first")
+        if not controls.start:
+            remove_tree(folder)
+        finished = False
+        try:
+            yield folder
+            finished = True
+        finally:
+            if not kept or (finished and not controls.keep):
                 remove_tree(folder)
-            finished = False
-            try:
-                yield folder
-                finished = True
-            finally:
-                if not kept or (finished and not controls.keep):
-                    remove_tree(folder)
-                elif folder.exists():
-                    self._report.step(f"the build's files are kept in {folder}")
+            elif folder.exists():
+                self._report.step(f"the build's files are kept in {folder}")
 
     def _executor(self) -> Executor:
         derivation, controls, options = self.derivation, self._controls, self._context.build
@@ -160,7 +180,8 @@ class Build:
             self._report.step(f"{derivation} uses this machine's files, so it is built here")
             return self._local_executor()
         return options.farm.executor(
-            self._job.transaction,
+            self._transaction,
+            self._job.helpers.stored_tool,
             self._local_executor,
             options.jobs,
             afresh=controls.force or controls.twice or bool(self._job.replacing),
@@ -173,11 +194,11 @@ class Build:
             context.store,
             context.target,
             jobs=options.jobs or cores(),
-            bwrap=self._reader.bubblewrap() if self.derivation.sandbox else "",
+            bwrap=bubblewrap(self._job.helpers) if self.derivation.sandbox else "",
             ccache=context.cache.folder("ccache") if options.ccache else None,
         )
 
-    def _run(self, folder: Path) -> list[Draft]:
+    def _run(self, folder: Path, details: Details) -> list[Draft]:
         job, controls, derivation = self._job, self._controls, self.derivation
         files = [self._loaded.local(name) for name in self._loaded.inputs]
         inputs = Inputs(self._sources, files, list(job.deps), list(job.tools))
@@ -191,13 +212,11 @@ class Build:
             output = executor.run(derivation, inputs, PHASES[first : last + 1], folder, log)
             if last < PHASES.index("validate"):
                 raise Stopped
-            details = replace(
-                # A build that goes on from a kept folder may have been changed by hand.
-                job.details("" if controls.start else derivation.key),
-                origin=job.candidate.pin.as_origin(),
-                platform=f"{machine_name(derivation.arch)}-linux",
+            optional = {parse_spec(text).name for text in derivation.recipe.linked_deps}
+            target = self._context.target
+            outputs = Outputs(
+                self._transaction, derivation, output, job.deps, details, target, optional
             )
-            outputs = Outputs(job.transaction, derivation, output, job.deps, details, job.target)
             drafts = outputs.drafts()
         except XlsError as error:
             note(log, f"error[{error.code}]: {error.cause.splitlines()[0]}")

@@ -18,8 +18,8 @@ from xls.model.errors import Code, XlsError, suggest
 from xls.model.names import package_name, package_version, variable_name
 from xls.model.platform import machine_name
 from xls.model.recipe import NOT_SOURCE, PHASES, STEPS, Recipe, Upstream
-from xls.model.specs import Spec
 from xls.sources.recipes.systems import with_default_steps
+from xls.sources.roster import parse_spec
 
 CHECKS = ("libraries", "interpreters", "links", "build-paths")
 _SYSTEMS = ("linux", "gnu", "freebsd", "netbsd", "openbsd", "darwin", "macos", "solaris", "windows")
@@ -60,7 +60,7 @@ class LoadedRecipe:
         _require_known(hooks, _HOOKS, "hook")
         _require_known(recipe.skip_checks, CHECKS, "check")
         for text in (*recipe.deps, *recipe.linked_deps, *recipe.build_deps, *recipe.dev_deps):
-            Spec.parse(text)
+            parse_spec(text)
         for name in recipe.build_env:
             variable_name(name)
         name, version = package_name(recipe.name), package_version(recipe.version)
@@ -99,13 +99,10 @@ class LoadedRecipe:
         return checked
 
     def _source(self, source: Upstream) -> Upstream:
-        if sum(map(bool, (source.url, source.git, source.path, source.debian))) != 1:
+        if sum(map(bool, (source.url, source.git, source.path))) != 1:
             raise XlsError(
                 Code.BAD_RECIPE, "a source needs just one of url, git and path", "correct it"
             )
-        if source.debian:
-            remedy = "name Debian packages in deps, as deb:NAME"
-            raise XlsError(Code.BAD_RECIPE, "only the catalogue has Debian sources", remedy)
         if source.git and not (source.rev or self.imported):
             raise XlsError(
                 Code.BAD_RECIPE, f"the source {source.git} has no rev", "add a commit or tag"

@@ -12,27 +12,28 @@ from xls.model.candidate import Candidate
 from xls.model.errors import Code, XlsError
 from xls.model.specs import Spec
 from xls.model.text import escape_path, unescape_path
-from xls.sources.base import Context
+from xls.sources.base import Context, Helpers, Toolbox
+from xls.sources.local import FromRecipe
 from xls.sources.names import parse_specs
 from xls.sources.recipes import files, systems
 from xls.sources.recipes.loaded import LoadedRecipe
-from xls.sources.recipes.pins import FromRecipe
+
+
+def bubblewrap(helpers: Helpers) -> str:
+    bwrap = helpers.find_program("bwrap", "bubblewrap")
+    check_usable(bwrap, ", or build with --no-sandbox")
+    return bwrap
 
 
 class RecipeReader:
-    def __init__(self, context: Context) -> None:
-        self._context, self._options = context, context.build
+    def __init__(self, context: Context, toolbox: Toolbox) -> None:
+        self._context, self._options, self._toolbox = context, context.build, toolbox
         self._files: dict[tuple[Path, str], list[LoadedRecipe]] = {}
-
-    def bubblewrap(self) -> str:
-        bwrap = self._context.find_program("bwrap", "bubblewrap")
-        check_usable(bwrap, ", or build with --no-sandbox")
-        return bwrap
 
     def _evaluate(self, folder: Path, script: str) -> str:
         command, env = ["sh", "-ec", script], {"PATH": "/usr/bin:/bin"}
         if self._options.sandbox:
-            sandbox = Sandbox(self.bubblewrap())
+            sandbox = Sandbox(bubblewrap(self._toolbox))
             host_root(sandbox)
             sandbox.bind(folder, "/recipe")
             command = sandbox.command(command, cwd="/recipe", env=env)

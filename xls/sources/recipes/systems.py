@@ -7,6 +7,7 @@ import msgspec
 from xls.model.errors import Code, XlsError, suggest
 from xls.model.recipe import Recipe
 from xls.model.specs import Spec
+from xls.sources.roster import parse_spec
 
 COMPILERS = ("gcc", "clang")
 _MAKE = 'make -j"$JOBS"'
@@ -62,7 +63,7 @@ def with_default_steps(recipe: Recipe) -> Recipe:
 
 def implied_tools(recipe: Recipe) -> list[Spec]:
     """What its build system needs and the recipe does not name."""
-    named = {Spec.parse(text).name for text in recipe.build_deps}
+    named = {parse_spec(text).name for text in recipe.build_deps}
     wanted = list(_TOOLS.get(recipe.system, ()))
     if recipe.system and named.isdisjoint(COMPILERS):
         wanted.append(COMPILERS[0])

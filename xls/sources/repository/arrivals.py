@@ -1,7 +1,7 @@
 """Putting unpacked packages into the store. Nothing that they say of their past is believed."""
 
 import graphlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from msgspec.structs import replace
 
@@ -9,19 +9,15 @@ from xls.model.details import Details
 from xls.model.errors import Code, XlsError
 from xls.model.manifest import File
 from xls.model.names import short
-from xls.model.pins import Origin, Pin
 from xls.model.vouchers import Voucher
 from xls.sources.repository.xcs import Arrival, borrowable, refusal
+from xls.sources.roster import pin_of
 from xls.store.entry import Entry
 from xls.store.transaction import Draft, Transaction
 from xls.store.verify import require_sound
 
-PinOf = Callable[[Origin], Pin]
 
-
-def as_received(
-    claimed: Details, pin_of: PinOf, *, voucher: Voucher, platform: str, key: str = ""
-) -> Details:
+def as_received(claimed: Details, *, voucher: Voucher, platform: str, key: str = "") -> Details:
     """A package's details as the store keeps them. `key` is the one that was signed, if any."""
     return replace(
         claimed,

@@ -19,7 +19,8 @@ from xls.net import clock
 from xls.net.cache import key_of
 from xls.net.reply import NotFound, Refused
 from xls.net.urls import Mirrors, redact
-from xls.sources.base import Context, Summary
+from xls.sources.abilities import Summary
+from xls.sources.base import Context
 from xls.sources.remotes import Remote
 from xls.sources.repository import index as layout
 from xls.sources.repository.index import MAX_INDEX, REPUBLISH, Build, Envelope, Listed, Release

@@ -11,7 +11,7 @@ from xls.model.report import Advance, counted
 from xls.model.value import Value
 from xls.model.vouchers import Voucher
 from xls.sources.repository import xcs
-from xls.sources.repository.arrivals import PinOf, as_received, commit_arrivals, with_details
+from xls.sources.repository.arrivals import as_received, commit_arrivals, with_details
 from xls.sources.repository.client import Repository
 from xls.sources.repository.index import REPUBLISH, Build, Release
 from xls.store.entry import Entry
@@ -21,7 +21,6 @@ from xls.store.transaction import Transaction
 class Fetch(Value, frozen=True):
     repository: Repository
     transaction: Transaction
-    pin_of: PinOf
     voucher: Voucher
     target: Platform
 
@@ -73,6 +72,4 @@ class Fetch(Value, frozen=True):
         return with_details(arrival, self._details(manifest.details, build))
 
     def _details(self, claimed: Details, build: Build) -> Details:
-        return as_received(
-            claimed, self.pin_of, voucher=self.voucher, platform=build.platform, key=build.key
-        )
+        return as_received(claimed, voucher=self.voucher, platform=build.platform, key=build.key)

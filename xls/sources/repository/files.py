@@ -18,9 +18,9 @@ from xls.model.platform import Platform
 from xls.model.value import Value
 from xls.model.vouchers import FILE, NOBODY, Voucher
 from xls.sources.repository import xcs
-from xls.sources.repository.arrivals import PinOf, as_received, commit_arrivals, with_details
+from xls.sources.repository.arrivals import as_received, commit_arrivals, with_details
 from xls.store.entry import Entry
-from xls.store.transaction import Transaction
+from xls.store.transaction import Transaction, draft
 
 MAX_NESTING = 4
 
@@ -28,7 +28,6 @@ MAX_NESTING = 4
 class FileInstaller(Value, frozen=True):
     transaction: Transaction
     target: Platform
-    pin_of: PinOf
 
     def install(self, file: Path, depth: int = 0) -> list[Entry]:
         """The entries that a package gives to an environment."""
@@ -54,19 +53,18 @@ class FileInstaller(Value, frozen=True):
     def _receive(self, file: Path, what: object, voucher: Voucher) -> xcs.Arrival:
         arrival = xcs.receive(file, self.transaction.tree(), self.transaction.tree(), what)
         claimed = arrival.manifest.details
-        details = as_received(claimed, self.pin_of, voucher=voucher, platform=self.target.name)
+        details = as_received(claimed, voucher=voucher, platform=self.target.name)
         return with_details(arrival, details)
 
     def _install_rline(self, file: Path, metadata: dict[str, Any], depth: int) -> list[Entry]:
         from xls.prefix import ingest
+        from xls.prefix.layout import Package
 
         transaction, store = self.transaction, self.transaction.store
         name = package_name(str(metadata["pkg_name"]))
-        package = ingest.Package(name, package_version(str(metadata["version"])), self.target)
+        package = Package(name, package_version(str(metadata["version"])), self.target)
         prefix = str(metadata.get("prefix") or "system").strip("/")
-        context = ingest.context_for(
-            transaction, package, [], prefixes=(), stores=[str(store.root)]
-        )
+        context = ingest.context_for(transaction, package, [], stores=[str(store.root)])
         context = replace(context, shared_prefixes=(f"/{prefix}",))
         tree = transaction.tree(watch=context.watch())
         extract(file, tree)
@@ -80,8 +78,11 @@ class FileInstaller(Value, frozen=True):
         context = replace(context, tools=tuple(entry.id for entry in components))
         details = Details(platform=self.target.name, voucher=FILE)
         details = ingest.relocate(tree, package, context, details)
-        prepared = ingest.finish(store, tree, package, (), details)
-        ingest.warn_of_notes(store.report, prepared)
+        ingest.warn_of_notes(store.report, name, details.notes)
+        deps, interface = [need.entry for need in details.needs], ingest.interface_of(tree, package)
+        prepared = draft(
+            store, tree, name, package.version, details, deps=deps, interface=interface
+        )
         return [*components, *transaction.commit([prepared])]
 
 

@@ -1,45 +1,33 @@
-"""Signed repositories as a source, and as a cache of what other sources would have to make."""
+"""Signed repositories: packages by name, and a cache of what the sources would have to make."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from xls.model.candidate import Candidate
-from xls.model.pins import Origin, Pin
 from xls.model.specs import Spec
 from xls.model.vouchers import Voucher
-from xls.resolve.lockfile import Locked
-from xls.sources.base import Context, Source, Summary
+from xls.sources.abilities import Summary
+from xls.sources.base import Context
+from xls.sources.local import FromRepository
 from xls.sources.remotes import Remote
 from xls.store.entry import Entry
 from xls.store.transaction import Transaction
 
 if TYPE_CHECKING:
     from xls.sources.repository.client import Repository
-    from xls.sources.repository.index import Release
+    from xls.sources.repository.index import Build, Release
 
 
-class FromRepository(Pin, frozen=True, tag="repository"):
-    name: str
-    suite: str = ""
-
-    def runtime(self) -> str:
-        return self.suite
-
-
-class RepositorySource(Source):
+class Repositories:
     """A project's vendor folder stands in for other sources, and offers nothing by name."""
 
     name = "repository"
-    pins = (FromRepository,)
 
     def __init__(
-        self,
-        context: Context,
-        pin_of: Callable[[Origin], Pin],
-        repositories: Sequence["Repository"] | None = None,
+        self, context: Context, repositories: Sequence["Repository"] | None = None
     ) -> None:
-        self.context, self._pin_of = context, pin_of
+        self.context = context
         self._opened = repositories
 
     @property
@@ -55,9 +43,9 @@ class RepositorySource(Source):
 
                 yield Repository(remote, self.context)
 
-    def serving(self, remote: Remote) -> Source | None:
+    def only(self, remote: Remote) -> "Repositories":
         own = [repository for repository in self._repositories if repository.remote is remote]
-        return RepositorySource(self.context, self._pin_of, own) if own else None
+        return Repositories(self.context, own)
 
     def candidates(self, package: Spec) -> Iterator[Candidate]:
         for repository in self._repositories:
@@ -78,25 +66,30 @@ class RepositorySource(Source):
         for repository in self._repositories:
             yield from repository.summaries()
 
-    @classmethod
-    def records(cls) -> Mapping[str, type[Locked]]:
-        return {}  # Its packages are locked by hash, as any entry is.
-
     def references(self, entry_id: str) -> tuple[str, ...] | None:
+        """What an entry depends on; None if it is not on offer."""
+        build = self.build_of(entry_id)
+        return build.references if build else None
+
+    def build_of(self, entry_id: str) -> "Build | None":
         for repository in self._repositories:
             if release := repository.release_of(entry_id):
-                return repository.verified(release).references
+                return repository.verified(release)
         return None
 
     def fetch(
         self, entry_id: str, transaction: Transaction, *, again: bool = False
     ) -> Entry | None:
+        """With `again`, even if the store has it."""
         for repository in self._repositories:
             if release := repository.release_of(entry_id):
                 return self._fetch(repository, [release], transaction, again=again)[0]
         return None
 
-    def substitute(self, key: str, names: Sequence[str], transaction: Transaction) -> list[Entry]:
+    def made_from(
+        self, key: str, names: Sequence[str]
+    ) -> "tuple[Repository, list[Release]] | None":
+        """The first that has, for each of `names`, what the inputs with this key give."""
         for repository in self._repositories:
             found = {}
             for name in names:
@@ -104,15 +97,22 @@ class RepositorySource(Source):
                     if release.build.key == key and not release.yanked:
                         found[name] = release
             if len(found) == len(names):
-                entries = self._fetch(repository, list(found.values()), transaction)
-                if not repository.by_project:
-                    transaction.store.index.register([], {key: [entry.id for entry in entries]})
-                return entries
-        return []
+                return repository, list(found.values())
+        return None
+
+    def substitute(self, key: str, names: Sequence[str], transaction: Transaction) -> list[Entry]:
+        if not (offer := self.made_from(key, names)):
+            return []
+        repository, releases = offer
+        entries = self._fetch(repository, releases, transaction)
+        if not repository.by_project:
+            transaction.store.index.register([], {key: [entry.id for entry in entries]})
+        return entries
 
     def similar(
         self, candidate: Candidate, fits: Callable[[Sequence[str]], bool], transaction: Transaction
     ) -> Entry | None:
+        """An entry of that name, version and runtime whose references fit, under any key."""
         for repository in self._repositories:
             for release in repository.releases(candidate.name):
                 build = release.build
@@ -136,10 +136,10 @@ class RepositorySource(Source):
         withdrawn = any(release.hidden or release.yanked for release in releases)
         if self.context.project and (repository.by_project or withdrawn):
             voucher = self.context.project
-        fetch = Fetch(repository, transaction, self._pin_of, voucher, self.context.target)
+        fetch = Fetch(repository, transaction, voucher, self.context.target)
         return fetch.entries(releases, again=again)
 
     def install_file(self, file: Path, transaction: Transaction) -> list[Entry]:
         from xls.sources.repository.files import FileInstaller
 
-        return FileInstaller(transaction, self.context.target, self._pin_of).install(file)
+        return FileInstaller(transaction, self.context.target).install(file)

@@ -1,4 +1,4 @@
-"""From SPECs to a plan: which candidates to make, and from which others."""
+"""Choosing a version of each package, and of each tool that one of them is built with."""
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,54 +10,15 @@ from xls.model.value import Value
 from xls.resolve.demands import Unsolvable
 from xls.resolve.explain import ASKED, explain
 from xls.resolve.solver import solve
+from xls.resolve.steps import Step
 from xls.resolve.universe import Universe
+from xls.sources.roster import parse_spec
 
 _NO_SOLUTION = (Code.CONFLICT, Code.CYCLE, Code.NO_VERSION, Code.NO_PACKAGE, Code.UNINSTALLABLE)
 """Errors after which another version may still do."""
 
 
-class Step:
-    """A candidate, with the steps that must come before it."""
-
-    def __init__(
-        self, candidate: Candidate, deps: Sequence["Step"] = (), tools: Sequence["Step"] = ()
-    ) -> None:
-        self.candidate = candidate
-        self.deps = deps
-        self.tools = tools
-        """Needed only to build it."""
-
-
-def in_order(roots: Sequence[Step]) -> list[Step]:
-    """Each step once, after all that it needs."""
-    done: dict[Step, None] = {}
-    stack = list(reversed(roots))
-    while stack:
-        waiting = [step for step in (*stack[-1].deps, *stack[-1].tools) if step not in done]
-        if waiting:
-            stack += reversed(waiting)
-        else:
-            done[stack.pop()] = None
-    return list(done)
-
-
-def joined(roots: Sequence[Step]) -> list[Step]:
-    """The roots of several plans, in which steps that would do the same have become one."""
-    distinct: dict[tuple[object, ...], list[Step]] = {}
-    stand_ins: dict[Step, Step] = {}
-    for step in in_order(roots):
-        deps = tuple(stand_ins[dep] for dep in step.deps)
-        tools = tuple(stand_ins[tool] for tool in step.tools)
-        alike = distinct.setdefault((str(step.candidate), deps, tools), [])
-        same = next((one for one in alike if one.candidate == step.candidate), None)
-        if same is None:
-            same = Step(step.candidate, deps, tools)
-            alike.append(same)
-        stand_ins[step] = same
-    return [stand_ins[root] for root in roots]
-
-
-def resolve(specs: Sequence[Spec], universe: Universe) -> list[Step]:
+def steps_for(specs: Sequence[Spec], universe: Universe) -> list[Step]:
     """A step for each of `specs`."""
     planner = _Planner(universe)
     while True:
@@ -91,6 +52,7 @@ class _Planner:
         self._universe = universe
         self._rejected: dict[int, XlsError] = {}
         self._steps: dict[int, Step] = {}
+        self._pinned: dict[int, Candidate] = {}
         self._needs: dict[int, list[str]] = {}
         self._building: Candidate | None = None
         """The candidate whose tools are being chosen: make is built with another make."""
@@ -103,7 +65,7 @@ class _Planner:
     def _solve(
         self, specs: Sequence[Spec], outer: Mapping[str, Candidate], suite: str = ""
     ) -> dict[str, Candidate]:
-        """One version of each package, such that a module comes from the Debian suite of the tool
+        """One version of each package, such that a module comes from the suite of the tool
         that loads it. The choices in `outer` are tried first."""
         chosen = self._solve_within(specs, outer, suite, {})
         suites = {key: tool.runtime for key, tool in chosen.items() if tool.runtime}
@@ -170,7 +132,7 @@ class _Planner:
         listed = ", ".join(f"{one} is from {one.runtime}" for one in (*compilers, *libraries))
         raise XlsError(
             Code.CONFLICT,
-            f"compilers and the libraries that they link must come from one Debian suite: {listed}",
+            f"compilers and the libraries that they link must come from one suite: {listed}",
             "ask for versions that one suite has, or put the tools in separate environments",
         )
 
@@ -196,8 +158,10 @@ class _Planner:
         return steps[id(root)]
 
     def _begin(self, candidate: Candidate, chosen: Mapping[str, Candidate]) -> _Unfinished:
+        if candidate.partial and id(candidate) not in self._pinned:
+            self._complete([one for one in chosen.values() if id(one) not in self._pinned])
+        pinned = self._pinned.get(id(candidate), candidate)
         try:
-            pinned = self._universe.pin(candidate)
             of_pin = () if candidate.entry else (*pinned.pin.runs_on(), *pinned.pin.built_with())
             wanted = candidate.build_requires or of_pin
             if wanted:
@@ -209,6 +173,21 @@ class _Planner:
         deps = [chosen[spec.key] for spec in candidate.requires]
         return _Unfinished(candidate, pinned, chosen, deps, [chosen[spec.key] for spec in wanted])
 
+    def _complete(self, choices: Sequence[Candidate]) -> None:
+        """Have the sources solve what was chosen together. If that fails, each choice is tried
+        alone, to find one for which another version may do."""
+        partial = [choice for choice in choices if choice.partial]
+        try:
+            self._pinned.update(zip(map(id, partial), self._universe.solve(partial), strict=True))
+        except XlsError as error:
+            if error.code not in _NO_SOLUTION:
+                raise
+            if len(partial) == 1:
+                raise _Unbuildable(partial[0], error) from None
+            for choice in partial:
+                self._complete([choice])
+            raise
+
     def _choose_tools(
         self, candidate: Candidate, tools: Sequence[Spec], outer: Mapping[str, Candidate]
     ) -> dict[str, Candidate]:
@@ -219,7 +198,7 @@ class _Planner:
         try:
             # What it needs is solved already, and need not be again if the tools agree with that.
             settled = self._closure(candidate, outer)
-            of_a_suite = [Spec.parse(key) for key, one in settled.items() if one.runtime]
+            of_a_suite = [parse_spec(key) for key, one in settled.items() if one.runtime]
             try:
                 chosen = self.choose([*tools, *of_a_suite], who, outer)
                 if all(settled.get(key, one) is one for key, one in chosen.items()):

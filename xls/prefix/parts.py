@@ -1,4 +1,4 @@
-"""From unpacked Debian packages to drafts of parts, each as soon as its dependencies are there."""
+"""From unpacked packages that share a root to drafts of parts, each once its closure is there."""
 
 import bisect
 import functools
@@ -12,16 +12,16 @@ from xls.archives.tree import Tree
 from xls.model.details import Details, Note
 from xls.model.graphs import reachable
 from xls.model.manifest import Node
+from xls.model.pins import Alternative, PartPin
+from xls.model.platform import Platform
 from xls.model.value import Value
+from xls.prefix.conventions import chosen_links
 from xls.relocate.bind_root import Root
 from xls.relocate.elf import inspect
 from xls.relocate.linkage import Address, Linkage, Locate, needs_of, relink
 from xls.relocate.rewriter import Rewriter
-from xls.sources.debian import alternatives
-from xls.sources.debian.control import entry_version
-from xls.sources.debian.pins import Alternative, DebFile, DebianPackage, Hooks
-from xls.sources.job import Job
 from xls.store.entry import Entry
+from xls.store.store import Store
 from xls.store.transaction import Draft, draft
 
 Group = tuple[str, ...]
@@ -30,12 +30,9 @@ Group = tuple[str, ...]
 
 class Unpacked(Value, frozen=True):
     tree: Tree
-    alternatives: tuple[Alternative, ...]
-    hooks: Hooks
-
-
-def alternatives_of(part: Entry) -> tuple[Alternative, ...]:
-    return msgspec.convert(part.manifest.details.origin, DebianPackage).alternatives
+    version: str
+    origin: PartPin
+    details: Details
 
 
 class Relocation:
@@ -47,29 +44,27 @@ class Relocation:
 
     def __init__(
         self,
-        job: Job,
-        debs: Mapping[str, DebFile],
-        sees: Mapping[str, set[str]],
-        keys: Mapping[str, str],
-        have: Mapping[str, Entry],
+        store: Store,
+        target: Platform,
+        sees: Mapping[str, frozenset[str]],
+        have: Mapping[str, tuple[Entry, PartPin]],
         rewriter: Rewriter,
     ) -> None:
-        self._job, self._store, self._rewriter = job, job.transaction.store, rewriter
-        self._debs, self._sees, self._keys = debs, sees, keys
+        self._store, self._target, self._sees, self._rewriter = store, target, sees, rewriter
         self.drafts: dict[str, Draft] = {}
         """By package name, each after those that it needs."""
         self._unpacked: dict[str, Unpacked] = {}
         self._linkages: dict[str, list[Linkage]] = {}
         self._notes: dict[str, list[Note]] = {}
-        self._addresses = {name: Address.of(entry) for name, entry in have.items()}
+        self._addresses = {name: Address.of(entry) for name, (entry, _) in have.items()}
         self._listings: dict[str, Mapping[str, Node]] = {}
         self._owners: dict[str, list[str]] = {}
         """The packages that have each path, in the order of their names."""
         self._folders: dict[str, Path] = {}
         self._offered: dict[str, Sequence[Alternative]] = {}
         self._inspect = functools.cache(inspect)
-        for name, entry in have.items():
-            self._make_visible(name, entry.path, entry.nodes, alternatives_of(entry))
+        for name, (entry, origin) in have.items():
+            self._make_visible(name, entry.path, entry.nodes, origin.offered_links())
 
     def add(self, name: str, package: Unpacked) -> None:
         self._unpacked[name] = package
@@ -80,7 +75,7 @@ class Relocation:
             for name in ready:
                 package = self._unpacked[name]
                 nodes = dict(package.tree.nodes)
-                self._make_visible(name, package.tree.root, nodes, package.alternatives)
+                self._make_visible(name, package.tree.root, nodes, package.origin.offered_links())
             for name in ready:
                 self._linkages[name], self._notes[name] = self._root_of(name).bind()
             order = self._groups(ready)
@@ -102,12 +97,12 @@ class Relocation:
             bisect.insort(self._owners.setdefault(path, []), name)
 
     def _root_of(self, name: str) -> Root:
-        sees, target = self._sees[name], self._job.target
+        sees, target = self._sees[name], self._target
         return Root(
             self._unpacked[name].tree,
             lambda path: (owner for owner in self._owners.get(path, ()) if owner in sees),
             self._listings,
-            alternatives.chosen_links(one for seen in sees for one in self._offered[seen]),
+            chosen_links(one for seen in sees for one in self._offered[seen]),
             target,
             lambda place: self._inspect(self._folders[place.owner or name] / place.path, target),
         )
@@ -158,23 +153,16 @@ class Relocation:
 
     def _draft(self, group: Group, tree: Tree) -> Draft:
         needs = needs_of(self._linkages_of(group), self._locator(group))
-        origin = DebianPackage(
-            tuple(self._debs[name] for name in group),
-            tuple(one for name in group for one in self._unpacked[name].alternatives),
-            tuple(self._unpacked[name].hooks for name in group),
-        )
-        details = Details(
-            origin.as_origin(),
-            key=self._keys[group[0]],
+        first, *others = (self._unpacked[name] for name in group)
+        details = msgspec.structs.replace(
+            first.details,
+            origin=first.origin.merged([one.origin for one in others]).as_origin(),
             needs=tuple(needs),
             notes=tuple(note for name in group for note in self._notes[name]),
-            platform=self._job.target.name,
             layout="part",
-            voucher=self._job.voucher(),
         )
-        version = entry_version(self._debs[group[0]].version)
         deps = [need.entry for need in needs]
-        return draft(self._store, tree, group[0], version, details, deps=deps)
+        return draft(self._store, tree, group[0], first.version, details, deps=deps)
 
 
 def _owners(linkages: Iterable[Linkage]) -> set[str]:

@@ -1,6 +1,6 @@
-"""`xls.lock` as a file: sorted records, each of a type that its source defines."""
+"""`xls.lock` as a file: sorted records, each of a type that its origin decides."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -66,10 +66,8 @@ class Lock(Value, frozen=True):
         return {record.platform for record in self.package}.union(self.empty_platforms)
 
     @classmethod
-    def parse(
-        cls, data: bytes, path: Path, type_of: Callable[[str], type[Locked] | None]
-    ) -> "Lock":
-        """`type_of` gives the type of record for an origin."""
+    def parse(cls, data: bytes, path: Path, types: Mapping[str, type[Locked]]) -> "Lock":
+        """`types` gives the type of record for each origin."""
         try:
             document = parse_toml(data, path)
         except XlsError as error:
@@ -80,7 +78,7 @@ class Lock(Value, frozen=True):
         content = convert(document, _Document, path)
         for table in content.package:
             origin = str(table.get("origin"))
-            if (kind := type_of(origin)) is None:
+            if (kind := types.get(origin)) is None:
                 cause = f"{path}: {table.get('name')} has the unknown origin {origin!r}"
                 raise XlsError(Code.BAD_FILE, cause, f"upgrade xls; or {RELOCK}")
             records.append(convert(table, kind, path))

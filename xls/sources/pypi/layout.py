@@ -1,38 +1,37 @@
-"""From a pin to its entry: a virtual environment, or just the program that a wheel carries."""
+"""Laying out wheels: a virtual environment, or just the program that a wheel carries."""
 
+import functools
+import os
 import posixpath
 from collections.abc import Sequence
 
-from msgspec.structs import replace
-
 from xls.archives.tree import Tree
 from xls.model.errors import Code, XlsError
+from xls.model.platform import Platform
 from xls.model.recipe import CommandGroup, Recipe
 from xls.prefix import ingest
+from xls.prefix.layout import Layout, Package, Staging
 from xls.prefix.prebuilt import keep_bytecode_out, leave_alone
 from xls.prefix.view_rules import shape, with_probes
-from xls.sources.job import Job
+from xls.sources.base import Job
 from xls.sources.pypi.pins import PypiPackage
 from xls.sources.pypi.wheels import PREFIX, WheelOnDisk, unpack
 from xls.store.entry import Entry
 
 
-def make(
+def lay_out(
     job: Job,
-    pin: PypiPackage,
     wheels: Sequence[WheelOnDisk],
     recipe: Recipe,
     traits: Sequence[Recipe],
-    key: str,
-) -> Entry:
-    candidate, transaction, store = job.candidate, job.transaction, job.transaction.store
-    package = ingest.Package(
-        candidate.name, candidate.version, job.target, recipe.env, leave=recipe.leave, lenient=True
-    )
-    stores = [str(one.root) for one in (store, store.below) if one]
+    target: Platform,
+    into: Staging,
+) -> Layout:
+    candidate, pin = job.candidate, job.candidate.pin
+    assert isinstance(pin, PypiPackage)
+    stores = ingest.store_paths(into.store)
     runtime = job.tools[0]  # The others only build it.
-    context = ingest.context_for(transaction, package, [runtime], prefixes=[PREFIX], stores=stores)
-    tree = transaction.tree(watch=context.watch())
+    tree = into.tree(watch=tuple(map(os.fsencode, (PREFIX, *stores))))
     modules = f"lib/python{pin.python}/site-packages" if pin.python else "libexec"
     commands: list[str] = []
     python = f"{PREFIX}/bin/python" if pin.python else ""
@@ -46,19 +45,26 @@ def make(
     if pin.python:
         _make_environment(tree, modules, pin.python, runtime)
     for trait in traits:
-        if probed := with_probes(trait, tree, {"triplet": job.target.triplet}):
+        if probed := with_probes(trait, tree, {"triplet": target.triplet}):
             shape(tree, probed)
     if pin.catalog:
         names = [name for group in recipe.commands for name in group.names]
         if names:
             commands = _link_programs(tree, names, pin)
     own = tuple(CommandGroup((posixpath.basename(path),), path) for path in sorted(set(commands)))
-    package = replace(package, commands=own)
-    notes = leave_alone(tree, job.target, libraries=bool(pin.python), built_here=built_here)
-    details = ingest.relocate(tree, package, context, replace(job.details(key), notes=notes))
-    draft = ingest.finish(store, tree, package, [runtime.id], details)
-    ingest.warn_of_notes(store.report, draft)
-    return transaction.commit([draft])[0]
+    package = Package(
+        candidate.name,
+        candidate.version,
+        target,
+        recipe.env,
+        own,
+        (PREFIX,),
+        leave=recipe.leave,
+        lenient=True,
+    )
+    notes = leave_alone(tree, target, libraries=bool(pin.python), built_here=built_here)
+    interface = functools.partial(ingest.interface_of, tree, package)
+    return Layout(tree, package, [runtime], interface, stores, notes=notes)
 
 
 def _make_environment(tree: Tree, modules: str, series: str, python: Entry) -> None:

@@ -1,6 +1,7 @@
 """Who may answer a SPEC, and in what order."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import chain
 
@@ -10,14 +11,12 @@ from xls import catalog
 from xls.fs.host import host_problem
 from xls.model.candidate import Candidate
 from xls.model.errors import Code, XlsError, nearest
-from xls.model.pins import ReadyMade
+from xls.model.pins import Pin, ReadyMade
 from xls.model.specs import Spec
 from xls.model.value import Value
 from xls.model.versions import version_key
 from xls.model.vouchers import FILE, UNRECORDED, USER
-from xls.resolve import plan
 from xls.resolve.explain import UnknownPackage, no_version, with_gaps
-from xls.resolve.plan import Step
 from xls.resolve.universe import Universe
 from xls.sources.registry import Sources
 
@@ -36,17 +35,11 @@ class Preferences(Value, frozen=True):
     """By key, another platform's choice. Its version comes before all, if that is on offer."""
 
 
-def resolve(
-    specs: Sequence[Spec], sources: Sources, preferences: Preferences = Preferences()
-) -> list[Step]:
-    """A step for each of `specs`, with the steps that it needs below it."""
-    return Resolver(sources, preferences).resolve(specs)
-
-
-class Resolver:
+class Answers(Universe):
     """The store answers first, then what the user has added, then the registries."""
 
-    def __init__(self, sources: Sources, preferences: Preferences = Preferences()) -> None:
+    def __init__(self, sources: Sources, preferences: Preferences) -> None:
+        super().__init__()
         self._sources, self._preferences = sources, preferences
         self._unreachable: XlsError | None = None
         self._exhausted: list[Spec] = []
@@ -54,35 +47,21 @@ class Resolver:
         self._before_failure: dict[str, set[str]] = {}
         """By key, the versions that the registries had given when one of them failed."""
 
-    def resolve(self, specs: Sequence[Spec]) -> list[Step]:
-        for spec in specs:
-            if spec.scheme:
-                self._sources.registries_for(spec)  # Refuses a scheme that no source has.
-        universe = Universe(
-            self.offers,
-            kept=self._kept,
-            pin=self._pin,
-            names=lambda: self._known_names(specs),
-            host_problem=self._host_problem,
-        )
-        try:
-            return plan.resolve(specs, universe)
-        except XlsError as error:
-            if error.code in (Code.NETWORK, Code.OFFLINE):
-                raise self._cut_short(error, specs) from None
-            if error.code not in (Code.NO_PACKAGE, Code.NO_VERSION):
-                raise
-            gaps = [self._unreachable] if self._unreachable else []
-            gaps += [one.unreached for one in self._sources.registries if one.unreached]
-            gaps += self._switched_off(self._exhausted[-1:])
-            if not gaps:
-                raise
-            is_unsearched = self._unreachable or self._has_no_registry()
-            if isinstance(error, UnknownPackage) and not error.near and is_unsearched:
-                raise with_gaps(gaps[0], gaps[1:]) from error
-            raise with_gaps(error, gaps) from error
+    def naming_gaps(self, error: XlsError, specs: Sequence[Spec]) -> XlsError:
+        """A failure to resolve `specs`, with each source that was off or could not be reached."""
+        if error.code in (Code.NETWORK, Code.OFFLINE):
+            return self._cut_short(error, specs)
+        if error.code not in (Code.NO_PACKAGE, Code.NO_VERSION):
+            return error
+        gaps = [self._unreachable] if self._unreachable else []
+        gaps += self._sources.unreached.values()
+        gaps += self._switched_off(self._exhausted[-1:])
+        is_unsearched = self._unreachable or self._has_no_registry()
+        if gaps and isinstance(error, UnknownPackage) and not error.near and is_unsearched:
+            return with_gaps(gaps[0], gaps[1:])
+        return with_gaps(error, gaps) if gaps else error
 
-    def _host_problem(self, spec: Spec) -> str:
+    def host_problem(self, spec: Spec) -> str:
         """What another platform's machine has cannot be known here."""
         context = self._sources.context
         return host_problem(spec) if context.target == context.host else ""
@@ -108,7 +87,7 @@ class Resolver:
             for source in self._sources.switched_off(package)
         ]
 
-    def offers(self, package: Spec) -> Iterator[Candidate]:
+    def look_up(self, package: Spec) -> Iterator[Candidate]:
         if model := self._preferences.like.get(package.key):
             with suppress(XlsError):  # It comes up again below, if no earlier offer will do.
                 alike = chain(self._staying(package), self._offers(package))
@@ -129,7 +108,7 @@ class Resolver:
         patches = self._preferences.patches
         return patches.get(package.key) or patches.get(package.name)
 
-    def _kept(self, package: Spec) -> Sequence[Candidate]:
+    def kept(self, package: Spec) -> Sequence[Candidate]:
         return () if package.key in self._preferences.like else self._staying(package)
 
     def _staying(self, package: Spec) -> Sequence[Candidate]:
@@ -214,33 +193,40 @@ class Resolver:
         yield from present
         yield from nearby
 
-    def _pin(self, choice: Candidate) -> Candidate:
-        if not choice.partial:
-            return choice
-        source = self._sources.of(choice.pin)
-        pinned = source.pin(choice)
-        model = self._preferences.like.get(choice.key)
-        if model and model.version == pinned.version:
-            pinned = source.pin_like(pinned, model.pin)
-        for kept in self._preferences.kept.get(choice.key, ()):
-            if not kept.entry and kept.pin.gives_same(pinned.pin):
-                return kept
-        return pinned
+    def solve(self, choices: Sequence[Candidate]) -> list[Candidate]:
+        """Each source is given all of its own at once."""
+        like, by_source = self._preferences.like, defaultdict(list)
+        keeping = {
+            choice.key: like[choice.key].pin
+            for choice in choices
+            if choice.key in like and like[choice.key].version == choice.version
+        }
+        for choice in choices:
+            by_source[self._sources.of(choice.pin)].append(choice)
+        pins: dict[str, Pin] = {}
+        for source, own in by_source.items():
+            solved = source.solve(own, keeping, self._sources.toolbox)
+            pins.update(zip((choice.key for choice in own), solved, strict=True))
+        return [self._with_pin(choice, pins[choice.key]) for choice in choices]
 
-    def _known_names(self, specs: Sequence[Spec]) -> list[str]:
+    def _with_pin(self, choice: Candidate, pin: Pin) -> Candidate:
+        for kept in self._preferences.kept.get(choice.key, ()):
+            if not kept.entry and kept.pin.gives_same(pin):
+                return kept
+        return replace(choice, pin=pin, partial=False)
+
+    def names_like(self, package: Spec) -> Iterable[str]:
         """The names that are at hand if one is close; else the registries', which are many."""
+        sources = self._sources
         if self._has_no_registry():
             return []
         known = set(catalog.names())
-        for source in (self._sources.stored, *self._sources.added):
-            known.update(summary.key for summary in source.search(()))
-        wanted = [spec.name for spec in specs if spec.key not in self._preferences.kept]
-        if self._unreachable or any(nearest(name, known - {name}) for name in wanted):
-            return list(known)
-        names = []
-        for source in self._sources.registries_for(specs[0]):
-            names += [summary.key.partition(":")[2] for summary in source.search(())]
-        return names
+        for shelf in (sources.stored, *sources.added):
+            known.update(summary.key for summary in shelf.search(()))
+        if self._unreachable or nearest(package.name, known - {package.name}):
+            return known
+        listed = (row for one in sources.registries_for(package) for row in sources.search(one, ()))
+        return [summary.key.partition(":")[2] for summary in listed]
 
 
 def _is_foreign(candidate: Candidate) -> bool:

@@ -1,4 +1,4 @@
-"""Debian's records in a lockfile: one for each tool, and one for each package that they share."""
+"""The records of Debian's closures: one for each tool, and one for each package that they share."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -7,7 +7,7 @@ from typing import ClassVar
 from xls.model.candidate import Candidate
 from xls.model.names import package_name, package_version
 from xls.model.platform import Platform
-from xls.resolve.lockfile import Locked, damaged
+from xls.project.lock.file import Locked, damaged
 from xls.sources.debian.pins import SECURITY_POOL, DebFile, DebianTool
 
 
@@ -35,13 +35,6 @@ class LockedPackage(Locked, frozen=True):
     def format(self) -> int:
         """A reader of format 1 does not know where the security archive is."""
         return 2 if self.file.startswith(SECURITY_POOL) else 1
-
-
-RECORDS: Mapping[str, type[Locked]] = {
-    "catalog": LockedTool,
-    "debian": LockedTool,
-    "debian-package": LockedPackage,
-}
 
 
 def lock(tools: Sequence[Candidate], target: Platform) -> Iterator[Locked]:

@@ -1,0 +1,99 @@
+"""Fitting the tools of one environment to each other: one C library, and each its add-ons."""
+
+from collections.abc import Mapping, Sequence
+
+from msgspec.structs import replace
+
+from xls.model.candidate import Candidate
+from xls.model.mentions import mentioned
+from xls.model.pins import Fittable
+from xls.model.value import Value
+from xls.model.versions import Token, version_key
+from xls.resolve.steps import Step
+from xls.store.entry import Entry
+
+
+class Made(Value, frozen=True):
+    """What a step has come to. Its candidate may be another than the step's own."""
+
+    candidate: Candidate
+    entry: Entry
+
+
+def fitted(roots: Sequence[Step]) -> list[Step]:
+    """A step for each of `roots`. This needs their pins, and no index."""
+    tools = [step for step in roots if isinstance(step.candidate.pin, Fittable)]
+    aligned = _on_one_c_library(tools)
+    others = sorted(aligned.values(), key=lambda step: str(step.candidate))
+    joined = {step: _with_add_ons(aligned[step], others) for step in tools}
+    return [joined.get(step, step) for step in roots]
+
+
+def _pin(tool: Candidate) -> Fittable:
+    assert isinstance(tool.pin, Fittable)
+    return tool.pin
+
+
+def _with_pin(tool: Candidate, pin: Fittable) -> Candidate:
+    return tool if pin == tool.pin else replace(tool, pin=pin, entry="")
+
+
+def _c_library(tool: Candidate) -> tuple[Token, ...]:
+    return version_key(_pin(tool).c_library())
+
+
+def _on_one_c_library(steps: Sequence[Step]) -> dict[Step, Step]:
+    """Give compilers and interpreters the newest C library among them. What a compiler builds then
+    loads into the interpreters, and can embed them."""
+    aligned = {step: step for step in steps}
+    tools = {step: step.candidate for step in steps}
+    if (
+        not any(tool.compiler for tool in tools.values())
+        or len(set(map(_c_library, tools.values()))) == 1
+    ):
+        return aligned
+    sharing = {
+        at: tool for at, tool in tools.items() if tool.compiler or _pin(tool).is_interpreter()
+    }
+    donor = max(sharing.values(), key=lambda tool: (_c_library(tool), tool.compiler, str(tool)))
+    for step, tool in sharing.items():
+        if _c_library(tool) < _c_library(donor):
+            raised = _with_pin(tool, _pin(tool).on_c_library_of(_pin(donor)))
+            if raised is not tool:
+                aligned[step] = Step(raised, step.deps, step.tools, unfitted=step)
+    return aligned
+
+
+def _with_add_ons(step: Step, others: Sequence[Step]) -> Step:
+    """Whether one package adds to another shows only in their files. So the plan has a step that
+    waits for both, and that gives the tool as it is if nothing does."""
+    pin = _pin(step.candidate)
+    possible = [one for one in others if one is not step and _pin(one.candidate).could_add_to(pin)]
+    if not possible and not pin.joined_add_ons():
+        return step
+    return Step(step.candidate, step.deps, step.tools, unfitted=step, add_ons=possible)
+
+
+def candidate_of(step: Step, made: Mapping[Step, Made]) -> Candidate:
+    """What a step is to make, once those below it are made."""
+    if step.add_ons is None or step.unfitted is None:
+        return step.candidate
+    tool = made[step.unfitted]
+    add_ons = [_pin(made[one].candidate) for one in step.add_ons if _adds_to(tool, made[one])]
+    return _with_pin(tool.candidate, _pin(tool.candidate).joining(add_ons))
+
+
+def _adds_to(tool: Made, other: Made) -> bool:
+    pin, its_pin = _pin(tool.candidate), _pin(other.candidate)
+    own, its = tool.entry.manifest.interface, other.entry.manifest.interface
+    if not own.commands:
+        return False
+    if its_pin.host() == tool.candidate.name:
+        return True
+    if not mentioned(its.fills, own.takes):
+        return False
+    if its_pin.host():
+        return its_pin.runtime() == pin.runtime()  # Else it is built for another interpreter.
+    # Two programs that merely keep their files in one folder stay apart.
+    is_program = not all(command.weak for command in its.commands.values())
+    return not is_program or pin.top_members()[0] in its_pin.members()

@@ -1,0 +1,1 @@
+"""`xls.lock`: the file, and its records of each kind of pin."""
