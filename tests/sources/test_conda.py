@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from tests.support.command import Xls, run, write
-from tests.support.conda import build_channel
+from tests.support.conda import Channel, build_channel
 from tests.support.npm import Registry
 from tests.support.server import Server
 from tests.support.tls import certificate
@@ -316,3 +316,17 @@ def test_activation_takes_only_what_a_script_always_exports(tmp_path):
         "PRICE": "$$5",
     }
     assert activation.partly_read == ["etc/conda/activate.d/java.sh"]
+
+
+def test_a_request_as_conda_writes_it_picks_the_build_and_is_saved(tmp_path):
+    builds = Channel(tmp_path / "builds")
+    for version, build in [("1.2", "cpu_0"), ("1.2", "gpu_0"), ("1.3", "cpu_0")]:
+        builds.add_script("sum", version, string=build)
+    builds.index()
+    user = Xls(tmp_path, XLS_SOURCES="conda", XLS_CONDA_CHANNELS=builds.root)
+    for request, file in [("sum=1.2=gpu*", "sum-1.2-gpu_0"), ("sum=1.2=cpu*", "sum-1.2-cpu_0")]:
+        user("install", f"conda:{request}", "--save")
+        assert file in (user.cwd / "xls.lock").read_text()
+        user("install", "--locked")
+    assert '"conda:sum[build=cpu*]" = "==1.2"' in (user.cwd / "xls.toml").read_text()
+    assert "there are 1.2\n" in user.fails("install", "conda:sum=1.3=gpu*", code="no-version")
