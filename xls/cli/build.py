@@ -1,9 +1,8 @@
 """`xls build`."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from xls.cli.changes import describe_entry
 from xls.cli.output import show_json, show_value
@@ -11,34 +10,11 @@ from xls.cli.parameters import Json, argument, option, switch
 from xls.cli.session import console, open_home
 from xls.model.errors import UsageError, suggest
 
-if TYPE_CHECKING:
-    from xls.home import Home
-
 
 def _cabin_manifest(target: Path) -> Path | None:
     """None unless it is a Cabin project. A recipe of its own beside the manifest wins."""
     manifest = target if target.name == "cabin.toml" else target / "cabin.toml"
     return manifest if manifest.is_file() and not (target / "recipe.toml").exists() else None
-
-
-@contextmanager
-def _recipes_for_cabin(manifest: Path, home: "Home") -> Iterator[list[Path]]:
-    """They and their sources lie in one folder for each project, so its builds take turns."""
-    from xls.cabin.options import Options
-    from xls.cabin.toolchain.tools import Tools
-    from xls.cabin.verbs.recipes import write_recipes
-    from xls.cli.cabin.session import open_project
-    from xls.net.cache import key_of
-
-    project, supply = open_project(
-        Options(
-            release=True, quiet=console.quiet, offline=home.cache.offline, start=manifest.parent
-        )
-    )
-    tools = Tools(project, supply, console.step, stored_only=True)
-    key = key_of(str(manifest.resolve()))
-    with home.cache.lock(f"cabin-{key}", f"the build of {manifest.parent}"):
-        yield write_recipes(project, tools, home.cache.folder("cabin") / key)
 
 
 def command(
@@ -94,7 +70,9 @@ def command(
     home = open_home(build=options)
     with nullcontext() if shell else console.working("building"):  # A shell needs the terminal.
         if manifest := _cabin_manifest(Path(target)):
-            with _recipes_for_cabin(manifest, home) as recipes:
+            from xls.cli.cabin.session import recipes_of
+
+            with recipes_of(manifest, home) as recipes:
                 result = build_all_of(recipes, home.sources, fetch_only=fetch_only)
         else:
             result = build(target, home.sources, fetch_only=fetch_only)

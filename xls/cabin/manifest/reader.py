@@ -12,27 +12,9 @@ from xls.cabin.manifest import conditions, tables
 from xls.cabin.manifest import model as m
 from xls.cabin.manifest.conditions import ALWAYS, Condition
 from xls.cabin.manifest.languages import LANGUAGES, SOURCE_SUFFIXES, language_of
-from xls.cabin.manifest.model import (
-    Dependency,
-    Flags,
-    Layer,
-    Manifest,
-    ProfileTable,
-    Target,
-    ToolNames,
-    Use,
-    Workspace,
-    Wrapper,
-    invalid,
-)
+from xls.cabin.manifest.model import Flags, Manifest, Target, Workspace, Wrapper, invalid
 from xls.cabin.manifest.semver import is_version
-from xls.cabin.manifest.tables import (
-    Conditional,
-    DependencyTable,
-    Document,
-    PackageTable,
-    TargetTable,
-)
+from xls.cabin.manifest.tables import Conditional, DependencyTable, Document
 from xls.fs.documents import convert
 from xls.model.errors import suggest
 from xls.model.graphs import find_cycle
@@ -52,10 +34,10 @@ class _Reader:
     def __init__(self, file: Path, document: Document, workspace: Workspace | None) -> None:
         self._file, self._document = file, document
         self._workspace = document.workspace or workspace
-        self._dependencies: list[Dependency] = []
-        self._layers: list[Layer] = []
-        self._profiles: dict[str, ProfileTable] = {}
-        self._toolchains: list[tuple[Condition, ToolNames]] = []
+        self._dependencies: list[m.Dependency] = []
+        self._layers: list[m.Layer] = []
+        self._profiles: dict[str, m.ProfileTable] = {}
+        self._toolchains: list[tuple[Condition, m.ToolNames]] = []
         self._wrappers: list[tuple[Condition, Wrapper]] = []
 
     def manifest(self) -> Manifest:
@@ -122,7 +104,7 @@ class _Reader:
         own = {key: value for key, value in table.profile.items() if key not in named}
         if own:
             flags = self._checked(convert(own, Flags, self._file, where), where)
-            self._layers.append(Layer(flags, condition))
+            self._layers.append(m.Layer(flags, condition))
         for name, given_profile in named.items():
             self._add_profile(name, given_profile, condition, f"{where}.{name}")
 
@@ -134,9 +116,9 @@ class _Reader:
             self._wrappers.append((condition, Wrapper(wrapper or "none", only_cxx=True)))
         elif condition != ALWAYS:
             flags = self._checked(convert(table, Flags, file, where), where)
-            self._layers.append(Layer(flags, condition, name))
+            self._layers.append(m.Layer(flags, condition, name))
         else:
-            profile = self._profiles[name] = convert(table, ProfileTable, file, where)
+            profile = self._profiles[name] = convert(table, m.ProfileTable, file, where)
             self._checked(profile, where)
             if profile.opt_level not in (None, *_OPT_LEVELS):
                 problem = f"{profile.opt_level} is not a level"
@@ -157,7 +139,7 @@ class _Reader:
 
     def _dependency(
         self, name: str, key: str, table: DependencyTable, dev: bool, condition: Condition
-    ) -> Dependency:
+    ) -> m.Dependency:
         file, version = self._file, table.version
         marks = {
             m.PATH: table.path is not None,
@@ -183,7 +165,7 @@ class _Reader:
             tables.check_name(file, key, name)
         elif not re.fullmatch(r"\w[\w+.-]*", name):
             raise invalid(file, key, "that is not a pkg-config module", "name one like zlib")
-        return Dependency(
+        return m.Dependency(
             name,
             key,
             source,
@@ -236,7 +218,7 @@ class _Reader:
             raise invalid(self._file, key, f"there is no feature called {name}", remedy)
 
     def _targets(
-        self, package: PackageTable, listed: Mapping[str, Mapping[str, Any]]
+        self, package: tables.PackageTable, listed: Mapping[str, Mapping[str, Any]]
     ) -> Iterator[tuple[str, Target]]:
         inherited = Target(
             "",
@@ -256,7 +238,7 @@ class _Reader:
             raise invalid(file, where, "it has both include_dirs and include-dirs", "keep one")
         if is_old:
             written["include-dirs"] = written.pop("include_dirs")
-        table = convert(written, TargetTable, file, where)
+        table = convert(written, tables.TargetTable, file, where)
         kind = table.type.replace("header_only", m.HEADER_ONLY)
         if kind not in _KINDS:
             remedy = suggest(kind, _KINDS, f"use one of {', '.join(_KINDS)}")
@@ -280,7 +262,7 @@ class _Reader:
             tuple(language for language in LANGUAGES if language.key in used),
             tables.relative_paths(file, folders, table.include_dirs, may_leave=is_old),
             table.defines,
-            tuple(Use(use) if isinstance(use, str) else use for use in table.deps),
+            tuple(m.Use(use) if isinstance(use, str) else use for use in table.deps),
             standards=inherited.standards | tables.standards(file, where, table, None),
             interfaces=(inherited.interfaces | interfaces) if kind in m.LINKABLE else {},
             gnu_extensions=gnu,

@@ -52,7 +52,7 @@ class Closure:
     """The `goals`, and every target that they reach."""
 
     def __init__(self, graph: Graph, goals: Sequence[Unit]) -> None:
-        self._graph, self.goals = graph, list(goals)
+        self.graph, self.goals = graph, list(goals)
         self.units = {unit.label: unit for unit in goals}
         self._edges: dict[str, list[str]] = {}
         self._public: dict[str, list[str]] = {}
@@ -111,7 +111,7 @@ class Closure:
         return Unit(package, libraries[0])
 
     def _dependency(self, unit: Unit, name: str) -> Package | None:
-        manifest, graph = unit.package.manifest, self._graph
+        manifest, graph = unit.package.manifest, self.graph
         is_for_development = unit.target.kind in (m.TEST, m.EXAMPLE)
 
         def among(listed: Iterable[Dependency]) -> list[Dependency]:
@@ -139,10 +139,10 @@ class Closure:
 
     def _check_links(self) -> None:
         claims: dict[str, Unit] = {}
-        for package in self._graph.packages.values():
+        for package in self.graph.packages.values():
             for target in package.manifest.targets.values():
                 unit = Unit(package, target)
-                if not target.links or lacking(self._graph, unit):
+                if not target.links or lacking(self.graph, unit):
                     continue
                 if (other := claims.setdefault(target.links, unit)) is not unit:
                     problem = f"{other.label} links {target.links} too"

@@ -61,9 +61,8 @@ class Port:
             raise invalid(file, "source.sha256", "it is not a SHA-256", remedy) from None
         (overlay,) = tables.relative_paths(file, "overlay.manifest", [recipe.overlay.manifest])
         observer.exists(overlay_file := folder / overlay)
-        self.overlay = read_manifest(
-            parse_toml(read_bytes(overlay_file), overlay_file), overlay_file
-        )
+        document = parse_toml(read_bytes(overlay_file), overlay_file)
+        self.overlay = read_manifest(document, overlay_file)
         if (self.overlay.name, self.overlay.version) != (self.about.name, self.about.version):
             problem = f"it is {self.overlay}, and not the port's name and version"
             raise invalid(overlay_file, "package", problem, f"make it agree with {file.name}")

@@ -57,9 +57,7 @@ class Resolver:
             solution = solve(specs, self._offers)
         except Unsolvable as failure:
             raise self._explain(failure, requests) from None
-        releases = [
-            self._releases[id(one)] for one in solution.values() if id(one) in self._releases
-        ]
+        releases = filter(None, (self._releases.get(id(one)) for one in solution.values()))
         return {one.summary.name: Chosen(one, self._archive(one)) for one in releases}
 
     def _candidate(self, manifest: Manifest) -> Candidate:

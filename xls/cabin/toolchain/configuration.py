@@ -2,29 +2,31 @@
 
 import os
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from xls.cabin.manifest.conditions import COMPILER_KEYS, Facts
 from xls.cabin.manifest.model import SYSTEM, Flags
 from xls.cabin.observer import Observer
 from xls.cabin.plan import profiles
-from xls.cabin.plan.planner import Configuration, Setup, SystemFlags
+from xls.cabin.plan.planner import Configuration, Setup, SystemFlags, Tool, tools_needed
 from xls.cabin.plan.targets import Closure
-from xls.cabin.project import Project
 from xls.cabin.resolve.graph import MEMBER, Graph
 from xls.cabin.settings import flags_from_variables
 from xls.cabin.toolchain.pkg_config import PkgConfig
 from xls.cabin.toolchain.tools import Tools
 
 
-def configure(project: Project, graph: Graph, tools: Tools, kinds: Collection[str]) -> Setup:
-    """`kinds` are the parts of the toolchain that are needed."""
+def configure(closure: Closure, tools: Tools, *, linking: bool) -> Setup:
+    """With no `linking`, only the goals are compiled."""
+    project, graph = tools.project, closure.graph
+    _require_sources(closure, project.observer)
+    kinds = tools_needed(closure, linking=linking)
     profile = profiles.choose(project.root, project.settings.profile)
-    found = {kind: tools.tool(kind) for kind in ("cxx", "cc", "ar") if kind in kinds}
+    found: dict[str, Tool] = {one: tools.tool(one) for one in ("cxx", "cc", "ar") if one in kinds}
     facts = {**project.facts, **_compiler_facts(graph, tools)}
     variables = Flags() if tools.stored_only else flags_from_variables()
-    pkg_config = PkgConfig(tools, project.observer)
+    pkg_config = PkgConfig(tools)
     packages = {}
     for name, package in graph.packages.items():
         own_facts = facts | {"feature": graph.features[name]}
@@ -35,7 +37,7 @@ def configure(project: Project, graph: Graph, tools: Tools, kinds: Collection[st
             system, inherited = pkg_config.flags(package.manifest, needs), variables
         packages[name] = Configuration(str(package.manifest.folder), flags, system, inherited)
     folder = str(project.settings.build_dir / profile.name)
-    libraries = _libraries(packages.values(), tools, project.observer)
+    libraries = _libraries(packages.values(), tools)
     return Setup(folder, profile, found, tools.wrapper() if kinds else None, packages, libraries)
 
 
@@ -50,9 +52,7 @@ def _compiler_facts(graph: Graph, tools: Tools) -> Facts:
     return facts
 
 
-def _libraries(
-    packages: Iterable[Configuration], tools: Tools, observer: Observer
-) -> Mapping[str, str]:
+def _libraries(packages: Iterable[Configuration], tools: Tools) -> Mapping[str, str]:
     """For each linker's word that names a library, what identifies the file that it means."""
     words: list[str] = []
     for package in packages:
@@ -62,7 +62,7 @@ def _libraries(
     # A folder may be written as `-LDIR`, or as the two words `-L DIR`.
     folders = re.findall("\0-L\0?(/[^\0]*)", "\0".join(["", *words]))
     folders += [*filter(None, os.environ.get("LIBRARY_PATH", "").split(":")), *tools.exports("lib")]
-    identities = {}
+    identities, observer = {}, tools.project.observer
     for word in set(words):
         files = [word] if word.startswith("/") and os.path.isfile(word) else []
         if word.startswith("-l"):
@@ -72,7 +72,7 @@ def _libraries(
     return identities
 
 
-def require_sources(closure: Closure, observer: Observer) -> None:
+def _require_sources(closure: Closure, observer: Observer) -> None:
     for unit in closure.units.values():
         folder = str(unit.package.manifest.folder)
         for source in unit.target.sources:

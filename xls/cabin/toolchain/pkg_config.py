@@ -7,7 +7,6 @@ from functools import cached_property
 from pathlib import Path
 
 from xls.cabin.manifest.model import Dependency, Manifest, invalid
-from xls.cabin.observer import Observer
 from xls.cabin.plan.planner import SystemFlags
 from xls.cabin.toolchain.tools import Tools
 from xls.fs.documents import parse_toml
@@ -22,8 +21,8 @@ _MODULES = Path(__file__).parents[1] / "data/modules.toml"
 class PkgConfig:
     """Ask it after the compilers have been found: a stored one cannot use the host's libraries."""
 
-    def __init__(self, tools: Tools, observer: Observer) -> None:
-        self._tools, self._observer = tools, observer
+    def __init__(self, tools: Tools) -> None:
+        self._tools, self._observer = tools, tools.project.observer
         self._answers: dict[tuple[str, str], tuple[list[str], list[str]]] = {}
 
     @cached_property

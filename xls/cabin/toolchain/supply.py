@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from xls.cabin.observer import Observer
-from xls.cabin.toolchain.tools import Place
 from xls.envs.environment import Environment
 from xls.envs.environments import DEFAULT, SYSTEM, Environments
 from xls.envs.generation import choose_commands
@@ -14,30 +13,36 @@ from xls.fs.documents import read_bytes
 from xls.model.errors import XlsError
 from xls.model.names import LOCK_FILE, PROJECT_FILE
 from xls.model.specs import Spec
+from xls.model.value import Value
+from xls.store.entry import Entry
 from xls.store.store import Store
 
 if TYPE_CHECKING:
     from xls.sources.registry import Sources
 
 
-class HomeSupply:
-    """`sources` opens those of the home; `install` installs the project in a folder;
-    `temporary` gives a nameless environment with one tool."""
+class Place(Value, frozen=True):
+    """An environment of xls's."""
 
-    def __init__(
-        self,
-        store: Store,
-        envs: Environments,
-        sources: "Callable[[], Sources]",
-        install: Callable[[Path], None],
-        temporary: Callable[[Spec], Environment],
-    ) -> None:
-        self._store, self._envs, self._sources, self._install = store, envs, sources, install
-        self._temporary = temporary
+    folder: Path
+    """Its `bin` runs its own tools, wherever it is called from."""
+    commands: dict[str, Entry]
+    entries: list[Entry]
+
+
+class Supply(Value, frozen=True):
+    store: Store
+    envs: Environments
+    sources: "Callable[[], Sources]"
+    install: Callable[[Path], None]
+    """Installs the project in a folder."""
+    temporary: Callable[[Spec], Environment]
+    """Gives a nameless environment with one tool."""
 
     def places(self, root: Path, observer: Observer) -> Sequence[Place]:
-        envs = [*self._project(root, observer), self._envs.target(None), self._envs[DEFAULT]]
-        if below := self._store.below:
+        """The project's, brought up to date with its `xls.toml`, and then the user's."""
+        envs = [*self._project(root, observer), self.envs.target(None), self.envs[DEFAULT]]
+        if below := self.store.below:
             envs.append(Environment(SYSTEM, below.home / SYSTEM, below))
         distinct = {env.folder: env for env in envs}.values()
         for env in distinct:
@@ -50,25 +55,26 @@ class HomeSupply:
         folder = next(folders, None)
         if folder is None:
             return []
-        env, files = self._envs.project(folder), (folder / PROJECT_FILE, folder / LOCK_FILE)
+        env, files = self.envs.project(folder), (folder / PROJECT_FILE, folder / LOCK_FILE)
         if (folder == root or env.exists()) and not all(_is_installed(one, env) for one in files):
-            self._store.report.step(f"installing the tools of {files[0]}")
-            self._install(folder)
+            self.store.report.step(f"installing the tools of {files[0]}")
+            self.install(folder)
         for file in files:
             observer.written(file)
         return [env]
 
     def _place(self, env: Environment) -> Place:
         contents = env.contents()
-        entries = {key: self._store.get(tool.entry) for key, tool in contents.active.items()}
+        entries = {key: self.store.get(tool.entry) for key, tool in contents.active.items()}
         return Place(env.folder, choose_commands(entries, contents), list(entries.values()))
 
     def from_store(self, spec: Spec) -> Place:
-        return self._place(self._temporary(spec))
+        return self._place(self.temporary(spec))
 
     def has_package(self, spec: Spec) -> bool:
+        """Whether a source that can be reached offers it."""
         with suppress(XlsError):
-            return any(True for _ in self._sources().offers(spec))
+            return any(True for _ in self.sources().offers(spec))
         return False
 
 

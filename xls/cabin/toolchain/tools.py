@@ -4,13 +4,11 @@ import os
 import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from pathlib import Path
-from typing import Protocol
 
 from xls.cabin.manifest.model import Wrapper
-from xls.cabin.observer import Observer
 from xls.cabin.plan.planner import Tool
 from xls.cabin.project import Project
+from xls.cabin.toolchain.supply import Place, Supply
 from xls.fs.files import read_link
 from xls.fs.process import run
 from xls.model.errors import Code, XlsError
@@ -30,27 +28,6 @@ _PROVIDERS = {
 """The catalogue's tools, with those of their commands that a build may need."""
 
 
-class Place(Value, frozen=True):
-    """An environment of xls's."""
-
-    folder: Path
-    """Its `bin` runs its own tools, wherever it is called from."""
-    commands: dict[str, Entry]
-    entries: list[Entry]
-
-
-class Supply(Protocol):
-    """What the rest of xls offers a Cabin project."""
-
-    def places(self, root: Path, observer: Observer) -> Sequence[Place]:
-        """The project's, brought up to date with its `xls.toml`, and then the user's."""
-
-    def from_store(self, spec: Spec) -> Place: ...
-
-    def has_package(self, spec: Spec) -> bool:
-        """Whether a source that can be reached offers it."""
-
-
 class Program(Value, frozen=True):
     path: str
     entry: Entry | None = None
@@ -68,7 +45,7 @@ class Tools:
         *,
         stored_only: bool = False,
     ) -> None:
-        self._project, self.supply, self._say = project, supply, say
+        self.project, self.supply, self._say = project, supply, say
         self._observer, self.stored_only = project.observer, stored_only
         self._taken: list[Place] = []
         self._tools: dict[str, Tool] = {}
@@ -77,12 +54,12 @@ class Tools:
 
     @cached_property
     def places(self) -> Sequence[Place]:
-        return self.supply.places(self._project.root.folder, self._observer)
+        return self.supply.places(self.project.root.folder, self._observer)
 
     @property
     def has_manifest(self) -> bool:
         """Whether an `xls.toml` lies beside the root's `cabin.toml`."""
-        return (self._project.root.folder / PROJECT_FILE).exists()
+        return (self.project.root.folder / PROJECT_FILE).exists()
 
     def exports(self, kind: str) -> list[str]:
         """The folders in which the environments' libraries have their `lib` or `pkgconfig`."""
@@ -156,7 +133,7 @@ class Tools:
 
     def choice(self, kind: str) -> tuple[Sequence[str], str]:
         """The names to look for as `cc`, `cxx` or `ar`, and who asks for them."""
-        project = self._project
+        project = self.project
         if not self.stored_only and (chosen := project.settings.tool(kind)):
             return [chosen[0]], chosen[1]
         for condition, names in project.root.toolchains:
@@ -166,7 +143,7 @@ class Tools:
 
     def _from_root(self, name: str) -> str:
         is_relative = "/" in name and not name.startswith("~")
-        return str(self._project.root.folder / name) if is_relative else name
+        return str(self.project.root.folder / name) if is_relative else name
 
     def tool(self, kind: str) -> Tool:
         if kind not in self._tools:
@@ -191,7 +168,7 @@ class Tools:
 
     @property
     def wrapper_choice(self) -> Wrapper | None:
-        project = self._project
+        project = self.project
         wrapper = project.settings.wrapper
         for condition, declared in project.root.wrappers:
             if wrapper is None and condition.holds(project.facts):

@@ -13,15 +13,14 @@ from xls.cabin.plan.targets import Closure, Unit
 from xls.cabin.project import Project
 from xls.cabin.resolve.graph import Graph
 from xls.cabin.toolchain import configuration
-from xls.cabin.toolchain.tools import Supply, Tools
+from xls.cabin.toolchain.supply import Supply
+from xls.cabin.toolchain.tools import Tools
 from xls.fs.files import write_derived
 from xls.model.errors import Code, XlsError, suggest
 from xls.model.report import counted
 
-BUILT_BY_DEFAULT = (m.LIBRARY, m.HEADER_ONLY, m.EXECUTABLE)
 
-
-def buildable(graph: Graph, kinds: Sequence[str], what: str) -> list[Unit]:
+def _buildable(graph: Graph, kinds: Sequence[str], what: str) -> list[Unit]:
     """The selection's targets of these kinds that have their features. There must be one."""
     units = targets.of_kinds(graph, kinds)
     if ready := [unit for unit in units if not targets.lacking(graph, unit)]:
@@ -31,6 +30,10 @@ def buildable(graph: Graph, kinds: Sequence[str], what: str) -> list[Unit]:
     files = ", ".join(str(root.manifest.file) for root in graph.roots[:3]) or "the selection"
     remedy = f'add a [target.NAME] with type = "{kinds[-1]}", or select another package'
     raise XlsError(Code.NO_TARGET, f"{files}: target: there is no {what}", remedy)
+
+
+def default_goals(graph: Graph) -> list[Unit]:
+    return _buildable(graph, (m.LIBRARY, m.HEADER_ONLY, m.EXECUTABLE), "library or executable")
 
 
 def _named(graph: Graph, kind: str, name: str) -> list[Unit]:
@@ -51,18 +54,13 @@ class Builder:
     def __init__(
         self, project: Project, supply: Supply, terminal: Terminal, words: Sequence[str]
     ) -> None:
-        self._project, self._terminal, self._words = project, terminal, words
+        self.project, self.terminal, self._words = project, terminal, words
         self._notes: list[str] = []
         self.tools = Tools(project, supply, self._note)
 
     def _note(self, text: str) -> None:
         self._notes.append(text)
-        self._terminal.step(text)
-
-    def configure(self, graph: Graph, closure: Closure, *, linking: bool) -> Setup:
-        configuration.require_sources(closure, self._project.observer)
-        kinds = planner.tools_needed(closure, linking=linking)
-        return configuration.configure(self._project, graph, self.tools, kinds)
+        self.terminal.step(text)
 
     def write(self, setup: Setup, name: str, content: bytes) -> None:
         """A file that would be the same is left alone, since editors watch these."""
@@ -70,7 +68,7 @@ class Builder:
         path.parent.mkdir(parents=True, exist_ok=True)
         if not path.exists() or path.read_bytes() != content:
             write_derived(path, content)
-        self._project.observer.written(path)
+        self.project.observer.written(path)
 
     def _execute(
         self,
@@ -81,7 +79,7 @@ class Builder:
         launch: Launch | None = None,
         repeatable: bool = True,
     ) -> int:
-        settings, profile = self._project.settings, setup.profile
+        settings, profile = self.project.settings, setup.profile
         traits = "unoptimized" if profile.opt_level == "0" else "optimized"
         traits += " + debuginfo" if profile.debug else ""
         job = Job(
@@ -96,52 +94,51 @@ class Builder:
             launch=launch,
         )
         to_run = list(map(planner.as_check, actions)) if checking else actions
-        with job.lock(self._terminal):
+        with job.lock(self.terminal):
             self.write(setup, "build.ninja", writer.ninja_file(to_run))
             self.write(setup, "compile_commands.json", writer.compile_commands(actions, job.folder))
             configuration.forget_lost_headers(Path(setup.folder), self.tools)
             if repeatable:
-                jobs.remember(job, self._words, self._project.observer)
-            job.build(self._terminal)
-        return job.finish(self._terminal)
+                jobs.remember(job, self._words, self.project.observer)
+            job.build(self.terminal)
+        return job.finish(self.terminal)
+
+    def _plan(self, graph: Graph, goals: Sequence[Unit]) -> tuple[Setup, list[Action]]:
+        closure = Closure(graph, goals)
+        setup = configuration.configure(closure, self.tools, linking=True)
+        return setup, planner.plan(closure, setup)
 
     def build(self) -> None:
-        graph = self._project.fetched()
-        closure = Closure(graph, buildable(graph, BUILT_BY_DEFAULT, "library or executable"))
-        setup = self.configure(graph, closure, linking=True)
-        self._execute(setup, planner.plan(closure, setup))
+        graph = self.project.fetched()
+        self._execute(*self._plan(graph, default_goals(graph)))
 
     def compiles(self, graph: Graph, goals: Sequence[Unit]) -> tuple[Setup, list[Action]]:
         """The actions that compile the goals' own sources, and nothing that those use."""
         closure = Closure(graph, goals)
-        setup = self.configure(graph, closure, linking=False)
-        return setup, [
-            one for unit in goals for one in planner.compile_actions(unit, closure, setup)
-        ]
+        setup = configuration.configure(closure, self.tools, linking=False)
+        actions = [one for unit in goals for one in planner.compile_actions(unit, closure, setup)]
+        return setup, actions
 
     def check(self) -> None:
-        graph = self._project.fetched()
-        goals = buildable(graph, BUILT_BY_DEFAULT, "library or executable")
-        self._execute(*self.compiles(graph, goals), checking=True)
+        graph = self.project.fetched()
+        self._execute(*self.compiles(graph, default_goals(graph)), checking=True)
 
     def run(self, name: str | None, arguments: Sequence[str]) -> int:
-        graph = self._project.fetched()
+        graph = self.project.fetched()
         kind = m.EXECUTABLE
-        goals = _named(graph, kind, name) if name else buildable(graph, [kind], kind)
+        goals = _named(graph, kind, name) if name else _buildable(graph, [kind], kind)
         if len(goals) > 1:
             cause = f"there are several executables: {', '.join(unit.label for unit in goals)}"
             raise XlsError(Code.NO_TARGET, cause, "choose one with --bin NAME or --package NAME")
-        closure = Closure(graph, goals)
-        setup = self.configure(graph, closure, linking=True)
-        launch = self._launch(goals[0], setup, arguments)
-        return self._execute(setup, planner.plan(closure, setup), launch=launch)
+        setup, actions = self._plan(graph, goals)
+        return self._execute(setup, actions, launch=self._launch(goals[0], setup, arguments))
 
     def _launch(self, unit: Unit, setup: Setup, arguments: Sequence[str] = ()) -> Launch:
         manifest = unit.package.manifest
         variables = {
             "CABIN_MANIFEST_DIR": str(manifest.folder),
             "CABIN_MANIFEST_PATH": str(manifest.file),
-            "CABIN_BUILD_DIR": str(self._project.settings.build_dir),
+            "CABIN_BUILD_DIR": str(self.project.settings.build_dir),
             "CABIN_PACKAGE_NAME": manifest.name,
             "CABIN_PACKAGE_VERSION": manifest.version,
             "CABIN_PROFILE": setup.profile.name,
@@ -149,24 +146,23 @@ class Builder:
         return Launch(planner.output_of(unit, setup), arguments, variables)
 
     def test(self, names: Sequence[str], *, allow_none: bool) -> None:
-        graph = self._project.fetched(dev=True)
+        graph = self.project.fetched(dev=True)
         every = targets.of_kinds(graph, [m.TEST])
         goals = ready = [unit for unit in every if not targets.lacking(graph, unit)]
         if names:
             wanted = {unit.label for name in names for unit in _named(graph, m.TEST, name)}
             goals = [unit for unit in ready if unit.label in wanted]
         elif not allow_none:
-            goals = buildable(graph, [m.TEST], "test; --allow-no-tests accepts that")
+            goals = _buildable(graph, [m.TEST], "test; --allow-no-tests accepts that")
         launches = {}
         if goals:
-            closure = Closure(graph, goals)
-            setup = self.configure(graph, closure, linking=True)
-            self._execute(setup, planner.plan(closure, setup), repeatable=False)
+            setup, actions = self._plan(graph, goals)
+            self._execute(setup, actions, repeatable=False)
             launches = {unit.label: self._launch(unit, setup) for unit in goals}
         self._run_tests(launches, filtered=len(ready) - len(goals))
 
     def _run_tests(self, launches: dict[str, Launch], *, filtered: int) -> None:
-        say, started, failed = self._terminal.result, time.monotonic(), []
+        say, started, failed = self.terminal.result, time.monotonic(), []
         say(f"running {counted(len(launches), 'test')}")
         for label, launch in launches.items():
             status = launch.run(Path(launch.variables["CABIN_MANIFEST_DIR"]))

@@ -12,7 +12,6 @@ from xls.cabin.manifest import model as m
 from xls.cabin.manifest.conditions import PLATFORM_KEYS
 from xls.cabin.manifest.model import Dependency, Flags, Target
 from xls.cabin.plan import profiles
-from xls.cabin.project import Project
 from xls.cabin.resolve import graph as g
 from xls.cabin.resolve.graph import Package
 from xls.cabin.settings import flags_from_variables
@@ -51,8 +50,8 @@ def _target(target: Target) -> Facts:
 
 
 class Describer:
-    def __init__(self, project: Project, tools: Tools) -> None:
-        self._project, self._tools, self._graph = project, tools, project.graph()
+    def __init__(self, tools: Tools) -> None:
+        self._project, self._tools, self._graph = tools.project, tools, tools.project.graph()
 
     @cached_property
     def _profile(self) -> profiles.Profile:

@@ -86,9 +86,8 @@ def format_files(files: Sequence[Path], tools: Tools, terminal: Terminal, *, che
     terminal.status("Checked" if check else "Formatted", counted(len(files), "file"))
 
 
-def tidy(
-    project: Project, files: Sequence[Path], builder: Builder, terminal: Terminal, *, fix: bool
-) -> None:
+def tidy(files: Sequence[Path], builder: Builder, *, fix: bool) -> None:
+    project, terminal = builder.project, builder.terminal
     graph = project.graph(fetch=True)
     if graph.unresolved:
         owner, dependency = graph.unresolved[0]
@@ -107,16 +106,16 @@ def tidy(
     compiled = {action.inputs[0] for action in actions}
     chosen = [str(file) for file in files if str(file) in compiled]
     jobs = 1 if fix else project.settings.jobs
-    if chosen and _run_tidy(chosen, setup.folder, builder.tools, terminal, jobs=jobs, fix=fix):
+    if chosen and _run_tidy(chosen, setup.folder, builder, jobs=jobs, fix=fix):
         raise XlsError(Code.NOT_TIDY, "clang-tidy has found errors", "correct what it says above")
     terminal.status("Checked", counted(len(chosen), "file"))
 
 
 def _run_tidy(
-    files: list[str], folder: str, tools: Tools, terminal: Terminal, *, jobs: int | None, fix: bool
+    files: list[str], folder: str, builder: Builder, *, jobs: int | None, fix: bool
 ) -> bool:
     """Whether it has failed. The store's clang has no `run-clang-tidy`, which needs a Python."""
-    options = ["-p", folder, "-quiet"]
+    tools, options = builder.tools, ["-p", folder, "-quiet"]
     if fix:
         options.append("-fix")
     is_named = os.environ.get("CABIN_TIDY", "").strip()
@@ -132,7 +131,7 @@ def _run_tidy(
     def check(file: str) -> int:
         done = run([program, *options, file])
         errors = os.fsencode(done.errors) if done.status else b""
-        terminal.relay(done.output + errors)
+        builder.terminal.relay(done.output + errors)
         return done.status
 
     return any(in_parallel(check, files, jobs=jobs or cores()))

@@ -24,12 +24,10 @@ from xls.cabin.manifest.workspace import real
 from xls.cabin.plan import planner, writer
 from xls.cabin.plan.planner import Setup, SystemFlags
 from xls.cabin.plan.targets import Closure, Unit
-from xls.cabin.project import Project
 from xls.cabin.resolve import graph as g
-from xls.cabin.resolve.graph import Graph
 from xls.cabin.toolchain import configuration
 from xls.cabin.toolchain.tools import Tools
-from xls.cabin.verbs.builder import BUILT_BY_DEFAULT, buildable
+from xls.cabin.verbs.builder import default_goals
 from xls.fs.files import children, remove_tree
 from xls.model.errors import Code, XlsError
 from xls.model.names import PROJECT_FILE, entries_named_in, package_name, split_id
@@ -39,16 +37,16 @@ from xls.model.specs import Spec
 _NO_SOURCE = (*NOT_SOURCE, PROJECT_FILE, ".cabin", ".venv", "node_modules", "compile_commands.json")
 
 
-def write_recipes(project: Project, tools: Tools, folder: Path) -> list[Path]:
+def write_recipes(tools: Tools, folder: Path) -> list[Path]:
     """Each selected package becomes an entry. Those of one version share a build."""
-    graph = project.fetched()
+    graph = tools.project.fetched()
     by_version: dict[str, list[Unit]] = {}
-    for unit in buildable(graph, BUILT_BY_DEFAULT, "library or executable"):
+    for unit in default_goals(graph):
         by_version.setdefault(unit.package.manifest.version, []).append(unit)
     remove_tree(folder)
     files = []
     for version, goals in by_version.items():
-        staged = _Staged(project, graph, Closure(graph, goals), tools, folder / version / "source")
+        staged = _Staged(Closure(graph, goals), tools, folder / version / "source")
         files.append(folder / version / "recipe.toml")
         files[-1].write_text(tomlkit.dumps(msgspec.to_builtins(staged.recipe(version))))
     return files
@@ -61,13 +59,9 @@ def entry_name(package: str) -> str:
 class _Staged:
     """The folder `source`: `plan/build.ninja`, the packages in `src`, and links in `libraries`."""
 
-    def __init__(
-        self, project: Project, graph: Graph, closure: Closure, tools: Tools, source: Path
-    ) -> None:
-        self._project, self._closure, self._tools, self._source = project, closure, tools, source
-        configuration.require_sources(closure, project.observer)
-        kinds = planner.tools_needed(closure, linking=True)
-        setup = configuration.configure(project, graph, tools, kinds)
+    def __init__(self, closure: Closure, tools: Tools, source: Path) -> None:
+        self._closure, self._tools, self._source = closure, tools, source
+        setup = configuration.configure(closure, tools, linking=True)
         self._libraries: dict[str, str] = {}
         """The entries that pkg-config has named, by name."""
         self._places = self._copy_packages()
@@ -78,13 +72,13 @@ class _Staged:
         packages = {unit.package.name: unit.package for unit in self._closure.units.values()}
         cached = {name for name, one in packages.items() if one.origin in (g.REGISTRY, g.PORTED)}
         local = [one.manifest.folder for name, one in packages.items() if name not in cached]
-        top = os.path.commonpath([self._project.root.folder, *local])
+        root = self._tools.project.root.folder
+        top = os.path.commonpath([root, *local])
         places = {name: f"../fetched/{name}" for name in cached}
         for name in packages.keys() - cached:
             relative = os.path.relpath(packages[name].manifest.folder, top)
             places[name] = posixpath.normpath(f"../src/{relative}")
         copied = {one.manifest.folder: places[name] for name, one in packages.items()}
-        root = self._project.root.folder
         copied[root] = posixpath.normpath(f"../src/{os.path.relpath(root, top)}")
         for unit in self._closure.units.values():
             for path in (one for one in unit.target.include_dirs if one.startswith("..")):
@@ -183,9 +177,8 @@ class _Staged:
         packages = list(dict.fromkeys(unit.package.name for unit in self._closure.goals))
         main, *others = map(entry_name, packages)
         plan.mkdir(parents=True)
-        (plan / "build.ninja").write_bytes(
-            writer.ninja_file(planner.plan(self._closure, self._setup))
-        )
+        actions = planner.plan(self._closure, self._setup)
+        (plan / "build.ninja").write_bytes(writer.ninja_file(actions))
         (plan / "install.sh").write_bytes(os.fsencode("".join(self._install_script(packages))))
         programs = [tools.programs[kind] for kind in self._setup.tools]
         programs.append(tools.find(["ninja"], "the build"))

@@ -1,20 +1,20 @@
 """The verbs of `xls cabin` that work on the project itself."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
+from msgspec.structs import replace
 
 from xls.cabin.options import Options
+from xls.cabin.settings import Settings
 from xls.cli.cabin import flags as f
 from xls.cli.cabin.flags import DryRun, Format, flag, group, is_json, taking
 from xls.cli.cabin.session import open_builder, open_project, terminal
 from xls.cli.output import present, show
 from xls.cli.parameters import argument
+from xls.fs.files import remove_tree
 from xls.model.errors import UsageError
-
-if TYPE_CHECKING:
-    from xls.cabin.verbs.describer import Describer
 
 Name = Annotated[str | None, flag("--name", metavar="NAME", text="The package's name.")]
 Bin = Annotated[bool, flag("--bin", "-b", text="Start with a program; the default.")]
@@ -27,7 +27,6 @@ NoIgnore = Annotated[bool, flag("--no-ignore-vcs", text="Take what .gitignore hi
 
 
 def _create(options: Options, folder: Path | None, name: str | None, bin: bool, lib: bool) -> None:
-    from xls.cabin.settings import Settings
     from xls.cabin.verbs.scaffold import create
 
     if bin and lib:
@@ -72,7 +71,7 @@ def build(options: Options) -> None:
 
     Example: xls cabin build --release
     """
-    open_builder(options)[1].build()
+    open_builder(options).build()
 
 
 @group.command()
@@ -82,7 +81,7 @@ def check(options: Options) -> None:
 
     Example: xls cabin check
     """
-    open_builder(options)[1].check()
+    open_builder(options).check()
 
 
 @group.command("r", hidden=True)
@@ -97,7 +96,7 @@ def run(
 
     Example: xls cabin run -- --help
     """
-    raise typer.Exit(open_builder(options)[1].run(bin, arguments or ()))
+    raise typer.Exit(open_builder(options).run(bin, arguments or ()))
 
 
 @group.command("t", hidden=True)
@@ -114,7 +113,7 @@ def test(
 
     Example: xls cabin test --workspace
     """
-    open_builder(options)[1].test(test or (), allow_none=allow_no_tests)
+    open_builder(options).test(test or (), allow_none=allow_no_tests)
 
 
 @group.command()
@@ -125,7 +124,6 @@ def clean(options: Options, dry_run: DryRun = False) -> None:
     Example: xls cabin clean --profile release
     """
     from xls.cabin.verbs.cleaner import removable
-    from xls.fs.files import remove_tree
 
     for folder in removable(open_project(options)[0]):
         if dry_run:
@@ -149,8 +147,8 @@ def fmt(
     """
     from xls.cabin.verbs.linters import format_files, source_files
 
-    project, builder = open_builder(options)
-    files = source_files(project, excluded or (), use_ignore=not no_ignore_vcs)
+    builder = open_builder(options)
+    files = source_files(builder.project, excluded or (), use_ignore=not no_ignore_vcs)
     format_files(files, builder.tools, terminal, check=check)
 
 
@@ -168,16 +166,9 @@ def tidy(
     """
     from xls.cabin.verbs import linters
 
-    project, builder = open_builder(options)
-    files = linters.source_files(project, excluded or (), use_ignore=not no_ignore_vcs)
-    linters.tidy(project, files, builder, terminal, fix=fix)
-
-
-def _describer(options: Options) -> "Describer":
-    from xls.cabin.verbs.describer import Describer
-
-    project, builder = open_builder(options)
-    return Describer(project, builder.tools)
+    builder = open_builder(options)
+    files = linters.source_files(builder.project, excluded or (), use_ignore=not no_ignore_vcs)
+    linters.tidy(files, builder, fix=fix)
 
 
 @group.command()
@@ -187,9 +178,9 @@ def metadata(options: Options, form: Format = "json") -> None:
 
     Example: xls cabin metadata
     """
-    from xls.cabin.verbs.describer import outline
+    from xls.cabin.verbs.describer import Describer, outline
 
-    facts = _describer(options).metadata()
+    facts = Describer(open_builder(options).tools).metadata()
     present(is_json(form), facts, outline(facts))
 
 
@@ -204,11 +195,11 @@ def tree(
 
     Example: xls cabin tree
     """
-    from xls.cabin.verbs.describer import tree_lines
+    from xls.cabin.verbs.describer import Describer, tree_lines
 
     if kind not in ("all", "normal"):
         raise UsageError(f"{kind!r} is not a kind of edge", "use all or normal")
-    roots = _describer(options).tree()
+    roots = Describer(open_builder(options).tools).tree()
     present(is_json(form), roots, (line for root in roots for line in tree_lines(root)))
 
 
@@ -224,9 +215,9 @@ def explain(
 
     Example: xls cabin explain feature app/fast
     """
-    from xls.cabin.verbs.describer import outline
+    from xls.cabin.verbs.describer import Describer, outline
 
-    facts = {"topic": topic} | _describer(options).explain(topic, name)
+    facts = {"topic": topic} | Describer(open_builder(options).tools).explain(topic, name)
     present(is_json(form), facts, outline(facts))
 
 
@@ -242,8 +233,6 @@ def add(
 
     Example: xls cabin add acme/json@1.2
     """
-    from msgspec.structs import replace
-
     from xls.cabin.verbs import editor
 
     project, _ = open_project(replace(options, features=None))

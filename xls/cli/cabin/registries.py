@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from msgspec.structs import replace
 
+from xls.cabin.observer import Observer
 from xls.cabin.options import Options
 from xls.cabin.project import Project
 from xls.cabin.settings import absolute
@@ -150,7 +151,6 @@ def port(options: Options, verb: Annotated[str, argument("list")]) -> None:
 
     Example: xls cabin port list
     """
-    from xls.cabin.observer import Observer
     from xls.cabin.resolve import ports
 
     if verb != "list":
