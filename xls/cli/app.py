@@ -1,4 +1,4 @@
-"""The list of commands, as a typer application."""
+"""The typer application: the list of commands, and running the one that a command line means."""
 
 import copy
 import importlib
@@ -7,8 +7,10 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from xls.cli.commands import COMMANDS, GROUPS
+from xls.cli import session
+from xls.cli.commands import COMMANDS, EVERYWHERE, GROUPS
 from xls.cli.parameters import switch
+from xls.model.errors import UsageError, suggest
 from xls.model.release import __version__
 
 _MODULES = {"cabin": "cabin.group"}
@@ -83,3 +85,39 @@ def build_app(only: str | None = None, verb: str | None = None) -> typer.Typer:
         for info in group.registered_commands if group else ():  # So that it is wrapped, not cut.
             info.short_help = (info.callback.__doc__ or "").partition("\n")[0]
     return app
+
+
+def _take_flags(words: list[str]) -> list[str]:
+    """Remove the flags that work everywhere. What follows `--` belongs to another program."""
+    end = words.index("--") if "--" in words else len(words)
+    session.flags.update(EVERYWHERE[word] for word in words[:end] if word in EVERYWHERE)
+    session.console.quiet = "--quiet" in session.flags
+    ours = [word for word in words[:end] if word not in EVERYWHERE]
+    if ours[:1] == ["run"]:
+        session.trailing[:] = words[end + 1 :]
+        return ours
+    return ours + words[end:]
+
+
+def _explained(error: typer.TyperException, words: list[str]) -> UsageError:
+    from xls.cli import habits
+
+    name, *arguments = words
+    if name not in COMMANDS and not name.startswith("-"):
+        listing = suggest(name, COMMANDS, "`xls --help` lists the commands")
+        return UsageError(f"xls has no command {name!r}", habits.COMMANDS.get(name, listing))
+    path = getattr(getattr(error, "ctx", None), "command_path", "xls")
+    remedy = habits.advice_on_arguments(name, arguments) or f"see `{path} --help`"
+    return UsageError(error.format_message(), remedy)
+
+
+def run(words: list[str]) -> int:
+    words = _take_flags(words) or ["--help"]
+    if words[0] == "help":
+        words = [*words[1:], "--help"]
+    try:
+        command = typer.main.get_command(build_app(*words[:2]))
+        status = command.main(words, "xls", standalone_mode=False)
+    except typer.TyperException as error:
+        raise _explained(error, words) from None
+    return status if isinstance(status, int) else 0

@@ -6,7 +6,7 @@ import typer
 
 from xls.cli.changes import show_written
 from xls.cli.parameters import OnePlatform, Output, Specs
-from xls.cli.session import console, open_home, sources_for
+from xls.cli.session import console, open_home, sources_for, specs_named
 
 
 def command(
@@ -24,10 +24,9 @@ def command(
     Example: xls bundle gcc@15 -o gcc.tar.gz
     """
     from xls.operations.publish import bundle
-    from xls.sources.names import parse_specs
 
     home = open_home()
     sources = sources_for(home, platform)
     with console.working("bundling"):
-        bundle(parse_specs(home.store, specs), output, home.envs, sources, oci=kind == "oci")
+        bundle(specs_named(home, specs), output, home.envs, sources, oci=kind == "oci")
     show_written(output)

@@ -2,7 +2,7 @@
 
 from xls.cli.output import show_json
 from xls.cli.parameters import Json, OptionalSpecs
-from xls.cli.session import console, open_home
+from xls.cli.session import console, open_home, specs_named
 from xls.model.errors import Code, XlsError
 
 
@@ -18,10 +18,9 @@ def command(
     """
     from xls import catalog
     from xls.operations.check import check
-    from xls.sources.names import parse_specs
 
     home, verdicts = open_home(), []
-    for spec in parse_specs(home.store, specs or catalog.names()):
+    for spec in specs_named(home, specs or catalog.names()):
         with console.working("checking"):
             verdict = check(spec, home.sources)
         verdicts.append(verdict)

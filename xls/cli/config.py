@@ -80,7 +80,8 @@ def _store(key: str, text: str | None) -> None:
     from xls.store.setup import prepare
 
     settings = schema()
-    value = None if text is None else settings.parse_value(settings.known_key(key), text, key)
+    known = settings.known_key(key)
+    value = None if text is None else settings.parse_value(known, text, key)
     home = open_home()
     prepare(home.store)
     settings.store_value(home.path / FILE, key, value, private=not home.store.fixed)
@@ -101,6 +102,4 @@ def unset(key: Key) -> None:
 
     Example: xls config unset debian.mirror
     """
-    from xls.sources.settings import schema
-
-    _store(schema().known_key(key), None)
+    _store(key, None)

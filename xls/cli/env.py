@@ -17,6 +17,7 @@ from xls.cli.output import show, show_json, show_table
 from xls.cli.parameters import Env, Json, Name, argument, option
 from xls.cli.session import become, console, open_home
 from xls.cli.shell import calling_shell, hand_over, own_command
+from xls.envs.shells import activation, deactivation, init_line
 from xls.model.errors import Code, UsageError, XlsError
 from xls.store.setup import prepare
 
@@ -50,8 +51,6 @@ def activate(name: Name, shell: ShellName = None) -> None:
 
     Example: xls env activate dev
     """
-    from xls.envs.shells import activation
-
     home = open_home()
     language = calling_shell(shell)
     code = activation(language, str(home.path), home.envs.existing(name).name)
@@ -70,12 +69,9 @@ def deactivate(shell: ShellName = None) -> None:
 
     Example: xls env deactivate
     """
-    from xls.envs.shells import deactivation, init_line
-
     language = calling_shell(shell)
-    if not hand_over(
-        deactivation(language, str(open_home().path)), asked_for_code=shell is not None
-    ):
+    code = deactivation(language, str(open_home().path))
+    if not hand_over(code, asked_for_code=shell is not None):
         remedy = f"run `{init_line(language.name)}` first, or `exit` if this is a subshell"
         raise XlsError(Code.NO_SHELL_HOOK, "xls cannot change this shell", remedy)
 
@@ -100,16 +96,8 @@ def list_environments(json: Json = False) -> None:
     if json:
         show_json(rows)
     elif rows:
-        lines = [
-            (
-                row["name"],
-                "yes" if row["active"] else "no",
-                row["generation"],
-                " ".join(row["tools"]),
-            )
-            for row in rows
-        ]
-        show_table(("name", "active", "generation", "tools"), lines)
+        columns = ("name", "active", "generation", "tools")
+        show_table(columns, [[row[column] for column in columns] for row in rows])
     else:
         console.step("there are no environments; make one with `xls env create NAME`")
 
@@ -140,19 +128,18 @@ def history(name: OptionalName = None, env: Env = None, json: Json = False) -> N
     current = chosen.current_number()
     generations = [chosen.generation(number) for number in chosen.numbers()]
     if json:
-        show_json(
-            [
-                {
-                    "generation": one.number,
-                    "current": one.number == current,
-                    "parent": one.parent,
-                    "created": one.created,
-                    "reason": one.reason,
-                    "tools": [describe_tool(home, tool) for tool in one.contents.tools],
-                }
-                for one in generations
-            ]
-        )
+        facts = [
+            {
+                "generation": one.number,
+                "current": one.number == current,
+                "parent": one.parent,
+                "created": one.created,
+                "reason": one.reason,
+                "tools": [describe_tool(home, tool) for tool in one.contents.tools],
+            }
+            for one in generations
+        ]
+        show_json(facts)
     else:
         rows = [
             (f"{g.number}{' *' * (g.number == current)}", g.created, g.reason) for g in generations
@@ -210,11 +197,9 @@ def rollback(
     chosen = home.envs.existing(name or env)
     prepare(home.store)
     if home.store.fixed and chosen.name == "system":
-        from xls.operations.system import System
+        from xls.cli.system import operations
 
-        change = System(
-            home.store, home.envs, home.target, home.sources.toolbox.find_program
-        ).roll_back(to)
+        change = operations(home).roll_back(to)
     else:
         change = home.envs.roll_back(chosen, to)
     show_change(home, change, as_json=json)

@@ -1,7 +1,7 @@
 """Advice for a command line that would be right for apt or another package manager."""
 
 _REMOVING = "take out a tool with `xls remove NAME`"
-_COMMANDS = {
+COMMANDS = {
     "add": "add a tool with `xls install NAME`; with --save, it goes into the project",
     "autoremove": "`xls gc` removes what nothing needs",
     "clean": "`xls gc --cache` empties the download cache",
@@ -28,7 +28,7 @@ _NO_QUESTIONS = "leave it out: xls asks no questions"
 _FLAGS = {
     ("install", "-y"): _NO_QUESTIONS,
     ("install", "--yes"): _NO_QUESTIONS,
-    ("install", "--reinstall"): _COMMANDS["reinstall"],
+    ("install", "--reinstall"): COMMANDS["reinstall"],
     ("install", "-g"): "leave it out: without --save, a tool is yours in every folder",
     ("list", "--installed"): "leave it out: `xls list` shows only what is installed",
     ("list", "--upgradable"): "`xls outdated` lists the tools that have a newer version",
@@ -37,10 +37,6 @@ _FLAGS = {
     ("upgrade", "-y"): _NO_QUESTIONS,
     ("upgrade", "--yes"): _NO_QUESTIONS,
 }
-
-
-def advice_on_command(command: str) -> str | None:
-    return _COMMANDS.get(command)
 
 
 def advice_on_arguments(command: str, arguments: list[str]) -> str | None:

@@ -75,9 +75,12 @@ def run_without_typer(words: list[str]) -> int | None:
         run_list()
         return 0
     if words[:1] == ["install"] and _has_no_flags(words):
-        from xls.cli.installation import run_install
+        from xls.cli.installation import in_environment, in_project
 
-        run_install(words[1:])
+        if words[1:]:
+            in_environment(words[1:], None, (), dry_run=False, json=False)
+        else:
+            in_project((), as_dev=False, with_dev=True, locked=False, dry_run=False, json=False)
         return 0
     if words[:1] == ["cabin"]:
         from xls.cabin.jobs import repeat

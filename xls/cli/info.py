@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from xls.cli.changes import describe_entry
 from xls.cli.output import show, show_json
 from xls.cli.parameters import Json, OneSpec, switch
-from xls.cli.session import console, find_entry, open_home
+from xls.cli.session import console, find_entry, open_home, specs_named
 from xls.model.errors import Code, XlsError
 from xls.model.names import short
 
@@ -109,7 +109,6 @@ def command(
     from xls.cli import info_text
     from xls.operations.offers import survey
     from xls.resolve.resolver import resolve
-    from xls.sources.names import parse_specs
     from xls.sources.roster import pin_of
 
     home = open_home()
@@ -117,7 +116,7 @@ def command(
         print(_package_toml(find_entry(home, spec), home), end="")
         return
     sources = home.sources
-    (wanted,) = parse_specs(home.store, [spec])
+    (wanted,) = specs_named(home, [spec])
     if entry := _installed(home, spec):
         about = _about_entry(entry, home)
         if json and not everything:

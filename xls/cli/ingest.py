@@ -8,7 +8,7 @@ from typing import Annotated
 
 from xls.cli.changes import show_entry
 from xls.cli.parameters import Json, argument, option, switch
-from xls.cli.session import console, open_home
+from xls.cli.session import console, open_home, specs_named
 from xls.model.errors import UsageError
 
 
@@ -70,7 +70,6 @@ def command(
     from xls.model.recipe import CommandGroup
     from xls.operations.ingest import ingest
     from xls.prefix.layout import Package
-    from xls.sources.names import parse_specs
 
     declared = _commands("--command", commands)
     home = open_home()
@@ -92,5 +91,5 @@ def command(
         },
     )
     with console.working("ingesting"):
-        entry = ingest(source, package, parse_specs(home.store, dep or ()), home.envs, home.sources)
+        entry = ingest(source, package, specs_named(home, dep or ()), home.envs, home.sources)
     show_entry(entry, as_json=json)

@@ -5,6 +5,7 @@ from typing import Annotated
 from xls.cli.parameters import argument
 from xls.cli.session import open_home
 from xls.cli.shell import own_command
+from xls.envs.shells import shell_named
 
 
 def command(
@@ -17,6 +18,4 @@ def command(
 
     Example: eval "$(xls init bash)"
     """
-    from xls.envs.shells import shell_named
-
     print(shell_named(shell).init(str(open_home().envs.shims.folder), own_command()))

@@ -2,8 +2,9 @@
 
 from typing import Annotated
 
-from xls.cli.installation import run_install
+from xls.cli import session
 from xls.cli.parameters import Env, Json, OptionalSpecs, Save, option, switch
+from xls.model.errors import UsageError
 
 
 def command(
@@ -29,15 +30,23 @@ def command(
 
     Example: xls install gcc@15 cmake
     """
-    run_install(
-        specs,
-        env=env,
-        prefer=prefer,
-        save=save,
-        dev=dev,
-        no_dev=no_dev,
-        locked=locked,
-        frozen=frozen,
-        dry_run=dry_run,
-        json=json,
-    )
+    from xls.cli import installation
+
+    in_project = save or not specs
+    if in_project and (env or prefer):
+        raise UsageError("--env and --prefer are not for a project", "name a SPEC, and drop --save")
+    if specs and (locked or frozen or no_dev):
+        raise UsageError(
+            "--locked, --frozen and --no-dev take no SPEC", "drop the flag or the SPEC"
+        )
+    if (dev and not save) or (save and not specs):
+        raise UsageError("--dev needs --save, and --save a SPEC", "try `xls install gcc@15 --save`")
+    if frozen:
+        session.flags.add("--frozen")
+    if in_project:
+        locked = locked or frozen
+        installation.in_project(
+            specs or (), as_dev=dev, with_dev=not no_dev, locked=locked, dry_run=dry_run, json=json
+        )
+    else:
+        installation.in_environment(specs or (), env, prefer or (), dry_run=dry_run, json=json)

@@ -3,62 +3,18 @@
 from collections.abc import Sequence
 from contextlib import nullcontext
 from functools import partial
-from typing import TYPE_CHECKING
 
-from xls.cli import session
 from xls.cli.changes import hint_at_use, show_change
 from xls.cli.session import console, open_home, open_project
-from xls.model.errors import UsageError
-
-if TYPE_CHECKING:
-    from xls.envs.environments import Change
-    from xls.home import Home
+from xls.operations.requests import read_requests
+from xls.sources.roster import parse_spec
+from xls.store.transaction import Transaction
 
 
-def run_install(
-    specs: list[str] | None,
-    *,
-    env: str | None = None,
-    prefer: list[str] | None = None,
-    save: bool = False,
-    dev: bool = False,
-    no_dev: bool = False,
-    locked: bool = False,
-    frozen: bool = False,
-    dry_run: bool = False,
-    json: bool = False,
-) -> None:
-    in_project = save or not specs
-    if in_project and (env or prefer):
-        raise UsageError("--env and --prefer are not for a project", "name a SPEC, and drop --save")
-    if specs and (locked or frozen or no_dev):
-        raise UsageError(
-            "--locked, --frozen and --no-dev take no SPEC", "drop the flag or the SPEC"
-        )
-    if (dev and not save) or (save and not specs):
-        raise UsageError("--dev needs --save, and --save a SPEC", "try `xls install gcc@15 --save`")
-    if frozen:
-        session.flags.add("--frozen")
-    if in_project:
-        _in_project(
-            specs or (),
-            as_dev=dev,
-            with_dev=not no_dev,
-            locked=locked or frozen,
-            dry_run=dry_run,
-            json=json,
-        )
-    else:
-        _in_environment(specs or (), env, prefer or (), dry_run=dry_run, json=json)
-
-
-def _in_environment(
+def in_environment(
     texts: Sequence[str], name: str | None, prefer: Sequence[str], *, dry_run: bool, json: bool
 ) -> None:
     from xls.operations.install import install, plan_install
-    from xls.operations.requests import read_requests
-    from xls.sources.roster import parse_spec
-    from xls.store.transaction import Transaction
 
     home = open_home()
     env, sources = home.envs.target(name), home.sources
@@ -78,19 +34,17 @@ def _in_environment(
         )
     if is_new:
         console.step(f"created the environment {change.env}")
-    _report(home, change, json=json)
+    show_change(home, change, as_json=json)
+    hint_at_use(home, change)
 
 
-def _in_project(
+def in_project(
     texts: Sequence[str], *, as_dev: bool, with_dev: bool, locked: bool, dry_run: bool, json: bool
 ) -> None:
     """`texts` are the SPECs to save in it."""
     from xls.operations.project import plan_project, register
-    from xls.operations.requests import read_requests
     from xls.operations.version_files import as_far_as_offered
     from xls.project.edit import adding
-    from xls.sources.roster import parse_spec
-    from xls.store.transaction import Transaction
 
     project = open_project(create=bool(texts))
     home = open_home(project=project)
@@ -106,15 +60,11 @@ def _in_project(
         if transaction:
             change = register(project, resolution, plan, home.envs, sources, transaction)
     if change:
-        _report(home, change, json=json)
+        show_change(home, change, as_json=json)
+        hint_at_use(home, change)
     else:
         from xls.cli.forecast import show_forecast
 
         lock_changes = [one.text for one in resolution.changes if not one.is_part]
         show_forecast([plan], sources, lock_changes, as_json=json)
     project.require_honoured()
-
-
-def _report(home: "Home", change: "Change", *, json: bool) -> None:
-    show_change(home, change, as_json=json)
-    hint_at_use(home, change)

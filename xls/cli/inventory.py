@@ -1,21 +1,16 @@
 """What `xls list` does, apart from its flags."""
 
-from typing import TYPE_CHECKING
-
 from xls.cli.changes import describe_entry, describe_tool
 from xls.cli.output import show_json, show_table
 from xls.cli.session import console, open_home
+from xls.envs.environment import Environment
+from xls.envs.environments import DEFAULT, project_folders
+from xls.envs.generation import Tool
+from xls.home import Home
 from xls.model.report import size_text
-
-if TYPE_CHECKING:
-    from xls.envs.environment import Environment
-    from xls.envs.generation import Tool
-    from xls.home import Home
 
 
 def run_list(*, env: str | None = None, store: bool = False, json: bool = False) -> None:
-    from xls.envs.environments import DEFAULT, project_folders
-
     home = open_home()
     if store:
         entries = [home.store.get(summary.id) for summary in home.store.scan()]
@@ -41,7 +36,7 @@ def run_list(*, env: str | None = None, store: bool = False, json: bool = False)
         console.step(f"the tools of {DEFAULT} run here too; see `xls list --env {DEFAULT}`")
 
 
-def _show_tools(here: "list[Environment]", home: "Home") -> None:
+def _show_tools(here: list[Environment], home: Home) -> None:
     """`here` is in the order in which a shim looks, so a project's tools override the others."""
     rows, overridden = [], []
     taken: set[str] = set()
@@ -50,7 +45,7 @@ def _show_tools(here: "list[Environment]", home: "Home") -> None:
             is_overridden = tool.active and _has_only(taken, tool, home)
             if is_overridden:
                 overridden.append(tool.name)
-            active = "yes" if tool.active and not is_overridden else "no"
+            active = tool.active and not is_overridden
             rows.append((tool.name, tool.version, active, tool.spec, env.name))
         if env is not here[-1]:
             taken.update(env.commands())
@@ -60,7 +55,7 @@ def _show_tools(here: "list[Environment]", home: "Home") -> None:
         console.step(f"in this folder, the project overrides {here[-1].name}'s {names}")
 
 
-def _has_only(commands: set[str], tool: "Tool", home: "Home") -> bool:
+def _has_only(commands: set[str], tool: Tool, home: Home) -> bool:
     """Whether the tool has commands, and all of them are among these."""
     entry = home.store.find(tool.entry) if commands else None
     own = entry.manifest.interface.commands.keys() if entry else set[str]()

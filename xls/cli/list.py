@@ -2,7 +2,6 @@
 
 from typing import Annotated
 
-from xls.cli.inventory import run_list
 from xls.cli.parameters import Env, Json, switch
 
 
@@ -15,4 +14,6 @@ def command(
 
     Example: xls list --env dev
     """
+    from xls.cli.inventory import run_list
+
     run_list(env=env, store=store, json=json)

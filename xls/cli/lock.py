@@ -1,15 +1,12 @@
 """`xls lock`."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from xls.cli.output import show_json
 from xls.cli.parameters import Json, Platforms, option, switch
-from xls.cli.session import console, open_home, open_project, platforms_named
+from xls.cli.session import console, open_home, open_project, platforms_named, specs_named
 from xls.model.errors import UsageError
-
-if TYPE_CHECKING:
-    from xls.project.lock.file import Difference
 
 
 def command(
@@ -31,14 +28,13 @@ def command(
     """
     from xls.operations.lock import lock
     from xls.operations.version_files import as_far_as_offered
-    from xls.sources.names import parse_specs
 
     platforms, dropping = platforms_named(platform), platforms_named(drop_platform)
     for both in set(platforms) & set(dropping):
         raise UsageError(f"{both.name} is to be both locked and dropped", "leave out one flag")
     project = open_project()
     home = open_home(project=project)
-    names = [spec.name for spec in parse_specs(home.store, upgrade_package or ())]
+    names = [spec.name for spec in specs_named(home, upgrade_package or ())]
     locking = partial(
         lock,
         sources=home.sources,
@@ -51,14 +47,11 @@ def command(
     if json:
         show_json({"path": project.lock_path, "changes": [change.text for change in changes]})
     else:
-        _show(changes)
+        tools = [change for change in changes if not change.is_part]
+        for change in tools:
+            console.step(change.text)
+        if parts := len(changes) - len(tools):
+            console.step(f"changes to the packages that they are made of: {parts}")
+        said = "run `xls install` to use the new lock" if changes else "xls.lock is up to date"
+        console.step(said)
     project.require_honoured()
-
-
-def _show(changes: "list[Difference]") -> None:
-    tools = [change for change in changes if not change.is_part]
-    for change in tools:
-        console.step(change.text)
-    if len(tools) < len(changes):
-        console.step(f"changes to the packages that they are made of: {len(changes) - len(tools)}")
-    console.step("run `xls install` to use the new lock" if changes else "xls.lock is up to date")

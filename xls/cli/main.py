@@ -27,7 +27,7 @@ def _interrupt_at_once() -> None:
 def _run(words: list[str]) -> int:
     if (status := hot.run_without_typer(words)) is not None:
         return status
-    from xls.cli.runner import run
+    from xls.cli.app import run
 
     return run(words)
 

@@ -8,7 +8,7 @@ from xls.cli.session import console, open_home, open_project
 from xls.model.errors import Code, XlsError
 
 if TYPE_CHECKING:
-    from xls.operations.outdated import Outdated, Review
+    from xls.operations.outdated import Outdated
     from xls.project.model import Project
 
 
@@ -20,8 +20,14 @@ def command(env: Env = None, json: Json = False) -> None:
 
     Example: xls outdated --json
     """
+    from xls.operations.outdated import Review
+
     with console.working("looking for newer versions"):
-        review = _review(env)
+        home, review = open_home(), Review()
+        if not env and (project := _project_here()):
+            review.add_project(project, open_home(project=project).sources)
+        chosen = home.envs.existing(env) if env else home.envs.target(None)
+        review.add_environment(chosen, home.sources)
     if json:
         show_json(review.rows)
     elif review.rows:
@@ -31,17 +37,6 @@ def command(env: Env = None, json: Json = False) -> None:
         said = "all tools are at their newest versions" if review.compared else "no tools are here"
         console.step(said)
     review.require_complete()
-
-
-def _review(env: str | None) -> "Review":
-    """The environment that is named; else the project here, and the active environment."""
-    from xls.operations.outdated import Review
-
-    home, review = open_home(), Review()
-    if not env and (project := _project_here()):
-        review.add_project(project, open_home(project=project).sources)
-    review.add_environment(home.envs.existing(env) if env else home.envs.target(None), home.sources)
-    return review
 
 
 def _project_here() -> "Project | None":

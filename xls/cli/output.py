@@ -107,13 +107,18 @@ def present(as_json: bool, facts: object, lines: Iterable[object]) -> None:
             show(line)
 
 
+def _cell(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    text = " ".join(value) if isinstance(value, list) else str(value)
+    return re.sub(r"[\t\n]", " ", printable(text))
+
+
 def show_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
     """Aligned columns that fit the terminal, or 80 columns. The last gives way first."""
     import shutil
 
-    lines = [
-        [re.sub(r"[\t\n]", " ", printable(str(cell))) for cell in row] for row in (header, *rows)
-    ]
+    lines = [list(map(_cell, row)) for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     excess = sum(widths) + 2 * (len(widths) - 1) - shutil.get_terminal_size().columns
     rest = range(1, len(widths))[::-1]  # The first column is what the user would copy.

@@ -5,7 +5,7 @@ from typing import Annotated
 from xls.cli.changes import show_written
 from xls.cli.output import show_json
 from xls.cli.parameters import Json, Level, OnePlatform, OneSpec, Output, switch
-from xls.cli.session import console, open_home, sources_for
+from xls.cli.session import console, open_home, sources_for, specs_named
 
 
 def command(
@@ -21,10 +21,9 @@ def command(
     Example: xls pack hello -o hello.xcs
     """
     from xls.operations.publish import pack
-    from xls.sources.names import parse_specs
 
     home = open_home()
-    (wanted,) = parse_specs(home.store, [spec])
+    (wanted,) = specs_named(home, [spec])
     sources = sources_for(home, platform)
     with console.working("packing"):
         metadata = pack(wanted, output, home.envs, sources, level=level, with_deps=not no_deps)

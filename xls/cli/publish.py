@@ -5,7 +5,7 @@ from typing import Annotated
 from xls.cli.changes import describe_entry
 from xls.cli.output import present
 from xls.cli.parameters import Json, Level, Platforms, Specs, option, switch
-from xls.cli.session import console, open_home, platforms_named, sources_for
+from xls.cli.session import console, open_home, platforms_named, sources_for, specs_named
 
 
 def command(
@@ -25,12 +25,11 @@ def command(
     Example: xls publish gcc@15 --to /srv/xls --key team
     """
     from xls.operations.publish import open_publisher, publish
-    from xls.sources.names import parse_specs
 
     home = open_home()
     targets = [sources_for(home, one.name) for one in platforms_named(platform) or [home.target]]
     publisher = open_publisher(to, key, home.sources.context)
-    wanted = parse_specs(home.store, specs)
+    wanted = specs_named(home, specs)
     with console.working("publishing"):
         new = publish(
             wanted, publisher, home.envs, targets, level=level, replace=replace, dry_run=dry_run

@@ -2,7 +2,7 @@
 
 from xls.cli.changes import show_change
 from xls.cli.parameters import Env, Json, Save, Specs
-from xls.cli.session import console, open_home, open_project
+from xls.cli.session import console, open_home, open_project, specs_named
 
 
 def command(specs: Specs, env: Env = None, save: Save = False, json: Json = False) -> None:
@@ -13,12 +13,11 @@ def command(specs: Specs, env: Env = None, save: Save = False, json: Json = Fals
     Example: xls remove gcc@14
     """
     from xls.operations.install import remove
-    from xls.sources.names import parse_specs
     from xls.store.transaction import Transaction
 
     project = open_project() if save else None
     home = open_home(project=project)
-    envs, wanted = home.envs, parse_specs(home.store, specs)
+    envs, wanted = home.envs, specs_named(home, specs)
     if project:
         from xls.operations.project import install_project
         from xls.project.edit import dropping

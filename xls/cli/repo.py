@@ -46,17 +46,16 @@ def list_repositories(json: Json = False) -> None:
     from xls.net.urls import redact
     from xls.sources.remotes import Remotes
 
-    remotes = Remotes(open_home().store.state).all()
-    trust = ["recipes" if r.recipes else "unsigned" if r.unsigned else "signed" for r in remotes]
-    rows = [
-        (r.name, kind, redact(r.location), r.keys) for r, kind in zip(remotes, trust, strict=True)
-    ]
+    rows = []
+    for one in Remotes(open_home().store.state).all():
+        kind = "recipes" if one.recipes else "unsigned" if one.unsigned else "signed"
+        location = redact(one.location)
+        rows.append({"name": one.name, "kind": kind, "location": location, "keys": one.keys})
     if json:
-        show_json(
-            [dict(zip(("name", "kind", "location", "keys"), row, strict=True)) for row in rows]
-        )
+        show_json(rows)
     elif rows:
-        show_table(("name", "kind", "location"), [row[:3] for row in rows])
+        columns = ("name", "kind", "location")
+        show_table(columns, [[row[column] for column in columns] for row in rows])
     else:
         console.step("there are no repositories; add one with `xls repo add`")
 

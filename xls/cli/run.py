@@ -5,7 +5,7 @@ from typing import Annotated
 
 from xls.cli import session
 from xls.cli.parameters import argument
-from xls.cli.session import console, open_home
+from xls.cli.session import console, open_home, specs_named
 from xls.model.errors import UsageError
 
 
@@ -17,13 +17,12 @@ def command(
     Example: xls run gcc@14 make -- make -j4
     """
     from xls.operations.run import temporary
-    from xls.sources.names import parse_specs
 
     if not session.trailing:
         cause = "`xls run` needs -- and a command after the tools"
         raise UsageError(cause, "try `xls run gcc@14 -- gcc --version`")
     home = open_home()
     with console.working("installing"):
-        folder = temporary(parse_specs(home.store, specs), home.envs, home.sources)
+        folder = temporary(specs_named(home, specs), home.envs, home.sources)
     path = os.pathsep.join([str(folder), *os.get_exec_path()])
     session.become(session.trailing, {**os.environ, "PATH": path})

@@ -3,7 +3,7 @@
 import os
 import signal
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, NoReturn
 
 from xls.cli.output import Console
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from xls.build.options import BuildOptions
     from xls.home import Home
     from xls.model.platform import Platform
+    from xls.model.specs import Spec
     from xls.project.model import Project
     from xls.sources.registry import Sources
     from xls.store.entry import Entry
@@ -55,12 +56,16 @@ def platforms_named(words: Sequence[str] | None) -> "list[Platform]":
     return list(dict.fromkeys(map(platform_named, words or ())))
 
 
+def specs_named(home: "Home", texts: Iterable[str]) -> "list[Spec]":
+    from xls.sources.names import parse_specs
+
+    return parse_specs(home.store, texts)
+
+
 def sources_for(home: "Home", word: str | None) -> "Sources":
     """Those of a `--platform`. An installed project's lock says what its tools are on another
     platform, so the project vouches for what is made of that."""
-    from xls.model.platform import platform_named
-
-    platform = home.target if word is None else platform_named(word)
+    platform = home.target if word is None else platforms_named([word])[0]
     if platform != home.target and home.envs.project_here():
         home = open_home(project=open_project())
     return home.sources.on(platform)
@@ -69,9 +74,8 @@ def sources_for(home: "Home", word: str | None) -> "Sources":
 def find_entry(home: "Home", text: str, env: str | None = None) -> "Entry":
     """The installed entry that a SPEC means here."""
     from xls.operations.lookup import installed
-    from xls.sources.names import parse_specs
 
-    (spec,) = parse_specs(home.store, [text])
+    (spec,) = specs_named(home, [text])
     return installed(spec, home.envs.here(env), home.sources)
 
 

@@ -29,7 +29,7 @@ def _system() -> "Home":
     return session.open_home()
 
 
-def _operations(home: "Home") -> "System":
+def operations(home: "Home") -> "System":
     from xls.operations.system import System
 
     return System(home.store, home.envs, home.target, home.sources.toolbox.find_program)
@@ -56,7 +56,7 @@ def image(
     Example: xls system image -o system.sqfs --key fleet
     """
     with console.working("sealing"):
-        _operations(_system()).seal(output, key, generation)
+        operations(_system()).seal(output, key, generation)
     console.step(f"wrote {output}")
 
 
@@ -115,7 +115,7 @@ def mount(
     """
     home = _system()
     with console.working("mounting"):
-        change = _operations(home).mount(file, key or (), overlay=overlay)
+        change = operations(home).mount(file, key or (), overlay=overlay)
     show_change(home, change, as_json=json)
 
 
@@ -139,7 +139,7 @@ def activate(
     """
     home = _system()
     with console.working("activating"):
-        change = _operations(home).activate(
+        change = operations(home).activate(
             generation, init=init or "", unit_folder=unit_dir or "", kernel=kernel or ""
         )
     show_change(home, change, as_json=json)

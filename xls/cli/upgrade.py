@@ -4,7 +4,7 @@ from typing import Annotated
 
 from xls.cli.changes import show_change
 from xls.cli.parameters import Env, Json, argument, switch
-from xls.cli.session import console, open_home
+from xls.cli.session import console, open_home, specs_named
 
 
 def command(
@@ -23,11 +23,10 @@ def command(
     Example: xls upgrade gcc
     """
     from xls.operations.install import upgrade
-    from xls.sources.names import parse_specs
     from xls.store.transaction import Transaction
 
     home = open_home()
-    specs, chosen = parse_specs(home.store, names or ()), home.envs.existing(env)
+    specs, chosen = specs_named(home, names or ()), home.envs.existing(env)
     with console.working("upgrading"), Transaction(home.store) as transaction:
         change = upgrade(
             specs,

@@ -2,7 +2,7 @@
 
 from xls.cli.changes import show_change
 from xls.cli.parameters import Env, Json, OneSpec
-from xls.cli.session import console, open_home
+from xls.cli.session import console, open_home, specs_named
 
 
 def command(
@@ -15,11 +15,10 @@ def command(
     Example: xls use gcc@14
     """
     from xls.operations.install import use
-    from xls.sources.names import parse_specs
     from xls.store.transaction import Transaction
 
     home = open_home()
-    (wanted,) = parse_specs(home.store, [spec])
+    (wanted,) = specs_named(home, [spec])
     chosen = home.envs.existing(env)
     with console.working("switching"), Transaction(home.store) as transaction:
         change = use(wanted, chosen, envs=home.envs, sources=home.sources, transaction=transaction)
