@@ -127,7 +127,7 @@ class Home:
         from xls.build.remote.server import Server
 
         server = partial(
-            Server.parse,
+            Server,
             address,
             instance=settings.instance,
             headers=settings.headers,

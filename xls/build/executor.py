@@ -33,9 +33,6 @@ class Executor(Protocol):
     ) -> Output:
         """Run these phases, with their hooks, leaving the result in `folder`."""
 
-    def shell(self, derivation: Derivation, inputs: Inputs, folder: Path) -> None:
-        """Let the user look around in a build that has failed."""
-
 
 class Farm(Protocol):
     """Other machines that take builds."""
@@ -47,7 +44,6 @@ class Farm(Protocol):
         self,
         transaction: Transaction,
         stored_tool: Callable[[str], Entry],
-        local: Callable[[], Executor],
         jobs: int,
         *,
         afresh: bool,

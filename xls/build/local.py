@@ -35,6 +35,7 @@ class LocalExecutor(Value, frozen=True):
         return _LocalPhases(self, root, log).run(phases)
 
     def shell(self, derivation: Derivation, inputs: Inputs, folder: Path) -> None:
+        """Let the user look around in a build that has failed, wherever it ran."""
         self.store.report.step("starting a shell in the build's source folder; `exit` leaves it")
         root = self._root(derivation, inputs, folder)
         command, env = root.invocation(["sh", "-i"], self.jobs, terminal=True)

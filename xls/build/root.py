@@ -82,9 +82,7 @@ class BuildRoot:
         # A library's headers may include those of the libraries that it needs.
         below = store.closure(dep.id for dep in deps)
         libraries = [entry for entry in below if "lib" in entry.manifest.interface.exports]
-        by_name: dict[str, Entry] = {}
-        for entry in reversed([*deps, *tools, *libraries]):
-            by_name[entry.name] = entry
+        by_name = {entry.name: entry for entry in reversed([*deps, *tools, *libraries])}
         self.tools = list(reversed(by_name.values()))
         self.closure = store.closure(entry.id for entry in (*deps, *tools))
         own = f"store/{recipe.name}/{recipe.version}-{'0' * HASH_LENGTH}"
@@ -113,11 +111,8 @@ class BuildRoot:
         for name in ("home", "bin", "deps", "etc", "env"):
             remove_tree(self.folder / name)
         home = self.folder / "home"
-        env = Environment(
-            "build",
-            home / "envs/build" if self._bwrap else self.folder / "env",
-            self.store,
-        )
+        place = home / "envs/build" if self._bwrap else self.folder / "env"
+        env = Environment("build", place, self.store)
         tools = [Tool(entry.name, entry.id) for entry in self.tools]
         # Where two tools have a command, one whose commands are all weak gives way.
         preferred = [

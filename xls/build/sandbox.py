@@ -35,11 +35,8 @@ class Sandbox:
         self._mounts: list[str] = []
 
     def bind(self, source: Path | str, place: Path | str, *, writable: bool = False) -> None:
-        self._mounts += [
-            "--bind" if writable else "--ro-bind",
-            self._locate(Path(source)),
-            str(place),
-        ]
+        option = "--bind" if writable else "--ro-bind"
+        self._mounts += [option, self._locate(Path(source)), str(place)]
 
     def link(self, place: Path | str, target: Path | str) -> None:
         self._mounts += ["--symlink", str(target), str(place)]

@@ -65,12 +65,10 @@ def cached_result(connection: Connection, action: Action) -> api.ActionResult | 
 class Execution:
     """One run of an action, which outlasts a lost connection but not an interruption."""
 
-    def __init__(
-        self, connection: Connection, storage: Storage, action: Action, label: str
-    ) -> None:
-        self._connection, self._storage = connection, storage
+    def __init__(self, storage: Storage, action: Action, label: str) -> None:
+        self._connection, self._storage = storage.connection, storage
         self._action, self._label = action, label
-        self._service = services.ExecutionStub(connection.channel)
+        self._service = services.ExecutionStub(self._connection.channel)
         self._operation = ""
         """The server's name for the run, while that goes on."""
         self._updates: Any = None

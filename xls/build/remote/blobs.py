@@ -31,10 +31,6 @@ class Blob(Value, frozen=True):
         content = self.content
         return io.BytesIO(content) if isinstance(content, bytes) else content.open("rb")
 
-    def read(self) -> bytes:
-        with self.open() as stream:
-            return stream.read()
-
 
 class InputFile(Value, frozen=True):
     blob: Blob

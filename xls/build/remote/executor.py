@@ -5,7 +5,7 @@ the server together, as one action. So most builds are two actions, of which the
 """
 
 import mmap
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from xls.archives.extract import extract
 from xls.archives.tree import Tree
 from xls.build.derivation import Derivation, Inputs
-from xls.build.executor import Executor, Output
+from xls.build.executor import Output
 from xls.build.phases import Phases, Script, note
 from xls.build.remote import worker
 from xls.build.remote.actions import Action, Execution, cached_result
@@ -66,7 +66,6 @@ class Cluster:
 
 class RemoteExecutor(Value, frozen=True):
     cluster: Cluster
-    local: Callable[[], Executor]
     jobs: int
     """0 for as many as the worker has cores."""
     afresh: bool
@@ -82,9 +81,6 @@ class RemoteExecutor(Value, frozen=True):
         with ended_by(lambda: connection.stopped.set()):
             output = _RemotePhases(self, derivation, inputs, folder, log).run(phases)
         return replace(output, built_by=str(connection.server))
-
-    def shell(self, derivation: Derivation, inputs: Inputs, folder: Path) -> None:
-        self.local().shell(derivation, inputs, folder)
 
 
 class _RemotePhases(Phases):
@@ -166,7 +162,7 @@ class _RemotePhases(Phases):
             note(self._log, f"from the cache of {connection.server}, action {action.digest.hash}")
             return 0
         note(self._log, f"sent to {connection.server}, action {action.digest.hash}")
-        result = Execution(connection, self._cluster.storage, action, label).result()
+        result = Execution(self._cluster.storage, action, label).result()
         if not self._download(result, received):
             raise connection.malformed("a result whose files it does not have")
         return result.exit_code

@@ -28,7 +28,6 @@ class RemoteFarm:
         self,
         transaction: Transaction,
         stored_tool: Callable[[str], Entry],
-        local: Callable[[], Executor],
         jobs: int,
         *,
         afresh: bool,
@@ -37,7 +36,7 @@ class RemoteFarm:
         cluster = self._cluster(transaction, stored_tool)
         from xls.build.remote.executor import RemoteExecutor
 
-        return RemoteExecutor(cluster, local, jobs, afresh=afresh, whole=whole)
+        return RemoteExecutor(cluster, jobs, afresh=afresh, whole=whole)
 
     def _cluster(self, transaction: Transaction, stored_tool: Callable[[str], Entry]) -> "Cluster":
         """It keeps files in the transaction's folder, and so serves that transaction alone."""

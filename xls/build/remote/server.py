@@ -2,35 +2,23 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import Self
 
 from xls.model.errors import Code, XlsError
-from xls.model.value import Value
 
 _ADDRESS = re.compile(r"(grpcs?)://([A-Za-z0-9_][A-Za-z0-9_.-]*|\[[0-9A-Fa-f:.]+\]):([0-9]{1,5})/?")
 _HEADER = re.compile(r"([A-Za-z0-9_.-]+) *= *([ -~]*)")
 
 
-class Server(Value, frozen=True):
-    tls: bool
-    host: str
-    port: int
-    instance: str
-    headers: tuple[tuple[str, str], ...]
-    ca_file: str
-    properties: tuple[tuple[str, str], ...]
-    """What the server chooses a worker by, sorted by name."""
-
-    @classmethod
-    def parse(
-        cls,
+class Server:
+    def __init__(
+        self,
         address: str,
         *,
         instance: str,
         headers: Sequence[str],
         ca_file: str,
         properties: Mapping[str, str],
-    ) -> Self:
+    ) -> None:
         if "@" in address:
             cause = "the address of the build server holds a login"
             raise XlsError(Code.BAD_REMOTE, cause, "put credentials in the setting build.headers")
@@ -42,15 +30,11 @@ class Server(Value, frozen=True):
                 "write grpc://HOST:PORT, or grpcs://HOST:PORT for TLS; the name of an instance "
                 "goes in the setting build.instance",
             )
-        return cls(
-            tls=match[1] == "grpcs",
-            host=match[2],
-            port=int(match[3]),
-            instance=instance,
-            headers=tuple(_header(text, number) for number, text in enumerate(headers, 1)),
-            ca_file=ca_file,
-            properties=tuple(sorted(properties.items())),
-        )
+        self.tls, self.host, self.port = match[1] == "grpcs", match[2], int(match[3])
+        self.instance, self.ca_file = instance, ca_file
+        self.headers = tuple(_header(text, number) for number, text in enumerate(headers, 1))
+        self.properties = sorted(properties.items())
+        """What the server chooses a worker by."""
 
     @property
     def is_loopback(self) -> bool:

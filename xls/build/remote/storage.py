@@ -31,7 +31,7 @@ class Gone(Exception):
 
 class Storage:
     def __init__(self, connection: Connection) -> None:
-        self._connection, self._instance = connection, connection.server.instance
+        self.connection, self._instance = connection, connection.server.instance
         self._batches = services.ContentAddressableStorageStub(connection.channel)
         self._streams = ByteStreamStub(connection.channel)
         stated = connection.capabilities.cache_capabilities.max_batch_total_size_bytes
@@ -49,7 +49,7 @@ class Storage:
             missing = self._missing(unknown)
             total = sum(blob.size for blob in missing)
             label = f"{label}: sending {counted(len(missing), 'file')}"
-            with self._connection.report.progress(label, total, in_bytes=True) as advance:
+            with self.connection.report.progress(label, total, in_bytes=True) as advance:
                 send = functools.partial(self._send, advance=advance)
                 in_parallel(send, list(self._grouped(missing)), jobs=_TRANSFERS)
             self._present.update(blobs)
@@ -61,7 +61,7 @@ class Storage:
             request = api.FindMissingBlobsRequest(
                 instance_name=self._instance, blob_digests=digests
             )
-            answer = self._connection.call(self._batches.FindMissingBlobs, request)
+            answer = self.connection.call(self._batches.FindMissingBlobs, request)
             lacking.update(digest.hash for digest in answer.missing_blob_digests)
         return [blob for blob in blobs if blob.hash in lacking]
 
@@ -94,31 +94,32 @@ class Storage:
     def _batch(self, blobs: Sequence[Blob]) -> None:
         request = api.BatchUpdateBlobsRequest(instance_name=self._instance)
         for blob in blobs:
-            request.requests.add(digest=blob.digest, data=blob.read())
+            with blob.open() as stream:
+                request.requests.add(digest=blob.digest, data=stream.read())
 
         def attempt() -> None:
-            options = self._connection.options(self._batch_size)
+            options = self.connection.options(self._batch_size)
             for response in self._batches.BatchUpdateBlobs(request, **options).responses:
                 check(response.status)
 
-        self._connection.retrying(attempt)
+        self.connection.retrying(attempt)
 
     def _stream(self, blob: Blob) -> None:
         def attempt() -> None:
             name = self._resource(f"uploads/{uuid.uuid4()}/blobs/{blob.hash}/{blob.size}")
-            options = self._connection.options(blob.size)
+            options = self.connection.options(blob.size)
             answer = self._streams.Write(_pieces(blob, name), **options)
             if answer.committed_size != blob.size:
                 raise Refusal(StatusCode.ABORTED, "it kept only a part of a file")
 
-        self._connection.retrying(attempt)
+        self.connection.retrying(attempt)
 
     def _resource(self, name: str) -> str:
         return posixpath.join(self._instance, name)
 
     def download(self, digest: api.Digest, to: Path) -> None:
         """Write a blob to `to`, going on where a lost connection left off. Raises `Gone`."""
-        connection, size = self._connection, digest.size_bytes
+        connection, size = self.connection, digest.size_bytes
         if not (re.fullmatch("[0-9a-f]{64}", digest.hash) and 0 <= size <= MAX_BYTES):
             raise connection.malformed("a digest that is not a SHA-256 and a size")
         name, hasher = self._resource(f"blobs/{digest.hash}/{size}"), hashlib.sha256()

@@ -182,13 +182,12 @@ class Build:
         return options.farm.executor(
             self._transaction,
             self._job.helpers.stored_tool,
-            self._local_executor,
             options.jobs,
             afresh=controls.force or controls.twice or bool(self._job.replacing),
             whole=bool(controls.keep or controls.start or controls.until or controls.shell),
         )
 
-    def _local_executor(self) -> Executor:
+    def _local_executor(self) -> LocalExecutor:
         context, options = self._context, self._context.build
         return LocalExecutor(
             context.store,
@@ -222,7 +221,7 @@ class Build:
             note(log, f"error[{error.code}]: {error.cause.splitlines()[0]}")
             if controls.shell:
                 self._report.step(error.cause)
-                executor.shell(derivation, inputs, folder)
+                self._local_executor().shell(derivation, inputs, folder)
             if error.code != Code.BUILD_FAILED:
                 error.remedy += f"; the log is {log}"
             raise
