@@ -91,8 +91,7 @@ def boot(
             store=home.store,
             envs=home.envs,
             target=home.target,
-            stored_tools=home.sources.toolbox.stored_tools,
-            find_program=home.sources.toolbox.find_program,
+            toolbox=home.sources.toolbox,
         )
     fallbacks = f", or else {', '.join(map(str, numbers[1:]))}" if numbers[1:] else ""
     console.step(f"wrote {output}, which boots generation {numbers[0]}{fallbacks}")

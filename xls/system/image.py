@@ -51,7 +51,6 @@ def write(
     signers: Sequence[Signer],
     find_program: FindProgram,
     target: Platform,
-    *,
     furnish: Callable[[Path], Sequence[Entry]] = lambda folder: (),
 ) -> None:
     """`furnish` adds to the image's top folder, and gives the entries that its additions need."""

@@ -10,7 +10,6 @@ from xls.model.manifest import File, Link
 from xls.model.platform import Platform
 from xls.sources.repository.keys import decode
 from xls.store import programs as shipped
-from xls.store.store import Store
 from xls.system import image, modules
 from xls.system.boot import disk
 from xls.system.boot.kernel import Kernel
@@ -27,28 +26,21 @@ _ED25519_PREFIX = bytes.fromhex("302a300506032b6570032100")
 
 
 def write(
-    output: Path,
-    store: Store,
-    kernel: Kernel,
-    keys: Sequence[str],
-    *,
-    programs: Programs,
-    scratch: Path,
-    target: Platform,
-) -> None:
-    """`keys` are the public keys whose images it accepts."""
-    top = scratch / "top"
+    scratch: Path, kernel: Kernel, keys: Sequence[str], programs: Programs, target: Platform
+) -> Path:
+    """The initrd, in the new folder `scratch`. It accepts images that one of `keys` has signed."""
+    top, output = scratch / "top", scratch / "initrd"
     for name in ("bin", "drivers", "keys"):
         (top / name).mkdir(parents=True)
     place_script("init", top / "init")
     shutil.copy(programs.path("busybox"), top / "bin/busybox")
-    _add_checkers(top, store, programs, target)
+    _add_checkers(top, programs, target)
     _add_drivers(top / "drivers", kernel, programs, scratch / "modules")
     for key in keys:
         raw = decode(key.partition(":")[2])
         (top / "keys" / key).write_bytes(_ED25519_PREFIX + raw)
     settings = {
-        "root": str(store.home),
+        "root": str(programs.store.home),
         "label": disk.LABEL,
         "images": disk.IMAGES,
         "purpose": image.PURPOSE,
@@ -56,6 +48,7 @@ def write(
     (top / "settings").write_text(assignments(settings))
     archive = 'set -o pipefail; find . | sort | cpio -o -H newc -R 0:0 > "$0"'
     programs.run("busybox", "sh", "-c", archive, output, cwd=top)
+    return output
 
 
 def trusted_keys(initrd: Path) -> set[str]:
@@ -64,7 +57,7 @@ def trusted_keys(initrd: Path) -> set[str]:
     return {key.decode() for key in re.findall(rb"keys/(ed25519:[\w-]+)\0", archive)}
 
 
-def _add_checkers(top: Path, store: Store, programs: Programs, target: Platform) -> None:
+def _add_checkers(top: Path, programs: Programs, target: Platform) -> None:
     """They and their libraries lie at their paths in the store, which are written into them."""
 
     def place_of(path: Path) -> Path:
@@ -80,7 +73,7 @@ def _add_checkers(top: Path, store: Store, programs: Programs, target: Platform)
         for path, node in entry.nodes.items():
             if posixpath.dirname(path) in folders and isinstance(node, File | Link):
                 shutil.copy(entry.path / path, place_of(entry.path / path), follow_symlinks=False)
-    shipped.place_runtime(place_of(store.root))
+    shipped.place_runtime(place_of(programs.store.root))
 
 
 def _add_drivers(folder: Path, kernel: Kernel, programs: Programs, tree: Path) -> None:

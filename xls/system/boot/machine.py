@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 
@@ -16,7 +16,7 @@ from xls.model.platform import Platform
 from xls.model.specs import Spec
 from xls.model.value import Value
 from xls.share.keyring import Keyring
-from xls.sources.base import FindProgram
+from xls.sources.base import Toolbox
 from xls.sources.repository.keys import Signer
 from xls.store.entry import Entry
 from xls.store.setup import prepare
@@ -25,7 +25,6 @@ from xls.store.transaction import Transaction
 from xls.system import image
 from xls.system.boot import disk, initrd, kernel, programs, startup
 
-StoredTools = Callable[[Sequence[Spec]], Sequence[Entry]]
 _FIRST_GENERATIONS = 2
 """How many a new disk gets unless it is told: the one to boot, and one to fall back on."""
 _CONSOLES = {"x86_64": "ttyS0", "aarch64": "ttyAMA0"}
@@ -35,8 +34,7 @@ class _Sealer(Value, frozen=True):
     """Makes the bootable images of generations."""
 
     transaction: Transaction
-    stored_tools: StoredTools
-    find_program: FindProgram
+    toolbox: Toolbox
     target: Platform
     signers: Sequence[Signer]
     programs: programs.Programs
@@ -46,7 +44,7 @@ class _Sealer(Value, frozen=True):
         active = generation.contents.active.values()
         found = kernel.find(store, [self.transaction.require(tool.entry) for tool in active])
         if found is None:
-            found = kernel.find(store, self.stored_tools([Spec(kernel.PACKAGE)]))
+            found = kernel.find(store, self.toolbox.stored_tools([Spec(kernel.PACKAGE)]))
         if found is None:
             cause = f"the stored {kernel.PACKAGE} holds no kernel"
             raise XlsError(Code.NO_KERNEL, cause, "install one with `xls install --system`")
@@ -54,23 +52,15 @@ class _Sealer(Value, frozen=True):
 
     def seal(self, generation: Generation) -> Path:
         """The image, which lasts as long as the transaction."""
-        store = self.transaction.store
-        store.report.step(f"sealing generation {generation.number}")
+        self.transaction.store.report.step(f"sealing generation {generation.number}")
 
         def furnish(top: Path) -> list[Entry]:
             linux = self.kernel_of(generation)
-            return startup.write(top / startup.FOLDER, store, generation, linux, self.programs)
+            return startup.write(top / startup.FOLDER, generation, linux, self.programs)
 
-        output = self.transaction.scratch()
-        image.write(
-            generation.contents,
-            output,
-            self.transaction,
-            self.signers,
-            self.find_program,
-            self.target,
-            furnish=furnish,
-        )
+        transaction, find_program = self.transaction, self.toolbox.find_program
+        contents, output = generation.contents, transaction.scratch()
+        image.write(contents, output, transaction, self.signers, find_program, self.target, furnish)
         return output
 
     def fallbacks(self, env: Environment, newest: Generation) -> Iterator[tuple[int, Path]]:
@@ -112,8 +102,7 @@ def write_machine(
     store: Store,
     envs: Environments,
     target: Platform,
-    stored_tools: StoredTools,
-    find_program: FindProgram,
+    toolbox: Toolbox,
 ) -> list[int]:
     """Write `folder`, and give its disk's generations in the order in which they are tried.
 
@@ -131,15 +120,14 @@ def write_machine(
         locked(store.state / "boot.lock", store.report, purpose="a machine's disk"),
         Transaction(store) as transaction,
     ):
-        tools = programs.Programs(store, stored_tools([Spec(programs.PACKAGE)])[0])
-        sealer = _Sealer(transaction, stored_tools, find_program, target, signers, tools)
+        tools = programs.Programs(store, toolbox.stored_tools([Spec(programs.PACKAGE)])[0])
+        sealer = _Sealer(transaction, toolbox, target, signers, tools)
         images = [(generation.number, sealer.seal(generation))]
         if not disk_file.exists():
             images += islice(sealer.fallbacks(env, generation), (keep or _FIRST_GENERATIONS) - 1)
-        linux, archive = sealer.kernel_of(generation), transaction.scratch()
+        linux = sealer.kernel_of(generation)
         trusted = [signer.public for signer in signers]
-        scratch = transaction.scratch()
-        initrd.write(archive, store, linux, trusted, programs=tools, scratch=scratch, target=target)
+        archive = initrd.write(transaction.scratch(), linux, trusted, tools, target)
         dropped = initrd.trusted_keys(folder / "initrd").difference(trusted)
 
         folder.mkdir(parents=True, exist_ok=True)

@@ -23,7 +23,7 @@ class Programs:
     only the packages that it uses."""
 
     def __init__(self, store: Store, tool: Entry) -> None:
-        self._store = store
+        self.store = store
         self._parts = [store.get(dep) for dep in tool.manifest.deps]
 
     def _find(self, name: str) -> tuple[Entry, Path]:
@@ -37,7 +37,7 @@ class Programs:
         return self._find(name)[1]
 
     def closure(self, names: Sequence[str]) -> list[Entry]:
-        return self._store.closure(self._find(name)[0].id for name in names)
+        return self.store.closure(self._find(name)[0].id for name in names)
 
     def attempt(self, name: str, *words: str | Path, cwd: Path | None = None) -> Finished:
         return run([self.path(name), *words], cwd=cwd, env={})

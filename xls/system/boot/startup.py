@@ -26,10 +26,9 @@ _PROGRAMS = {
 """The stored program behind each command that is not an applet of BusyBox."""
 
 
-def write(
-    folder: Path, store: Store, generation: Generation, kernel: Kernel, programs: Programs
-) -> list[Entry]:
+def write(folder: Path, generation: Generation, kernel: Kernel, programs: Programs) -> list[Entry]:
     """Make `folder`, and give the entries that it needs besides the generation's."""
+    store = programs.store
     tools = [store.get(tool.entry) for tool in generation.contents.active.values()]
     path = f"{store.home}/system/bin:/usr/local/bin:/usr/bin"
     folder.mkdir(parents=True)
