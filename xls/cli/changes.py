@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TextIO
 
 from xls.cli.output import show_json, show_value
 from xls.cli.session import console
@@ -54,7 +54,8 @@ def differences(before: "Contents", after: "Contents") -> dict[str, list["Tool"]
     }
 
 
-def difference_lines(before: "Contents", after: "Contents") -> list[str]:
+def difference_lines(before: "Contents", after: "Contents", stream: TextIO) -> list[str]:
+    """For a terminal, each mark is spelt out too."""
     signs = {"removed": "-", "added": "+", "activated": "*"}
     found = [
         (tool, signs[kind]) for kind, tools in differences(before, after).items() for tool in tools
@@ -68,11 +69,8 @@ def difference_lines(before: "Contents", after: "Contents") -> list[str]:
         lines.append(line)
     if after.prefer and after.prefer[:1] != before.prefer[:1]:
         lines.append(f"* prefer {after.prefer[0]}")
-    return lines
-
-
-def explained(lines: list[str]) -> list[str]:
-    """For a terminal, the same lines with each mark spelt out."""
+    if not stream.isatty():
+        return lines
     meanings = {"-": "removed", "+": "added", "*": "now active"}
     width = max(map(len, lines), default=0)
     return [f"{line:{width}}  {meanings[line[0]]}" for line in lines]
@@ -88,8 +86,7 @@ def show_change(home: "Home", change: "Change", *, as_json: bool) -> None:
         head = {"env": change.env, "generation": change.generation}
         show_json(head | describe_differences(home, change.before, change.after))
         return
-    lines = difference_lines(change.before, change.after)
-    for line in explained(lines) if sys.stderr.isatty() else lines:
+    for line in difference_lines(change.before, change.after, sys.stderr):
         console.step(line)
     _name_third_parties(home, change)
     if change.before == change.after:

@@ -6,13 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from xls.cli.changes import (
-    describe_differences,
-    describe_tool,
-    difference_lines,
-    explained,
-    show_change,
-)
+from xls.cli.changes import describe_differences, describe_tool, difference_lines, show_change
 from xls.cli.output import show, show_json, show_table
 from xls.cli.parameters import Env, Json, Name, argument, option
 from xls.cli.session import become, console, open_home
@@ -176,10 +170,9 @@ def diff(
     )
     if json:
         show_json(describe_differences(home, before, after))
-        return
-    lines = difference_lines(before, after)
-    for line in explained(lines) if sys.stdout.isatty() else lines:
-        show(line)
+    else:
+        for line in difference_lines(before, after, sys.stdout):
+            show(line)
 
 
 @group.command()

@@ -63,14 +63,6 @@ def packed_manifest(entry: Entry, platform: str) -> Manifest:
     return replace(manifest, details=details)
 
 
-def write_empty_form(entry: Entry, path: str, to: Path) -> None:
-    node = entry.nodes[path]
-    assert isinstance(node, File)
-    with to.open("wb") as output:
-        output.writelines(entry.canonical_chunks(path))
-    to.chmod(0o555 if node.executable else 0o444)
-
-
 class Exporter:
     """Files with sites that are alike share one inode in the copies too."""
 
@@ -94,7 +86,9 @@ class Exporter:
                 targets = tuple((s.offset, absolute_target(s.target, entry.id)) for s in node.sites)
                 twin = self._sited.setdefault((node.digest, node.executable, targets), to / path)
                 if twin == to / path:
-                    write_empty_form(entry, path, twin)
+                    with twin.open("wb") as output:
+                        output.writelines(entry.canonical_chunks(path))
+                    twin.chmod(0o555 if node.executable else 0o444)
                 else:
                     link_or_copy(twin, to / path)
 

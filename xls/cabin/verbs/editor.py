@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import tomlkit
+from tomlkit.items import InlineTable
 
 from xls.cabin.manifest import tables
 from xls.cabin.manifest.model import FILE, Manifest, invalid
@@ -23,6 +24,12 @@ def _edit(project: Project, manifest: Manifest, edit: Callable[[Any], None]) -> 
     text = edit_toml(read_bytes(file), file, edit)
     read_manifest(parse_toml(text, file), file, project.manifests.workspace_of(manifest))
     write_atomically(file, text)
+
+
+def inline_table(values: dict[str, Any]) -> InlineTable:
+    table = tomlkit.inline_table()
+    table.update(values)
+    return table
 
 
 def _section(*, dev: bool) -> str:
@@ -64,9 +71,7 @@ def add(
             entry["features"] = list(dict.fromkeys([*old.get("features", ()), *features]))
         if not default_features:
             entry["default-features"] = False
-        inline = tomlkit.inline_table()
-        inline.update(entry)
-        put_in_order(table, name, version if list(entry) == ["version"] else inline)
+        put_in_order(table, name, version if list(entry) == ["version"] else inline_table(entry))
 
     _edit(project, manifest, edit)
     return name

@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
-import tomlkit
 
 from xls.cabin.manifest import model as m
 from xls.cabin.manifest.model import Dependency, Manifest, Workspace, invalid
@@ -20,6 +19,7 @@ from xls.cabin.manifest.workspace import real
 from xls.cabin.project import Project
 from xls.cabin.resolve.registry import SCHEMA
 from xls.cabin.verbs.describer import feature_table
+from xls.cabin.verbs.editor import inline_table
 from xls.fs.documents import edit_toml, read_bytes
 from xls.fs.files import children, write_atomically
 from xls.model.errors import Code, XlsError
@@ -110,19 +110,15 @@ def _standing_alone(manifest: Manifest, workspace: Workspace) -> bytes:
     def edit(document: Any) -> None:
         for key in inheriting(document["package"]):
             value = getattr(workspace, key.replace("-", "_"))
-            inline = tomlkit.inline_table()
-            inline.update(value if isinstance(value, dict) else {})
-            document["package"][key] = inline or value
+            document["package"][key] = inline_table(value) if isinstance(value, dict) else value
             changed.append(key)
         for section in ("dependencies", "dev-dependencies"):
             for name in inheriting(document.get(section, {})):
                 rest = document[section][name].unwrap()
                 del rest["workspace"]
-                inline = tomlkit.inline_table()
-                inline.update(
-                    {"version": getattr(workspace, section.replace("-", "_"))[name]} | rest
-                )
-                document[section][name] = inline if rest else inline["version"]
+                version = getattr(workspace, section.replace("-", "_"))[name]
+                entry = inline_table({"version": version} | rest) if rest else version
+                document[section][name] = entry
                 changed.append(name)
 
     edited = edit_toml(text, manifest.file, edit)
@@ -190,14 +186,12 @@ def write(packed: Packed, folder: Path) -> tuple[Path, Path]:
     about = {"schema": SCHEMA, "name": packed.manifest.name, "version": packed.manifest.version}
     source = {"type": "archive", "format": packed.format, "path": archive.name}
     description = about | packed.entry | {"checksum": packed.checksum, "source": source}
-    files = {
-        archive: packed.data,
-        archive.with_name(f"{packed.stem}.json"): encode_json(description),
-    }
+    beside = archive.with_name(f"{packed.stem}.json")
+    files = {archive: packed.data, beside: encode_json(description)}
     for path, content in files.items():
         if path.exists() and path.read_bytes() != content:
             raise XlsError(Code.EXISTS, f"{path} exists, with other content", "remove it first")
     archive.parent.mkdir(parents=True, exist_ok=True)
     for path, content in files.items():
         write_atomically(path, content)
-    return archive, archive.with_name(f"{packed.stem}.json")
+    return archive, beside

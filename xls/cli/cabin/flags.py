@@ -9,39 +9,37 @@ import typer
 
 from xls.cabin.options import Options
 from xls.cli import session
+from xls.cli.parameters import option, switch
 from xls.model.errors import UsageError
 
-
-def flag(*names: str, metavar: str | None = None, text: str, **more: Any) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, show_default=False, **more)
-
-
 _FLAGS = {
-    "manifest_path": flag(metavar="FILE", text="The cabin.toml to use."),
-    "workspace": flag("--workspace", text="Select every member."),
-    "package": flag("--package", "-p", metavar="NAME", text="Select this member; repeats."),
-    "default_members": flag("--default-members", text="Select the default members."),
-    "exclude": flag(metavar="NAME", text="Leave this member out; repeats."),
-    "features": flag(metavar="A,B", text="Turn these features on; repeats."),
-    "all_features": flag("--all-features", text="Turn every feature on."),
-    "no_default_features": flag("--no-default-features", text="Leave the default features off."),
-    "profile": flag(metavar="NAME", text="Use this profile, and not dev."),
-    "release": flag("--release", "-r", text="Use the profile release."),
-    "cc": flag(metavar="PROGRAM", text="The C compiler."),
-    "cxx": flag(metavar="PROGRAM", text="The C++ compiler."),
-    "ar": flag(metavar="PROGRAM", text="The archiver."),
-    "compiler_wrapper": flag(metavar="PROGRAM", text="Put this before compiles, like ccache."),
-    "no_compiler_wrapper": flag("--no-compiler-wrapper", text="Use no wrapper."),
-    "index_path": flag(metavar="DIR", text="A registry in a folder."),
-    "index_url": flag(metavar="URL", text="A registry on a server."),
-    "no_patches": flag("--no-patches", text="Ignore patches and source replacements."),
-    "locked": flag("--locked", text="Fail if a lockfile would change."),
-    "frozen": flag("--frozen", text="--locked, and add nothing to the cache."),
-    "build_dir": flag(metavar="DIR", text="Where to build, and not in ./build."),
-    "cache_dir": flag(metavar="DIR", text="Where to keep registries' packages."),
-    "jobs": flag("--jobs", "-j", metavar="N", min=1, text="Run so many commands at once."),
-    "verbose": flag("--verbose", "-v", count=True, text="Show each command."),
-    "color": flag(metavar="auto|always|never", text="When to use colour."),
+    "manifest_path": option("FILE", "The cabin.toml to use."),
+    "workspace": switch("--workspace", "Select every member."),
+    "package": option("NAME", "Select this member; repeats.", "--package", "-p"),
+    "default_members": switch("--default-members", "Select the default members."),
+    "exclude": option("NAME", "Leave this member out; repeats."),
+    "features": option("A,B", "Turn these features on; repeats."),
+    "all_features": switch("--all-features", "Turn every feature on."),
+    "no_default_features": switch("--no-default-features", "Leave the default features off."),
+    "profile": option("NAME", "Use this profile, and not dev."),
+    "release": switch("--release", "Use the profile release.", "-r"),
+    "cc": option("PROGRAM", "The C compiler."),
+    "cxx": option("PROGRAM", "The C++ compiler."),
+    "ar": option("PROGRAM", "The archiver."),
+    "compiler_wrapper": option("PROGRAM", "Put this before compiles, like ccache."),
+    "no_compiler_wrapper": switch("--no-compiler-wrapper", "Use no wrapper."),
+    "index_path": option("DIR", "A registry in a folder."),
+    "index_url": option("URL", "A registry on a server."),
+    "no_patches": switch("--no-patches", "Ignore patches and source replacements."),
+    "locked": switch("--locked", "Fail if a lockfile would change."),
+    "frozen": switch("--frozen", "--locked, and add nothing to the cache."),
+    "build_dir": option("DIR", "Where to build, and not in ./build."),
+    "cache_dir": option("DIR", "Where to keep registries' packages."),
+    "jobs": option("N", "Run so many commands at once.", "--jobs", "-j", min=1),
+    "verbose": typer.Option(
+        "--verbose", "-v", count=True, help="Show each command.", show_default=False
+    ),
+    "color": option("auto|always|never", "When to use colour."),
 }
 EVERYWHERE = ("verbose", "color")
 MEMBERS = ("manifest_path", "workspace", "package", "default_members")
@@ -100,8 +98,10 @@ group = typer.Typer(
     callback=before_the_verb,
     help="Build C and C++ projects from a cabin.toml.\n\nExample: xls cabin new app",
 )
-Format = Annotated[str, flag("--format", metavar="human|json", text="The form of the output.")]
-DryRun = Annotated[bool, flag("--dry-run", text="Only say what would be done.")]
+Format = Annotated[
+    str, option("human|json", "The form of the output.", "--format", show_default=False)
+]
+DryRun = Annotated[bool, switch("--dry-run", "Only say what would be done.")]
 
 
 def is_json(form: str) -> bool:

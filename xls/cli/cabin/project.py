@@ -9,21 +9,21 @@ from msgspec.structs import replace
 from xls.cabin.options import Options
 from xls.cabin.settings import Settings
 from xls.cli.cabin import flags as f
-from xls.cli.cabin.flags import DryRun, Format, flag, group, is_json, taking
+from xls.cli.cabin.flags import DryRun, Format, group, is_json, taking
 from xls.cli.cabin.session import open_builder, open_project, terminal
 from xls.cli.output import present, show
-from xls.cli.parameters import argument
+from xls.cli.parameters import argument, option, switch
 from xls.fs.files import remove_tree
 from xls.model.errors import UsageError
 
-Name = Annotated[str | None, flag("--name", metavar="NAME", text="The package's name.")]
-Bin = Annotated[bool, flag("--bin", "-b", text="Start with a program; the default.")]
-Lib = Annotated[bool, flag("--lib", "-l", text="Start with a library.")]
-Dev = Annotated[bool, flag("--dev", text="Use [dev-dependencies].")]
+Name = Annotated[str | None, option("NAME", "The package's name.", "--name")]
+Bin = Annotated[bool, switch("--bin", "Start with a program; the default.", "-b")]
+Lib = Annotated[bool, switch("--lib", "Start with a library.", "-l")]
+Dev = Annotated[bool, switch("--dev", "Use [dev-dependencies].")]
 Excluded = Annotated[
-    list[Path] | None, flag("--exclude", metavar="PATH", text="Leave this path out; repeats.")
+    list[Path] | None, option("PATH", "Leave this path out; repeats.", "--exclude")
 ]
-NoIgnore = Annotated[bool, flag("--no-ignore-vcs", text="Take what .gitignore hides too.")]
+NoIgnore = Annotated[bool, switch("--no-ignore-vcs", "Take what .gitignore hides too.")]
 
 
 def _create(options: Options, folder: Path | None, name: str | None, bin: bool, lib: bool) -> None:
@@ -90,7 +90,7 @@ def check(options: Options) -> None:
 def run(
     options: Options,
     arguments: Annotated[list[str] | None, argument("[-- ARGS...]")] = None,
-    bin: Annotated[str | None, flag(metavar="NAME", text="The executable to run.")] = None,
+    bin: Annotated[str | None, option("NAME", "The executable to run.")] = None,
 ) -> None:
     """Build the selection's executable, and run it here.
 
@@ -104,10 +104,8 @@ def run(
 @taking(*f.BUILDING)
 def test(
     options: Options,
-    test: Annotated[list[str] | None, flag(metavar="NAME", text="Only this test; repeats.")] = None,
-    allow_no_tests: Annotated[
-        bool, flag("--allow-no-tests", text="Pass if there is none.")
-    ] = False,
+    test: Annotated[list[str] | None, option("NAME", "Only this test; repeats.")] = None,
+    allow_no_tests: Annotated[bool, switch("--allow-no-tests", "Pass if there is none.")] = False,
 ) -> None:
     """Build the selection's tests, and run each in its package's folder.
 
@@ -137,7 +135,7 @@ def clean(options: Options, dry_run: DryRun = False) -> None:
 @taking(*f.MEMBERS, "build_dir")
 def fmt(
     options: Options,
-    check: Annotated[bool, flag("--check", text="Change nothing; fail if it would.")] = False,
+    check: Annotated[bool, switch("--check", "Change nothing; fail if it would.")] = False,
     excluded: Excluded = None,
     no_ignore_vcs: NoIgnore = False,
 ) -> None:
@@ -156,7 +154,7 @@ def fmt(
 @taking(*f.MEMBERS, "build_dir", "jobs")
 def tidy(
     options: Options,
-    fix: Annotated[bool, flag("--fix", text="Apply what it suggests.")] = False,
+    fix: Annotated[bool, switch("--fix", "Apply what it suggests.")] = False,
     excluded: Excluded = None,
     no_ignore_vcs: NoIgnore = False,
 ) -> None:
@@ -188,7 +186,9 @@ def metadata(options: Options, form: Format = "json") -> None:
 @taking(*f.SELECTION, *f.FEATURES, "no_patches")
 def tree(
     options: Options,
-    kind: Annotated[str, flag(metavar="all|normal", text="The edges; all are normal.")] = "all",
+    kind: Annotated[
+        str, option("all|normal", "The edges; all are normal.", show_default=False)
+    ] = "all",
     form: Format = "human",
 ) -> None:
     """Show which local packages depend on which. (*) marks what is shown above.
@@ -226,7 +226,7 @@ def explain(
 def add(
     options: Options,
     request: Annotated[str | None, argument("[NAME@REQ]")] = None,
-    path: Annotated[Path | None, flag(metavar="DIR", text="Add the package in DIR.")] = None,
+    path: Annotated[Path | None, option("DIR", "Add the package in DIR.")] = None,
     dev: Dev = False,
 ) -> None:
     """Add a dependency to the manifest.

@@ -11,16 +11,16 @@ from xls.cabin.options import Options
 from xls.cabin.project import Project
 from xls.cabin.settings import absolute
 from xls.cli.cabin import flags as f
-from xls.cli.cabin.flags import DryRun, Format, flag, group, is_json, taking
+from xls.cli.cabin.flags import DryRun, Format, group, is_json, taking
 from xls.cli.cabin.session import open_project, terminal
 from xls.cli.output import present, show
-from xls.cli.parameters import argument
+from xls.cli.parameters import argument, option, switch
 from xls.model.errors import UsageError
 
 if TYPE_CHECKING:
     from xls.cabin.resolve.resolver import Chosen
 
-OutputDir = Annotated[Path | None, flag(metavar="DIR", text="Where to write, and not in ./dist.")]
+OutputDir = Annotated[Path | None, option("DIR", "Where to write, and not in ./dist.")]
 
 
 def _show_chosen(project: Project, chosen: Mapping[str, "Chosen"], as_json: bool) -> None:
@@ -80,7 +80,7 @@ def fetch(options: Options, form: Format = "human") -> None:
 @taking(*f.SELECTION, *f.FEATURES, *f.INDEX, *f.LOCKING, "cache_dir")
 def vendor(
     options: Options,
-    vendor_dir: Annotated[Path | None, flag(metavar="DIR", text="And not in vendor.")] = None,
+    vendor_dir: Annotated[Path | None, option("DIR", "And not in vendor.")] = None,
 ) -> None:
     """Copy the registry's packages that the project needs into a registry of its own.
 
@@ -115,10 +115,10 @@ def package(options: Options, output_dir: OutputDir = None, form: Format = "huma
 @taking(*f.SELECTION)
 def publish(
     options: Options,
-    registry_dir: Annotated[Path | None, flag(metavar="DIR", text="The registry's folder.")] = None,
+    registry_dir: Annotated[Path | None, option("DIR", "The registry's folder.")] = None,
     dry_run: DryRun = False,
     new_revision: Annotated[
-        bool, flag("--new-revision", text="Allow other content for a known version.")
+        bool, switch("--new-revision", "Allow other content for a known version.")
     ] = False,
     output_dir: OutputDir = None,
     form: Format = "human",
