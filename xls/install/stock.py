@@ -34,7 +34,7 @@ def _key(purpose: str, inputs: Sequence[object], source: Source) -> str:
     keys of revision 0, and of x86-64."""
     target = source.context.target
     revision = [source.revision] if source.revision else []
-    platform = [] if target.machine == "x86_64" else [target.name]
+    platform = [] if target.machine == "x86_64" or source.inputs_name_platform else [target.name]
     return canonical_key(purpose, [*revision, *inputs, *platform])
 
 

@@ -110,6 +110,8 @@ class Source(Protocol):
     answers_bare_names: ClassVar[bool] = False
     revision: ClassVar[int] = 0
     """Part of each entry's key. Raise it when the same inputs would give other bytes."""
+    inputs_name_platform: ClassVar[bool] = False
+    """Whether `inputs` has the target's name, so that a key need not add it."""
 
     context: Context
 

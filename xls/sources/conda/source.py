@@ -34,6 +34,7 @@ class CondaSource(Source):
     pins = (CondaTool, CondaOffer)
     answers_bare_names = True
     revision = 1
+    inputs_name_platform = True
 
     @classmethod
     def parse(cls, text: str) -> Spec:

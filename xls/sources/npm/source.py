@@ -30,6 +30,7 @@ NODE = "node"
 
 class NpmSource(Source):
     name = "npm"
+    inputs_name_platform = True
     scheme = grammar.SCHEME
     pins = (NpmTool,)
 
