@@ -131,8 +131,7 @@ class Schema:
 
     def from_table(self, table: Mapping[str, Any], source: str, path: Path) -> list[Setting]:
         """The settings that a file gives. Relative paths count from the file."""
-        if isinstance(table.get("format"), int):
-            check_format(path, table["format"], FORMAT)
+        check_format(path, table.get("format"), FORMAT)
         given = []
         for key, value in _defaults(convert(table, self.kind, path)):
             section, _, name = key.rpartition(".")
@@ -172,16 +171,13 @@ class Schema:
         write_atomically(path, edit_toml(old, path, edit), mode=mode)
 
     def from_variables(self) -> list[Setting]:
-        return [
-            Setting(
-                key,
-                self._anchored(key, self.parse_value(key, text, name), Path()),
-                "variable",
-                name,
-            )
-            for key in self.defaults
-            if (text := os.environ.get(name := variable_for(key), "").strip())
-        ]
+        given = []
+        for key in self.defaults:
+            name = variable_for(key)
+            if text := os.environ.get(name, "").strip():
+                value = self._anchored(key, self.parse_value(key, text, name), Path())
+                given.append(Setting(key, value, "variable", name))
+        return given
 
     def section_of(self, key: str) -> type[Section]:
         return self._sections.get(key.rpartition(".")[0], Settings)

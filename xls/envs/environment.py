@@ -2,11 +2,12 @@
 
 import os
 import re
+import time
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from xls.envs.generation import HANDLE, Contents, Generation, write_generation
+from xls.envs.generation import FORMAT, HANDLE, Contents, Generation, write_generation
 from xls.fs.files import (
     children,
     link_atomically,
@@ -95,7 +96,8 @@ class Environment:
     ) -> int:
         """Write the next generation, and give its number. Nothing changes until `switch`."""
         number = max(self.numbers(), default=-1) + 1
-        generation = Generation.new(number, self.current_number(), reason, contents, at)
+        created = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(at))
+        generation = Generation(FORMAT, number, self.current_number(), created, reason, contents)
         final = self.path_of(number)
         self._claim()
         staged = final.with_name(".new")

@@ -2,7 +2,6 @@
 
 import os
 import re
-import time
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
@@ -102,13 +101,6 @@ class Generation(Value, frozen=True):
     contents: Contents
     table: str = ""
     """The BLAKE3 of its shim table."""
-
-    @classmethod
-    def new(
-        cls, number: int, parent: int | None, reason: str, contents: Contents, at: float | None
-    ) -> "Generation":
-        now = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(at))
-        return cls(FORMAT, number, parent, now, reason, contents)
 
     @classmethod
     def read(cls, folder: Path) -> "Generation":

@@ -29,16 +29,16 @@ def fitted(roots: Sequence[Step]) -> list[Step]:
     return [joined.get(step, step) for step in roots]
 
 
-def _pin(tool: Candidate) -> Fittable:
-    assert isinstance(tool.pin, Fittable)
-    return tool.pin
+def _pin(tool: Step | Made) -> Fittable:
+    assert isinstance(tool.candidate.pin, Fittable)
+    return tool.candidate.pin
 
 
 def _with_pin(tool: Candidate, pin: Fittable) -> Candidate:
     return tool if pin == tool.pin else replace(tool, pin=pin, entry="")
 
 
-def _c_library(tool: Candidate) -> tuple[Token, ...]:
+def _c_library(tool: Step) -> tuple[Token, ...]:
     return version_key(_pin(tool).c_library())
 
 
@@ -46,20 +46,15 @@ def _on_one_c_library(steps: Sequence[Step]) -> dict[Step, Step]:
     """Give compilers and interpreters the newest C library among them. What a compiler builds then
     loads into the interpreters, and can embed them."""
     aligned = {step: step for step in steps}
-    tools = {step: step.candidate for step in steps}
-    if (
-        not any(tool.compiler for tool in tools.values())
-        or len(set(map(_c_library, tools.values()))) == 1
-    ):
+    if not any(step.candidate.compiler for step in steps):
         return aligned
-    sharing = {
-        at: tool for at, tool in tools.items() if tool.compiler or _pin(tool).is_interpreter()
-    }
-    donor = max(sharing.values(), key=lambda tool: (_c_library(tool), tool.compiler, str(tool)))
-    for step, tool in sharing.items():
-        if _c_library(tool) < _c_library(donor):
-            raised = _with_pin(tool, _pin(tool).on_c_library_of(_pin(donor)))
-            if raised is not tool:
+    sharing = [one for one in steps if one.candidate.compiler or _pin(one).is_interpreter()]
+    by_name = sorted(sharing, key=lambda one: str(one.candidate), reverse=True)
+    donor = max(by_name, key=lambda one: (_c_library(one), one.candidate.compiler))
+    for step in sharing:
+        if _c_library(step) < _c_library(donor):
+            raised = _with_pin(step.candidate, _pin(step).on_c_library_of(_pin(donor)))
+            if raised is not step.candidate:
                 aligned[step] = Step(raised, step.deps, step.tools, unfitted=step)
     return aligned
 
@@ -67,8 +62,8 @@ def _on_one_c_library(steps: Sequence[Step]) -> dict[Step, Step]:
 def _with_add_ons(step: Step, others: Sequence[Step]) -> Step:
     """Whether one package adds to another shows only in their files. So the plan has a step that
     waits for both, and that gives the tool as it is if nothing does."""
-    pin = _pin(step.candidate)
-    possible = [one for one in others if one is not step and _pin(one.candidate).could_add_to(pin)]
+    pin = _pin(step)
+    possible = [one for one in others if one is not step and _pin(one).could_add_to(pin)]
     if not possible and not pin.joined_add_ons():
         return step
     return Step(step.candidate, step.deps, step.tools, unfitted=step, add_ons=possible)
@@ -79,12 +74,12 @@ def candidate_of(step: Step, made: Mapping[Step, Made]) -> Candidate:
     if step.add_ons is None or step.unfitted is None:
         return step.candidate
     tool = made[step.unfitted]
-    add_ons = [_pin(made[one].candidate) for one in step.add_ons if _adds_to(tool, made[one])]
-    return _with_pin(tool.candidate, _pin(tool.candidate).joining(add_ons))
+    add_ons = [_pin(made[one]) for one in step.add_ons if _adds_to(tool, made[one])]
+    return _with_pin(tool.candidate, _pin(tool).joining(add_ons))
 
 
 def _adds_to(tool: Made, other: Made) -> bool:
-    pin, its_pin = _pin(tool.candidate), _pin(other.candidate)
+    pin, its_pin = _pin(tool), _pin(other)
     own, its = tool.entry.manifest.interface, other.entry.manifest.interface
     if not own.commands:
         return False

@@ -2,18 +2,17 @@
 
 import os
 import threading
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from xls.envs.environments import Environments
 from xls.envs.generation import Contents, Tool
 from xls.envs.outside import environment_outside
-from xls.fs.host import host_program
 from xls.model.errors import Code, XlsError
 from xls.model.keys import canonical_key
 from xls.model.specs import Spec
 from xls.resolve.steps import Step
+from xls.sources.base import Helpers
 from xls.sources.roster import parse_spec
 from xls.store.entry import Entry
 from xls.store.readers import Reading, for_using
@@ -40,13 +39,10 @@ def tools_for(specs: Sequence[Spec], entries: Sequence[Entry]) -> list[Tool]:
     return [Tool(spec.key, entry.id) for spec, entry in zip(specs, entries, strict=True)]
 
 
-class StoredHelpers(ABC):
+class StoredHelpers(Helpers):
     def __init__(self, store: Store) -> None:
         self._store = store
         self._commands: dict[str, Path] = {}
-
-    @abstractmethod
-    def stored_tool(self, package: str) -> Entry: ...
 
     def stored_program(self, name: str, package: str) -> str:
         if package not in self._commands:
@@ -54,9 +50,6 @@ class StoredHelpers(ABC):
             with for_using(self._store) as transaction:
                 self._commands[package] = commands_of([parse_spec(package)], [entry], transaction)
         return str(self._commands[package] / name)
-
-    def find_program(self, name: str, package: str) -> str:
-        return host_program(name) or self.stored_program(name, package)
 
 
 class PlannedHelpers(StoredHelpers):

@@ -160,8 +160,11 @@ class Pipeline:
 
     def _build(self, job: Job, reuse: Reuse) -> Entry:
         """One build gives all of its recipe's packages, and relocates them as it checks them."""
+        from xls.sources.recipes.build import Build
+
+        loaded = self._sources.recipes.behind(job.candidate)
         requested = job.candidate.pin in self._plan.requested
-        build = self._sources.recipes.build(job, self._transaction, requested=requested)
+        build = Build(self._sources.context, loaded, job, self._transaction, requested=requested)
         key = build.derivation.key
         with self._turns.setdefault(key, threading.Lock()), build.turn():
             for earlier in () if key in self._built else build.earlier_keys():

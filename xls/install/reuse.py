@@ -32,7 +32,7 @@ class Reuse(Value, frozen=True):
         is_foreign = entry and not store.is_for(entry, context.target)
         is_vouched = entry and entry.manifest.details.vouched_by.is_home_wide
         if not entry or is_foreign or (is_offer and not is_vouched):
-            fetched = self.sources.repositories.fetch(candidate.entry, self.transaction, again=True)
+            fetched = self.sources.repositories.fetch(candidate.entry, self.transaction)
             if entry and is_foreign and not fetched:
                 raise self._foreign(entry)
             entry = fetched or entry

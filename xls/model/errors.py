@@ -192,9 +192,10 @@ class UsageError(XlsError):
         super().__init__(Code.USAGE, cause, remedy)
 
 
-def check_format(what: object, found: int, known: int) -> None:
-    """Refuse data whose format version is newer than this release reads."""
-    if found > known:
+def check_format(what: object, found: object, known: int) -> None:
+    """Refuse data whose format version is newer than this release reads. One that is no number is
+    left to whoever reads the rest."""
+    if isinstance(found, int) and found > known:
         raise XlsError(
             Code.NEWER_FORMAT,
             f"{what} has format version {found}, and this xls reads up to {known}",

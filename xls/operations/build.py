@@ -15,6 +15,7 @@ from xls.resolve.answers import Preferences
 from xls.resolve.resolver import resolve
 from xls.resolve.steps import Step, in_order, merged
 from xls.sources.local import FromRecipe
+from xls.sources.recipes.build import fetch_sources
 from xls.sources.recipes.loaded import LoadedRecipe
 from xls.sources.recipes.source import Recipes
 from xls.sources.registry import Sources
@@ -109,7 +110,7 @@ def _prefetched(roots: Sequence[Step], sources: Sources) -> list[Step]:
     others = []
     for step in in_order(roots):
         if isinstance(step.candidate.pin, FromRecipe):
-            sources.recipes.prefetch(step.candidate, sources.toolbox)
+            fetch_sources(sources.context, sources.recipes.behind(step.candidate), sources.toolbox)
         else:
             others.append(step)
     return others

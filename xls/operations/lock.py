@@ -14,6 +14,7 @@ from xls.model.names import LOCK_FILE, PROJECT_FILE, package_version
 from xls.model.platform import PLATFORMS, Platform
 from xls.model.report import Reporter
 from xls.model.specs import Spec
+from xls.model.text import escape_path
 from xls.model.value import Value
 from xls.model.vouchers import FILE, USER
 from xls.project.lock.file import Difference, Lock, Locked, differences
@@ -22,7 +23,7 @@ from xls.project.model import Patch, Project
 from xls.resolve.answers import Preferences
 from xls.resolve.resolver import resolve
 from xls.resolve.steps import Step, in_order
-from xls.sources.folder import folder_candidate
+from xls.sources.local import FromFolder
 from xls.sources.names import canonical, parse_specs, unaliased
 from xls.sources.registry import Sources
 from xls.sources.roster import parse_spec
@@ -231,9 +232,12 @@ def _patched(name: str, patch: Patch, project: Project, sources: Sources) -> Can
             f'write {name} = {{ path = "folder" }} or {name} = {{ recipe = "file" }}',
         )
     if patch.path and path.is_dir():
+        from xls.archives.folder import digest_folder
+
         version = package_version(patch.version or "local")
-        deps = parse_specs(sources.context.store, patch.deps)
-        return folder_candidate(path, name, version, deps)
+        deps = tuple(parse_specs(sources.context.store, patch.deps))
+        pin = FromFolder(digest_folder(path), escape_path(str(path)))
+        return Candidate(name, version, pin, requires=deps)
     reader = sources.recipes.reader
     for loaded in reader.read(path):
         if name in loaded.packages:
@@ -297,7 +301,7 @@ def _warn_of_store(chosen: Choice, sources: Sources) -> None:
 
 def _is_published(entry_id: str, sources: Sources) -> bool:
     with suppress(XlsError):
-        return sources.repositories.references(entry_id) is not None
+        return sources.repositories.build_of(entry_id) is not None
     return False
 
 

@@ -84,9 +84,7 @@ class _Repairer:
         entry = self._store.find(entry_id)
         if entry:
             yield lambda: reassemble(self._transaction, entry, {})
-        yield lambda: self._sources_for(entry).repositories.fetch(
-            entry_id, self._transaction, again=True
-        )
+        yield lambda: self._sources_for(entry).repositories.fetch(entry_id, self._transaction)
         if entry:
             yield lambda: self._remake(entry)
         for user in filter(None, map(self._store.find, self._store.index.referrers(entry_id))):

@@ -6,7 +6,7 @@ from pathlib import Path
 import msgspec
 
 from xls.fs.files import remove_tree
-from xls.model.errors import Code, UsageError, XlsError
+from xls.model.errors import Code, UsageError, XlsError, suggest
 from xls.model.names import label
 from xls.model.specs import Spec
 from xls.net.urls import redact
@@ -38,14 +38,19 @@ def add(
         remedy = "give its owner's with --key PUBLIC_KEY, or --allow-unsigned to check none"
         raise UsageError("a repository needs either keys or --allow-unsigned", remedy)
     prepare(store)
-    Remotes(store.state).put(remote)
+    with Remotes(store.state).editing() as remotes:
+        remotes[name] = remote
     return remote
 
 
 def remove(name: str, store: Store) -> None:
-    remote = Remotes(store.state).named(name)
-    Remotes(store.state).remove(name)
-    remove_tree(seen_folder(store.state, remote))
+    known = {remote.name: remote for remote in Remotes(store.state).all()}
+    if name not in known:
+        remedy = suggest(name, known, "`xls repo list` shows them")
+        raise XlsError(Code.NO_REPOSITORY, f"there is no repository called {name}", remedy)
+    with Remotes(store.state).editing() as remotes:
+        remotes.pop(name, None)
+    remove_tree(seen_folder(store.state, known[name]))
 
 
 def yank(publisher: Publisher, spec: Spec, *, undo: bool) -> list[str]:

@@ -30,7 +30,9 @@ def read_requests(
             remedy = f"drop --dry-run; `xls inspect {text}` shows what the file holds"
             raise UsageError(f"{text} has no plan: it is only unpacked", remedy)
         elif os.path.exists(text):
-            entries = sources.repositories.install_file(Path(text), transaction)
+            from xls.sources.repository.files import FileInstaller
+
+            entries = FileInstaller(transaction, sources.target).install(Path(text))
             specs += [Spec.of_entry(entry.id) for entry in entries]
         else:
             raise XlsError(Code.NO_SOURCE, f"{text} does not exist", "check the path")

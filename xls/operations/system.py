@@ -2,11 +2,11 @@
 
 import os
 import shutil
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-import msgspec
+from msgspec.structs import replace
 
 from xls.envs.environments import SYSTEM, Change, Environments
 from xls.envs.generation import Contents
@@ -82,30 +82,22 @@ class System(Value, frozen=True):
                 copy.rename(new)
         finally:
             copy.unlink(missing_ok=True)
-        machine = msgspec.structs.replace(
-            machine, keys=tuple(dict.fromkeys([*machine.keys, *given]))
-        )
+        machine = replace(machine, keys=tuple(dict.fromkeys([*machine.keys, *given])))
         machine.save(self.store)
-        contents = msgspec.structs.replace(sealed.contents, image=sealed.hash, overlay=overlay)
+        contents = replace(sealed.contents, image=sealed.hash, overlay=overlay)
 
-        def change(first: Callable[[Contents], None]) -> Change:
+        with self._switching(machine, again=True) as first:
             first(contents)
-            return self.envs.change(
-                self.envs[SYSTEM], lambda _: contents, reason=f"mount {file.name}"
-            )
+            reason = f"mount {file.name}"
+            return self.envs.change(self.envs[SYSTEM], lambda _: contents, reason=reason)
 
-        return self._switch(machine, change, again=True)
-
-    def _switch(
-        self,
-        machine: Machine,
-        change: Callable[[Callable[[Contents], None]], Change],
-        *,
-        again: bool = False,
-    ) -> Change:
+    @contextmanager
+    def _switching(
+        self, machine: Machine, *, again: bool = False
+    ) -> Iterator[Callable[[Contents], None]]:
         """Mount, check, switch, then write units and modules. A refusal changes nothing.
 
-        `change` switches the generation. It is given a function, which it calls with the new
+        The block switches the generation. It is given a function, which it calls with the new
         contents before it does so. With `again`, an image that is mounted is mounted afresh.
         """
         before = None
@@ -119,14 +111,13 @@ class System(Value, frozen=True):
                 steps.extend(self._plan(contents, machine))
 
         try:
-            changed = change(first)
+            yield first
         except XlsError:
             if before:
                 self._mount_for(before, machine)
             raise
         for step in steps:
             step()
-        return changed
 
     def _plan(self, contents: Contents, machine: Machine) -> list[Callable[[], None]]:
         """Check the services and modules, and give the steps that write them."""
@@ -142,11 +133,8 @@ class System(Value, frozen=True):
         return [lambda: services.apply(units, folder), write_modules]
 
     def roll_back(self, number: int | None, machine: Machine | None = None) -> Change:
-        env = self.envs[SYSTEM]
-        return self._switch(
-            machine or Machine.of(self.store),
-            lambda first: self.envs.roll_back(env, number, first=first),
-        )
+        with self._switching(machine or Machine.of(self.store)) as first:
+            return self.envs.roll_back(self.envs[SYSTEM], number, first=first)
 
     def _last_whole_generation(self) -> int | None:
         """What was installed on an overlay has gone with it; the image's own generation has not."""

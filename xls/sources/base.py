@@ -56,6 +56,7 @@ class Helpers(Protocol):
 
     def find_program(self, name: str, package: str) -> str:
         """The host's program of that name, or else the stored one."""
+        return host_program(name) or self.stored_program(name, package)
 
 
 class Toolbox(Helpers, Protocol):

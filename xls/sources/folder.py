@@ -5,23 +5,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from xls.catalog import Provider
-from xls.model.candidate import Candidate
 from xls.model.checksums import Artifact
 from xls.model.pins import Pin
 from xls.model.specs import Spec
-from xls.model.text import escape_path, unescape_path
+from xls.model.text import unescape_path
 from xls.sources.base import Job, Source, Toolbox
 from xls.sources.local import FromFolder
 
 if TYPE_CHECKING:
     from xls.prefix.layout import Layout, Staging
-
-
-def folder_candidate(folder: Path, name: str, version: str, deps: Sequence[Spec]) -> Candidate:
-    from xls.archives.folder import digest_folder
-
-    pin = FromFolder(digest_folder(folder), escape_path(str(folder)))
-    return Candidate(name, version, pin, requires=tuple(deps))
 
 
 class FolderSource(Source):

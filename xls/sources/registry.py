@@ -93,7 +93,7 @@ class Sources:
     def added(self) -> list[Shelf]:
         """Each repository and folder of recipes, in the order in which they were added."""
         return [
-            self.recipes.only(Path(one.location)) if one.recipes else self.repositories.only(one)
+            self.recipes.only(Path(one.location)) if one.recipes else self.repositories.at(one)
             for one in self.context.remotes
         ]
 

@@ -1,13 +1,13 @@
 """The repositories and recipe folders that the user has added."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from xls.fs.documents import decode_record, encode_record
 from xls.fs.files import write_atomically
 from xls.fs.locks import locked
 from xls.fs.ownership import private_mode
-from xls.model.errors import Code, XlsError, suggest
 from xls.model.report import Reporter
 from xls.model.value import Value
 
@@ -41,24 +41,12 @@ class Remotes:
         remedy = "delete it, and add the repositories again"
         return decode_record(data, _Record, self._path, known=FORMAT, remedy=remedy).repositories
 
-    def named(self, name: str) -> Remote:
-        for remote in self.all():
-            if remote.name == name:
-                return remote
-        remedy = suggest(name, (one.name for one in self.all()), "`xls repo list` shows them")
-        raise XlsError(Code.NO_REPOSITORY, f"there is no repository called {name}", remedy)
-
-    def _change(self, edit: Callable[[dict[str, Remote]], object]) -> None:
+    @contextmanager
+    def editing(self) -> Iterator[dict[str, Remote]]:
+        """By name. What the block leaves is written."""
         with locked(self._path.with_suffix(".lock"), Reporter(), purpose="the repositories"):
             remotes = {remote.name: remote for remote in self.all()}
-            edit(remotes)
+            yield remotes
             # A location may hold a password.
             record = encode_record(_Record(FORMAT, tuple(remotes.values())))
             write_atomically(self._path, record, mode=private_mode(self._path.parent))
-
-    def put(self, remote: Remote) -> None:
-        self._change(lambda remotes: remotes.update({remote.name: remote}))
-
-    def remove(self, name: str) -> None:
-        self.named(name)
-        self._change(lambda remotes: remotes.pop(name, None))

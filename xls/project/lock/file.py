@@ -72,8 +72,7 @@ class Lock(Value, frozen=True):
             document = parse_toml(data, path)
         except XlsError as error:
             raise XlsError(error.code, error.cause, RELOCK) from error
-        if isinstance(document.get("version"), int):
-            check_format(path, document["version"], FORMAT)
+        check_format(path, document.get("version"), FORMAT)
         records = []
         content = convert(document, _Document, path)
         for table in content.package:

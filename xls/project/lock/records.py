@@ -128,7 +128,8 @@ def _of_entries(chosen: set[str], sources: Sources, old: Lock) -> Iterator[Locke
     for entry_id in closure:
         references = known.get(entry_id)
         if references is None and not store.find(entry_id):
-            references = sources.repositories.references(entry_id)
+            build = sources.repositories.build_of(entry_id)
+            references = build.references if build else None
         if references is None:
             references = store.get(entry_id).manifest.deps
         closure += set(references) - seen

@@ -26,6 +26,7 @@ from xls.sources.conda.pins import NOARCH, Archive
 
 MAX_AGE = 3600
 _MAX_INDEX = 1 << 30
+_NOT_FROM_THERE = (Code.NOT_FOUND, Code.NETWORK, Code.OFFLINE, Code.CHECKSUM, Code.TOO_LARGE)
 _ABSENT = b""
 """What is cached for a platform that a channel has no index for."""
 
@@ -177,13 +178,7 @@ class Channels:
             try:
                 return self._download(archive, channel, advance)
             except XlsError as error:
-                if error.code not in (
-                    Code.NOT_FOUND,
-                    Code.NETWORK,
-                    Code.OFFLINE,
-                    Code.CHECKSUM,
-                    Code.TOO_LARGE,
-                ):
+                if error.code not in _NOT_FROM_THERE:
                     raise
                 if error.code != Code.NOT_FOUND:
                     failures.append(error)

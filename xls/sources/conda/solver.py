@@ -64,10 +64,7 @@ class Solver:
             raise unreachable(channel, f"its index is damaged ({error})") from error
 
     def names(self) -> list[str]:
-        found: set[str] = set()
-        for index in self._all():
-            found.update(index.package_names())
-        return sorted(found)
+        return sorted({name for index in self._all() for name in index.package_names()})
 
     def _all(self) -> list[rattler.SparseRepoData]:
         return [index for indexes in self._indexes.values() for index in indexes]

@@ -61,11 +61,14 @@ class Build:
         *,
         requested: bool,
     ) -> None:
+        """`requested` says that the user has named it to `xls build`."""
         pin = job.candidate.pin
         assert isinstance(pin, FromRecipe)
         self._context, self._job, self._report = context, job, context.store.report
         self._loaded, self.packages, self._transaction = loaded, loaded.packages, transaction
         self._controls = context.build.controls if requested else Controls()
+        self._afresh = self._controls.force or self._controls.twice or bool(job.replacing)
+        self._name = f"{loaded.recipe.name}-{loaded.recipe.version}"
         # A result that is known already must not need its sources.
         settled = all(map(_is_settled, loaded.recipe.source))
         self.derivation = Derivation(
@@ -90,14 +93,7 @@ class Build:
 
     def earlier_keys(self) -> list[str]:
         """Those under which an earlier result will do; none if a real run is asked for."""
-        controls = self._controls
-        if (
-            controls.force
-            or controls.start
-            or controls.until
-            or controls.twice
-            or self._job.replacing
-        ):
+        if self._afresh or self._controls.start or self._controls.until:
             return []
         # The first release did not record that a build was for another processor.
         is_native = self.derivation.arch == self._context.target.machine
@@ -147,10 +143,6 @@ class Build:
             )
         self._report.step(f"{self.derivation} is reproducible")
 
-    @property
-    def _name(self) -> str:
-        return f"{self._loaded.recipe.name}-{self._loaded.recipe.version}"
-
     @contextmanager
     def _folder(self) -> Iterator[Path]:
         controls, state, name = self._controls, self._context.store.state, self._name
@@ -183,7 +175,7 @@ class Build:
             self._transaction,
             self._job.helpers.stored_tool,
             options.jobs,
-            afresh=controls.force or controls.twice or bool(self._job.replacing),
+            afresh=self._afresh,
             whole=bool(controls.keep or controls.start or controls.until or controls.shell),
         )
 

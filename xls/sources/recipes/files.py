@@ -38,6 +38,5 @@ def read_file(path: Path, arch: str, evaluate: anybuild.Evaluate) -> list[Loaded
     document = parse_toml(data, path)
     if isinstance(document.get("package"), dict):
         return acacia.read(document, path, arch)
-    if isinstance(document.get("format"), int):
-        check_format(path, document["format"], FORMAT)
+    check_format(path, document.get("format"), FORMAT)
     return [LoadedRecipe(convert(document, Recipe, path), path, arch=arch)]

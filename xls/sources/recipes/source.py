@@ -3,21 +3,17 @@
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from xls.fs.host import host_program
 from xls.model.candidate import Candidate
 from xls.model.specs import Spec
 from xls.model.versions import version_key
 from xls.sources.abilities import Summary
-from xls.sources.base import Context, Job, Toolbox, sandbox_helpers
+from xls.sources.base import Context, Toolbox, sandbox_helpers
 from xls.sources.local import FromRecipe
 from xls.sources.recipes.loaded import LoadedRecipe
 from xls.sources.recipes.reader import RecipeReader
-from xls.store.transaction import Transaction
-
-if TYPE_CHECKING:
-    from xls.sources.recipes.build import Build
 
 
 class Recipes:
@@ -34,18 +30,18 @@ class Recipes:
     def only(self, folder: Path) -> "Recipes":
         return Recipes(self._context, self.reader, [folder])
 
-    def recipes(self) -> list["LoadedRecipe"]:
+    def recipes(self) -> list[LoadedRecipe]:
         return [loaded for folder in self._folders for loaded in self.reader.read(folder)]
 
     @cached_property
-    def _by_package(self) -> dict[str, list["LoadedRecipe"]]:
+    def _by_package(self) -> dict[str, list[LoadedRecipe]]:
         found: dict[str, list[LoadedRecipe]] = {}
         for loaded in self.recipes():
             for name in loaded.packages:
                 found.setdefault(name, []).append(loaded)
         return found
 
-    def building(self, name: str) -> list["LoadedRecipe"]:
+    def building(self, name: str) -> list[LoadedRecipe]:
         """The recipes that build a package, newest first."""
         found = self._by_package.get(name, [])
         return sorted(found, key=lambda loaded: version_key(loaded.recipe.version), reverse=True)
@@ -59,29 +55,16 @@ class Recipes:
             for name in loaded.packages:
                 yield Summary(name, loaded.recipe.version, loaded.recipe.description, "repository")
 
-    def _behind(self, candidate: Candidate) -> LoadedRecipe:
+    def behind(self, candidate: Candidate) -> LoadedRecipe:
         assert isinstance(candidate.pin, FromRecipe)
         return self.reader.behind(candidate.pin, candidate.version)
 
     def helpers(self, candidate: Candidate) -> Sequence[str]:
         """The packages that its build may run, besides those that the recipe names."""
-        farm, sources = self._context.build.farm, self._behind(candidate).recipe.source
+        farm, sources = self._context.build.farm, self.behind(candidate).recipe.source
         needs_git = any(source.git for source in sources) and not host_program("git")
         return [
             *sandbox_helpers(),
             *(["git"] if needs_git else []),
             *(farm.helpers if farm else ()),
         ]
-
-    def prefetch(self, candidate: Candidate, toolbox: Toolbox) -> None:
-        from xls.sources.recipes.build import fetch_sources
-
-        fetch_sources(self._context, self._behind(candidate), toolbox)
-
-    def build(self, job: Job, transaction: Transaction, *, requested: bool) -> "Build":
-        """`requested` says that the user has named it to `xls build`."""
-        from xls.sources.recipes.build import Build
-
-        return Build(
-            self._context, self._behind(job.candidate), job, transaction, requested=requested
-        )

@@ -3,17 +3,19 @@
 import json
 import re
 import urllib.parse
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 
 from xls.fs.documents import decode_record
 from xls.fs.files import write_atomically
+from xls.model.candidate import Candidate
 from xls.model.checksums import Checksum
 from xls.model.errors import Code, XlsError
 from xls.model.names import ENTRY_ID, split_id
 from xls.model.report import Advance
+from xls.model.specs import Spec
 from xls.model.versions import version_key
 from xls.net import clock
 from xls.net.cache import key_of
@@ -21,6 +23,7 @@ from xls.net.reply import NotFound, Refused
 from xls.net.urls import Mirrors, redact
 from xls.sources.abilities import Summary
 from xls.sources.base import Context
+from xls.sources.local import FromRepository
 from xls.sources.remotes import Remote
 from xls.sources.repository import index as layout
 from xls.sources.repository.index import MAX_INDEX, REPUBLISH, Build, Envelope, Listed, Release
@@ -46,6 +49,8 @@ def read_config(storage: Readable, location: str) -> bool:
 
 
 class Repository:
+    name = "repository"
+
     def __init__(self, remote: Remote, context: Context) -> None:
         self._is_vendor = remote is context.vendor
         mirrors = Mirrors() if self._is_vendor else context.config.mirrors
@@ -197,14 +202,26 @@ class Repository:
             raise self._refuse(Code.DAMAGED, f"its record of {build.name} is malformed", REPUBLISH)
         return build
 
-    def on_offer(self, name: str) -> list[Release]:
+    def candidates(self, package: Spec) -> Iterator[Candidate]:
         """Newest first. The index is signed; a release's signature matters once it is chosen."""
-        visible = [release for release in self.releases(name) if not release.hidden]
-        for release in visible:
-            self._well_formed(release.build)
-        return sorted(visible, key=lambda one: version_key(one.build.version), reverse=True)
+        visible = [release for release in self.releases(package.name) if not release.hidden]
+        offers = list(map(self._candidate, visible))
+        yield from sorted(offers, key=lambda one: version_key(one.version), reverse=True)
 
-    def summaries(self) -> Iterator[Summary]:
+    def _candidate(self, release: Release) -> Candidate:
+        build = self._well_formed(release.build)
+        return Candidate(
+            build.name,
+            build.version,
+            FromRepository(self.remote.name, build.suite),
+            build.id,
+            build.description,
+            compiler=build.compiler,
+            library=build.library,
+            yanked=release.yanked,
+        )
+
+    def search(self, words: Sequence[str]) -> Iterator[Summary]:
         """From the unsigned `index.json`, so only for searching."""
         for listed in self._listing:
             if listed.xls and not listed.xls.hidden:

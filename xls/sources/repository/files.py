@@ -37,7 +37,7 @@ class FileInstaller(Value, frozen=True):
         ours = metadata.get("xls")
         if not isinstance(ours, dict):
             return self._install_rline(file, metadata, depth)
-        check_format(file, ours["format"] if isinstance(ours.get("format"), int) else 0, FORMAT)
+        check_format(file, ours.get("format"), FORMAT)
         if ours.get("platform") != self.target.name:
             cause = f"{file} is for {ours.get('platform')}, and this is {self.target.name}"
             raise XlsError(Code.PLATFORM, cause, "get a package for this machine")

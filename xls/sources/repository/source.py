@@ -1,15 +1,12 @@
 """Signed repositories: packages by name, and a cache of what the sources would have to make."""
 
-from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from xls.model.candidate import Candidate
-from xls.model.specs import Spec
 from xls.model.vouchers import Voucher
-from xls.sources.abilities import Summary
 from xls.sources.base import Context
-from xls.sources.local import FromRepository
 from xls.sources.remotes import Remote
 from xls.store.entry import Entry
 from xls.store.transaction import Transaction
@@ -22,54 +19,21 @@ if TYPE_CHECKING:
 class Repositories:
     """A project's vendor folder stands in for other sources, and offers nothing by name."""
 
-    name = "repository"
-
-    def __init__(
-        self, context: Context, repositories: Sequence["Repository"] | None = None
-    ) -> None:
+    def __init__(self, context: Context) -> None:
         self.context = context
-        self._opened = repositories
 
-    @property
-    def _repositories(self) -> Sequence["Repository"]:
-        if self._opened is None:
-            self._opened = list(self._open())
-        return self._opened
-
-    def _open(self) -> Iterator["Repository"]:
+    @cached_property
+    def _repositories(self) -> list["Repository"]:
+        opened = []
         for remote in (self.context.vendor, *self.context.remotes):
             if remote and not remote.recipes:
                 from xls.sources.repository.client import Repository
 
-                yield Repository(remote, self.context)
+                opened.append(Repository(remote, self.context))
+        return opened
 
-    def only(self, remote: Remote) -> "Repositories":
-        own = [repository for repository in self._repositories if repository.remote is remote]
-        return Repositories(self.context, own)
-
-    def candidates(self, package: Spec) -> Iterator[Candidate]:
-        for repository in self._repositories:
-            for release in repository.on_offer(package.name):
-                build = release.build
-                yield Candidate(
-                    build.name,
-                    build.version,
-                    FromRepository(repository.remote.name, build.suite),
-                    build.id,
-                    build.description,
-                    compiler=build.compiler,
-                    library=build.library,
-                    yanked=release.yanked,
-                )
-
-    def search(self, words: Sequence[str]) -> Iterator[Summary]:
-        for repository in self._repositories:
-            yield from repository.summaries()
-
-    def references(self, entry_id: str) -> tuple[str, ...] | None:
-        """What an entry depends on; None if it is not on offer."""
-        build = self.build_of(entry_id)
-        return build.references if build else None
+    def at(self, remote: Remote) -> "Repository":
+        return next(one for one in self._repositories if one.remote is remote)
 
     def build_of(self, entry_id: str) -> "Build | None":
         for repository in self._repositories:
@@ -77,13 +41,11 @@ class Repositories:
                 return repository.verified(release)
         return None
 
-    def fetch(
-        self, entry_id: str, transaction: Transaction, *, again: bool = False
-    ) -> Entry | None:
-        """With `again`, even if the store has it."""
+    def fetch(self, entry_id: str, transaction: Transaction) -> Entry | None:
+        """Even if the store has it."""
         for repository in self._repositories:
             if release := repository.release_of(entry_id):
-                return self._fetch(repository, [release], transaction, again=again)[0]
+                return self._fetch(repository, [release], transaction, again=True)[0]
         return None
 
     def made_from(
@@ -138,8 +100,3 @@ class Repositories:
             voucher = self.context.project
         fetch = Fetch(repository, transaction, voucher, self.context.target)
         return fetch.entries(releases, again=again)
-
-    def install_file(self, file: Path, transaction: Transaction) -> list[Entry]:
-        from xls.sources.repository.files import FileInstaller
-
-        return FileInstaller(transaction, self.context.target).install(file)
