@@ -6,6 +6,14 @@ import nacl.signing
 import pytest
 
 from tests.support.command import script, write
+from xls.home import Home
+from xls.install.stock import key_of
+from xls.model.candidate import Candidate
+from xls.model.keys import canonical_key
+from xls.model.platform import PLATFORMS
+from xls.model.report import Reporter
+from xls.resolve.steps import Step
+from xls.sources.conda.pins import Archive, CondaTool
 from xls.sources.repository.index import Build, Release
 from xls.sources.repository.keys import Signer
 
@@ -68,3 +76,11 @@ def test_what_a_publisher_signs():
     assert build.message() == PAYLOAD
     assert signature.key == "ed25519:A6EHv_POEL4dcN0Y50vAmWfk1jCbpQ1fHdyGZBJVMbg"
     assert signature.value.hex() == SIGNATURE
+
+
+@pytest.mark.parametrize("platform", PLATFORMS, ids=lambda platform: platform.name)
+def test_the_key_of_a_conda_tool_names_its_platform_once(tmp_path, platform):
+    pin = CondaTool((Archive("noarch/gold-1.0-0.conda", "d" * 64, 4096),))
+    source = Home(tmp_path, Reporter(), platform).sources.of(pin)
+    released = canonical_key("conda", [1, "gold@1.0", pin, [platform.name, [], []], []])
+    assert key_of(Step(Candidate("gold", "1.0", pin)), source, {}) == released
