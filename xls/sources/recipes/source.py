@@ -61,10 +61,11 @@ class Recipes:
 
     def helpers(self, candidate: Candidate) -> Sequence[str]:
         """The packages that its build may run, besides those that the recipe names."""
-        farm, sources = self._context.build.farm, self.behind(candidate).recipe.source
-        needs_git = any(source.git for source in sources) and not host_program("git")
-        return [
-            *sandbox_helpers(),
-            *(["git"] if needs_git else []),
-            *(farm.helpers if farm else ()),
-        ]
+        assert isinstance(candidate.pin, FromRecipe)
+        packages = sandbox_helpers() if candidate.pin.sandbox else []
+        sources = self.behind(candidate).recipe.source
+        if any(source.git for source in sources) and not host_program("git"):
+            packages.append("git")
+        if farm := self._context.build.farm:
+            packages += farm.helpers
+        return packages
