@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection
 from xls.model.errors import Code, XlsError, suggest
 from xls.model.text import is_text
 
-_PLACEHOLDER = re.compile(r"\$(?:\$|\{([^}]*)\}|<([A-Za-z_][\w:+.-]*)>|(\{))")
+_PLACEHOLDER = re.compile(r"\$(?:\$|\{([^}]*)\}|<([A-Za-z_][\w:+.-]*)>|(\{))?")
 AT_DISPATCH = ("XLINGS_HOME", "XLINGS_DATA")
 LIBRARY_KINDS = ("include", "lib", "pkgconfig", "prefix", "aclocal", "sysroot")
 
@@ -21,8 +21,8 @@ def substitute(template: str, value_of: Callable[[str], str]) -> str:
 
     The result is in canonical form: every dollar sign is `$$` or starts a `${NAME}`.
     """
-    parts, used = [], 0
-    for match in _PLACEHOLDER.finditer(template):
+
+    def replacement(match: re.Match[str]) -> str:
         if match[3]:
             raise XlsError(
                 Code.BAD_PLACEHOLDER,
@@ -30,9 +30,9 @@ def substitute(template: str, value_of: Callable[[str], str]) -> str:
                 "close it with }, or write $$ for a dollar sign",
             )
         name = match[1] if match[1] is not None else match[2]
-        parts += [quote(template[used : match.start()]), "$$" if name is None else value_of(name)]
-        used = match.end()
-    return "".join([*parts, quote(template[used:])])
+        return "$$" if name is None else value_of(name)
+
+    return _PLACEHOLDER.sub(replacement, template)
 
 
 def canonical(template: str, *, deps: Collection[str], where: str, own: str = "PREFIX") -> str:

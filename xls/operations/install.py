@@ -141,9 +141,8 @@ def use(
 ) -> Change:
     """Make another of the installed versions the active one."""
     contents, store = env.contents(), transaction.store
-    tool = matching(spec, env, contents, store, otherwise=f"install it with `xls install {spec}`")[
-        -1
-    ]
+    remedy = f"install it with `xls install {spec}`"
+    tool = matching(spec, env, contents, store, otherwise=remedy)[-1]
     transaction.require(tool.entry)
     staying = [other for other in contents.active.values() if other.key != tool.key]
     build = Spec.of_entry(tool.entry)

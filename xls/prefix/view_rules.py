@@ -2,7 +2,6 @@
 
 import fnmatch
 import io
-import os
 import posixpath
 import re
 import zipfile
@@ -56,11 +55,9 @@ def shape(tree: Tree, recipe: Recipe) -> None:
             if f"{folder}/{name}" not in tree.nodes:
                 tree.write(f"{folder}/{name}", b"")
     for rule in rules.replace:
-        files = [
-            p for p in filter(matcher(rule.files), tree.nodes) if isinstance(tree.nodes[p], File)
-        ]
-        for path in files:
-            _replace(tree, path, rule)
+        for path in list(filter(matcher(rule.files), tree.nodes)):
+            if isinstance(tree.nodes[path], File):
+                _replace(tree, path, rule)
 
 
 def _unpack(tree: Tree, path: str, folder: str) -> None:
@@ -87,19 +84,15 @@ def _replace_in_zip(path: str, rule: Replacement) -> bytes:
 
 
 def _replace(tree: Tree, path: str, rule: Replacement) -> None:
-    old = re.compile(re.escape(os.fsencode(rule.old)))
+    old, new = rule.old.encode(), rule.new.encode()
     if rule.member:
         tree.write(path, _replace_in_zip(tree.on_disk(path), rule))
     elif (content := read_text(tree, path)) is not None:
-        tree.write(
-            path,
-            old.sub(lambda match: rule.new.encode(), content),
-            executable=tree.file(path).executable,
-        )
-    elif len(rule.new.encode()) == len(rule.old.encode()):
-        spots = [match.start() for match in old.finditer(tree.read(path))]
+        tree.write(path, content.replace(old, new), executable=tree.file(path).executable)
+    elif len(new) == len(old):
+        spots = [match.start() for match in re.finditer(re.escape(old), tree.read(path))]
         if spots:
-            tree.overwrite(path, dict.fromkeys(spots, rule.new.encode()))
+            tree.overwrite(path, dict.fromkeys(spots, new))
     else:
         cause = f"the recipe would change the length of a string in the binary {path}"
         raise XlsError(Code.BAD_RECIPE, cause, "make `new` as long as `old`")

@@ -17,7 +17,8 @@ class Universe(ABC):
     """It remembers what it has offered, and marks what cannot be installed."""
 
     def __init__(self) -> None:
-        self._seen: dict[str, tuple[list[Candidate], Iterator[Candidate]]] = {}
+        self._seen: dict[str, Iterator[Candidate]] = {}
+        """By key. None is ever advanced, so each copy starts from the first offer."""
 
     @abstractmethod
     def kept(self, package: Spec) -> Iterable[Candidate]:
@@ -54,12 +55,6 @@ class Universe(ABC):
     def offers(self, spec: Spec) -> Iterator[Candidate]:
         """The same objects each time."""
         if spec.key not in self._seen:
-            self._seen[spec.key] = [], self._all(spec.package)
-        seen, rest = self._seen[spec.key]
-        for index in itertools.count():
-            if index == len(seen):
-                candidate = next(rest, None)
-                if candidate is None:
-                    return
-                seen.append(candidate)
-            yield seen[index]
+            self._seen[spec.key] = self._all(spec.package)
+        self._seen[spec.key], copy = itertools.tee(self._seen[spec.key])
+        return copy

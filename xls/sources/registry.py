@@ -85,9 +85,11 @@ class Sources:
 
     @cached_property
     def recipes(self) -> "Recipes":
+        from xls.sources.recipes.reader import RecipeReader
         from xls.sources.recipes.source import Recipes
 
-        return Recipes.added(self.context, self.toolbox)
+        folders = [Path(remote.location) for remote in self.context.remotes if remote.recipes]
+        return Recipes(self.context, RecipeReader(self.context, self.toolbox), folders)
 
     @cached_property
     def added(self) -> list[Shelf]:

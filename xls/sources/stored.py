@@ -14,8 +14,6 @@ from xls.sources.roster import pin_of
 
 
 class Stored:
-    name = "store"
-
     def __init__(self, context: Context) -> None:
         self.context, self._store = context, context.store
 

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import blake3
 import msgspec
+from msgspec.structs import replace
 
 from xls.archives.folder import digest_folder
 from xls.archives.tree import digest_file
@@ -77,11 +78,9 @@ class LoadedRecipe:
 
         def source(given: Upstream) -> Upstream:
             fields = {f: spelled(getattr(given, f)) for f in ("url", "git", "rev", "path", "dest")}
-            return self._source(
-                msgspec.structs.replace(given, **fields, sha256=given.sha256.lower())
-            )
+            return self._source(replace(given, **fields, sha256=given.sha256.lower()))
 
-        checked = msgspec.structs.replace(
+        checked = replace(
             recipe,
             name=name,
             version=version,
@@ -115,7 +114,7 @@ class LoadedRecipe:
             raise XlsError(
                 Code.BAD_RECIPE, f"{source.sha256!r} is not a SHA-256", "give 64 hex digits"
             )
-        return msgspec.structs.replace(source, dest=inside(source.dest))
+        return replace(source, dest=inside(source.dest))
 
     def local(self, path: str) -> Path:
         found = self.folder / os.path.expanduser(path)
@@ -140,7 +139,6 @@ class LoadedRecipe:
     @cached_property
     def placeless(self) -> Recipe:
         """The recipe without the folders that its local sources lie in."""
-        replace = msgspec.structs.replace
         sources = (replace(source, path=Path(source.path).name) for source in self.recipe.source)
         return replace(self.recipe, source=tuple(sources))
 

@@ -3,14 +3,13 @@
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Self
 
 from xls.fs.host import host_program
 from xls.model.candidate import Candidate
 from xls.model.specs import Spec
 from xls.model.versions import version_key
 from xls.sources.abilities import Summary
-from xls.sources.base import Context, Toolbox, sandbox_helpers
+from xls.sources.base import Context, sandbox_helpers
 from xls.sources.local import FromRecipe
 from xls.sources.recipes.loaded import LoadedRecipe
 from xls.sources.recipes.reader import RecipeReader
@@ -21,11 +20,6 @@ class Recipes:
 
     def __init__(self, context: Context, reader: RecipeReader, folders: Sequence[Path]) -> None:
         self._context, self.reader, self._folders = context, reader, folders
-
-    @classmethod
-    def added(cls, context: Context, toolbox: Toolbox) -> Self:
-        folders = [Path(remote.location) for remote in context.remotes if remote.recipes]
-        return cls(context, RecipeReader(context, toolbox), folders)
 
     def only(self, folder: Path) -> "Recipes":
         return Recipes(self._context, self.reader, [folder])
