@@ -175,6 +175,12 @@ def version_files() -> VersionFileRules:
     return _load(_FOLDER / "version_files.toml", VersionFileRules)
 
 
+@functools.cache
+def late_commands() -> dict[str, tuple[str, ...]]:
+    """By tool, patterns for the commands that give way to another tool's."""
+    return _load(_FOLDER / "late_commands.toml", dict[str, tuple[str, ...]])
+
+
 def host_of(package: str) -> str:
     """The tool that a Debian package is a module for, going by its name; "" if none."""
     patterns = policy().modules.items()

@@ -8,10 +8,10 @@ from pathlib import Path
 import blake3
 import msgspec
 
+from xls.envs.commands import choose_commands
 from xls.envs.table import TableWriter
 from xls.fs.documents import decode_record, encode_record, read_bytes
 from xls.fs.files import children, sync_path
-from xls.model.errors import Code, XlsError
 from xls.model.names import LAUNCHER, split_id
 from xls.model.text import unescape_path
 from xls.model.value import Value
@@ -90,6 +90,11 @@ class Contents(Value, frozen=True):
         by_name = {tool.name: key for key, tool in active.items()}
         return [word if word in active else by_name.get(word, word) for word in self.prefer]
 
+    def commands(self, store: Store) -> dict[str, Entry]:
+        """The entry that gives each command."""
+        entries = {key: store.get(tool.entry) for key, tool in self.active.items()}
+        return choose_commands(store, entries, self.preferred(), in_project=bool(self.project))
+
 
 class Generation(Value, frozen=True):
     format: int
@@ -109,39 +114,11 @@ class Generation(Value, frozen=True):
         return decode_record(read_bytes(path), cls, path, known=FORMAT, remedy=remedy)
 
 
-def choose_commands(entries: Mapping[str, Entry], contents: Contents) -> dict[str, Entry]:
-    """Which of `entries`, given by their tools' keys, gives each command."""
-    providers: dict[str, list[str]] = {}
-    for key, entry in entries.items():
-        for name in entry.manifest.interface.commands:
-            providers.setdefault(name, []).append(key)
-    ranking = contents.preferred()
-    chosen, clashes = {}, {}
-    for name, keys in providers.items():
-        preferred = [key for key in ranking if key in keys]
-        strong = [key for key in keys if not entries[key].manifest.interface.commands[name].weak]
-        chosen[name] = entries[(preferred or strong or keys)[0]]
-        if len(strong) > 1 and not preferred:
-            clashes[name] = strong[:2]
-    if clashes:
-        first, second = pair = next(iter(clashes.values()))
-        names = [name for name in sorted(clashes) if clashes[name] == pair]
-        listed = ", ".join(names[:5]) + (", ..." if len(names) > 5 else "")
-        both = " and ".join(f"{key}@{entries[key].version}" for key in pair)
-        how = 'prefer = ["{}"] at the top of xls.toml' if contents.project else "--prefer {}"
-        raise XlsError(
-            Code.COMMAND_CLASH,
-            f"{both} both give the command {listed}",
-            f"choose with {how.format(first)} or {how.format(second)}, or remove one",
-        )
-    return chosen
-
-
 def encode_table(store: Store, contents: Contents) -> tuple[bytes, list[str]]:
     """The launcher's table, and the commands in it."""
-    entries = {key: store.get(tool.entry) for key, tool in contents.active.items()}
-    commands = choose_commands(entries, contents)
-    writer = TableWriter(store, list(entries.values()))
+    entries = [store.get(tool.entry) for tool in contents.active.values()]
+    commands = contents.commands(store)
+    writer = TableWriter(store, entries)
     common = [f"j{unescape_path(contents.project)}"] if contents.project else []
     common += [f"v{file}" for file in contents.version_files]
     common += writer.variables(contents.variables, None)

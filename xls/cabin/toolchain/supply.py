@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 from xls.cabin.observer import Observer
 from xls.envs.environment import Environment
 from xls.envs.environments import DEFAULT, SYSTEM, Environments
-from xls.envs.generation import choose_commands
 from xls.fs.documents import read_bytes
 from xls.model.errors import XlsError
 from xls.model.names import LOCK_FILE, PROJECT_FILE
@@ -65,8 +64,8 @@ class Supply(Value, frozen=True):
 
     def _place(self, env: Environment) -> Place:
         contents = env.contents()
-        entries = {key: self.store.get(tool.entry) for key, tool in contents.active.items()}
-        return Place(env.folder, choose_commands(entries, contents), list(entries.values()))
+        entries = [self.store.get(tool.entry) for tool in contents.active.values()]
+        return Place(env.folder, contents.commands(self.store), entries)
 
     def from_store(self, spec: Spec) -> Place:
         return self._place(self.temporary(spec))
