@@ -126,6 +126,7 @@ def local(tmp_path, archive, mirror):
     return QuickXls(
         tmp_path,
         XLS_DEBIAN_MIRROR=mirror.url,
+        XLS_DEBIAN_SECURITY="off",
         XLS_DEBIAN_KEYRING=archive.key.public,
         XLS_DEBIAN_TRANSPORT="http",
     )

@@ -53,6 +53,7 @@ def test_members_of_a_group_share_debians_downloads(tmp_path, real_debian, archi
     archive.publish()
     keyring = shutil.copy(archive.key.public, archive.root)
     mirror = {"XLS_DEBIAN_MIRROR": archive.root.as_uri(), "XLS_DEBIAN_KEYRING": keyring}
+    mirror["XLS_DEBIAN_SECURITY"] = "off"
     with Machine(tmp_path, real_debian | mirror, archive.root) as machine:
         root = machine.user("root")
         root.run("install", "-d", "-m", "2775", "-g", TEAM, "/home/team/home")

@@ -108,6 +108,33 @@ def test_a_wrong_clock_is_explained(either_transport, archive):
     assert "clock says" in user.fails("install", "app", code="clock")
 
 
+def test_an_expired_index_of_testing_stops_only_the_tools_that_are_in_it(
+    either_transport, archive, tmp_path
+):
+    user = either_transport
+    check_dates(user)
+    archive.add("old", suite="oldstable")
+    archive.add("new", suite="testing")
+    archive.publish(extra="Valid-Until: Mon, 01 Jan 2001 00:00:00 UTC\n", date=900_000_000)
+    release = archive.root / "dists/testing/InRelease"
+    expired = release.read_bytes()
+    archive.publish()
+    release.write_bytes(expired)
+    said = user.run(user.program, "install", "deb:old").stderr
+    assert "warning: going on without Debian testing" in said and "expired" in said
+    assert user.shim("old") == "old 1.0-1"
+    assert "expired" in user.fails("install", "deb:new")
+    user.fails("install", "deb:new", code="expired", env={"XLS_DEBIAN_SUITES": "testing"})
+
+
+def test_a_mirror_in_a_bucket_is_asked_for_a_plus_by_its_code(either_transport, archive, mirror):
+    archive.add("app++", "1.0+dfsg-1~bpo1")
+    archive.publish()
+    mirror.like_a_bucket = True
+    either_transport("install", "deb:app++")
+    assert either_transport.shim("app++") == "app++ 1.0+dfsg-1~bpo1"
+
+
 def test_an_index_that_was_fetched_with_the_clock_ahead_does_not_stay_current(local, archive):
     archive.add("app")
     archive.publish()

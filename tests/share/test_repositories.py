@@ -128,6 +128,14 @@ def test_a_flipped_byte_is_refused_and_not_cached(team):
     team.reader("install", "app")
 
 
+def test_a_bucket_on_the_web_is_asked_for_a_plus_by_its_code(team):
+    team.server.like_a_bucket = True
+    team.owner.tool("app++")
+    team.owner("publish", "app++", "--to", team.root, "--key", "team")
+    team.reader("install", "app++")
+    assert team.reader.shim("app++") == "app++ 1"
+
+
 def test_a_swapped_artifact_is_refused(team):
     shutil.copy(team.artifact("base"), team.artifact("app"))
     team.refused("checksum")

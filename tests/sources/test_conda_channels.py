@@ -16,6 +16,7 @@ def channel(tmp_path_factory):
     channel.add("plugin", "1", plugin, needs=["base >=1"], noarch="generic")
     channel.add_script("app", "1", needs=["plugin"])
     channel.add_script("plain", "1")
+    channel.add_script("local", "1+ours")
     channel.index()
     return channel.root
 
@@ -41,6 +42,12 @@ def test_a_server_may_refuse_the_indexes_that_it_lacks(user, server):
     server.faults = {".zst": [403, 403], "linux-64/repodata.json": [403]}
     user("install", "conda:plain")
     assert user.shim("plain") == "plain 1"
+
+
+def test_a_channel_in_a_bucket_is_asked_for_a_plus_by_its_code(user, server):
+    server.like_a_bucket = True
+    user("install", "conda:local")
+    assert user.shim("local") == "local 1+ours"
 
 
 def test_a_channel_that_refuses_everything_is_not_taken_for_empty(user, server):

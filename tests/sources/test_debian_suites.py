@@ -2,9 +2,10 @@ import shutil
 
 import pytest
 
-from tests.support.archive import SecurityArchive, SigningKey
+from tests.support.archive import CODENAMES, SecurityArchive, SigningKey
 from tests.support.command import write
 from tests.support.server import Server
+from xls.sources.debian.mirror import OFFICIAL_MIRROR, OFFICIAL_SECURITY, security_for
 
 
 @pytest.fixture
@@ -30,6 +31,7 @@ def test_a_later_suite_is_read_only_when_the_earlier_have_nothing_that_fits(loca
         archive.add("app", f"{number}.0-1", suite=suite)
     archive.add("app", "5.0-2", suite="testing")
     archive.publish()
+    del local.env["XLS_DEBIAN_SECURITY"]
     local("install", "app")
     assert local.shim("app") == "app 4.0-1"
     assert len(mirror.asked("InRelease")) == 2 and mirror.asked("stable-security/InRelease")
@@ -87,9 +89,82 @@ def test_the_security_archive_is_found_beside_the_mirror(local, archive, tmp_pat
     beside = SecurityArchive(tmp_path / "debian-security", archive.key)
     beside.add("app", "1.0-2", suite="stable-security")
     beside.publish()
+    del local.env["XLS_DEBIAN_SECURITY"]
     local.env["XLS_DEBIAN_MIRROR"] = str(tmp_path / "debian")
     local("install", "app")
     assert local.shim("app") == "app 1.0-2"
+
+
+@pytest.mark.parametrize(
+    ("main", "beside"),
+    [
+        (OFFICIAL_MIRROR, False),
+        ("https://ftp2.de.debian.org/debian", False),
+        ("http://mirror.example/debian", True),
+        ("http://ftp.us.debian.org.example/debian", True),
+    ],
+)
+def test_debians_mirrors_in_each_country_leave_security_to_the_central_archive(main, beside):
+    assert security_for(main) == (f"{main}-security" if beside else OFFICIAL_SECURITY)
+
+
+def test_mirrors_redirect_the_central_security_archive_too(local, archive, mirror, security):
+    archive.add("app")
+    archive.publish()
+    security.add("app", "1.0-2", suite="stable-security")
+    security.publish()
+    local.env |= {"http_proxy": mirror.url, "no_proxy": "127.0.0.1"}  # No slip can leave loopback.
+    table = {OFFICIAL_MIRROR: mirror.url, OFFICIAL_SECURITY: local.env.pop("XLS_DEBIAN_SECURITY")}
+    lines = [f'"{start}" = "{place}"' for start, place in table.items()]
+    write(local.home / "config.toml", "\n".join(["[mirrors]", *lines]))
+    local("install", "app", env={"XLS_DEBIAN_MIRROR": OFFICIAL_MIRROR})
+    assert local.shim("app") == "app 1.0-2"
+
+
+@pytest.mark.usefixtures("security")
+@pytest.mark.parametrize("suite", ["stable", "stable-backports", "oldstable"])
+def test_each_choice_from_a_suite_that_lacks_its_security_updates_is_warned_of(
+    local, archive, suite
+):
+    archive.add("base", suite=suite.removesuffix("-backports"))
+    for name in ("first", "second", "third"):
+        archive.add(name, suite=suite)
+    archive.add("unreleased", suite="testing")
+    archive.publish()
+
+    def warnings(*words, **options):
+        said = local.run(local.program, "install", *words, **options).stderr
+        return said.count("without their security updates")
+
+    assert warnings("first", "base") == 1
+    assert warnings("second", "--quiet") == 1  # By now the cache knows that there are none.
+    assert warnings("unreleased") == 0
+    assert warnings("third", env={"XLS_DEBIAN_SECURITY": "off"}) == 0
+
+
+def test_updates_are_found_while_the_archives_disagree_on_what_is_stable(
+    local, archive, security, monkeypatch
+):
+    archive.add("app")
+    archive.publish()
+    security.add("app", "1.0-2", suite="oldstable-security")
+    security.add("app", "2.0-1", suite="stable-security")
+    monkeypatch.setitem(CODENAMES, "oldstable", CODENAMES["stable"])
+    monkeypatch.setitem(CODENAMES, "stable", CODENAMES["testing"])
+    security.publish()
+    local("install", "app")
+    assert local.shim("app") == "app 1.0-2"
+
+
+def test_the_known_updates_are_kept_when_their_index_expires(local, archive, security):
+    archive.add("app")
+    archive.publish()
+    security.add("app", "1.0-2", suite="stable-security")
+    security.publish()
+    local("info", "app")
+    security.publish(extra="Valid-Until: Mon, 01 Jan 2001 00:00:00 UTC\n")
+    done = local.run(local.program, "install", "app", env={"XLS_DEBIAN_MAX_AGE": "0"})
+    assert "expired" in done.stderr and local.shim("app") == "app 1.0-2"
 
 
 def test_updates_that_a_stranger_signed_are_left_out_with_a_warning(local, archive, security):

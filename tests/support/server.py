@@ -12,12 +12,16 @@ class Server:
 
     def __init__(self, root, tls=None):
         self.root, self.faults, self.requests = root, {}, []
+        self.like_a_bucket = False
+        """Whether it reads a `+` in a path as a space, as S3 does."""
         server = self
 
         class Handler(http.server.BaseHTTPRequestHandler):
             def do_GET(self):
                 server.requests.append((self.path, dict(self.headers)))
-                server.answer(self, urllib.parse.unquote(urllib.parse.urlsplit(self.path).path))
+                path = urllib.parse.urlsplit(self.path).path
+                path = path.replace("+", " ") if server.like_a_bucket else path
+                server.answer(self, urllib.parse.unquote(path))
 
             def log_message(self, *words):
                 pass

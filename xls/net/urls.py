@@ -12,6 +12,13 @@ def redact(text: str) -> str:
     return re.sub(r"(://[^\s?\"]*)\?[^\s'\"]*", r"\1", text)
 
 
+def quote_path(path: str) -> str:
+    """A file's path as it is written in a URL. A bucket would read a bare `+` as a space."""
+    from urllib.parse import quote
+
+    return quote(path, safe="/!=")
+
+
 def is_folder(place: str) -> bool:
     """Whether something that may also be a name or a URL is written as a path."""
     return place.startswith(("/", "~", "./", "../")) or place in (".", "..")

@@ -20,7 +20,7 @@ from xls.model.value import Value
 from xls.net import http
 from xls.net.cache import Cache, key_of
 from xls.net.reply import NotFound, Refused
-from xls.net.urls import is_folder, redact
+from xls.net.urls import is_folder, quote_path, redact
 from xls.sources.conda import condarc
 from xls.sources.conda.pins import NOARCH, Archive
 
@@ -43,7 +43,7 @@ class Channel(Value, frozen=True):
 
     def url_of(self, file: str) -> str:
         base, mark, query = self.url.partition("?")
-        return f"{base.rstrip('/')}/{urllib.parse.quote(file, safe='/!+=')}{mark}{query}"
+        return f"{base.rstrip('/')}/{quote_path(file)}{mark}{query}"
 
 
 def _names(config: Config, rc: condarc.Condarc) -> list[str]:

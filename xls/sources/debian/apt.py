@@ -248,9 +248,9 @@ def _failure(done: Finished, what: str) -> XlsError:
         return clock.doubted(
             Code.SIGNATURE, cause, "upgrade xls, or set debian.keyring to newer keys"
         )
-    if re.search(
-        "is expired|(expired|not yet valid) certificate|certificate (has exp|is not yet)", reason
-    ):
+    if re.search("Release file .* is expired", reason):
+        return clock.doubted(Code.EXPIRED, cause, "set debian.mirror to another mirror")
+    if re.search("(expired|not yet valid) certificate|certificate (has exp|is not yet)", reason):
         return clock.doubted(Code.NETWORK, cause, "set debian.mirror to another mirror")
     if re.search(r"  403 ", reason):
         return Refused(cause)

@@ -19,7 +19,7 @@ from xls.model.report import Advance, counted
 from xls.net.cache import Cache, key_of
 from xls.net.reply import Refused
 from xls.net.urls import redact
-from xls.sources.debian import mirror
+from xls.sources.debian import mirror, snapshots
 from xls.sources.debian.control import parse_stanza
 from xls.sources.debian.pins import SECURITY_POOL, DebFile
 from xls.sources.debian.suite import (
@@ -58,13 +58,6 @@ class Transport(Protocol):
         """Put files in the cache; returns those that the mirror does not have."""
 
 
-def _layered(name: str, base: Index, updates: Index | None) -> Suite:
-    """Around a release, the two archives may disagree on which suite `stable` is."""
-    if updates and updates.release.codename == f"{base.release.codename}-security":
-        return Suite(name, [base, updates])
-    return Suite(name, [base])
-
-
 class Archive:
     def __init__(self, config: Config, cache: Cache, target: Platform) -> None:
         self._settings, self._mirrors = config.section(DebianSettings), config.mirrors
@@ -72,6 +65,8 @@ class Archive:
         self._suites: dict[str, Suite | None] = {}
         self._failures: dict[str, XlsError] = {}
         """A mirror that is down is waited for once, however many tools are looked up."""
+        self._without_updates: set[str] = set()
+        """The suites that the security archive does not have, until the user has been told."""
         self._has_announced = False
         self._announcing = threading.Lock()
 
@@ -95,7 +90,15 @@ class Archive:
             return ""
         if not (url or self._chosen_mirror) and self.mirror == self._usual_mirror:
             url = mirror.host_security() or ""
-        return self._url(url, "debian.security") if url else mirror.security_beside(self.mirror)
+        return self._url(url, "debian.security") if url else self._default_security()
+
+    def _default_security(self) -> str:
+        """Where `mirrors` redirects only the main archive, it is sought beside the new place."""
+        usual = mirror.security_for(self._usual_mirror)
+        redirected = self._mirrors.apply(usual)
+        if redirected == usual:
+            return mirror.security_for(self.mirror)
+        return self._url(usual, "mirrors")
 
     def _url(self, url: str, setting: str) -> str:
         url = self._mirrors.apply(url.rstrip("/"))
@@ -153,9 +156,9 @@ class Archive:
             if not (own and base):
                 continue
             backports = None if name == base_name else own
-            updated = base_name if base_name == "stable" else base.release.codename
-            if updates := Index.open(self._path(self.security, f"{updated}-security")):
-                yield Suite(name, [base, updates], backports)
+            for updated in (base_name, base.release.codename):
+                if updates := Index.open(self._path(self.security, f"{updated}-security")):
+                    yield Suite(name, [base, updates], backports)
             yield Suite(name, [base], backports)
 
     def _suite(self, name: str) -> Suite | None:
@@ -166,16 +169,24 @@ class Archive:
                 is_layer = name.endswith("-backports")
                 self._suites[name] = self._backports(name) if is_layer else self._base(name)
             except XlsError as error:
-                is_needed = name in _CURRENT or name == self._settings.suites[0]
-                # A mirror in a bucket refuses what it lacks; a suite that was read shows access.
-                if isinstance(error, Refused) and any(self._suites.values()):
-                    is_needed = False
-                if is_needed or error.code not in _MIRROR_FAULTS:
+                if not self._can_do_without(name, error):
                     self._failures[name] = error
                     raise
                 self._cache.report.warn(f"going on without Debian {name}: {error.cause}")
                 self._suites[name] = None
         return self._suites[name]
+
+    def _can_do_without(self, name: str, error: XlsError) -> bool:
+        if error.code not in _MIRROR_FAULTS:
+            return False
+        # A mirror in a bucket refuses what it lacks; a suite that was read shows access.
+        if isinstance(error, Refused) and any(self._suites.values()):
+            return True
+        if name in ("stable", self._settings.suites[0]):
+            return False
+        # A mirror that is no longer updated loses testing within a week. But a connection that
+        # fails once must not change where a tool comes from.
+        return name != "testing" or error.code not in (Code.NETWORK, Code.OFFLINE)
 
     def _base(self, name: str) -> Suite | None:
         def read_base() -> Index | None:
@@ -188,13 +199,32 @@ class Archive:
             base = read_base()
             is_released = name not in _UNRELEASED
             updates = self._updates(base.release.codename) if base and is_released else None
-        return _layered(name, base, updates) if base else None
+        if base is None:
+            return None
+        codename = base.release.codename
+        if updates and updates.release.codename != f"{codename}-security":
+            # Around a release, the two archives may disagree on which suite `stable` is.
+            updates = self._updates(codename)
+        return Suite(name, [base, updates] if updates else [base])
+
+    def warn_if_unpatched(self, suite: Suite) -> None:
+        """Say, once, that packages are being chosen without the suite's security updates."""
+        for name in (suite.name.removesuffix("-backports"), suite.release.codename):
+            if name in self._without_updates:
+                self._without_updates.remove(name)
+                self._cache.report.warn(
+                    f"packages of Debian {suite.release.codename} come without their security "
+                    f"updates, since {redact(self.security)} has no {name}-security; "
+                    "set debian.security to an archive that has it, or to off"
+                )
 
     def _updates(self, name: str) -> Index | None:
         if not self.security:
             return None
         try:
-            return self._index(self.security, f"{name}-security")
+            if not (updates := self._index(self.security, f"{name}-security")):
+                self._without_updates.add(name)
+            return updates
         except XlsError as error:
             if error.code not in _MIRROR_FAULTS:
                 raise
@@ -237,7 +267,8 @@ class Archive:
             try:
                 index = cached() or self._update(url, name, path, checked)
             except SuiteAbsent as error:
-                self._cache.report.step(f"{error.cause}; going on without it")
+                if not name.endswith("-security"):  # That is said if a package is taken.
+                    self._cache.report.step(f"{error.cause}; going on without it")
                 if name not in _CURRENT:  # Those never leave, so the mirror may soon be mended.
                     checked.unlink(missing_ok=True)
                     write_atomically(absent, b"")
@@ -258,6 +289,8 @@ class Archive:
         except XlsError as error:
             has_left = isinstance(error, SuiteAbsent) and name not in _CURRENT
             is_passing = error.code in (Code.NETWORK, Code.CLOCK)
+            # The updates that were known are better than none.
+            is_passing |= error.code == Code.EXPIRED and name.endswith("-security")
             if old is None or has_left or not is_passing or self._cache.stale_before:
                 raise
             self._cache.report.warn(f"{error.cause}; using the index from the cache")
@@ -317,9 +350,9 @@ class Archive:
         if date and service not in ("", "off"):
             self._cache.report.step("the mirror has dropped files; trying the snapshot service")
             try:
-                main, security = f"{service}/{date}", f"{mirror.security_beside(service)}/{date}"
-                if not (gone := self._download(main, security, gone, advance)):
-                    return
+                for main, security in snapshots.places(service, [date]):
+                    if not (gone := self._download(main, security, gone, advance)):
+                        return
                 tried = ", and so has the snapshot service"
             except XlsError as error:
                 tried = f", and the snapshot service failed ({error.cause})"

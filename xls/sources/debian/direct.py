@@ -14,7 +14,7 @@ from xls.model.report import Advance
 from xls.net import clock, http
 from xls.net.cache import Cache, key_of
 from xls.net.reply import NotFound, Refused
-from xls.net.urls import redact
+from xls.net.urls import quote_path, redact
 from xls.sources.debian.control import listed_files, parse_stanza
 from xls.sources.debian.pins import DebFile
 from xls.sources.debian.signatures import signed_text
@@ -88,7 +88,7 @@ class DirectTransport:
 
     def files(self, mirror: str, debs: Sequence[DebFile], advance: Advance) -> list[DebFile]:
         def is_gone(deb: DebFile) -> bool:
-            url = f"{mirror}/{deb.file}"
+            url = f"{mirror}/{quote_path(deb.file)}"
             try:
                 self._cache.obtain(
                     deb.checksum,

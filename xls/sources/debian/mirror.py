@@ -12,6 +12,7 @@ from xls.model.value import Value
 from xls.sources.debian.control import parse_stanza
 
 OFFICIAL_MIRROR = "http://ftp.us.debian.org/debian"
+OFFICIAL_SECURITY = "http://security.debian.org/debian-security"
 SHIPPED_KEYS = Path(__file__).with_name("archive-keyring.gpg")
 HOST_KEYS = Path("/usr/share/keyrings/debian-archive-keyring.gpg")
 _SUITES = "(old)*stable|testing|unstable|sid|buster|bullseye|bookworm|trixie|forky|duke"
@@ -97,6 +98,13 @@ def host_mirror(apt: Path = _APT, lists: Path = _LISTS) -> str | None:
 def host_security(apt: Path = _APT, lists: Path = _LISTS) -> str | None:
     """Debian's security archive among the host's sources."""
     return _host_archive(f"({_SUITES})-security", apt, lists)
+
+
+def security_for(mirror: str) -> str:
+    """The security archive that goes with a mirror. Debian's mirrors in each country have none."""
+    if re.match(r"https?://ftp\d*\.([a-z]{2}\.)?debian\.org/", mirror):
+        return OFFICIAL_SECURITY
+    return security_beside(mirror)
 
 
 def security_beside(mirror: str) -> str:

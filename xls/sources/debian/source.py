@@ -80,6 +80,7 @@ class DebianSource(Source):
         pins = []
         for choice in choices:
             suite = next(one for one in self._archive.suites() if has_roots(one, choice))
+            self._archive.warn_if_unpatched(suite)
             pins.append(with_closure(suite, choice))
         return pins
 

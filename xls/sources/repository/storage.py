@@ -12,7 +12,7 @@ from xls.fs.locks import locked
 from xls.model.errors import Code, XlsError
 from xls.model.report import Advance, Reporter
 from xls.net.reply import NotFound, Reply
-from xls.net.urls import redact
+from xls.net.urls import quote_path, redact
 
 Update = Callable[[bytes | None], bytes | None]
 """From a file's present content to its next; None is no file, and no change."""
@@ -75,18 +75,19 @@ class Web:
     def __init__(self, url: str) -> None:
         self._base = url.rstrip("/")
 
+    def _url(self, path: str) -> str:
+        return f"{self._base}/{quote_path(path)}"
+
     def read(self, path: str, *, limit: int, validators: dict[str, str] | None = None) -> Reply:
         from xls.net import http
 
-        return http.get(
-            f"{self._base}/{path}", limit=limit, validators=validators, same_origin=True
-        )
+        return http.get(self._url(path), limit=limit, validators=validators, same_origin=True)
 
     def download(self, path: str, to: Path, *, size: int, advance: Advance) -> None:
         from xls.net import http
 
         # Its signed checksum is known, so it may come from any origin.
-        http.download(f"{self._base}/{path}", to, limit=size, advance=advance)
+        http.download(self._url(path), to, limit=size, advance=advance)
 
 
 def plain_location(text: str) -> str:
