@@ -8,7 +8,7 @@ import urllib.parse
 
 class Server:
     """Serves a folder, also as a proxy. `faults` maps the end of a path to what happens to its
-    next requests: a status, "cut", "flip", or ("redirect", URL)."""
+    next requests: a status, "cut", "flip", ("redirect", URL), or a function to call first."""
 
     def __init__(self, root, tls=None):
         self.root, self.faults, self.requests = root, {}, []
@@ -47,6 +47,8 @@ class Server:
             (one for end, one in self.faults.items() if path.endswith(end) and one), None
         )
         fault = pending.pop(0) if pending else None
+        if callable(fault):
+            fault = fault()
         file = self.root / path.lstrip("/")
         is_page = path.endswith("/")
         file = file / "index.html" if is_page else file

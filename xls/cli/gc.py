@@ -48,6 +48,8 @@ def command(
             dry_run=dry_run,
             missing_projects=missing_projects,
         )
+        if not dry_run:
+            home.cache.sweep()
     if json:
         facts = {"entries": done.entries, "generations": done.generations, "freed": done.freed}
         show_json(facts | {"dry_run": dry_run})

@@ -20,6 +20,8 @@ class Finished(Value, frozen=True):
     @property
     def last_words(self) -> str:
         """The end of what it said, on one line."""
+        if self.status == -signal.SIGKILL:  # It had no chance to say why.
+            return "it was killed by SIGKILL"
         lines = (self.errors or self.output.decode(errors="replace")).strip().splitlines()
         return "; ".join(line.strip() for line in lines[-3:]) or f"exit status {self.status}"
 

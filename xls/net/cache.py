@@ -8,6 +8,7 @@ from pathlib import Path
 
 from xls.fs.files import children, sync_path
 from xls.fs.locks import locked
+from xls.fs.scratch import scratch_folder, sweep
 from xls.model.checksums import Checksum
 from xls.model.errors import Code, XlsError
 from xls.model.report import Reporter
@@ -76,6 +77,15 @@ class Cache:
         path.mkdir(parents=True, exist_ok=True)
         return path
 
+    def scratch(self) -> AbstractContextManager[Path]:
+        """A temporary folder from which `adopt` can take files."""
+        return scratch_folder(self.folder("partial"))
+
+    def sweep(self) -> None:
+        """Remove what commands that were killed have left."""
+        if (self.root / _TAG).exists():
+            sweep(self.root / "partial")
+
     def lock(self, name: str, purpose: str) -> AbstractContextManager[None]:
         return locked(self.folder("locks") / name, self.report, purpose=purpose)
 
@@ -122,6 +132,7 @@ class Cache:
                 return found
             partial = self.folder("partial") / checksum.digest
             if partial.exists():  # An earlier run's start may be the wrong bytes: try it once.
+                partial.touch()  # A sweep takes an old one for abandoned.
                 try:
                     fetch(partial)
                     return self.adopt(partial, checksum, what)

@@ -3,7 +3,6 @@
 import os
 import re
 import shutil
-import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -11,6 +10,7 @@ from pathlib import Path
 from xls.fs.files import children, remove_tree
 from xls.fs.ownership import is_shared, reopen_to_group
 from xls.fs.process import Finished, run
+from xls.fs.scratch import scratch_folder
 from xls.model.errors import Code, XlsError
 from xls.model.platform import Platform
 from xls.model.report import Advance
@@ -116,8 +116,7 @@ class AptTransport:
         (state / "lists/partial").mkdir(parents=True, exist_ok=True)
         (state / "archives/partial").mkdir(parents=True, exist_ok=True)
         # Run by root, apt checks signatures as another user, who may not get into the home.
-        with tempfile.TemporaryDirectory(prefix="xls-apt-", dir="/tmp") as name:
-            folder = Path(name)
+        with scratch_folder(Path("/tmp"), "xls-apt-") as folder:
             folder.chmod(0o755)
             keys = folder / ("keys.asc" if self._keys.lstrip().startswith(b"-----") else "keys.gpg")
             keys.write_bytes(self._keys)

@@ -14,6 +14,7 @@ import msgspec
 
 from xls.fs.files import write_atomically
 from xls.fs.process import run
+from xls.fs.scratch import sweep
 from xls.model.errors import Code, XlsError
 from xls.model.platform import Platform
 from xls.model.value import Value
@@ -195,18 +196,19 @@ class Client:
         self, dependencies: dict[str, str], overrides: Mapping[str, str] = {}
     ) -> Iterator[Path]:
         """A project of npm's own, so that none around the user's working folder has a say."""
-        with tempfile.TemporaryDirectory(dir=self._cache.folder("partial")) as name:
+        with self._cache.scratch() as folder:
             manifest = {"private": True, "dependencies": dependencies, "overrides": dict(overrides)}
-            Path(name, "package.json").write_text(json.dumps(manifest))
-            yield Path(name)
+            (folder / "package.json").write_text(json.dumps(manifest))
+            yield folder
 
     def _npm(self, words: Sequence[str], folder: Path) -> bytes:
         options = [*_ALWAYS, f"--cache={self._cache.folder('npm')}", "--workspaces=false"]
         if self._cache.stale_before:
             options.append("--prefer-online")
+        sweep(self._cache.folder("npm") / "_cacache/tmp")  # A killed npm leaves files there.
         done = run([self._find_npm(), *options, *words], cwd=folder)
         if done.status:
-            raise _failure(done.errors)
+            raise _failure(done.errors or done.last_words)
         return done.output
 
 

@@ -57,7 +57,7 @@ class Closure:
         return self._descriptions.get(one.file) or self._describe(one, ())
 
     def _describe(self, one: Distribution, tools: Sequence[Entry]) -> Description:
-        with self._builder.scratch() as folder:
+        with self._context.cache.scratch() as folder:
             return describe(self._builder.wheel(one, self._target.series, tools, folder))
 
     def _build(self, sdist: Distribution) -> None:

@@ -4,7 +4,6 @@ import json
 import os
 import re
 import sys
-import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -126,8 +125,7 @@ class Pip:
     def _ask(
         self, action: str, words: Sequence[str], target: Target | None, inputs: Mapping[str, str]
     ) -> Answer:
-        with tempfile.TemporaryDirectory(dir=self._cache.folder("partial")) as scratch:
-            folder = Path(scratch)
+        with self._cache.scratch() as folder:
             for name, text in {"constraints": "", "answer": "{}", **inputs}.items():
                 (folder / name).write_text(text, encoding="utf-8")
             answer = _run(action, words, target, folder)

@@ -1,10 +1,8 @@
 """Building a source archive (an sdist) into a wheel. Its code runs only in the sandbox."""
 
 import json
-import tempfile
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 
 import msgspec
@@ -16,7 +14,6 @@ from xls.build.local import LocalExecutor
 from xls.build.root import WORK
 from xls.build.sandbox import check_usable
 from xls.fs.documents import parse_toml
-from xls.fs.files import remove_tree
 from xls.fs.parallel import cores
 from xls.model.errors import Code, XlsError
 from xls.model.recipe import Recipe, Upstream
@@ -71,16 +68,8 @@ class Builder:
         self._context, self._cache = context, context.cache
         self._helpers, self._built = helpers, built
 
-    @contextmanager
-    def scratch(self) -> Iterator[Path]:
-        folder = Path(tempfile.mkdtemp(dir=self._cache.folder("partial")))
-        try:
-            yield folder
-        finally:
-            remove_tree(folder)
-
     def survey(self, sdist: Distribution) -> Survey:
-        with self.scratch() as folder:
+        with self._cache.scratch() as folder:
             tree = Tree(folder / "source", for_store=False)
             archive = folder / sdist.file  # So that an error names it.
             archive.symlink_to(self._cache.path_of(sdist.checksum))
@@ -133,7 +122,7 @@ class Builder:
         self, hook: str, sdist: Distribution, series: str, tools: Sequence[Entry]
     ) -> tuple[str, bytes]:
         """The name and the content of the file that a hook of its backend gives."""
-        with self.scratch() as folder:
+        with self._cache.scratch() as folder:
             stage = Tree(folder / "build/stage", for_store=False)
             modules = f"lib/python{series}/site-packages"
             for needed in sdist.build:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from xls.archives.limits import MAX_BYTES
 from xls.build.derivation import Fetched
-from xls.fs.files import remove_tree, unique_name, write_atomically
+from xls.fs.files import write_atomically
 from xls.fs.process import Finished, run
 from xls.model.checksums import Checksum
 from xls.model.errors import Code, XlsError
@@ -68,12 +68,9 @@ class Fetcher:
         sha256 = note.read_text() if note.exists() else ""
         if not self._cached(sha256):
             self._cache.require_network(redact(url))
-            partial = self._cache.folder("partial") / unique_name()
-            try:
-                self._download(url, partial)
-                sha256 = self._adopt(partial, url).name
-            finally:
-                partial.unlink(missing_ok=True)
+            with self._cache.scratch() as scratch:
+                self._download(url, scratch / "file")
+                sha256 = self._adopt(scratch / "file", url).name
             write_atomically(note, sha256.encode())
         problem = f"{loaded.path.name} gives no checksum for {redact(url)}"
         if not loaded.imported:
@@ -93,12 +90,9 @@ class Fetcher:
         if path is None:
             self._cache.require_network(shown)
             self._cache.report.step(f"fetching {shown} at {rev}")
-            scratch = self._cache.folder("partial") / unique_name()
-            try:
+            with self._cache.scratch() as scratch:
                 commit = self._export(self._mirrors.apply(url), rev, scratch)
                 path = self._adopt(scratch / "files.tar", shown)
-            finally:
-                remove_tree(scratch)
             write_atomically(note, f"{commit} {path.name}".encode())
         return Fetched(source, path, "", commit)
 
