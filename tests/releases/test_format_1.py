@@ -126,6 +126,20 @@ def test_a_lock_installs_from_its_vendor_folder_and_from_debian(legacy, tmp_path
     assert online.sh("app; other; own", cwd=clone) == "app 1.0-1\nother 1.0-1\nhello"
 
 
+def test_a_vendor_folder_serves_tools_that_would_now_be_fitted_to_each_other(
+    local, archive, release, tmp_path
+):
+    archive.add("perl")
+    archive.add("libwords-perl", fill=lambda tree: write(tree / "usr/share/perl5/Words.pm", "1;"))
+    archive.publish()
+    write(local.cwd / "xls.toml", '[tools]\n"deb:perl" = "*"\n"deb:libwords-perl" = "*"\n')
+    old = Xls(tmp_path, program=release, **local.env)
+    old("vendor", "third-party")
+    offline = Xls(tmp_path, home="offline")
+    assert "is not fitted" in offline.run(offline.program, "install", "--frozen").stderr
+    assert offline.shim("perl") == "perl 1.0-1" and set(offline.entries()) <= set(old.entries())
+
+
 def test_a_new_lock_of_the_same_project_is_the_same_file(legacy, heir, tmp_path):
     heir.env |= {name: str(value) for name, value in legacy.settings.items()}
     write(heir.cwd / "xls.toml", PROJECT)

@@ -2,11 +2,13 @@
 
 import shutil
 import time
+from pathlib import Path
 
 import pytest
 
-from tests.support.command import write
+from tests.support.command import script, write
 from tests.support.server import Server
+from xls.fs.host import host_platform
 
 HOUR = 3600
 DAY = 24 * HOUR
@@ -49,3 +51,53 @@ def test_a_file_is_found_though_the_service_copied_it_after_its_index_was_dated(
     snapshots.take(archive, LONG_AGO + dropped)
     user("install", "--locked")
     assert user.shim("app") == "app 1.0-1"
+
+
+def holding(text, *paths):
+    def fill(tree):
+        for path in paths:
+            script(tree / path, text)
+
+    return fill
+
+
+@pytest.fixture
+def perl_on_a_newer_c_library(local, archive, snapshots):
+    """Its entry's name. The project locks it from an old stable, and a compiler from a later
+    testing. Then the user starts a new home."""
+    libc = "usr/share/perl/libc"
+    archive.add("libc6", "2.36-1", fill=holding("old", libc))
+    archive.add("perl", fill=holding(f"tail -n1 /{libc}", "usr/bin/perl"), depends="libc6")
+    archive.publish(date=LONG_AGO)
+    write(local.cwd / "xls.toml", '[tools]\n"deb:perl" = "*"\n')
+    local("lock")
+    snapshots.take(archive, LONG_AGO)
+
+    newer = {"suite": "testing", "depends": "libc6"}
+    commands = ("usr/bin/gfortran-15", f"usr/bin/{host_platform().triplet}-gfortran-15")
+    archive.add("libc6", "2.41-1", suite="testing", fill=holding("new", libc))
+    archive.add("gfortran-15", "15-1", fill=holding("", *commands), **newer)
+    archive.add("libc6-dev", "2.41-1", **newer)
+    archive.publish(date=LONG_AGO + 100 * DAY)
+    snapshots.take(archive, LONG_AGO + 100 * DAY)
+    write(local.cwd / "xls.toml", '[tools]\n"deb:perl" = "*"\ngfortran = "15"\n')
+    local("install", env={"XLS_DEBIAN_MAX_AGE": "0"})
+    assert local.shim("perl") == "new"
+    entry = Path(local("path", "deb:perl")).name
+    local.live_in(local.folder / "second")
+    return entry
+
+
+def test_a_raised_c_library_is_fetched_by_the_date_of_the_tool_that_it_is_from(
+    local, archive, perl_on_a_newer_c_library
+):
+    shutil.rmtree(archive.root / "pool")
+    local("install", "--locked")
+    assert Path(local("path", "deb:perl")).name == perl_on_a_newer_c_library
+
+
+@pytest.mark.usefixtures("perl_on_a_newer_c_library")
+def test_a_lock_never_installs_on_another_c_library_than_its_own(local, mirror):
+    mirror.faults["libc6_2.41-1.deb"] = [404]
+    said = local.fails("install", "--locked", code="dropped", env={"XLS_DEBIAN_SNAPSHOT": "off"})
+    assert "libc6 2.41-1" in said and not (local.home / "shims/perl").exists()

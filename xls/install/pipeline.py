@@ -78,7 +78,8 @@ class Pipeline:
             self._made.update(zip(builds, in_parallel(self._take, builds, jobs=jobs), strict=True))
 
     def _take(self, step: Step) -> Made:
-        """A tool that cannot be fitted for want of a download stays as it is."""
+        """A tool that cannot be fitted for want of a download stays as it is, unless a lock has
+        settled its bytes. The first release fitted nothing, so its entries are a lock's too."""
         candidate, unfitted = candidate_of(step, self._made), step.unfitted
         if unfitted in self._made and self._made[unfitted].candidate is candidate:
             return self._made[unfitted]
@@ -89,6 +90,9 @@ class Pipeline:
             if unfitted is None or error.code not in UNAVAILABLE:
                 raise
             self._make_all([unfitted])
+            details = self._made[unfitted].entry.manifest.details
+            if self._plan.locked and not details.is_view_of_first_release:
+                raise
             self._report.warn(f"{candidate} is not fitted to the other tools, since {error.cause}")
             return self._made[unfitted]
 

@@ -84,6 +84,10 @@ class Details(Value, frozen=True):
         return [note for note in self.notes if self.incomplete and note.file.startswith(SCRIPT)]
 
     @property
+    def is_view_of_first_release(self) -> bool:
+        return self.is_view and not self.layout
+
+    @property
     def is_part(self) -> bool:
         return self._layout == "part"
 

@@ -317,8 +317,8 @@ class Archive:
 
             return self._transport.index(url, name, have=have, begin=begin)
 
-    def fetch(self, debs: Sequence[DebFile], *, date: str = "") -> dict[str, Path]:
-        """Each package's file, by name. With a `date`, the snapshot service is the last resort."""
+    def fetch(self, debs: Sequence[DebFile], *, dates: Sequence[str] = ()) -> dict[str, Path]:
+        """Each package's file, by name. With `dates`, the snapshot service is the last resort."""
         found = in_parallel(lambda deb: self._cache.find(deb.checksum), debs)
         missing = [deb for deb, path in zip(debs, found, strict=True) if path is None]
         if missing:
@@ -327,7 +327,7 @@ class Archive:
             size = sum(deb.size for deb in missing)
             with self._cache.report.progress(label, size, in_bytes=True) as advance:
                 if gone := self._download(self.mirror, self.security, missing, advance):
-                    self._recover(gone, date, advance)
+                    self._recover(gone, dates, advance)
         return {deb.name: self._cache.path_of(deb.checksum) for deb in debs}
 
     def _download(
@@ -344,13 +344,13 @@ class Archive:
         names = {deb.name for deb in gone}
         return [deb for deb in debs if deb.name in names]
 
-    def _recover(self, gone: list[DebFile], date: str, advance: Advance) -> None:
+    def _recover(self, gone: list[DebFile], dates: Sequence[str], advance: Advance) -> None:
         service = self._mirrors.apply(self._settings.snapshot.rstrip("/"))
         tried = ""
-        if date and service not in ("", "off"):
+        if dates and service not in ("", "off"):
             self._cache.report.step("the mirror has dropped files; trying the snapshot service")
             try:
-                for main, security in snapshots.places(service, [date]):
+                for main, security in snapshots.places(service, dates):
                     if not (gone := self._download(main, security, gone, advance)):
                         return
                 tried = ", and so has the snapshot service"

@@ -104,12 +104,23 @@ class DebianTool(Fittable, frozen=True, tag="debian"):
     """The add-ons, and whatever they need that `debs` lacks."""
     for_scripts: tuple[DebFile, ...] = ()
     """The add-ons' shell and utilities, which their scripts get and the view does not."""
+    other_dates: tuple[str, ...] = ()
+    """The dates of the tools that it has taken packages from."""
 
     @property
     def packages(self) -> tuple[DebFile, ...]:
         """All that its view holds, by name."""
         by_name = {deb.name: deb for deb in (*self.joined, *self.debs, *self.raised)}
         return tuple(by_name[name] for name in sorted(by_name))
+
+    def undated(self) -> Self:
+        return replace(self, date="", other_dates=())
+
+    def _with_dates_of(self, lenders: Sequence["DebianTool"]) -> Self:
+        dates = {date for pin in lenders for date in (pin.date, *pin.other_dates)}
+        dates.update(self.other_dates)
+        others = dates - {self.date} if self.is_adapted() else set()
+        return replace(self, other_dates=tuple(sorted(others)))
 
     def host(self) -> str:
         return "" if self.catalog else catalog.host_of(self.roots[0])
@@ -142,7 +153,7 @@ class DebianTool(Fittable, frozen=True, tag="debian"):
 
     def gives_same(self, other: Pin) -> bool:
         """Whether only the date of the index differs, which must not churn a lockfile."""
-        return isinstance(other, DebianTool) and replace(other, date=self.date) == self
+        return isinstance(other, DebianTool) and other.undated() == self.undated()
 
     def c_library(self) -> str:
         """Debian's own revisions add no symbols."""
@@ -164,7 +175,8 @@ class DebianTool(Fittable, frozen=True, tag="debian"):
         replaced = {name for name in catalog.policy().raised if name in own and name in theirs}
         # What the new packages depend on comes too, unless the tool has it already.
         taken = replaced | (reachable(replaced, theirs) - {deb.name for deb in self.debs})
-        return replace(self, raised=tuple(deb for deb in donor.packages if deb.name in taken))
+        raised = tuple(deb for deb in donor.packages if deb.name in taken)
+        return replace(self, raised=raised)._with_dates_of([donor])
 
     def could_add_to(self, other: Fittable) -> bool:
         if self.catalog or not isinstance(other, DebianTool):
@@ -187,7 +199,8 @@ class DebianTool(Fittable, frozen=True, tag="debian"):
         joined = tuple(extra[name] for name in sorted(extra))
         theirs = {deb.name: deb for add_on in pins for deb in add_on.debs}
         rest = tuple(theirs[name] for name in sorted(theirs.keys() - have - extra.keys()))
-        return replace(self, add_ons=roots, joined=joined, for_scripts=rest)
+        changed = replace(self, add_ons=roots, joined=joined, for_scripts=rest)
+        return self if changed == self else changed._with_dates_of(pins)
 
 
 def recipe_for(name: str, *, from_catalog: bool) -> catalog.Tool:

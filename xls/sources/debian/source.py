@@ -91,7 +91,7 @@ class DebianSource(Source):
         pin = _own(job.candidate.pin)
         by_artifact = {deb.artifact: deb for deb in (*pin.for_scripts, *pin.packages)}
         debs = [by_artifact[artifact] for artifact in artifacts]
-        self._archive.fetch(debs, date=pin.date if job.locked else "")
+        self._archive.fetch(debs, dates=(pin.date, *pin.other_dates) if job.locked else ())
         return [self.context.cache.path_of(deb.checksum) for deb in debs]
 
     def helpers(self, pin: Pin) -> Sequence[str]:
@@ -103,7 +103,7 @@ class DebianSource(Source):
         providers = tuple(provider for provider in recipe.source if not provider.conda)
         shaping = replace(recipe, source=providers, description="", check="", check_deps=())
         rules = [shaping, *catalog.traits()]
-        inputs = [candidate.version, replace(pin, suite="", date=""), rules, catalog.policy()]
+        inputs = [candidate.version, replace(pin.undated(), suite=""), rules, catalog.policy()]
         return [*inputs, catalog.scripts()] if _may_run_scripts(pin, recipe) else inputs
 
     def parts(self, pin: Pin) -> Sequence[Part]:

@@ -32,7 +32,7 @@ class Closure:
     ) -> None:
         self._toolbox, self._builder, self._target = toolbox, builder, target
         self._may_compile = may_compile
-        self._pip = Pip(cache)
+        self._cache, self._pip = cache, Pip(cache)
         self._sdists: dict[str, Distribution] = {}
         self._descriptions: dict[str, Description] = {}
         self._under_way: list[str] = []
@@ -57,7 +57,7 @@ class Closure:
         return self._descriptions.get(one.file) or self._describe(one, ())
 
     def _describe(self, one: Distribution, tools: Sequence[Entry]) -> Description:
-        with self._context.cache.scratch() as folder:
+        with self._cache.scratch() as folder:
             return describe(self._builder.wheel(one, self._target.series, tools, folder))
 
     def _build(self, sdist: Distribution) -> None:
