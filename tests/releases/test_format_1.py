@@ -9,6 +9,7 @@ from tests.support.archive import Archive
 from tests.support.command import Xls, run, script, write
 from tests.support.elves import two_packages
 from tests.support.machine import Machine
+from tests.support.release import assert_says_no_less
 from xls.fs.files import remove_tree
 
 RECIPE = """name = "{name}"
@@ -74,9 +75,7 @@ def test_a_home_runs_lists_verifies_and_rolls_back(legacy, heir):
         legacy.made_says,
     ]
     for words in (["list"], ["env", "history"], ["tree"], ["info", "app"], ["info", "made"]):
-        theirs = legacy.owner(*words, "--json").replace(str(legacy.owner.home), str(heir.home))
-        lines = {line.rstrip(",") for line in heir(*words, "--json").splitlines()}
-        assert {line.rstrip(",") for line in theirs.splitlines()} <= lines
+        assert_says_no_less(heir, legacy.owner, words)
     assert heir.json("verify")["entries"] == len(legacy.owner.entries())
     assert heir.json("gc")["entries"] == []
     heir("env", "rollback")

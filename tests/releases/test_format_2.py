@@ -13,6 +13,7 @@ from tests.support.command import Xls, run, write
 from tests.support.elves import cc
 from tests.support.forked import QuickXls
 from tests.support.registries import Registries
+from tests.support.release import assert_says_no_less
 from tests.support.server import Server
 from xls.fs.files import remove_tree
 
@@ -121,9 +122,7 @@ def newcomer(legacy, tmp_path):
 def test_a_home_runs_lists_verifies_and_rolls_back(legacy, heir):
     assert heir.sh(COMMANDS) == OUTPUT
     for words in (["list"], ["env", "history"], ["tree"]):
-        theirs = legacy.owner(*words, "--json").replace(str(legacy.owner.home), str(heir.home))
-        lines = {line.rstrip(",") for line in heir(*words, "--json").splitlines()}
-        assert {line.rstrip(",") for line in theirs.splitlines()} <= lines
+        assert_says_no_less(heir, legacy.owner, words)
     assert heir.json("verify")["entries"] == len(legacy.owner.entries())
     assert heir.json("gc")["entries"] == []
     heir("env", "rollback")

@@ -27,3 +27,10 @@ def install_release(commit, folder):
             )
             script(command, f'exec {shlex.join(python)} -m xls "$@"')
     return str(command)
+
+
+def assert_says_no_less(heir, owner, words):
+    """In a copy of the release's home, today's JSON has each line of the release's."""
+    theirs = owner(*words, "--json").replace(str(owner.home), str(heir.home))
+    lines = {line.rstrip(",") for line in heir(*words, "--json").splitlines()}
+    assert {line.rstrip(",") for line in theirs.splitlines()} <= lines
