@@ -33,7 +33,7 @@ text working_folder(void) {
 }
 
 /* Without /proc, the real name of a folder comes from entering it. */
-static text real_folder(text path) {
+text real_folder(text path) {
     long here = CALL(openat, AT_FDCWD, ".", O_PATH | O_CLOEXEC);
     text real = here >= 0 && CALL(chdir, path) == 0 ? working_folder() : NULL;
     CALL(fchdir, here);

@@ -14,6 +14,7 @@ typedef struct {
 /* Mends the home first if it has moved. */
 location locate(text argv0, text *envp);
 text working_folder(void); /* "" for the root, and NULL if it has been removed. */
+text real_folder(text path); /* The same; NULL if it cannot be entered. */
 
 /* The last link on the way from `path` to a launcher, or NULL if it leads to none. */
 text shim_behind(text path);

@@ -1,7 +1,9 @@
 /* The launcher: choose the tool behind a shim, set its variables and become it.
  *
  * `xls-launcher --which COMMAND` prints the choice instead, as three NUL-ended fields (source,
- * entry, path), so that `xls which` cannot disagree with the shims.
+ * entry, path), so that `xls which` cannot disagree with the shims. `--project` prints how they
+ * find their project: its path, the build folder that led to it, and the variable that did, each
+ * empty if there is none. Build systems call `--build-folder FOLDER` in their source folder.
  */
 #include "../common/home.h"
 #include "argv.h"
@@ -81,7 +83,7 @@ static list with_nearer_libraries(const choice *c) {
 static bool look_in(choice *out, text home, text environment, text source, text command) {
     out->scope.home = home;
     out->source = source;
-    long generation = open_generation(&out->scope.table, environment);
+    long generation = may_exist(environment) ? open_generation(&out->scope.table, environment) : -1;
     if (generation < 0) return false;
     CALL(close, generation);
     return look_in_table(out, command);
@@ -93,6 +95,7 @@ static bool look_in_project(choice *out, const project *p, text command) {
     if (p->changed) {
         text cause = JOIN(p->path, "/", p->changed, " has changed since it was installed");
         text remedy = JOIN("run `xls install` in ", p->path);
+        if (p->inherited_by) remedy = JOIN(remedy, ", or set " KEPT "=none to let go of it");
         if (found) fail(1, "stale-project", cause, remedy);
         /* Other tools still run: git may be what changed the file, and an editor what mends it. */
         say(2, JOIN("warning: ", cause, "; ", remedy, "\n"));
@@ -162,9 +165,25 @@ static void open_descriptors(const choice *c) {
     open_as(10 * (request[0] - '0') + request[1] - '0', expand(&c->scope, request + 2));
 }
 
-static int print_choice(text source, text entry, text path) {
-    text fields[] = {source, entry, path};
-    for (int i = 0; i < 3; i++) write_all(1, fields[i], length(fields[i]) + 1);
+static int print_fields(text first, text second, text third) {
+    text fields[] = {first, second, third};
+    for (int i = 0; i < 3; i++) {
+        text shown = fields[i] ? fields[i] : "";
+        write_all(1, shown, length(shown) + 1);
+    }
+    return 0;
+}
+
+/* The launcher's own options, but for --which. */
+static int answer(text home, int argc, text *argv) {
+    if (argc == 2 && equal(argv[1], "--project")) {
+        project p = {0};
+        if (!find_project(home, &p)) p = (project){0};
+        return print_fields(p.path, p.build_folder, p.inherited_by);
+    }
+    if (argc != 3 || !equal(argv[1], "--build-folder"))
+        fail(2, "usage", "the launcher runs through the links in shims/", "see `xls which --help`");
+    claim_build_folder(home, real_folder(argv[2]));
     return 0;
 }
 
@@ -173,8 +192,7 @@ int run(int argc, text *argv, text *envp) {
     load_variables(envp);
     location at = locate(argv[0], envp);
     bool which = equal(at.command, LAUNCHER);
-    if (which && (argc != 3 || !equal(argv[1], "--which")))
-        fail(2, "usage", "the launcher runs through the links in shims/", "see `xls which --help`");
+    if (which && (argc != 3 || !equal(argv[1], "--which"))) return answer(at.home, argc, argv);
     if (which) at.command = argv[2];
 
     choice c = {.scope.data = data_folder(at.home), .own_home = at.home};
@@ -185,6 +203,8 @@ int run(int argc, text *argv, text *envp) {
         found = look_in(&c, at.home, at.folder, at.folder, at.command);
     } else if (!equal(at.command, "xls")) { /* No package may stand in for xls itself. */
         in_project = find_project(at.home, &p);
+        if (in_project) set_variable(KEPT, p.path);
+        else warn_of_lost(at.home, at.command);
         found = (in_project && look_in_project(&c, &p, at.command)) ||
                 look_in_environments(&c, at.home, at.command);
         text entry = found && !c.global ? field(c.record, OP_ENTRY) : NULL;
@@ -205,10 +225,10 @@ int run(int argc, text *argv, text *envp) {
              JOIN("'", at.command, "' is in no active environment", shared ? " and not on PATH" : ""),
              "install it with `xls install`, or activate its environment (see `xls env list`)");
 
-    if (which && !found) return print_choice(c.global ? c.source : "PATH", "", path);
+    if (which && !found) return print_fields(c.global ? c.source : "PATH", "", path);
     if (which) {
         text tool = field(c.record, OP_TOOL);
-        return print_choice(c.source, field(c.record, OP_ENTRY), tool ? expand(&c.scope, tool) : path);
+        return print_fields(c.source, field(c.record, OP_ENTRY), tool ? expand(&c.scope, tool) : path);
     }
     if (found && shared) add_farther_compilers(&c, at.home);
     if (found && c.nearer.count) c.record = with_nearer_libraries(&c);

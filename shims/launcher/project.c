@@ -1,13 +1,11 @@
 /* Finding the project, and comparing its files with those that it was installed from. */
 #include "project.h"
 
+#include "build_folder.h"
 #include "fingerprint.h"
 #include "location.h"
 #include "tokens.h"
 
-#define MANIFEST "xls.toml"
-#define LOCK "xls.lock"
-#define PROJECTS "/.xls/projects/"
 #define APPLIED "XLS_PROJECT_ENV"
 
 /* From the catalogue, by build.py: WORD=PACKAGE for each alias, and for each file of one version. */
@@ -15,8 +13,15 @@
 #define XLS_NAMES ""
 #endif
 
-/* As xls/envs/environments.py computes it. */
-static text project_key(text path) { return hexadecimal(fnv(FNV_START, path, find(path, 0))); }
+static text project_key(text folder) {
+    char *key = allocate(KEY_SIZE + 1);
+    put_project_key(key, whole(*folder ? folder : "/"));
+    return key;
+}
+
+static text environment_of(text home, text folder) {
+    return JOIN(home, PROJECTS, project_key(folder));
+}
 
 static bool has(text folder, text name) {
     return CALL(faccessat, AT_FDCWD, JOIN(folder, "/", name), 0) == 0;
@@ -82,7 +87,7 @@ static text changed_file(long generation, list common, text folder) {
 static bool open_project(text home, text folder, project *out) {
     out->path = *folder ? folder : "/";
     table *t = &out->scope.table;
-    long generation = open_generation(t, JOIN(home, PROJECTS, project_key(out->path)));
+    long generation = open_generation(t, environment_of(home, folder));
     if (generation < 0) return false;
     list common = common_record(t);
     text registered = field(common, OP_PROJECT);
@@ -96,12 +101,61 @@ static bool open_project(text home, text folder, project *out) {
 
 static text folder_above(text folder) { return *folder ? parent(folder) : NULL; }
 
-bool find_project(text home, project *out) {
-    for (text folder = working_folder(); folder; folder = folder_above(folder)) {
-        if (open_project(home, folder, out)) return true;
+static bool open_project_or_build_folder(text home, text folder, project *out) {
+    if (!may_exist(environment_of(home, folder))) return false;
+    if (open_project(home, folder, out)) return true;
+    text named = marked_project(folder);
+    if (!named || !open_project(home, equal(named, "/") ? "" : named, out)) return false;
+    out->build_folder = folder;
+    return true;
+}
+
+static bool find_around(text home, text here, project *out) {
+    for (text folder = here; folder; folder = folder_above(folder)) {
+        if (open_project_or_build_folder(home, folder, out)) return true;
         if (!out->uninstalled && has(folder, MANIFEST)) out->uninstalled = folder;
     }
     return false;
+}
+
+/* The folders around `here`, which may be NULL, have been tried. */
+static bool find_inherited(text home, text here, project *out) {
+    /* A program that has neither shim nor mapper cannot set our variable. But a shell has told it
+     * where it started, and only another shell corrects that after a change of folder. */
+    text name = variable(KEPT) ? KEPT : "PWD", folder = variable(name);
+    if (!folder || *folder != '/') return false;
+    for (; folder && !(here && encloses(folder, here)); folder = folder_above(folder)) {
+        if (!open_project_or_build_folder(home, folder, out)) continue;
+        out->inherited_by = name;
+        return true;
+    }
+    return false;
+}
+
+bool find_project(text home, project *out) {
+    text here = working_folder();
+    return find_around(home, here, out) || find_inherited(home, here, out);
+}
+
+void claim_build_folder(text home, text folder) {
+    project source = {0}, around = {0};
+    if (!folder || !find_project(home, &source) || encloses(folder, source.path)) return;
+    if (find_around(home, folder, &around)) {
+        bool is_its_top = !around.build_folder && equal(around.path, folder);
+        if (is_its_top || equal(around.path, source.path)) return;
+    }
+    mark_build_folder(home, folder, project_key(folder), source.path);
+}
+
+void warn_of_lost(text home, text command) {
+    text kept = variable(KEPT);
+    table t;
+    list record;
+    if (!kept || *kept != '/') return;
+    text path = JOIN(environment_of(home, kept), "/current/table");
+    if (open_table(&t, AT_FDCWD, path, path) && find_record(&t, command, &record))
+        say(2, JOIN("warning: the project in ", kept, ", where this was started, is gone, so "
+                    "another ", command, " may run; set " KEPT "=none to let go of it\n"));
 }
 
 static void add_package(list *names, text entry) {
@@ -138,7 +192,8 @@ static bool warn_if_named(text folder, text name, list names) {
 void warn_of_nearer(text home, const project *installed, text uninstalled, text command,
                     text entry) {
     list common = installed ? common_record(&installed->scope.table) : (list){0};
-    if (!uninstalled && !field(common, OP_VERSION_FILE)) return;
+    bool is_around = installed && !installed->inherited_by && !installed->build_folder;
+    if (!uninstalled && !(is_around && field(common, OP_VERSION_FILE))) return;
     list names = {0};
     push(&names, command);
     if (entry) {

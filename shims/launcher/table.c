@@ -35,9 +35,13 @@ static bool has_history(text environment) {
     return used && !read_link(JOIN(environment, "/generations/.deleted"));
 }
 
-long open_generation(table *out, text environment) {
+bool may_exist(text environment) {
     long error = CALL(faccessat, AT_FDCWD, environment, 0);
-    if (error == -ENOENT || error == -ENOTDIR) return -1;
+    return error != -ENOENT && error != -ENOTDIR;
+}
+
+long open_generation(table *out, text environment) {
+    long error = 0;
     text current = JOIN(environment, "/current"), path = JOIN(current, "/table");
     /* It may be switched, created or deleted just now, so a failure counts only if it repeats. */
     for (int tries = 0; tries < 3; tries++) {

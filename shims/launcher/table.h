@@ -34,6 +34,9 @@ typedef struct {
 /* False if it cannot be read. A damaged table, or one of a newer format, ends the process. */
 bool open_table(table *out, long folder, text name, text shown_as);
 
+/* Rules out most environments that do not exist, in fewer steps than `open_generation`. */
+bool may_exist(text environment);
+
 /* The current generation of an environment, as a descriptor, and its table; -1 if there is no such
  * environment. One that is there and cannot be read ends the process, since going on without it
  * would run another tool. */

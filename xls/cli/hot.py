@@ -32,12 +32,15 @@ def _has_no_flags(words: list[str]) -> bool:
 
 def _answer(words: list[str], home: str) -> bool:
     if words[0] == "which" and len(words) == 2:
-        from xls.envs.dispatch import dispatch
+        from xls.envs.dispatch import belonging, dispatch
 
-        path = dispatch(home, words[1]).path
-        if path.isprintable():
-            print(path)
-        return path.isprintable()
+        choice, found = dispatch(home, words[1]), belonging(home)
+        if found is None or not (choice.path + choice.reason(found)).isprintable():
+            return False
+        print(choice.path, flush=True)
+        if found.is_worth_telling():
+            print(choice.reason(found), file=sys.stderr)
+        return True
     from xls.cli.shell import calling_shell, hand_over, own_command
     from xls.envs import shells
     from xls.model.names import LABEL

@@ -3,6 +3,7 @@
 from xls.cli.changes import describe_entry, describe_tool
 from xls.cli.output import show_json, show_table
 from xls.cli.session import console, open_home
+from xls.envs.dispatch import belonging
 from xls.envs.environment import Environment
 from xls.envs.environments import DEFAULT, project_folders
 from xls.envs.generation import Tool
@@ -32,6 +33,8 @@ def run_list(*, env: str | None = None, store: bool = False, json: bool = False)
         _show_tools(here, home)
     else:
         console.step(f"{here[-1].name} has no tools; add one with `xls install`")
+    if len(here) > 1 and (found := belonging(home.path)) and found.is_from_afar:
+        console.step(found.reason())
     if not env and here[-1].name != DEFAULT and home.envs[DEFAULT].commands():
         console.step(f"the tools of {DEFAULT} run here too; see `xls list --env {DEFAULT}`")
 

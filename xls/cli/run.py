@@ -7,6 +7,7 @@ from xls.cli import session
 from xls.cli.parameters import argument
 from xls.cli.session import console, open_home, specs_named
 from xls.model.errors import UsageError
+from xls.model.names import KEPT
 
 
 def command(
@@ -25,4 +26,7 @@ def command(
     with console.working("installing"):
         folder = temporary(specs_named(home, specs), home.envs, home.sources)
     path = os.pathsep.join([str(folder), *os.get_exec_path()])
-    session.become(session.trailing, {**os.environ, "PATH": path})
+    variables = {**os.environ, "PATH": path}
+    if project := home.envs.project_in_use():
+        variables[KEPT] = project.name
+    session.become(session.trailing, variables)

@@ -5,13 +5,14 @@ from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from pathlib import Path
 
+from xls.envs.dispatch import belonging
 from xls.envs.environment import Environment
 from xls.envs.generation import Contents, encode_table
 from xls.envs.shims import Shims
-from xls.fs.files import children
+from xls.fs.files import children, read_link
 from xls.fs.locks import locked
 from xls.model.errors import Code, XlsError, suggest
-from xls.model.names import PROJECT_FILE, label
+from xls.model.names import BUILD_MARK, PROJECT_FILE, label
 from xls.model.value import Value
 from xls.store.store import Store
 
@@ -80,7 +81,7 @@ class Environments:
 
     def project(self, folder: Path) -> Environment:
         """The environment that the shims use below `folder`, a real path."""
-        key = 0xCBF29CE484222325  # FNV-1a, as shims/launcher/project.c computes it.
+        key = 0xCBF29CE484222325  # FNV-1a, as shims/common/projects.h computes it.
         for byte in bytes(folder):
             key = (key ^ byte) * 0x100000001B3 % 2**64
         return Environment(str(folder), self._store.state / f"projects/{key:016x}", self._store)
@@ -94,11 +95,34 @@ class Environments:
                 return env
         return None
 
+    def project_in_use(self) -> Environment | None:
+        """That of the shims, which may be inherited or a build folder's. It is only for reading:
+        a project is changed from within its own folder."""
+        found = belonging(self._store.home)
+        if found and found.is_from_afar:
+            return self.project(Path(found.project))
+        return self.project_here()
+
     def here(self, name: str | None) -> list[Environment]:
         """The one named; else the active one, after the project that the shims would use here."""
         if name:
             return [self.existing(name)]
-        return [*filter(None, [self.project_here()]), self.target(None)]
+        return [*filter(None, [self.project_in_use()]), self.target(None)]
+
+    def left_by_build_folders(self) -> list[Path]:
+        """What the launcher has noted of build folders that are gone, or have lost their mark. One
+        whose parent is missing too may be on a disk that is not mounted."""
+        from tempfile import gettempdir
+
+        left = []
+        for link in children(self._store.state / "build-folders"):
+            folder = Path(read_link(link) or link)
+            is_away = not folder.parent.is_dir() and not folder.is_relative_to(gettempdir())
+            if not is_away and not os.path.exists(folder / BUILD_MARK):
+                announcement = self.project(folder).folder
+                is_only_that = announcement.is_dir() and not children(announcement)
+                left += [announcement, link] if is_only_that else [link]
+        return left
 
     def runs(self) -> list[Environment]:
         return self._in(self._store.state / "runs")

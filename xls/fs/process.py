@@ -9,6 +9,7 @@ from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
 from xls.model.errors import Code, XlsError
+from xls.model.names import KEPT
 from xls.model.value import Value
 
 
@@ -94,6 +95,8 @@ def run(
     second meanwhile, from another thread. With `own_group`, whatever the command leaves running is
     ended too.
     """
+    if cwd and env is None:  # The caller's project may be the very one that is being installed.
+        env = {**os.environ, KEPT: "none"}
     sink = (
         subprocess.PIPE
         if log is None

@@ -51,7 +51,7 @@ def obtain_foreign(
 
 
 def _locked_here(envs: Environments, sources: Sources) -> dict[str, list[Candidate]]:
-    project = envs.project_here()
+    project = envs.project_in_use()
     if project is None:
         return {}
     path = Path(unescape_path(project.contents().project), LOCK_FILE)

@@ -146,6 +146,7 @@ def collect(
             if store.fixed and path.stem not in images
         ]
         litter += venvs.dead_links(store)
+        litter += envs.left_by_build_folders()
         litter += cache.contents() if cache else []
         collector = Collector(store, roots)
         if store.root.exists() and not os.access(store.root, os.W_OK):  # A sealed image.

@@ -22,6 +22,6 @@ def temporary(specs: Sequence[Spec], envs: Environments, sources: Sources) -> Pa
 
 def project_first(envs: Environments, sources: Sources) -> Preferences:
     """Within an installed project, its own tools answer before any other."""
-    project = envs.project_here()
+    project = envs.project_in_use()
     tools = project.contents().tools if project else ()
     return Preferences({key: [one] for key, one in as_candidates(tools, sources).items()})
