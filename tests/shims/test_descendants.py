@@ -7,6 +7,7 @@ import pytest
 
 from tests.support.command import run, script, write
 from tests.support.views import View
+from xls.sources.conda.startup import SITECUSTOMIZE
 
 IN_ROOT = "import subprocess, sys; subprocess.run(sys.argv[1:], cwd='/', check=True)"
 
@@ -173,3 +174,35 @@ def test_a_program_started_by_its_real_path_keeps_its_project(user):
     assert run([program, "echo ${XLS_PROJECT-unset}"], env={}, cwd=project).stdout == "unset\n"
     (user.cwd / "out/xls-project").unlink()
     assert said("t", cwd=user.cwd / "out", env={"XLS_PROJECT": str(project)}) == "1 p"
+
+
+def test_a_python_with_no_mapper_keeps_its_project_and_the_users_sitecustomize(user):
+    write(user.cwd / "stdlib/sitecustomize.py", SITECUSTOMIZE)
+    write(user.cwd / "site/sitecustomize.py", "print('own', flush=True)")
+    env = {"PYTHONPATH": f"{user.cwd}/stdlib:{user.cwd}/site", "XLS_PROJECT": f"{user.cwd}/p"}
+    write(user.cwd / "clone/xls.toml", "")
+    for folder, said in (("q", "2 q"), ("clone", "1 p")):
+        python = [sys.executable, "-c", "import os; os.system('cd /; t')"]
+        assert user.run(*python, cwd=user.cwd / folder, env=env).stdout == f"own\n{said}\n"
+
+
+@pytest.mark.slow
+def test_real_builds_outside_the_projects_folder_get_its_compiler(with_gcc):
+    user, project = with_gcc, with_gcc.cwd / "p"
+    user("remove", "gcc")
+    tools = "".join(f'{name} = "*"\n' for name in ("cmake", "make", "meson", "python"))
+    write(project / "xls.toml", f'[tools]\ngcc = "15"\n{tools}')
+    write(project / "m.c", '#include <stdio.h>\nint main(void) { printf("%d", __GNUC__); }')
+    lists = "cmake_minimum_required(VERSION 3.20)\nproject(m C)\nadd_executable(m m.c)\n"
+    write(project / "CMakeLists.txt", lists)
+    write(project / "meson.build", "project('m', 'c')\nexecutable('m', 'm.c')\n")
+    user("install", cwd=project)
+
+    user.sh("cmake -B ../by-cmake && meson setup ../by-meson", cwd=project)
+    user.shim("make", "-C", "by-cmake")
+    user.shim("ninja", cwd=user.cwd / "by-meson")
+    assert user.sh("by-cmake/m; by-meson/m") == "1515"
+
+    user.shim("python", "-m", "venv", "--without-pip", "venv", cwd=project)
+    code = "import os; os.system('cd / && cc -dumpversion')"
+    assert user.run(project / "venv/bin/python", "-c", code, cwd=project).stdout.strip() == "15"

@@ -85,5 +85,6 @@ def roff(root: Any) -> str:
     lines += [".SH ENVIRONMENT"]
     lines += [".TP", ".B XLINGS_HOME", "The home; by default ~/.xlings."]
     lines += [".TP", ".B XLS_ENV", "The active environment."]
+    lines += [".TP", ".B XLS_PROJECT", "The project that a command was started in, or none."]
     lines += [".PP", "xls config lists the settings."]
     return "\n".join(lines) + "\n"

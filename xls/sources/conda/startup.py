@@ -4,7 +4,7 @@ import posixpath
 
 from xls.archives.tree import Tree
 
-_SITECUSTOMIZE = '''\
+SITECUSTOMIZE = '''\
 """Lets the programs that Python starts keep the xls project that it was started in."""
 
 import os
@@ -54,4 +54,4 @@ def keep_projects(tree: Tree, modules: str) -> None:
     """`modules` is the tree's `lib/pythonX.Y/site-packages`, which a venv does not read."""
     path = f"{posixpath.dirname(modules)}/sitecustomize.py"
     if path not in tree.nodes:
-        tree.write(path, _SITECUSTOMIZE.encode())
+        tree.write(path, SITECUSTOMIZE.encode())
