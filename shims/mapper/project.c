@@ -52,22 +52,25 @@ static void keep(bytes folder) {
     __environ = variables;
 }
 
-/* Only the homes whose shims are on PATH count, so with none there this takes no system call. */
+/* The first home that has both its shims on PATH and any project. Other managers have shims too. */
+static bool find_home(text search_path, bytes *home) {
+    for (text item = search_path; *item; item += *item == ':') {
+        *home = (bytes){item, (size_t)(find(item, ':') - item)};
+        item += home->size;
+        while (ends_with(*home, "/")) home->size--;
+        if (!ends_with(*home, SHIMS) || home->size >= PATH_LIMIT) continue;
+        home->size -= length(SHIMS);
+        if (has(*home, PROJECTS)) return true;
+    }
+    return false;
+}
+
 __attribute__((constructor)) static void keep_project(void) {
     text search_path = value_in(__environ, "PATH"), kept = value_in(__environ, KEPT);
+    bytes home;
+    if (!search_path || !find_home(search_path, &home)) return;
     char working[PATH_LIMIT];
-    *working = 0;
-    for (text item = search_path ? search_path : ""; *item; item += *item == ':') {
-        bytes home = {item, (size_t)(find(item, ':') - item)};
-        item += home.size;
-        while (ends_with(home, "/")) home.size--;
-        if (!ends_with(home, SHIMS) || home.size >= PATH_LIMIT) continue;
-        home.size -= length(SHIMS);
-        if (!*working && (CALL(getcwd, working, sizeof working) < 0 || *working != '/')) return;
-        bytes found = new_project(home, whole(working), whole(kept ? kept : ""));
-        if (found.size) {
-            keep(found);
-            return;
-        }
-    }
+    if (CALL(getcwd, working, sizeof working) < 0 || *working != '/') return;
+    bytes found = new_project(home, whole(working), whole(kept ? kept : ""));
+    if (found.size) keep(found);
 }
