@@ -50,12 +50,15 @@ LIBRARY_FLAGS = [
     # Binding lazily would take the loader's lock, and much stack, inside a signal handler.
     "-Wl,-z,now",
 ]
+OWN_FLAGS = {
+    "libxls-mapper.so.1": ["-Wl,--version-script=mapper/versions.map", "-Wl,--hash-style=gnu"],
+}
 FEW_SEGMENTS = "-Wl,-z,noseparate-code"
 """Each segment costs every program's start a mapping and a page fault. zig has no such option."""
 
 
 def library_flags(name: str) -> list[str]:
-    return [*LIBRARY_FLAGS, f"-Wl,-soname,{name}"]
+    return [*LIBRARY_FLAGS, f"-Wl,-soname,{name}", *OWN_FLAGS.get(name, ())]
 
 
 def arguments(machine: str, *, zig: bool) -> dict[str, list[str]]:
@@ -72,14 +75,13 @@ def arguments(machine: str, *, zig: bool) -> dict[str, list[str]]:
 def compile_programs(compiler: list[str], into: Path) -> None:
     into.mkdir(parents=True, exist_ok=True)
     for name, words in arguments(platform.machine(), zig="ziglang" in compiler).items():
-        paths = [str(SOURCES / word) if word.endswith(".c") else word for word in words]
-        subprocess.run([*compiler, *paths, "-o", str(into / name)], check=True)
+        subprocess.run([*compiler, *words, "-o", into.absolute() / name], cwd=SOURCES, check=True)
 
 
 def copy_sources(into: Path) -> None:
     """With these, xls compiles the programs of a bundle for another platform."""
     shutil.rmtree(into, ignore_errors=True)
-    for file in SOURCES.glob("*/*.[ch]"):
+    for file in [*SOURCES.glob("*/*.[ch]"), *SOURCES.glob("*/*.map")]:
         copy = into / file.relative_to(SOURCES)
         copy.parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(file, copy)

@@ -57,12 +57,27 @@ static bool is_family(text name) {
 
 static bool is_hosts(text path) {
     path = without_padding(path);
-    return (after(path, "/usr/lib") || after(path, "/lib")) && !lies_in(path, place.store);
+    text in_usr = after(path, "/usr/") ? path + length("/usr") : path;
+    bool in_libraries = lies_in(in_usr, whole("/lib")) || lies_in(in_usr, whole("/lib64"));
+    return in_libraries && !lies_in(path, place.store);
 }
 
-/* Looks in the folders of a RUNPATH that are not the host's own. */
-static bool look_in_runpath(const object *asking, text name) {
-    text item = (text)tag_address(asking, DT_STRTAB) + tag_value(asking, RUNPATH_TAG);
+/* Whether the file lies in a folder where hosts keep their C library, or in `below` that. */
+static bool is_beside_hosts_libc(text path, text below) {
+    static const char folders[][24] = {MULTIARCH "/", "/lib64/", "/lib/"};
+    path = without_padding(path);
+    if (after(path, "/usr/")) path += length("/usr");
+    for (size_t i = 0; i < sizeof folders / sizeof *folders; i++) {
+        text rest = after(path, folders[i]);
+        if (rest && after(rest, below) == base_name(path)) return true;
+    }
+    return false;
+}
+
+/* Looks in the folders of an RPATH or a RUNPATH that are not the host's own. */
+static bool look_in_own_folders(const object *asking, long tag, text name) {
+    if (!tag_value(asking, tag)) return false;
+    text item = (text)tag_address(asking, DT_STRTAB) + tag_value(asking, tag);
     for (text end; *item; item = end + (*end == ':')) {
         end = find(item, ':');
         text rest = after(item, "$ORIGIN") ? after(item, "$ORIGIN") : after(item, "${ORIGIN}");
@@ -74,25 +89,44 @@ static bool look_in_runpath(const object *asking, text name) {
     return false;
 }
 
+/* Each library of glibc has the note of the ABI, which otherwise only programs have. */
+static bool has_abi_note(text path) {
+    static const uint32_t note[] = {4, 16, 1, 'G' | 'N' << 8 | 'U' << 16};
+    uint32_t start[384];
+    long fd = open_file(AT_FDCWD, path), size = CALL(read, fd, start, sizeof start);
+    CALL(close, fd);
+    for (long i = 0; 4 * i + (long)sizeof note <= size; i++)
+        if (same_bytes(start + i, note, sizeof note)) return true;
+    return false;
+}
+
+/* Whether a module brings a library of its own that only shares a name with one of glibc's. */
+static bool brings_namesake(const object *asking, text name) {
+    if (!*asking->name || lies_in(without_padding(asking->name), place.store)) return false;
+    long tag = tag_value(asking, RUNPATH_TAG) ? RUNPATH_TAG : DT_RPATH;
+    return look_in_own_folders(asking, tag, name) && !has_abi_note(answer);
+}
+
+/* A path means that very file. The exception is a part of the host's C library, which cannot work
+ * with the loader of another. */
+static text choose_for_path(text path) {
+    text name = base_name(path);
+    if (is_family(name) && is_beside_hosts_libc(path, "") && look_in_libc("", name)) return answer;
+    return is_beside_hosts_libc(path, "gconv/") && look_in_libc("/gconv", name) ? answer : path;
+}
+
 static text choose(const object *asking, text name) {
-    text base = base_name(name);
-    if (is_family(base)) return look_in_libc("", base) ? answer : name;
-    if (ends_with(folder_of(name), "/gconv") && is_hosts(name))
-        return look_in_libc("/gconv", base) ? answer : name;
+    if (*find(name, '/')) return choose_for_path(name);
+    if (is_family(name))
+        return !brings_namesake(asking, name) && look_in_libc("", name) ? answer : name;
     /* Without a RUNPATH, the program's RPATH applies: it names the view, before LD_LIBRARY_PATH. */
-    if (base != name || !tag_value(asking, RUNPATH_TAG)) return name;
-    if (look_in_runpath(asking, name))
+    if (!tag_value(asking, RUNPATH_TAG)) return name;
+    if (look_in_own_folders(asking, RUNPATH_TAG, name))
         return lies_in(without_padding(asking->name), place.store) ? answer : name;
     return look_in_view(name) ? answer : name;
 }
 
 EXPORTED unsigned la_version(unsigned offered) { return offered; }
-
-static bool is_stored(text path) {
-    for (; *path; path++)
-        if (after(path, "/store/")) return true;
-    return false;
-}
 
 /* The loader is announced first, and the mapper before the program's other libraries. */
 EXPORTED unsigned la_objopen(const object *o, long space, uintptr_t *cookie) {
@@ -101,7 +135,7 @@ EXPORTED unsigned la_objopen(const object *o, long space, uintptr_t *cookie) {
     text name = base_name(o->name);
     if (equal(name, MAPPER) && !place.view.size) place = whereabouts_of(o);
     /* ldd runs a program with the host's loader. */
-    if (after(name, "ld-") && is_stored(o->name) && !loader_folder.size)
+    if (after(name, "ld-") && find_text(o->name, "/store/") && !loader_folder.size)
         loader_folder = folder_of(o->name);
     return 0;
 }

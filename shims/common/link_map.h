@@ -10,10 +10,11 @@
 #define MAPPER "libxls-mapper.so.1"
 
 #if defined(__x86_64__)
-#define LIBRARIES "/usr/lib/x86_64-linux-gnu"
+#define MULTIARCH "/lib/x86_64-linux-gnu"
 #else
-#define LIBRARIES "/usr/lib/aarch64-linux-gnu"
+#define MULTIARCH "/lib/aarch64-linux-gnu"
 #endif
+#define LIBRARIES "/usr" MULTIARCH
 
 /* The public start of glibc's struct link_map. */
 typedef struct object {

@@ -32,6 +32,7 @@ long raw_call(long number, long a, long b, long c, long d, long e, long f) {
 #ifdef XLS_HOSTED
 
 extern void *calloc(size_t, size_t);
+extern void free(void *);
 
 #ifndef XLS_LIBRARY
 int main(int argc, text *argv, text *envp) { return run(argc, argv, envp); }
@@ -45,11 +46,15 @@ static long contents(long fd, size_t size) {
     return CALL(read, fd, block, size) == (long)size ? (long)block : -1;
 }
 
+void unmap_file(bytes file) { free((void *)file.data); }
+
 #else
 
 static long contents(long fd, size_t size) {
     return size ? CALL(mmap, 0, size, 1 /* read */, 2 /* private */, fd) : (long)"";
 }
+
+void unmap_file(bytes file) { CALL(munmap, file.data, file.size); }
 
 #ifndef XLS_LIBRARY
 __asm__(".text\n.globl _start\n_start: " START);
@@ -105,6 +110,11 @@ void copy(void *to, const void *from, size_t size) {
     for (size_t i = 0; i < size; i++) ((char *)to)[i] = ((text)from)[i];
 }
 
+char *append(char *to, bytes part) {
+    copy(to, part.data, part.size);
+    return to + part.size;
+}
+
 bool same_bytes(const void *a, const void *b, size_t size) {
     typedef uint64_t __attribute__((may_alias, aligned(1))) word;
     size_t i = 0;
@@ -153,10 +163,23 @@ text after(text s, text prefix) {
     return s;
 }
 
+text find_text(text s, text wanted) {
+    for (; *s; s++)
+        if (after(s, wanted)) return s;
+    return NULL;
+}
+
 text slice(text from, text to) {
     char *out = allocate((size_t)(to - from) + 1);
     copy(out, from, (size_t)(to - from));
     return out;
+}
+
+void put_number(char *to, unsigned number) {
+    for (unsigned rest = number; rest > 9; rest /= 10) to++;
+    to[1] = 0;
+    do *to-- = (char)('0' + number % 10);
+    while (number /= 10);
 }
 
 text base_name(text path) {
@@ -197,6 +220,16 @@ long fork_quietly(void) {
     CALL(rt_sigaction, SIGCHLD, default_action, 0, 8);
     return CALL(clone, SIGCHLD);
 }
+
+#define SET_MASK 2
+
+long block_signals(void) {
+    long all = -1, before = 0;
+    CALL(rt_sigprocmask, SET_MASK, &all, &before, sizeof all);
+    return before;
+}
+
+void set_signal_mask(long mask) { CALL(rt_sigprocmask, SET_MASK, &mask, 0, sizeof mask); }
 
 long open_file(long folder, text path) {
     return CALL(openat, folder, path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);

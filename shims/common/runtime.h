@@ -19,6 +19,7 @@
 #define PATH_LIMIT 4096
 #define KIND(mode) ((mode) & 0170000)
 #define REGULAR 0100000
+#define FOLDER 0040000
 #define X_OK 1
 #define W_OK 2
 
@@ -47,6 +48,7 @@ long raw_call(long number, long a, long b, long c, long d, long e, long f);
 void *map_memory(size_t size); /* Zeroed pages of its own, or NULL. */
 void *allocate(size_t size);
 void copy(void *to, const void *from, size_t size);
+char *append(char *to, bytes part); /* Gives the end of the copy. */
 bool same_bytes(const void *a, const void *b, size_t size);
 void push(list *to, text item);
 bool contains(list items, text wanted);
@@ -58,7 +60,9 @@ int compare(text a, text b);
 bool equal(text a, text b);
 text after(text s, text prefix); /* What follows the prefix, or NULL. */
 text find(text s, char c);       /* The first c, or the final NUL. */
+text find_text(text s, text wanted); /* Its first occurrence, or NULL. */
 text slice(text from, text to);
+void put_number(char *to, unsigned number); /* At most 10 digits, and a NUL. */
 text base_name(text path);
 text parent(text path); /* "" for a top-level folder, so that parent + "/x" is a path. */
 list split(text s, char separator);
@@ -68,8 +72,12 @@ text join_all(const text *parts);
 #define SIGCHLD 17
 long fork_quietly(void); /* The child's end sends no signal, if that can be had. */
 
+long block_signals(void); /* Gives the mask as it was. */
+void set_signal_mask(long mask);
+
 long open_file(long folder, text path);
 bool map_file(long folder, text path, bytes *out);
+void unmap_file(bytes file);
 text read_link(text path);
 list children(text folder); /* Their names, but for those that start with a dot. */
 long write_all(long fd, text data, size_t size);

@@ -4,8 +4,10 @@
 
 #include <stdarg.h>
 
+#include "charsets.h"
 #include "commands.h"
 #include "handover.h"
+#include "origins.h"
 
 #define NO_PATH (-1)
 #define SHEBANG_LIMIT 256
@@ -16,37 +18,36 @@ static size_t count(const text *strings) {
     return n;
 }
 
-/* The position of the command in `sh -c COMMAND`, or 0. */
+/* The position of the command line in `sh [OPTION...] -c COMMAND`, or 0. */
 static size_t command_position(text program, const text *argv) {
-    text name = base_name(program);
-    if (!equal(name, "sh") && !equal(name, "bash") && !equal(name, "dash")) return 0;
-    if (count(argv) < 3 || argv[1][0] != '-' || argv[1][1] == '-' || !*find(argv[1], 'c')) return 0;
-    return equal(argv[2], "--") ? 3 : 2;
+    if (!ends_with(whole(program), "sh")) return 0;
+    bool announced = false;
+    for (size_t i = 1, argc = count(argv); i < argc; i++) {
+        if (*argv[i] != '-' && announced) return i;
+        announced |= *argv[i] == '-' && argv[i][1] != '-' && *find(argv[i], 'c');
+    }
+    return 0;
 }
-
-typedef struct {
-    text program;
-    const text *argv, *envp;
-} child;
 
 /* Goes through the arguments and then the variables, and keeps in `out` only those that change.
  * Both lists are written to `lists`, if it is given. */
 static bool hand_over(const child *to, output *out, text *lists) {
     size_t argc = count(to->argv), total = argc + 1 + count(to->envp);
-    size_t command = command_position(to->program, to->argv);
-    text search_path = value_in(to->envp, "PATH");
     bool changed = false;
     for (size_t i = 0; i <= total; i++) {
         text given = NULL;
         if (i < argc) given = to->argv[i];
         if (i > argc && i < total) given = to->envp[i - argc - 1];
+        if (given && i > argc && is_mappers_variable(given)) {
+            changed = true;
+            continue;
+        }
         output one = {out->data + out->used, lists ? out->room - out->used : 0, 0, false};
-        if (given && i > argc) put_variable(&one, given);
-        else if (given && i && i == command) put_command(&one, given, search_path);
-        else if (given) put_argument(&one, given, to->program, search_path);
+        if (given && i > argc) put_variable(&one, given, to);
+        else if (given && !(i && i == to->command)) put_argument(&one, given, to);
         /* What was measured may not fit, if a file has come or gone since. */
         bool taken = one.changed && (!lists || one.used <= one.room);
-        if (lists) lists[i] = taken ? one.data : given;
+        if (lists) *lists++ = taken ? one.data : given;
         if (taken) out->used += one.used;
         changed |= taken;
     }
@@ -55,7 +56,9 @@ static bool hand_over(const child *to, output *out, text *lists) {
 
 /* `given` is the program's path as the caller spelled it. */
 static long start(call c, int arguments, text given, text program) {
-    child to = {program, (const text *)c.args[arguments], (const text *)c.args[arguments + 1]};
+    const text *argv = (const text *)c.args[arguments], *envp = (const text *)c.args[arguments + 1];
+    child to = {given, program, argv, envp, command_position(program, argv)};
+    if (to.command) prepare_for_shell(argv[to.command]);
     size_t argc = count(to.argv), pointers = argc + count(to.envp) + 2;
     /* Many programs find their prefix from argv[0]; by a bare name, PATH would mislead them. */
     bool renamed = argc && program != given &&
@@ -140,7 +143,7 @@ static long searches(call *c, int path, int arguments) {
     if (!name || !*name || *find(name, '/') || length(name) > NAME_LIMIT)
         return starts(c, path, arguments);
     char room[room_for_command(name, search_path)];
-    bool mapped = find_command(name, search_path, room) == BY_MAPPING;
+    bool mapped = !was_argument(name) && find_command(name, search_path, room) == BY_MAPPING;
     return start_at(c, path, arguments, mapped ? room : name);
 }
 
@@ -148,15 +151,15 @@ WRAP(execve, -1, starts(c, 0, 1))
 WRAP(execveat, -1, starts(c, 1, 2))
 WRAP(fexecve, -1, starts(c, NO_PATH, 1))
 WRAP(execvpe, -1, searches(c, 0, 1))
-WRAP(posix_spawn, ENOSYS, starts(c, 1, 4))
-WRAP(posix_spawnp, ENOSYS, searches(c, 1, 4))
-WRAP(pidfd_spawn, ENOSYS, starts(c, 1, 4))
-WRAP(pidfd_spawnp, ENOSYS, searches(c, 1, 4))
+WRAP_CHANGED_ON_X86(posix_spawn, "GLIBC_2.15", ENOSYS, starts(c, 1, 4))
+WRAP_CHANGED_ON_X86(posix_spawnp, "GLIBC_2.15", ENOSYS, searches(c, 1, 4))
+WRAP_VERSION(pidfd_spawn, "GLIBC_2.39", ENOSYS, starts(c, 1, 4))
+WRAP_VERSION(pidfd_spawnp, "GLIBC_2.39", ENOSYS, searches(c, 1, 4))
 
 static int execute(text program, const text *argv, const text *envp, bool search) {
     static function *known[2];
     text name = search ? "execvpe" : "execve";
-    call c = {name, &known[search], -1, {(long)program, (long)argv, (long)envp}};
+    call c = {name, NULL, &known[search], -1, {(long)program, (long)argv, (long)envp}};
     return (int)(search ? searches(&c, 0, 1) : starts(&c, 0, 1));
 }
 
@@ -191,21 +194,9 @@ WRAP_LIST(execl, PLAIN)
 WRAP_LIST(execlp, SEARCHING)
 WRAP_LIST(execle, WITH_ENVIRONMENT)
 
-/* The C library starts the shell by an inner call, so only the command can be changed. */
 static long runs_shell(call *c) {
-    text command = (text)c->args[0], search_path = value_in(__environ, "PATH");
-    output measured = {0};
-    if (command) put_command(&measured, command, search_path);
-    if (!measured.changed) return forward(c);
-    bool large = measured.used > STACK_ALLOWANCE;
-    char stack[large ? 1 : measured.used];
-    output out = {large ? map_memory(measured.used) : stack, measured.used, 0, false};
-    if (!out.data) return forward(c);
-    put_command(&out, command, search_path);
-    if (out.used <= out.room) c->args[0] = (long)out.data;
-    long result = forward(c);
-    if (large) CALL(munmap, out.data, out.room);
-    return result;
+    prepare_for_shell((text)c->args[0]);
+    return forward(c);
 }
 
 WRAP(system, -1, runs_shell(c))

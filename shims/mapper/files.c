@@ -4,15 +4,31 @@
  * EROFS if the path is the view's. Numbers are the positions of arguments.
  */
 #include "exec.h"
+#include "modes.h"
 #include "paths.h"
 
 #define NO_FOLDER (-1)
+#define NO_PATH (-1)
 #define GLOB_NOESCAPE 64
+#define GLOB_ALTDIRFUNC 512
+#define GLOB_ABORTED 2
 
 static long reads(call *c, int path) {
     char room[room_for((text)c->args[path])];
     c->args[path] = (long)for_reading((text)c->args[path], room);
     return forward(c);
+}
+
+/* For the calls that describe a file. `status` is the position of what they fill in. */
+static long describes(call *c, int folder, int path, int status, status_form form) {
+    text given = path == NO_PATH ? NULL : (text)c->args[path];
+    char room[room_for(given)];
+    text mapped = for_reading(given, room);
+    if (given) c->args[path] = (long)mapped;
+    long result = forward(c);
+    int from = folder == NO_FOLDER ? AT_FDCWD : (int)c->args[folder];
+    if ((int)result == 0) show_as_writable((void *)c->args[status], form, from, mapped);
+    return result;
 }
 
 static bool protected(const call *c, int folder, int path) {
@@ -47,11 +63,12 @@ static long tests(call *c, int folder, int path) {
     return c->args[path + 1] & W_OK ? writes(c, folder, path) : reads(c, path);
 }
 
-/* A pattern is the view's if the folder before its first wildcard is. */
+/* A pattern is the view's if the folder before its first wildcard is. A caller that reads folders
+ * by its own functions gets to the other wrappers through those. */
 static long globs(call *c) {
     text pattern = (text)c->args[0];
     size_t size = room_for(pattern);
-    if (size == 1) return forward(c);
+    if (size == 1 || c->args[1] & GLOB_ALTDIRFUNC) return forward(c);
     pattern = without_padding(pattern);
     size_t fixed = 0;
     while (pattern[fixed] && !*find("*?[{\\", pattern[fixed])) fixed++;
@@ -94,19 +111,21 @@ WRAP(__open64_2, -1, opens(c, NO_FOLDER, 0, a1))
 WRAP_64(openat, -1, opens(c, 0, 1, a2))
 WRAP(__openat_2, -1, opens(c, 0, 1, a2))
 WRAP(__openat64_2, -1, opens(c, 0, 1, a2))
-WRAP(openat2, -1, opens(c, 0, 1, a2 ? *(const long *)a2 : 0))
+WRAP_VERSION(openat2, "GLIBC_2.43", -1, opens(c, 0, 1, a2 ? *(const long *)a2 : 0))
 WRAP_64(fopen, 0, opens_stream(c))
 WRAP_64(freopen, 0, opens_stream(c))
 WRAP(posix_spawn_file_actions_addopen, EROFS, opens(c, NO_FOLDER, 2, a3))
 WRAP(posix_spawn_file_actions_addchdir_np, ENOSYS, reads(c, 1))
 
-WRAP_64(stat, -1, reads(c, 0))
-WRAP_64(lstat, -1, reads(c, 0))
-WRAP_64(fstatat, -1, reads(c, 1))
-WRAP_64(__xstat, -1, reads(c, 1))
-WRAP_64(__lxstat, -1, reads(c, 1))
-WRAP_64(__fxstatat, -1, reads(c, 2))
-WRAP(statx, -1, reads(c, 1))
+WRAP_64(stat, -1, describes(c, NO_FOLDER, 0, 1, STAT))
+WRAP_64(lstat, -1, describes(c, NO_FOLDER, 0, 1, STAT))
+WRAP_64(fstat, -1, describes(c, 0, NO_PATH, 1, STAT))
+WRAP_64(fstatat, -1, describes(c, 0, 1, 2, STAT))
+WRAP_64(__xstat, -1, describes(c, NO_FOLDER, 1, 2, STAT))
+WRAP_64(__lxstat, -1, describes(c, NO_FOLDER, 1, 2, STAT))
+WRAP_64(__fxstat, -1, describes(c, 1, NO_PATH, 2, STAT))
+WRAP_64(__fxstatat, -1, describes(c, 1, 2, 3, STAT))
+WRAP(statx, -1, describes(c, 0, 1, 4, STATX))
 WRAP_64(statfs, -1, reads(c, 0))
 WRAP_64(statvfs, -1, reads(c, 0))
 WRAP(pathconf, -1, reads(c, 0))
@@ -124,7 +143,7 @@ WRAP(readlink, -1, reads(c, 0))
 WRAP(__readlink_chk, -1, reads(c, 0))
 WRAP(readlinkat, -1, reads(c, 1))
 WRAP(__readlinkat_chk, -1, reads(c, 1))
-WRAP(realpath, 0, reads(c, 0))
+WRAP_CHANGED_ON_X86(realpath, "GLIBC_2.3", 0, reads(c, 0))
 WRAP(__realpath_chk, 0, reads(c, 0))
 WRAP(canonicalize_file_name, 0, reads(c, 0))
 
@@ -133,8 +152,10 @@ WRAP(opendir, 0, reads(c, 0))
 WRAP_64(scandir, -1, reads(c, 0))
 WRAP_64(scandirat, -1, reads(c, 1))
 WRAP_64(ftw, -1, reads(c, 0))
-WRAP_64(nftw, -1, reads(c, 0))
-WRAP_64(glob, 2 /* GLOB_ABORTED */, globs(c))
+WRAP_CHANGED_ON_X86(nftw, "GLIBC_2.3.3", -1, reads(c, 0))
+WRAP_CHANGED_ON_X86(nftw64, "GLIBC_2.3.3", -1, reads(c, 0))
+WRAP_CHANGED(glob, "GLIBC_2.27", GLOB_ABORTED, globs(c))
+WRAP_CHANGED(glob64, "GLIBC_2.27", GLOB_ABORTED, globs(c))
 WRAP(fts_open, 0, walks(c))
 WRAP(fts64_open, 0, walks(c))
 
@@ -182,7 +203,7 @@ WRAP(lremovexattr, -1, writes(c, NO_FOLDER, 0))
 
 EXPORTED long syscall(long number, long a1, long a2, long a3, long a4, long a5, long a6) {
     static function *known;
-    call *c = &(call){"syscall", &known, -1, {number, a1, a2, a3, a4, a5, a6}};
+    call *c = &(call){"syscall", NULL, &known, -1, {number, a1, a2, a3, a4, a5, a6}};
     switch (number) {
 #ifdef __NR_open
     case __NR_open: return opens(c, NO_FOLDER, 1, a2);
@@ -194,7 +215,7 @@ EXPORTED long syscall(long number, long a1, long a2, long a3, long a4, long a5, 
     case __NR_unlink:
     case __NR_chmod: return writes(c, NO_FOLDER, 1);
     case __NR_stat:
-    case __NR_lstat:
+    case __NR_lstat: return describes(c, NO_FOLDER, 1, 2, STAT);
     case __NR_readlink:
 #endif
     case __NR_chdir:
@@ -203,8 +224,9 @@ EXPORTED long syscall(long number, long a1, long a2, long a3, long a4, long a5, 
     case __NR_lgetxattr:
     case __NR_listxattr:
     case __NR_llistxattr: return reads(c, 1);
-    case __NR_newfstatat:
-    case __NR_statx:
+    case __NR_fstat: return describes(c, 1, NO_PATH, 2, STAT);
+    case __NR_newfstatat: return describes(c, 1, 2, 3, STAT);
+    case __NR_statx: return describes(c, 1, 2, 5, STATX);
     case __NR_readlinkat:
     case __NR_inotify_add_watch: return reads(c, 2);
     case __NR_openat: return opens(c, 1, 2, a3);
@@ -233,21 +255,21 @@ __attribute__((noinline)) static bool is_mapped(text path) {
 
 __attribute__((noinline)) static long loads(text name, function **known, int path, long a0, long a1,
                                             long a2) {
-    return reads(&(call){name, known, 0, {a0, a1, a2}}, path);
+    return reads(&(call){name, NULL, known, 0, {a0, a1, a2}}, path);
 }
 
 /* The loader takes the RUNPATH and $ORIGIN from the file that holds the return address. So unless
  * the path is mapped, and thus absolute, these must end in a tail call. */
 EXPORTED long dlopen(long path, long flags) {
     static function *known;
-    function *real = real_function("dlopen", &known);
+    function *real = real_function("dlopen", NULL, &known);
     if (!real || is_mapped((text)path)) return loads("dlopen", &known, 0, path, flags, 0);
     return real(path, flags);
 }
 
 EXPORTED long dlmopen(long space, long path, long flags) {
     static function *known;
-    function *real = real_function("dlmopen", &known);
+    function *real = real_function("dlmopen", NULL, &known);
     if (!real || is_mapped((text)path)) return loads("dlmopen", &known, 1, space, path, flags);
     return real(space, path, flags);
 }

@@ -11,9 +11,19 @@ typedef struct {
     bool changed;
 } output;
 
-/* Each appends one string and its NUL. `search_path` is the child's PATH, or NULL. */
-void put_argument(output *out, text argument, text program, text search_path);
-void put_variable(output *out, text variable);
-void put_command(output *out, text command, text search_path); /* For `sh -c`. */
+typedef struct {
+    text named;   /* Its program, as the caller spelled it. */
+    text program; /* The same, once it is mapped. */
+    const text *argv, *envp;
+    size_t command; /* If it is a shell, the position of its command line; otherwise 0. */
+} child;
+
+/* Each appends one string and its NUL. */
+void put_argument(output *out, text argument, const child *to);
+void put_variable(output *out, text variable, const child *to);
+
+/* A command line is never changed. If it names the store's alias, which the host's shell can
+ * follow only by the descriptor, this opens that. */
+void prepare_for_shell(text command);
 
 #endif

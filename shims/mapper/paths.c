@@ -1,7 +1,8 @@
 /* Reading the view's table, and deciding whose a path is. */
 #include "paths.h"
 
-#include "wrapper.h"
+#include "origins.h"
+#include "symbols.h"
 
 #define TABLE "/xls-paths"
 #define TABLE_HEADER "xls-paths 1"
@@ -9,6 +10,7 @@
 #define FIELD_PROGRAM 'p'
 #define FIELD_PRIVATE 'v'
 #define FIELD_HIDDEN 'h'
+#define FIELD_DECODES 'u'
 
 /* Threads and signal handlers may race to fill these in. Each writes the same answer, and sets
  * the flag last. Another library's constructor may need them before the mapper's own has run. */
@@ -146,6 +148,23 @@ static void join(char *room, bytes start, text rest) {
     copy(room + start.size, rest, length(rest) + 1);
 }
 
+/* A file of the host that the user has named is the one that they mean. */
+static bool is_users_choice(text path) {
+    struct stat status;
+    return was_argument(path) && CALL(newfstatat, AT_FDCWD, path, &status) == 0 &&
+           KIND(status.st_mode) != FOLDER;
+}
+
+static bool program_has(char letter) {
+    if (!here()->view.size || !has_table()) return false;
+    for (text rule = own_rules; *rule && *rule != FIELD_PROGRAM; rule = next_field(rule))
+        if (*rule == letter) return true;
+    return false;
+}
+
+bool has_private_paths(void) { return program_has(FIELD_PRIVATE); }
+bool decodes_own_path(void) { return program_has(FIELD_DECODES); }
+
 owner owner_of(text path, char *room) {
     if (room_for(path) == 1) return HOSTS;
     path = without_padding(path);
@@ -158,6 +177,7 @@ owner owner_of(text path, char *room) {
     normalise(path, room);
     char rule = *best_rule(own_rules, room, best_rule(common_rules, room, ""));
     if (rule == FIELD_HIDDEN || !is_system_path(room)) return HOSTS;
+    if (rule == FIELD_PRIVATE && is_users_choice(path)) return HOSTS;
     join(room, place.view, path);
     return rule == FIELD_PRIVATE ? PRIVATE : SHARED;
 }
@@ -168,17 +188,19 @@ text for_reading(text path, char *room) {
     return whose == HOSTS ? path : room;
 }
 
-bool is_open_in(int fd, bytes folder) {
-    char link[32] = "/proc/self/cwd", path[folder.size + 2];
+void path_of(int fd, char *room, size_t size) {
+    char link[32] = "/proc/self/cwd";
     if (fd >= 0) {
-        size_t end = length("/proc/self/fd/") + 1;
-        for (int rest = fd; rest > 9; rest /= 10) end++;
         copy(link, "/proc/self/fd/", length("/proc/self/fd/"));
-        do link[--end] = (char)('0' + fd % 10);
-        while (fd /= 10);
+        put_number(link + length("/proc/self/fd/"), (unsigned)fd);
     }
-    long size = CALL(readlinkat, AT_FDCWD, link, path, sizeof path - 1);
-    path[size > 0 ? size : 0] = 0;
+    long used = CALL(readlinkat, AT_FDCWD, link, room, size - 1);
+    room[used > 0 ? used : 0] = 0;
+}
+
+bool is_open_in(int fd, bytes folder) {
+    char path[folder.size + 2];
+    path_of(fd, path, sizeof path);
     return lies_in(path, folder);
 }
 

@@ -24,6 +24,10 @@ const whereabouts *here(void);
 /* The store as HOME/store, which is not its real path if that is a link. */
 bytes store_in_home(void);
 
+/* What the table says of the running program. */
+bool has_private_paths(void);
+bool decodes_own_path(void);
+
 /* The size of the buffer that the next two need; 1 for a path that is plainly the host's. */
 size_t room_for(text path);
 
@@ -33,7 +37,9 @@ owner owner_of(text path, char *room);
 /* `path` itself, or `room`. */
 text for_reading(text path, char *room);
 
-/* Whether what a descriptor, or AT_FDCWD, stands for lies in `folder`. */
+/* As much as fits of the path that a descriptor, or AT_FDCWD, stands for; and whether that lies in
+ * `folder`. */
+void path_of(int fd, char *room, size_t size);
 bool is_open_in(int fd, bytes folder);
 
 /* Whether to change this path would change the view. `folder` is a descriptor or AT_FDCWD. */

@@ -9,6 +9,7 @@ from tests.support.views import LIBRARIES, View
 ASK = """void *module = dlopen(argv[1], RTLD_NOW);
     const char *(*ask)(void) = module ? dlsym(module, "ask") : 0;
     puts(ask ? ask() : dlerror());"""
+ASKS = 'const char *ask(void) { return "%s"; }'
 ASKS_GREET = "const char *greet(void); const char *ask(void) { return greet(); }"
 
 
@@ -73,3 +74,30 @@ def test_a_library_that_only_the_host_has_is_found_in_lib64_too(view, tmp_path):
     foreign = module(tmp_path / "module.so", tmp_path / "lib64", "$ORIGIN")
     host = ["/usr/bin/bwrap", "--dev-bind", "/", "/", "--bind", tmp_path / "lib64", "/usr/lib64"]
     assert output(*host, view.program(ASK), foreign) == "host"
+
+
+@pytest.mark.parametrize("name", ["libutil.so.1", "libm.so.6", "gconv/UTF-16.so"])
+def test_a_library_that_is_named_by_its_path_is_that_very_file(view, tmp_path, name):
+    cc(view.libraries / name, ASKS % "view", "-shared", "-fPIC")
+    own = cc(tmp_path / "own" / name, ASKS % "own", "-shared", "-fPIC")
+    program = view.program(ASK)
+    assert output("/usr/bin/env", "-C", tmp_path / "own", program, f"./{name}") == "own"
+    assert output(program, own) == "own"
+    in_hosts_tree = ["/usr/bin/bwrap", "--dev-bind", "/", "/"]
+    in_hosts_tree += ["--bind", tmp_path / "own", "/usr/libexec"]
+    assert output(*in_hosts_tree, program, f"/usr/libexec/{name}") == "own"
+
+
+def test_a_part_of_the_hosts_c_library_is_the_views_even_by_its_path(view):
+    cc(view.libraries / "libutil.so.1", ASKS % "view", "-shared", "-fPIC")
+    assert output(view.program(ASK), f"/{LIBRARIES}/libutil.so.1") == "view"
+
+
+@pytest.mark.parametrize("tags", ["--enable-new-dtags", "--disable-new-dtags"])
+def test_a_module_keeps_a_library_of_its_own_that_has_a_name_from_libc(view, tmp_path, tags):
+    view.take_from_host("libutil.so.1")
+    source = 'const char *greet(void) { return "own"; }'
+    own = cc(tmp_path / "libutil.so.1", source, "-shared", "-fPIC", "-Wl,-soname,libutil.so.1")
+    rpath = f"-Wl,{tags},-rpath,$ORIGIN"
+    foreign = cc(tmp_path / "module.so", ASKS_GREET, "-shared", "-fPIC", own, rpath)
+    assert output(view.program(ASK), foreign) == "own"

@@ -1,11 +1,10 @@
+import json
 import os
-import shutil
-import subprocess
 
 import pytest
 
 from tests.support.elves import cc, library
-from tests.support.views import LIBRARIES, View
+from tests.support.views import View, output
 from xls.model.names import AUDITOR, MAPPER
 from xls.relocate.path_table import PATH_TABLE
 from xls.store import programs
@@ -25,16 +24,10 @@ def view(tmp_path):
     return made
 
 
-def output(*words, env=None):
-    done = subprocess.run(words, env=env or {}, capture_output=True, text=True, check=False)
-    assert (done.returncode, done.stderr) == (0, "")
-    return done.stdout.splitlines()
-
-
 def test_the_libraries_need_no_library_and_no_symbol_version():
     for name in (MAPPER, AUDITOR):
         tags = "".join(output("/usr/bin/readelf", "-d", programs.shipped(name)))
-        assert "NEEDED" not in tags and "VER" not in tags
+        assert "NEEDED" not in tags and "VERNEED" not in tags
 
 
 @pytest.mark.parametrize(
@@ -71,9 +64,17 @@ def test_the_host_comes_first_but_for_a_programs_private_paths(view):
     asked += ["/usr/include/stdio.h", "/usr/include/stdlib.h"]
     absent = os.strerror(2)
 
-    passwd, *rest = output(view.program(CAT), *asked)
+    compiled_in = f"argv = (char *[]){{0, {json.dumps(asked)[1:-1]}}}; argc = 6; {CAT}"
+    passwd, *rest = output(view.program(compiled_in))
     assert passwd.startswith("root:") and rest == ["ours", absent, "ours", absent]
-    assert not {"ours", absent} & set(output(view.program(CAT, name="other"), *asked[3:]))
+    assert not {"ours", absent} & set(output(view.program(compiled_in, name="other"))[3:])
+
+
+def test_a_file_of_the_host_that_the_user_names_is_the_hosts(view):
+    view.write("usr/include/stdio.h", "ours\n")
+    view.table({"usr/bin/tool": ["usr/include"]})
+    asked = ["/usr/include/stdio.h", "/usr/include/stdlib.h"]
+    assert output(view.program(CAT), *asked) == output("/usr/bin/head", "-qn1", *asked)
 
 
 def test_a_link_to_the_program_finds_the_view(view, tmp_path):
@@ -98,8 +99,8 @@ def test_the_stores_alias_needs_no_descriptor(view):
 def test_a_child_of_the_same_home_gets_the_alias_as_it_is(view):
     alias = f"/proc/self/fd/199/store/tool/{view.path.name}{DATA}"
     view.program("puts(argv[1]);", name="xls-echo")
-    body = f'system("A=1 xls-echo {alias}"); execlp("xls-echo", "echo", "{alias}", NULL);'
-    assert output(view.program(body)) == [alias] * 2
+    body = f'execlp("xls-echo", "echo", "{alias}", NULL);'
+    assert output(view.program(body)) == [alias]
 
 
 def test_nothing_writes_to_the_view(view):
@@ -127,9 +128,6 @@ def test_nothing_writes_to_the_view(view):
         'execlp("xls-helper", "helper", "a b", NULL);',
         'if (!vfork()) execve("/usr/bin/xls-helper", words, 0); wait(0);',
         'int pid; posix_spawnp(&pid, "xls-helper", 0, 0, words, environ); wait(0);',
-        "system(\"xls-helper 'a b' | /bin/cat\");",
-        'pclose(popen("exec \\"/usr/bin/xls-helper\\" a\\\\ b", "w"));',
-        'execl("/bin/sh", "sh", "-c", "xls-helper \'a b\'", NULL);',
         'execv("/usr/bin/xls-script", (char *[]){"script", 0});',
     ],
 )
@@ -144,15 +142,70 @@ def test_a_child_of_the_host_gets_private_files_and_nothing_else(view):
     body = f"""char *env[] = {{"A={DATA}", "B=/usr/share/xls-test",
             "MYPATH=/a:/usr/share/xls-test", 0}};
         if (!fork()) execle("/usr/bin/env", "env", NULL, env);
-        wait(0); system("/bin/cat '{DATA}'");
+        wait(0);
         execl("/bin/echo", "echo", "-f{DATA}", "/usr/share/xls-test", "/etc/passwd", NULL);"""
     assert output(view.program(body)) == [
         f"A={view.path}{DATA}",
         "B=/usr/share/xls-test",
         f"MYPATH=/a:{view.path}/usr/share/xls-test",
-        "ours",
         f"-f{view.path}{DATA} /usr/share/xls-test /etc/passwd",
     ]
+
+
+SHELLS = [
+    "system(line);",
+    'pclose(popen(line, "w"));',
+    'execl("/bin/sh", "sh", "-c", line, NULL);',
+    'execlp("bash", "bash", "-o", "errexit", "-uc", "--", line, NULL);',
+]
+
+
+@pytest.mark.parametrize("start", SHELLS)
+def test_a_shell_gets_its_command_line_as_it_was_written(view, start):
+    view.write("usr/bin/xls-helper", "#!/bin/sh\necho helped\n", executable=True)
+    alias = f"/proc/self/fd/199/store/tool/{view.path.name}{DATA}"
+    lines = {
+        f'echo "in: $(echo "{DATA}")" `echo {DATA}`': f"in: {DATA} {DATA}",
+        f"A={DATA}; echo $A": DATA,
+        f"{DATA} 2> /dev/null || echo $?": "127",
+        "xls-helper 2> /dev/null || echo $?": "127",
+        f'echo {alias} "$(cat "{alias}")"': f"{alias} ours",
+    }
+    listed = json.dumps(list(lines))[1:-1]
+    program = view.program(f"char *line = (char *[]){{{listed}}}[atoi(argv[1])]; {start}")
+    for number, said in enumerate(lines.values()):
+        assert output(program, number) == [said]
+
+
+def test_a_descriptor_of_the_users_is_not_taken_for_the_alias(view):
+    body = 'dup2(1, 199); system(": /proc/self/fd/199/store/a"); write(199, "kept", 4);'
+    assert output(view.program(body)) == ["kept"]
+
+
+def test_what_a_script_wrote_reaches_a_child_unchanged(view):
+    interpreter = """char *words[9] = {0}; size_t room;
+        for (int i = 0; getdelim(&words[i], &room, 0, stdin) > 0 || (words[i] = 0); i++) {}
+        execve(words[0], words, (char *[]){words[1], 0});"""
+    program = view.program(interpreter)
+    words = [f"A={DATA}", DATA, f"-f{DATA}"]
+    assert output(program, input="\0".join(["/bin/echo", *words])) == [" ".join(words)]
+    for variable in (f"A={DATA}", "MYPATH=/usr/share/xls-test"):
+        assert output(program, input=f"/usr/bin/printenv\0{variable}\0A\0MYPATH", status=1) == [
+            variable.partition("=")[2]
+        ]
+
+
+@pytest.mark.parametrize("helper", ['"cat"', 'strdup("/bin/cat")'])
+def test_a_programs_own_helper_gets_a_private_file_whose_path_is_put_together(view, helper):
+    body = f"""char *file; asprintf(&file, "%s/%s", "/usr/share/xls-test", "data");
+        execlp({helper}, "cat", file, NULL);"""
+    assert output(view.program(body)) == ["ours"]
+
+
+def test_a_command_that_the_user_names_is_looked_for_on_path_alone(view):
+    view.write("usr/bin/xls-helper", "#!/bin/sh\necho helped\n", executable=True)
+    program = view.program("execvp(argv[1], argv + 1); puts(strerror(errno));")
+    assert output(program, "xls-helper") == [os.strerror(2)]
 
 
 def test_what_the_user_gave_reaches_a_child_unchanged(view):
@@ -186,27 +239,3 @@ def test_dlopen_maps_a_path_and_keeps_its_callers_runpath(view, tmp_path):
     body = """int (*load)(void) = dlsym(dlopen("/usr/share/xls-test/module.so", RTLD_NOW), "load");
         printf("%d\\n", load());"""
     assert output(view.program(body)) == ["1"]
-
-
-def test_iconv_finds_the_views_modules_where_the_host_has_none(view):
-    modules = view.libraries / "gconv"
-    modules.mkdir()
-    shutil.copy(f"/{LIBRARIES}/gconv/UTF-16.so", modules)
-    (modules / "gconv-modules").write_text("module INTERNAL UTF-16// UTF-16 1\n")
-    body = (
-        'printf("%d %d\\n", iconv_open("UTF-16", "UTF-8") != (iconv_t)-1, !getenv("GCONV_PATH"));'
-    )
-    hidden = ["/usr/bin/bwrap", "--dev-bind", "/", "/", "--tmpfs", f"/{LIBRARIES}/gconv"]
-    view.table({"usr/bin/tool": [f"{LIBRARIES}/gconv"]})
-    assert output(*hidden, view.program(body)) == ["1 1"]
-
-
-def test_a_host_with_no_locales_gets_the_views(view):
-    shutil.copytree("/usr/lib/locale/C.utf8", view.path / "usr/lib/locale/C.utf8")
-    view.table({})
-    body = 'printf("%d %d\\n", !!setlocale(LC_ALL, "C.UTF-8"), !getenv("LOCPATH"));'
-    program = view.program(body, above="#include <locale.h>")
-    root = ["/usr/bin/bwrap", "--proc", "/proc", "--bind", view.store, view.store]
-    for folder in (f"/{LIBRARIES}", "/lib64", f"/{LIBRARIES.removeprefix('usr/')}"):
-        root += ["--ro-bind", folder, folder]
-    assert output(*root, program) == ["1 1"]

@@ -1,6 +1,7 @@
 """Real ELF files, built with the host's compiler."""
 
 import re
+from collections import defaultdict
 
 from tests.support.command import run, write
 
@@ -40,3 +41,14 @@ def search_path(path):
 
 def interpreter(path):
     return re.search(r"interpreter: (.*)\]", run(["readelf", "-l", path]).stdout)[1]
+
+
+def exported_functions(path):
+    """For each function that a library exports, the address of each version."""
+    found = defaultdict(dict)
+    for line in run(["readelf", "-W", "--dyn-syms", path]).stdout.splitlines():
+        words = line.split()
+        if len(words) == 8 and words[3] == "FUNC" and words[6] != "UND":
+            name, at, version = words[7].partition("@")
+            found[name][at + version] = words[1]
+    return found

@@ -21,6 +21,13 @@ PRELUDE = "#define _GNU_SOURCE\n" + "".join(
 )
 
 
+def output(*words, env=None, **options):
+    """The lines that a command prints, with just these variables. It must print no error."""
+    done = run(words, env=env or {}, **options)
+    assert done.stderr == ""
+    return done.stdout.splitlines()
+
+
 class View:
     def __init__(self, home: Path):
         self.store = home / "store"
@@ -34,17 +41,21 @@ class View:
         write(self.path / path, text)
         os.chmod(self.path / path, 0o755 if executable else 0o644)
 
-    def table(self, private, hidden=()):
-        (self.path / PATH_TABLE).write_bytes(encode_path_table(private, hidden))
+    def table(self, private, hidden=(), decoding=()):
+        (self.path / PATH_TABLE).write_bytes(encode_path_table(private, hidden, decoding))
 
     def take_from_host(self, library):
         found = run(["gcc", f"-print-file-name={library}"]).stdout.strip()
         return shutil.copy(found, self.libraries / library)
 
+    def unmapped(self, name):
+        """The program `name` as the compiler made it."""
+        return self.store.parent / f"built/{name}"
+
     def program(self, body, *flags, name="tool", above=""):
         """A program in `usr/bin` whose `main` has this body."""
         source = f"{PRELUDE}{above}\nint main(int argc, char **argv) {{ {body} }}"
-        built = cc(self.store.parent / f"built/{name}", source, "-w", *flags)
+        built = cc(self.unmapped(name), source, "-w", *flags)
         output = self.path / "usr/bin" / name
         output.parent.mkdir(exist_ok=True)
         search = (f"$ORIGIN/../../../../{RUNTIME_FOLDER}", f"$ORIGIN/../../{LIBRARIES}")

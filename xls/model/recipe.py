@@ -78,6 +78,9 @@ class ViewRules(Value, frozen=True):
     """Paths that the view does not serve, even where the host lacks them."""
     copied: tuple[str, ...] = ()
     """Programs that must still run when they are copied out of the view."""
+    decoding: tuple[str, ...] = ()
+    """Programs that decode their own path by the locale. Where that path is not ASCII and the
+    locale is, they get the character set of C.UTF-8."""
 
 
 class Staging(Value, frozen=True):

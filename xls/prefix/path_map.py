@@ -16,10 +16,11 @@ def map_paths(tree: Tree, rules: Sequence[ViewRules], policy: Policy, platform: 
     shared = {*policy.host_paths, *policy.never_private}
     survey = Survey(tree, platform, parents=policy.private_parents, shared=shared)
     private = {program: survey.private(program) for program in survey.programs}
-    hidden, copied = set(policy.hidden), set[str]()
+    hidden, copied, decoding = set(policy.hidden), set[str](), set[str]()
     for rule in rules:
         hidden.update(rule.hidden)
         copied.update(filter(matcher(rule.copied), survey.programs))
+        decoding.update(filter(matcher(rule.decoding), survey.programs))
         for glob, paths in rule.private.items():
             for program in filter(matcher([glob]), survey.programs):
                 private[program].update(paths)
@@ -28,7 +29,7 @@ def map_paths(tree: Tree, rules: Sequence[ViewRules], policy: Policy, platform: 
         anchor(tree, program, platform)
         private[ELSEWHERE] |= private[program]
     if survey.programs:
-        tree.write(PATH_TABLE, encode_path_table(private, hidden))
+        tree.write(PATH_TABLE, encode_path_table(private, hidden, decoding))
     return survey
 
 

@@ -11,16 +11,22 @@ ELSEWHERE = ""
 _HEADER = "xls-paths 1"
 
 
-def encode_path_table(private: Mapping[str, Collection[str]], hidden: Iterable[str]) -> bytes:
+def encode_path_table(
+    private: Mapping[str, Collection[str]], hidden: Iterable[str], decoding: Collection[str] = ()
+) -> bytes:
     """`private` has, for each program, the paths that are the view's whatever the host has.
-    `hidden` are the paths that the view never serves. All count from the view's top."""
+    `hidden` are the paths that the view never serves. `decoding` are the programs that
+    decode their own path by the locale. All count from the view's top."""
     programs_with: dict[tuple[str, ...], list[str]] = defaultdict(list)
-    for program, paths in sorted(private.items()):
-        if paths:
-            programs_with[tuple(sorted(paths))].append(program)
+    for program in sorted({*private, *decoding}):
+        own_rules = [f"v/{path}" for path in sorted(private.get(program, ()))]
+        if program in decoding:
+            own_rules.append("u")
+        if own_rules:
+            programs_with[tuple(own_rules)].append(program)
 
     fields = [_HEADER, *(f"h/{path}" for path in sorted(hidden))]
-    for paths, programs in programs_with.items():
+    for rules, programs in programs_with.items():
         fields += ["p" if program == ELSEWHERE else f"p/{program}" for program in programs]
-        fields += [f"v/{path}" for path in paths]
+        fields += rules
     return b"".join(os.fsencode(field) + b"\0" for field in [*fields, ""])
