@@ -99,3 +99,9 @@ def test_references_that_stay_the_hosts_are_said_and_listed(local, archive):
     assert reference in local.run(local.program, "install", "app").stderr
     assert local.json("info", "app")["references"] == [reference]
     assert local.shim("fine") == "data\nhelper 1.0-1"
+
+
+@pytest.mark.slow
+def test_java_and_gdb_work_with_no_locale_in_a_home_whose_path_is_not_ascii(online):
+    online.live_in(online.folder / "hömé")
+    assert [one["passed"] for one in online.json("check", "java", "gdb")] == [True, True]

@@ -24,6 +24,7 @@ def test_java_trusts_just_what_the_hosts_bundle_holds_when_it_starts(online, tmp
     context.load_cert_chain(tmp_path / "server.pem", tmp_path / "server.key")
     write(tmp_path / "served/file", "content")
     write(online.cwd / "Fetch.java", FETCH)
+    online.live_in(tmp_path / "hömé")  # With no locale, Java would read this path as ASCII.
     online("install", "java@21")
 
     def fetch(bundle, place, status):
@@ -41,3 +42,8 @@ def test_java_trusts_just_what_the_hosts_bundle_holds_when_it_starts(online, tmp
         assert fetch(tmp_path / "server.pem", on_fedora, 0).stdout == "content"
         assert "PKIX path building failed" in fetch(tmp_path / "other.pem", on_debian, 1).stderr
         assert fetch(tmp_path / "server.pem", on_debian, 0).stdout == "content"
+
+    # As a service's user would run it: with no home to keep anything in, and no locale.
+    homeless = {"SSL_CERT_FILE": f"{tmp_path}/other.pem", "HOME": "/proc", "TMPDIR": str(tmp_path)}
+    listed = online.shim("keytool", "-list", "-v", "-cacerts", env=homeless | {"LC_ALL": "C"})
+    assert "contains 1 entry" in listed and "Owner: CN=other" in listed
