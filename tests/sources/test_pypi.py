@@ -23,16 +23,6 @@ def main():
 """
 
 
-@pytest.fixture(scope="module")
-def python_home(tmp_path_factory, real_debian):
-    """A home whose store has Python and the C runtime, and whose environment has neither."""
-    user = Xls(tmp_path_factory.mktemp("python"), **real_debian)
-    user("run", "python", "--", "python", "-V")
-    user("run", "base-tools", "--", "true")
-    user("run", "c-runtime", "--", "getconf", "LONG_BIT")
-    return user.home
-
-
 @pytest.fixture
 def house(tmp_path):
     house = Wheelhouse(tmp_path / "index")

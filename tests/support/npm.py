@@ -5,6 +5,11 @@ import hashlib
 import io
 import json
 import tarfile
+from datetime import UTC, datetime, timedelta
+
+
+def days_ago(days):
+    return f"{datetime.now(UTC) - timedelta(days=days):%Y-%m-%dT%H:%M:%S}Z"
 
 
 class Registry:
@@ -12,7 +17,8 @@ class Registry:
         self.server, self.root = server, server.root
         (self.root / "-").mkdir(parents=True)
 
-    def publish(self, name, version, files=None, *, sha1_only=False, tag=None, **fields):
+    def publish(self, name, version, files=None, *, sha1_only=False, tag=None, age=100, **fields):
+        """`age` is in days."""
         manifest = {"name": name, "version": version, **fields}
         tarball = self.root / "-" / f"{name.replace('/', '-')}-{version}.tgz"
         with tarfile.open(tarball, "w:gz") as archive:
@@ -32,5 +38,7 @@ class Registry:
         versions[version] = manifest | {"dist": dist}
         if tag or "-" not in version:
             tags[tag or "latest"] = version
-        index.write_text(json.dumps({"name": name, "dist-tags": tags, "versions": versions}))
+        times = known.get("time", {}) | {version: days_ago(age)}
+        packument = {"name": name, "dist-tags": tags, "versions": versions, "time": times}
+        index.write_text(json.dumps(packument))
         return tarball

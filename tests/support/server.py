@@ -5,6 +5,8 @@ import http.server
 import threading
 import urllib.parse
 
+PAGES = {".html": "text/html", ".json": "application/vnd.pypi.simple.v1+json"}
+
 
 class Server:
     """Serves a folder, also as a proxy. `faults` maps the end of a path to what happens to its
@@ -22,6 +24,9 @@ class Server:
                 path = urllib.parse.urlsplit(self.path).path
                 path = path.replace("+", " ") if server.like_a_bucket else path
                 server.answer(self, urllib.parse.unquote(path))
+
+            def do_HEAD(self):
+                self.send_error(405)  # uv then takes the whole file.
 
             def log_message(self, *words):
                 pass
@@ -51,14 +56,15 @@ class Server:
             fault = fault()
         file = self.root / path.lstrip("/")
         is_page = path.endswith("/")
-        file = file / "index.html" if is_page else file
+        if is_page:  # A Python index may have its pages in JSON too.
+            file /= "index.json" if (file / "index.json").exists() else "index.html"
         if isinstance(fault, int) or not (fault or file.is_file()):
             return self._send(request, fault or 404, {}, b"")
         if isinstance(fault, tuple):
             return self._send(request, 302, {"Location": fault[1]}, b"")
         body = file.read_bytes()
         status, headers = 200, {"ETag": f'"{hashlib.sha256(body).hexdigest()}"'}
-        headers |= {"Content-Type": "text/html"} if is_page else {}
+        headers |= {"Content-Type": PAGES[file.suffix]} if is_page else {}
         if request.headers["If-None-Match"] == headers["ETag"]:
             return self._send(request, 304, headers, b"")
         if fault == "flip":

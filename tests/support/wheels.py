@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import json
 import tarfile
 import zipfile
 
@@ -46,3 +47,13 @@ class Wheelhouse:
             for file in (self.root / name).glob("*-*")
         ]
         write(self.root / name / "index.html", "\n".join(links))
+
+    def annotate(self, name, notes):
+        """Gives the project a page in JSON. `notes` has further fields by version."""
+        files = [
+            {"filename": file.name, "url": file.name, "hashes": {}}
+            | notes.get(file.name.split("-")[1], {})
+            for file in (self.root / name).glob("*.whl")
+        ]
+        page = {"meta": {"api-version": "1.1"}, "name": name, "files": files}
+        write(self.root / name / "index.json", json.dumps(page))

@@ -7,6 +7,8 @@ import shutil
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -21,7 +23,8 @@ from xls.model.value import Value
 from xls.model.versions import version_key
 from xls.net.cache import Cache, checksum_of, key_of
 from xls.net.urls import redact
-from xls.sources.npm.closure import Listed, PackageLock, module_at, modules_for
+from xls.sources.npm.closure import Listed, PackageLock, module_at, modules_for, name_at
+from xls.sources.npm.cutoff import NEVER, Cutoff, cutoff_of
 from xls.sources.npm.pins import VERSION, Module
 
 T = TypeVar("T")
@@ -71,7 +74,9 @@ class Client:
             fields = ("name", "version", "engines.node", "description", "deprecated")
             rows = self._view(f"{package}@>=0.0.0", *fields, "dist-tags.latest")
             sound = [row for row in rows if VERSION.fullmatch(str(row.get("version")))]
-            return sorted(map(_release, sound), key=lambda one: _numbers(one.version), reverse=True)
+            hidden = self._too_new(package, sound[0]["version"]) if sound else ()
+            found = (_release(row) for row in sound if row["version"] not in hidden)
+            return sorted(found, key=lambda one: _numbers(one.version), reverse=True)
 
         return self._cached(f"the list of versions of npm:{package}", list[Release], ask)
 
@@ -80,9 +85,34 @@ class Client:
             row = next(iter(self._view(package, "name", "versions", "dist-tags")), {})
             versions = [one for one in _as_list(row.get("versions")) if VERSION.fullmatch(one)]
             tags = {tag: one for tag, one in row.get("dist-tags", {}).items() if one in versions}
+            hidden = self._too_new(package, versions[0]) if versions else ()
+            versions = [one for one in versions if one not in hidden]
+            tags = {tag: _up_to(one, versions) for tag, one in tags.items()}
+            tags = {tag: one for tag, one in tags.items() if one}
             return Previews([one for one in versions if "-" in one], tags)
 
         return self._cached(f"the list of prereleases and tags of npm:{package}", Previews, ask)
+
+    @cached_property
+    def _cutoff(self) -> Cutoff | None:
+        if not re.search("before|release.age", _configuration()):
+            return None  # This spares a run of npm.
+        with self._folder({}) as folder:
+            return cutoff_of(_decoded(self._npm(["config", "list"], folder), dict[str, Any]))
+
+    def _too_new(self, package: str, any_version: str) -> set[str]:
+        cutoff = self._cutoff
+        if not cutoff or cutoff.exempts(package):
+            return set()
+        row = next(iter(self._view(f"{package}@{any_version}", "name", "version", "time")), {})
+        times = row["time"] if isinstance(row.get("time"), dict) else {}
+        hidden = {one for one in times if VERSION.fullmatch(one) and not cutoff.allows(times[one])}
+        if hidden:
+            self._cache.report.step(
+                f"npm's setting before or min-release-age leaves out the versions of {package} "
+                f"since {cutoff.time:%Y-%m-%d %H:%M %Z}"
+            )
+        return hidden
 
     def closure(self, wanted: dict[str, str], like: Sequence[Module] = ()) -> tuple[Module, ...]:
         """The modules to install on the target for `wanted`, which maps names to exact versions.
@@ -97,15 +127,7 @@ class Client:
 
         def ask() -> tuple[Module, ...]:
             with self._folder({package: version}, overrides) as folder:
-                # --force lets it resolve for another platform than this one.
-                words = ["install", "--package-lock-only", "--package-lock", "--force"]
-                words += ["--lockfile-version=3", "--omit-lockfile-registry-resolved"]
-                self._npm([*words, "--include=optional", "--include=peer"], folder)
-                try:
-                    text = (folder / "package-lock.json").read_bytes()
-                    lock = msgspec.json.decode(text, type=PackageLock)
-                except (OSError, msgspec.DecodeError) as error:
-                    raise _unreadable(error) from error
+                lock = self._lock(folder)
             modules = modules_for(lock, package, self._target, self._sha512_of)
             return (*modules, *(self._alone(*companion) for companion in companions))
 
@@ -113,6 +135,22 @@ class Client:
         if overrides:
             title += f", like another platform's ({key_of(repr(overrides))})"
         return self._cached(title, tuple[Module, ...], ask)
+
+    def _lock(self, folder: Path) -> PackageLock:
+        # --force lets it resolve for another platform than this one.
+        words = ["install", "--package-lock-only", "--package-lock", "--force"]
+        words += ["--lockfile-version=3", "--omit-lockfile-registry-resolved"]
+        words += ["--include=optional", "--include=peer"]
+        file, cutoff = folder / "package-lock.json", self._cutoff
+        if cutoff and cutoff.exempt:
+            self._npm([*words, *self._before(NEVER)], folder)
+            _keep_only_exempt(folder, cutoff)
+        self._npm([*words, *self._before(cutoff.time if cutoff else NEVER)], folder)
+        return _decoded(file.read_bytes() if file.exists() else b"", PackageLock)
+
+    def _before(self, time: datetime) -> list[str]:
+        """It outranks the user's settings, if there are any."""
+        return [f"--before={time.isoformat()}"] if self._cutoff else []
 
     def _alone(self, package: str, version: str) -> Module:
         for row in self._view(f"{package}@{version}", "name", "version", "dist.integrity"):
@@ -131,7 +169,8 @@ class Client:
         if missing:
             self._cache.require_network(f"npm:{next(iter(missing))}")
             with self._folder({}) as folder:
-                self._npm(["cache", "add", *missing], folder)
+                # What is pinned has been chosen already, as with `npm ci`.
+                self._npm(["cache", "add", *self._before(NEVER), *missing], folder)
                 for module in missing.values():
                     self._cache.adopt(self._tarball(module, folder), module.checksum, str(module))
         return [self._cache.path_of(module.checksum) for module in modules]
@@ -148,7 +187,8 @@ class Client:
 
     def _pack(self, spec: str, folder: Path) -> Path:
         destination = Path(tempfile.mkdtemp(dir=folder))
-        self._npm(["pack", f"--pack-destination={destination}", "--", spec], folder)
+        options = [f"--pack-destination={destination}", *self._before(NEVER)]
+        self._npm(["pack", *options, "--", spec], folder)
         for file in destination.iterdir():
             return file
         raise _unreadable(f"it gave no file for {spec}")
@@ -169,10 +209,7 @@ class Client:
                 if error.code == Code.NOT_ON_NPM:
                     return []
                 raise
-        try:
-            return [row for row in _as_list(json.loads(output or "[]")) if isinstance(row, dict)]
-        except ValueError as error:
-            raise _unreadable(error) from error
+        return [row for row in _as_list(_decoded(output or b"[]", object)) if isinstance(row, dict)]
 
     def _closure_title(self, wanted: dict[str, str]) -> str:
         listed = " and ".join(f"npm:{name}@{version}" for name, version in wanted.items())
@@ -212,6 +249,25 @@ class Client:
         return done.output
 
 
+def _keep_only_exempt(project: Path, cutoff: Cutoff) -> None:
+    """Only the newest npm exempts packages from a cutoff, but any npm keeps what is locked. It
+    completes only what the project reaches, so the project is made to depend on each."""
+    files = project / "package.json", project / "package-lock.json"
+    manifest, lock = (_decoded(file.read_bytes(), dict[str, Any]) for file in files)
+    kept = {"": lock["packages"].pop("")}
+    for path, listed in lock["packages"].items():
+        place = name_at(path)
+        name = listed.get("name", place)
+        if path == f"node_modules/{place}" and cutoff.exempts(name):
+            kept[path] = listed
+            if place not in manifest["dependencies"]:
+                kind = "optionalDependencies" if listed.get("optional") else "dependencies"
+                alias = f"npm:{name}@" if name != place else ""
+                manifest.setdefault(kind, {})[place] = alias + listed["version"]
+    for file, document in zip(files, (manifest, lock | {"packages": kept}), strict=True):
+        file.write_text(json.dumps(document))
+
+
 def _configuration() -> str:
     """All that can lead npm to another registry, whose answers must not be mixed with these."""
     settings = {key.lower(): value for key, value in os.environ.items()}
@@ -226,6 +282,23 @@ def _read(file: Path, kind: type[T]) -> T | None:
     with suppress(OSError, msgspec.DecodeError):
         return msgspec.json.decode(file.read_bytes(), type=kind)
     return None
+
+
+def _decoded(text: bytes, kind: type[T]) -> T:
+    try:
+        return msgspec.convert(json.loads(text), kind)
+    except ValueError as error:
+        raise _unreadable(error) from error
+
+
+def _up_to(tagged: str, versions: Sequence[str]) -> str:
+    """As with npm, a tag whose version is too new stands for the newest one before that."""
+    if tagged in versions:
+        return tagged
+    series = _numbers(tagged) if "-" in tagged else None
+    allowed = (one for one in versions if "-" not in one or _numbers(one) == series)
+    older = (one for one in allowed if version_key(one) < version_key(tagged))
+    return max(older, key=version_key, default="")
 
 
 def _as_list(value: Any) -> list[Any]:

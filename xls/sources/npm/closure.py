@@ -1,7 +1,8 @@
 """From npm's `package-lock.json`, which covers every platform, to the modules of one."""
 
 import base64
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
 
 import msgspec
 
@@ -30,6 +31,25 @@ class Listed(msgspec.Struct, frozen=True, rename="camel"):
     dependencies: dict[str, str] = {}
     optional_dependencies: dict[str, str] = {}
     peer_dependencies: dict[str, str] = {}
+    peer_dependencies_meta: dict[str, Any] = {}
+
+    @property
+    def wanted(self) -> list[str]:
+        """The dependencies that it can do without."""
+        meta = self.peer_dependencies_meta
+        peers = [
+            name for name in meta if isinstance(meta[name], dict) and meta[name].get("optional")
+        ]
+        peers = [name for name in peers if name in self.peer_dependencies]
+        return [
+            *self.optional_dependencies,
+            *(one for one in peers if one not in self.dependencies),
+        ]
+
+    @property
+    def required(self) -> list[str]:
+        wanted = self.wanted
+        return [one for one in (*self.dependencies, *self.peer_dependencies) if one not in wanted]
 
 
 class PackageLock(msgspec.Struct, frozen=True):
@@ -40,19 +60,35 @@ def modules_for(
     lock: PackageLock, root: str, target: Platform, sha512_of: Callable[[str], str]
 ) -> tuple[Module, ...]:
     """The root comes first. `sha512_of` serves old packages, for which npm has only a SHA-1."""
-    paths = [_TOP + root]
-    reached = []
-    for path in paths:
+    unusable = _unusable(lock.packages, target)
+    if culprit := unusable.get(_TOP + root):
+        named = f"{culprit.removeprefix(_TOP)}@{lock.packages[culprit].version}"
+        remedy = "ask for a package that runs there"
+        raise XlsError(Code.PLATFORM, f"{named} is not for {target.name}", remedy)
+    reached = [_TOP + root]
+    for path in reached:
         listed = lock.packages[path]
-        if _runs_on(path, listed, target):
-            reached.append(path)
-            paths += sorted(set(_needed_by(path, lock.packages)) - set(paths))
-        elif not listed.optional:
-            cause = f"{path.removeprefix(_TOP)}@{listed.version} is not for {target.name}"
-            raise XlsError(Code.PLATFORM, cause, "ask for a package that runs there")
+        needed = _found_from(path, [*listed.required, *listed.wanted], lock.packages)
+        reached += sorted(set(needed) - set(reached) - set(unusable))
     ordered = reached[:1] + sorted(reached[1:])
     separate = [path for path in ordered if not lock.packages[path].in_bundle]
     return tuple(module_at(path, lock.packages[path], sha512_of) for path in separate)
+
+
+def _unusable(packages: Mapping[str, Listed], target: Platform) -> dict[str, str]:
+    """Each package that is for another system, or cannot do without one that is, with that one."""
+    users: dict[str, list[str]] = {}
+    for path, listed in packages.items():
+        for needed in _found_from(path, listed.required, packages):
+            users.setdefault(needed, []).append(path)
+    unusable = {path: path for path, one in packages.items() if not _runs_on(path, one, target)}
+    pending = list(unusable)
+    for path in pending:
+        for user in users.get(path, ()):
+            if user not in unusable:
+                unusable[user] = unusable[path]
+                pending.append(user)
+    return unusable
 
 
 def _runs_on(path: str, listed: Listed, target: Platform) -> bool:
@@ -69,10 +105,9 @@ def _admits(limit: list[str] | str, word: str) -> bool:
     return f"!{word}" not in words and (not only or word in only)
 
 
-def _needed_by(path: str, packages: Mapping[str, Listed]) -> Iterator[str]:
-    """Where Node finds each dependency: in the nearest `node_modules` that has it."""
-    listed = packages[path]
-    for name in (*listed.dependencies, *listed.optional_dependencies, *listed.peer_dependencies):
+def _found_from(path: str, names: Iterable[str], packages: Mapping[str, Listed]) -> Iterator[str]:
+    """Where Node finds each: in the nearest `node_modules` that has it."""
+    for name in names:
         folder = path
         while folder and f"{folder}/{_TOP}{name}" not in packages:
             folder = folder.rpartition(f"/{_TOP}")[0]
@@ -81,8 +116,12 @@ def _needed_by(path: str, packages: Mapping[str, Listed]) -> Iterator[str]:
             yield found
 
 
+def name_at(path: str) -> str:
+    return path.rpartition(_TOP)[2]
+
+
 def module_at(path: str, listed: Listed, sha512_of: Callable[[str], str]) -> Module:
-    place, own_name = path.removeprefix(_TOP), path.rpartition(_TOP)[2]
+    place, own_name = path.removeprefix(_TOP), name_at(path)
     name = listed.name or own_name
     remedy = "install it with npm itself, or ask for another version"
     if listed.resolved:

@@ -10,6 +10,7 @@ from xls.model.value import Value
 from xls.net.cache import Cache
 from xls.sources.pypi import settings
 from xls.sources.pypi.pins import PypiPackage
+from xls.sources.pypi.releases import Release
 
 MAX_AGE = 3600
 
@@ -17,7 +18,7 @@ MAX_AGE = 3600
 class Answer(Value, frozen=True):
     settings: str
     """A digest of the settings of pip and uv: another index may answer otherwise."""
-    versions: tuple[str, ...] = ()
+    releases: tuple[Release, ...] = ()
     pin: PypiPackage | None = None
 
 
@@ -42,8 +43,12 @@ class Answers:
         return answer if self._cache.offline or answer.settings == settings.digest() else None
 
     def keep(
-        self, question: object, *, versions: tuple[str, ...] = (), pin: PypiPackage | None = None
+        self,
+        question: object,
+        *,
+        releases: tuple[Release, ...] = (),
+        pin: PypiPackage | None = None,
     ) -> None:
         self._cache.folder("pypi")
-        answer = Answer(settings.digest(), versions, pin)
+        answer = Answer(settings.digest(), releases, pin)
         write_atomically(self._path(question), msgspec.json.encode(answer))

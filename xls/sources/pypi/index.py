@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 from xls.model.errors import Code, XlsError, suggest
 from xls.model.specs import Spec
-from xls.model.versions import is_prerelease
 from xls.sources.base import Context, Toolbox
 from xls.sources.pypi.answers import Answers
 from xls.sources.pypi.grammar import pypi_name
 from xls.sources.pypi.pins import C_RUNTIME, PYTHON, PypiOffer, PypiPackage
 from xls.sources.pypi.pip import Pip, Target, Unsolvable
+from xls.sources.pypi.releases import Release, releases_of
 
 if TYPE_CHECKING:
     from xls.sources.pypi.sdists import Builder
@@ -53,18 +53,17 @@ class Index:
                 return int(match[1])
         return _OLDEST_GLIBC
 
-    def versions(self, project: str) -> Sequence[str]:
-        """Newest first, with pre-releases last."""
-        question = [project, self._context.target.name]
+    def releases(self, project: str) -> Iterator[Release]:
+        """Those with a file for a Python that is on offer, best first."""
+        question = ["releases", project, self._context.target.name]
         if answer := self._answers.current(question):
-            return answer.versions
-        self._cache.require_network(f"the list of {project}'s versions on PyPI")
-        for target in self._targets():
-            if found := self._pip.versions(project, target):
-                versions = tuple(sorted(found, key=is_prerelease))
-                self._answers.keep(question, versions=versions)
-                return versions
-        return ()
+            releases = answer.releases
+        else:
+            self._cache.require_network(f"the list of {project}'s versions on PyPI")
+            releases = releases_of(self._pip.files(project), self._context.target.machine)
+            if releases:
+                self._answers.keep(question, releases=releases)
+        return (one for one in releases if one.fits_any or any(map(one.fits, self._targets())))
 
     def pin(self, offer: PypiOffer) -> PypiPackage:
         question = [offer, self._context.target.name]

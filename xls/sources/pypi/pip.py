@@ -17,6 +17,7 @@ from xls.model.value import Value
 from xls.net.cache import Cache, checksum_of
 from xls.net.urls import redact
 from xls.sources.pypi import settings
+from xls.sources.pypi.addresses import addresses_in
 from xls.sources.pypi.pins import Distribution
 
 _OLD_NAMES = {17: "manylinux2014", 12: "manylinux2010", 5: "manylinux1"}
@@ -70,14 +71,23 @@ class Target(Value, frozen=True):
         }
 
 
+class Listed(msgspec.Struct, frozen=True, array_like=True):
+    """A file that an index offers."""
+
+    version: str
+    file: str
+    is_yanked: bool
+
+
 class Answer(msgspec.Struct, frozen=True):
     """What pip_for_target.py tells."""
 
     files: list[Distribution] = []  # What it has downloaded, which is now in the cache.
-    versions: list[str] = []
+    listed: list[Listed] = []
     sdist: str = ""  # The path of the one at which it has stopped.
     by_address: str = ""  # A project whose source is required by its address.
     replaced: list[str] = []  # The files that had another checksum.
+    too_new: str = ""  # A project of which uv's `exclude-newer` has left out a file.
     unreachable: str = ""
     unsolvable: bool = False
 
@@ -86,12 +96,14 @@ class Pip:
     def __init__(self, cache: Cache) -> None:
         self._cache = cache
 
-    def versions(self, project: str, target: Target) -> list[str]:
-        """Also those that have only a source archive, or need another Python."""
-        answer = self._ask("list", [project], target, {})
-        if answer.unreachable and not answer.versions:
+    def files(self, project: str) -> list[Listed]:
+        """For every Python and platform."""
+        answer = self._ask("list", [project], None, {})
+        if answer.unreachable and not answer.listed:
             raise _failed(answer.unreachable)
-        return answer.versions
+        if answer.too_new:
+            self._cache.report.step(f"uv's exclude-newer leaves out some files of {project}")
+        return answer.listed
 
     def program(self, requirement: str, target: Target) -> Distribution:
         """The wheel of a requirement, without its dependencies. It is left in the cache."""
@@ -111,16 +123,24 @@ class Pip:
         return self._ask("resolve", ["--prefer-binary", *requirements], target, inputs).files
 
     def fetch(self, files: Sequence[Distribution]) -> None:
-        """Bring these very files into the cache, unless they are there."""
+        """Bring these very files into the cache, unless they are there.
+
+        No lock holds an address. One that a package gives for a dependency is read from the
+        package, which may itself have to come first."""
         missing = [one for one in files if not self._cache.find(one.checksum)]
-        if not missing:
-            return
-        self._cache.require_network(missing[0].file)
-        words = [f"{one.project}/{one.file}/{one.sha256}" for one in missing]
-        answer = self._ask("fetch", ["--only-binary=:none:", *words], None, {})
-        for one in missing:
-            if Distribution(one.file, one.sha256) not in answer.files:
-                raise _absent(one.file, answer)
+        if missing:
+            self._cache.require_network(missing[0].file)
+        addresses: set[str] = set()
+        while missing:
+            words = [f"{one.project}/{one.file}/{one.sha256}" for one in missing]
+            inputs = {"addresses": "\n".join(sorted(addresses))}
+            answer = self._ask("fetch", ["--only-binary=:none:", *words], None, inputs)
+            missing = [one for one in missing if replace(one, build=()) not in answer.files]
+            present = [self._cache.path_of(one.checksum) for one in files if one not in missing]
+            named = addresses_in(present) if missing else set()
+            if missing and named <= addresses:
+                raise _absent(missing[0].file, answer)
+            addresses = named
 
     def _ask(
         self, action: str, words: Sequence[str], target: Target | None, inputs: Mapping[str, str]

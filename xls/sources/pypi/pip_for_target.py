@@ -8,14 +8,17 @@ pyproject.toml allows. The variable XLS_PIP holds, as JSON, the arguments of `Co
 import json
 import logging
 import os
+import re
 import shutil
 import sys
+from datetime import datetime
 from optparse import Values
 from pathlib import Path
 from typing import Any
 
 from pip._internal import exceptions
 from pip._internal.cli import cmdoptions
+from pip._internal.cli.req_command import parse_constraint_files
 from pip._internal.commands.download import DownloadCommand
 from pip._internal.index.collector import CollectedSources, LinkCollector, logger
 from pip._internal.index.package_finder import PackageFinder
@@ -27,6 +30,7 @@ from pip._internal.network.download import Downloader
 from pip._internal.operations.prepare import get_file_url, get_http_url
 from pip._internal.utils.hashes import Hashes
 from pip._vendor.packaging import markers
+from pip._vendor.packaging.utils import canonicalize_name
 
 _OWN_RUNS = {
     **dict.fromkeys(["quiet", "verbose", "debug_mode", "require_venv", "require_hashes"], 0),
@@ -46,32 +50,46 @@ class Collector(LinkCollector, logging.Handler):
         logging.Handler.__init__(self)
         logger.setLevel(logging.DEBUG)
         logger.addHandler(self)
-        self._preferred = uv["indexes"] if uv["strategy"] == "first-index" else []
+        self._uv = uv
 
     def emit(self, record: logging.LogRecord) -> None:
-        if str(record.msg).startswith("Could not fetch URL") and isinstance(record.args, tuple):
-            link, reason = record.args
-            if getattr(getattr(reason, "response", None), "status_code", None) != 404:
-                answer["unreachable"] = f"{link}: {reason}"
+        if not (
+            str(record.msg).startswith("Could not fetch URL") and isinstance(record.args, tuple)
+        ):
+            return
+        link, reason = record.args
+        assert isinstance(link, Link)
+        # pip gives up on a server's own errors after some retries, and then has no response.
+        status = re.search(r"^(\d{3}) \w+ Error|too many (\d{3}) error", str(reason))
+        ignored = [404]
+        for index, codes in self._uv["ignored_statuses"].items():
+            ignored += codes if is_on(link, index) else []
+        if not status or int(status[1] or status[2]) not in ignored:
+            answer["unreachable"] = f"{link}: {reason}"
+            if any(is_on(link, index) for index in self._uv["indexes"]):
+                raise exceptions.CommandError("as with uv, no other index answers in its place")
 
     def collect_sources(self, *words: Any, **options: Any) -> CollectedSources:
-        """As with uv, the first preferred index that has a project is the only one asked."""
+        """As with uv, the first of its further indexes that has a project is the only one asked."""
         found = super().collect_sources(*words, **options)
         pages = [(source, source.link) for source in found.index_urls if source and source.link]
-        for index in self._preferred:
+        for index in self._uv["indexes"] if self._uv["strategy"] == "first-index" else ():
             for source, link in pages:
-                if link.url.startswith(index.rstrip("/") + "/") and self.fetch_response(link):
+                if is_on(link, index) and self.fetch_response(link):
                     return found._replace(index_urls=[source])
-            if "unreachable" in answer:
-                raise exceptions.CommandError("no later index may answer for one that is down")
         return found
+
+
+def is_on(page: Link, index: str) -> bool:
+    """Whether it is a project's page there. One index may lie below another."""
+    return page.url.rstrip("/").rpartition("/")[0] == index.rstrip("/")
 
 
 class Command(DownloadCommand):
     """`folder` has the metadata of each known sdist under its name, and gets the `files`."""
 
     def __init__(self, action: str, folder: str, uv: dict[str, Any], target_markers: Any) -> None:
-        super().__init__("download", "")
+        super().__init__("install", "")  # The name chooses the section of pip.conf.
         self._action, self._folder = action, Path(folder)
         self._uv, self._markers = uv, target_markers
 
@@ -85,21 +103,27 @@ class Command(DownloadCommand):
         if not options.index_url:
             options.index_url = self._uv["default"] or PyPI.simple_url
             options.no_index = options.no_index or self._uv["no_index"]
+        if self._action == "fetch":  # What is pinned has been chosen already.
+            options.uploaded_prior_to, self._uv["cutoffs"] = None, {}
         return self.parser.parse_args(args, options)
 
     def run(self, options: Values, args: list[str]) -> int:
         try:
             if self._action == "resolve":
                 return self._resolve(options, args)
+            Wheel.supported = lambda *_: True  # type: ignore[method-assign]
             session = self.get_default_session(options)
-            target = cmdoptions.make_target_python(options)
-            finder = self._build_package_finder(options, session, target, True)
+            finder = self._build_package_finder(options, session, ignore_requires_python=True)
+            # A file of constraints may name indexes, and the addresses of files.
+            constraints = parse_constraint_files(options.constraints, finder, options, session)
             if self._action == "fetch":
-                self._fetch(finder, Downloader(session, "off"), args)
+                links = [one.link for one in constraints if one.link]
+                self._fetch(finder, Downloader(session, "off"), args, links)
             else:
-                files = finder.find_all_candidates(args[0])
-                versions = {one.version for one in files if not one.link.is_yanked}
-                answer["versions"] = list(map(str, sorted(versions, reverse=True)))
+                answer["listed"] = [
+                    [str(one.version), one.link.filename, one.link.is_yanked]
+                    for one in finder.find_all_candidates(args[0])
+                ]
             return 0
         except (exceptions.DistributionNotFound, exceptions.UnsupportedPythonVersion):
             answer["unsolvable"] = True
@@ -112,14 +136,32 @@ class Command(DownloadCommand):
     def _build_package_finder(self, *words: Any, **options: Any) -> PackageFinder:
         finder = super()._build_package_finder(*words, **options)
         finder._link_collector = Collector(finder._link_collector, self._uv)
+        find = finder.find_all_candidates
+        finder.find_all_candidates = lambda project_name: [  # type: ignore[method-assign]
+            one for one in find(project_name) if self._is_old_enough(project_name, one.link)
+        ]
         return finder
 
-    def _fetch(self, finder: PackageFinder, downloader: Downloader, wanted: list[str]) -> None:
-        """Each is PROJECT/FILE/SHA-256. Several indexes may have a file of one name."""
+    def _is_old_enough(self, project: str, link: Link) -> bool:
+        """As with uv, a file is left out if its index does not tell its age."""
+        cutoffs, page = self._uv["cutoffs"], Link(str(link.comes_from))
+        keys = [canonicalize_name(project), *(key for key in cutoffs if is_on(page, key)), ""]
+        time = next((cutoffs[key] for key in keys if key in cutoffs), "")
+        if not time or link.is_file:
+            return True
+        if link.upload_time and link.upload_time < datetime.fromisoformat(time):
+            return True
+        answer["too_new"] = project
+        return False
+
+    def _fetch(
+        self, finder: PackageFinder, downloader: Downloader, wanted: list[str], links: list[Link]
+    ) -> None:
+        """Each is PROJECT/FILE/SHA-256. Several places may have a file of one name."""
         (self._folder / "files").mkdir()
-        Wheel.supported = lambda *_: True  # type: ignore[method-assign]
+        links += map(Link, (self._folder / "addresses").read_text(encoding="utf-8").split())
         for project, name, sha256 in (one.split("/") for one in wanted):
-            for link in (one.link for one in finder.find_all_candidates(project)):
+            for link in [*links, *(one.link for one in finder.find_all_candidates(project))]:
                 if link.filename == name or link.hash == sha256:
                     try:
                         file = download(link, downloader, Hashes({"sha256": [sha256]}))

@@ -50,6 +50,12 @@ def for_pip() -> tuple[dict[str, str], uv.Places]:
     """Variables for pip, and what uv's settings add to pip's own. The default index is that of
     pip's variable, else of uv's variables, else of pip's files, else of uv's files."""
     layers = [uv.from_variables(), *map(uv.from_file, _uv_files())]
+    strategy = next((one.strategy for one in layers if one.strategy), "first-index")
+    ignored = {
+        index: codes for one in layers[::-1] for index, codes in one.ignored_statuses.items()
+    }
+    if strategy != "first-index":  # uv then takes a refusal for a lack.
+        ignored = {index: (*codes, 401, 403) for index, codes in ignored.items()}
     outranks_files = layers[0].default and not os.environ.get("PIP_INDEX_URL")
     return {"PIP_INDEX_URL": layers[0].default} if outranks_files else {}, uv.Places(
         default=next((one.default for one in layers if one.default), ""),
@@ -57,5 +63,7 @@ def for_pip() -> tuple[dict[str, str], uv.Places]:
         find_links=tuple(place for one in layers for place in one.find_links),
         insecure_hosts=tuple(host for one in layers for host in one.insecure_hosts),
         no_index=next((one.no_index for one in layers if one.no_index is not None), False),
-        strategy=next((one.strategy for one in layers if one.strategy), "first-index"),
+        strategy=strategy,
+        ignored_statuses=ignored,
+        cutoffs={key: time for one in layers[::-1] for key, time in one.cutoffs.items()},
     )

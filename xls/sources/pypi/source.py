@@ -58,7 +58,7 @@ class PypiSource(Source):
         offer = PypiOffer(package.name, "", with_extras=package.extras)
         if provider:
             offer = PypiOffer(provider.pypi, "", catalog=True, third_party=provider.publisher)
-        for version in self._index(toolbox).versions(offer.project):
+        for version in (one.version for one in self._index(toolbox).releases(offer.project)):
             if VERSION.fullmatch(plain := without_epoch(version)):
                 yield Candidate(package.name, plain, replace(offer, version=version), partial=True)
 

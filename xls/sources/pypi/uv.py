@@ -4,15 +4,18 @@ import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from urllib.parse import quote
+from typing import Any
+from urllib.parse import quote, urlsplit
 
 import msgspec
 from msgspec.structs import replace
+from packaging.utils import canonicalize_name
 
 from xls.fs.documents import parse_toml, read_bytes
 from xls.model.errors import Code, XlsError
 from xls.model.text import is_text
 from xls.model.value import Value
+from xls.sources.pypi.cutoffs import cutoff
 
 
 class Places(Value, frozen=True):
@@ -24,15 +27,21 @@ class Places(Value, frozen=True):
     insecure_hosts: tuple[str, ...] = ()
     no_index: bool | None = None
     strategy: str = ""
+    ignored_statuses: dict[str, tuple[int, ...]] = {}
+    """For each index, the HTTP statuses that say only that it lacks a project."""
+    cutoffs: dict[str, str] = {}
+    """`exclude-newer` by project, by index, and under "" for all else; "" stands for none."""
 
 
-class _Index(msgspec.Struct, frozen=True):
+class _Index(msgspec.Struct, frozen=True, rename="kebab"):
     url: str
     name: str = ""
     default: bool = False
     explicit: bool = False
     """It serves only the packages that a project ties to it, so no tool."""
     format: str = "simple"
+    ignore_error_codes: tuple[int, ...] | None = None
+    exclude_newer: Any = None
 
 
 class _Options(msgspec.Struct, frozen=True, rename="kebab"):
@@ -45,6 +54,8 @@ class _Options(msgspec.Struct, frozen=True, rename="kebab"):
     allow_insecure_host: tuple[str, ...] = ()
     no_index: bool | None = None
     index_strategy: str = ""
+    exclude_newer: Any = None
+    exclude_newer_package: dict[str, Any] = {}
 
 
 def from_file(path: Path) -> Places:
@@ -55,7 +66,7 @@ def from_file(path: Path) -> Places:
         document = for_pip | document
     try:
         return _places(msgspec.convert(document, _Options), path.absolute().parent)
-    except (msgspec.ValidationError, ValueError) as error:
+    except (msgspec.ValidationError, ValueError, OverflowError) as error:
         cause = str(error).replace("`$.", "`")
         remedy = "correct it, or set UV_NO_CONFIG=1 to leave uv's files unread"
         raise XlsError(Code.BAD_FILE, f"{path}: {cause}", remedy) from error
@@ -76,10 +87,11 @@ def from_variables() -> Places:
         allow_insecure_host=tuple(variable("INSECURE_HOST").split()),
         no_index=False if default or variable("INDEX_URL") else None,
         index_strategy=variable("INDEX_STRATEGY"),
+        exclude_newer=variable("EXCLUDE_NEWER") or None,
     )
     try:
         return _places(options, Path())
-    except ValueError as error:
+    except (ValueError, OverflowError) as error:
         raise XlsError(Code.BAD_SETTING, f"in uv's variables, {error}", "correct it") from error
 
 
@@ -104,7 +116,14 @@ def _places(options: _Options, folder: Path) -> Places:
     if not defaults and any(index.default for index in options.index):
         # A default that pip cannot take for its own still puts PyPI out of use.
         defaults, no_index = others[-1:], no_index or not others
-    hosts = (host.rpartition("://")[2].rstrip("/") for host in options.allow_insecure_host)
+    hosts = [host.rpartition("://")[2].rstrip("/") for host in options.allow_insecure_host]
+    # uv takes any index that it is given, and pip one without TLS only if it is told to.
+    plain = [urlsplit(index.url) for index in (*others, *defaults, *flat)]
+    hosts += [f"{url.hostname}:{url.port or 80}" for url in plain if url.scheme == "http"]
+    by_project = options.exclude_newer_package.items()
+    cutoffs: dict[str, Any] = {canonicalize_name(name): one for name, one in by_project}
+    cutoffs |= {_address(one, folder): one.exclude_newer for one in (*others, *defaults)}
+    cutoffs[""] = options.exclude_newer
     return Places(
         default=_address(defaults[0], folder) if defaults else "",
         indexes=addresses(others),
@@ -112,7 +131,16 @@ def _places(options: _Options, folder: Path) -> Places:
         insecure_hosts=tuple(filter(is_text, hosts)),
         no_index=no_index,
         strategy=options.index_strategy,
+        ignored_statuses={_address(one, folder): _ignored(one) for one in (*others, *defaults)},
+        cutoffs={key: cutoff(value) for key, value in cutoffs.items() if value is not None},
     )
+
+
+def _ignored(index: _Index) -> tuple[int, ...]:
+    if index.ignore_error_codes is not None:
+        return index.ignore_error_codes
+    # uv knows that this one answers so for a project that it lacks.
+    return (403,) if (urlsplit(index.url).hostname or "").endswith("pytorch.org") else ()
 
 
 def _address(index: _Index, folder: Path) -> str:
