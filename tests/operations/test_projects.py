@@ -229,9 +229,9 @@ class TestLocksOfDebianPackages:
         assert team.entries() == before
 
     def test_a_newer_lock_is_refused_and_left_alone(self, team):
-        write(team.cwd / "xls.lock", "version = 3\n")
+        write(team.cwd / "xls.lock", "version = 99\n")
         team.fails("install", code="newer-format")
-        assert (team.cwd / "xls.lock").read_text() == "version = 3\n"
+        assert (team.cwd / "xls.lock").read_text() == "version = 99\n"
 
 
 def test_two_projects_get_their_own_gcc_by_cd_alone(with_gcc):

@@ -11,6 +11,7 @@ from tests.support.server import Server
 from tests.support.wheels import Wheelhouse
 from xls.fs.files import remove_tree
 from xls.net.cache import checksum_of
+from xls.sources.pypi import crates
 
 GREET = """
 import importlib.util, subprocess, sys
@@ -286,6 +287,47 @@ def test_sdists_are_built_from_pinned_files_and_give_one_hash_everywhere(new_use
     cut_off("install", "--frozen")
     assert cut_off.shim("raw") == "compiled"
     remove_tree(cut_off.home)
+
+
+RUST = {
+    "Cargo.toml": '[package]\nname = "rusty"\nversion = "1.0.0"\n[dependencies]\nanswer = "1"\n',
+    "src/main.rs": 'fn main() { println!("def main(): print({})", answer::ANSWER); }',
+    "build.py": "subprocess.run('cargo run --locked > rusty.py', shell=True, check=True)",
+}
+CARGO_LOCK = """version = 3
+[[package]]
+name = "answer"
+version = "1.0.0"
+source = "registry+https://github.com/rust-lang/crates.io-index"
+checksum = "{}"
+[[package]]
+name = "rusty"
+version = "1.0.0"
+dependencies = ["answer"]
+"""
+
+
+@pytest.mark.slow
+def test_an_sdist_gets_rust_and_the_crates_that_it_pins(user, house, index):
+    manifest = '[package]\nname = "answer"\nversion = "1.0.0"\n'
+    files = {"Cargo.toml": manifest, "src/lib.rs": "pub const ANSWER: i32 = 42;"}
+    packed = Wheelhouse(house.root / "crates").add_sdist("answer", "1.0.0", files)
+    crate = packed.rename(packed.with_name("answer-1.0.0.crate"))
+    write(user.home / "config.toml", f'[mirrors]\n"{crates.DOWNLOADS}" = "{index.url}/crates"\n')
+    add_source(house, "rusty", RUST | {"Cargo.lock": CARGO_LOCK.format(checksum_of(crate).digest)})
+    user("install", "pypi:rusty")
+    assert user.shim("rusty") == "42"
+    assert " rust@" not in user("tree", "pypi:rusty")
+
+
+def test_a_build_can_run_a_compiled_program_from_a_wheel(user, house):
+    code = '#include <stdio.h>\nint main() { puts("def main(): print(42)"); }'
+    run(["gcc", write(user.folder / "maker.c", code), "-o", user.folder / "maker"])
+    house.add("maker", "1", {"maker-1.data/scripts/maker": (user.folder / "maker").read_bytes()})
+    build = "subprocess.run('maker > made.py', shell=True, check=True)"
+    add_source(house, "made", {"build.py": build}, build=["backend", "maker"])
+    user("install", "pypi:made")
+    assert user.shim("made") == "42"
 
 
 def test_an_sdist_that_cannot_be_built_changes_nothing_outside_the_sandbox(user, house, index):

@@ -159,5 +159,5 @@ def test_an_archive_of_only_bin_keeps_it(xls, tree):
 def test_a_newer_manifest_is_refused(xls, tree):
     manifest = xls.ingest(tree, "tool") / ".xls/manifest.json"
     manifest.chmod(0o644)
-    manifest.write_text('{"format": 3, "anything": []}')
+    manifest.write_text('{"format": 99, "anything": []}')
     assert "upgrade xls" in xls.fails("install", "tool", code="newer-format")

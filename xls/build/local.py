@@ -20,12 +20,15 @@ class LocalExecutor(Value, frozen=True):
     bwrap: str
     """Empty for no sandbox."""
     ccache: Path | None = None
+    lends_c_library: bool = False
 
     def _root(self, derivation: Derivation, inputs: Inputs, folder: Path) -> BuildRoot:
         root = BuildRoot(
             folder, derivation, inputs, self.store, bwrap=self.bwrap, ccache=self.ccache
         )
         root.furnish()
+        if self.lends_c_library:
+            root.lend_c_library(inputs.tools, self.platform.triplet)
         return root
 
     def run(

@@ -133,6 +133,16 @@ class BuildRoot:
         if self._bwrap:
             self._mount(home)
 
+    def lend_c_library(self, entries: Sequence[Entry], triplet: str) -> None:
+        """Let programs that come ready-made with a package run as they are, on the first C library
+        that one of `entries` brings."""
+        for entry in entries:
+            for one in self.store.closure([entry.id]):
+                if one.manifest.details.is_view and one.resolve(f"usr/lib/{triplet}/libc.so.6"):
+                    self._sandbox.link("/lib", f"{self.seen(one)}/usr/lib")
+                    self._sandbox.link("/lib64", f"{self.seen(one)}/usr/lib/{triplet}")
+                    return
+
     def _merge_deps(self) -> None:
         """The dependencies' files as links in one tree, with and without `usr/`."""
         root = self.folder / "deps"

@@ -13,6 +13,10 @@ def command(
     prefer: Annotated[
         list[str] | None, option("NAME", "Let this package win the commands that others give too.")
     ] = None,
+    plugins: Annotated[
+        list[str] | None,
+        option("NAME[@RANGE]", "Give a tool from PyPI or npm this plugin.", "--with"),
+    ] = None,
     save: Save = False,
     dev: Annotated[bool, switch("--dev", "With --save, use [dev-tools].")] = False,
     no_dev: Annotated[bool, switch("--no-dev", "Leave out [dev-tools].")] = False,
@@ -25,8 +29,8 @@ def command(
 
     A project is a folder with an xls.toml. Without one, files like .nvmrc and .tool-versions serve.
 
-    A SPEC is name, name@15, name@15.3.0, 'name@>=1.2,<2', name@^1.2 or FILE.xcs. A name may
-    start with deb:, pypi:, npm: or conda:.
+    A SPEC is name, name@15, name@15.3.0, 'name@>=1.2,<2', name@^1.2, or the path of an .xcs file, a
+    wheel or an npm tarball. A name may start with deb:, pypi:, npm: or conda:.
 
     Example: xls install gcc@15 cmake
     """
@@ -41,12 +45,24 @@ def command(
         )
     if (dev and not save) or (save and not specs):
         raise UsageError("--dev needs --save, and --save a SPEC", "try `xls install gcc@15 --save`")
+    if plugins and len(specs or ()) != 1:
+        raise UsageError(
+            "--with needs one SPEC", "try `xls install pypi:flake8 --with pep8-naming`"
+        )
     if frozen:
         session.flags.add("--frozen")
     if in_project:
         locked = locked or frozen
         installation.in_project(
-            specs or (), as_dev=dev, with_dev=not no_dev, locked=locked, dry_run=dry_run, json=json
+            specs or (),
+            plugins or (),
+            as_dev=dev,
+            with_dev=not no_dev,
+            locked=locked,
+            dry_run=dry_run,
+            json=json,
         )
     else:
-        installation.in_environment(specs or (), env, prefer or (), dry_run=dry_run, json=json)
+        installation.in_environment(
+            specs or (), env, prefer or (), plugins or (), dry_run=dry_run, json=json
+        )

@@ -1,18 +1,25 @@
 """What `xls install` does, apart from its flags."""
 
+import os
 from collections.abc import Sequence
 from contextlib import nullcontext
 from functools import partial
 
 from xls.cli.changes import hint_at_use, show_change
 from xls.cli.session import console, open_home, open_project
-from xls.operations.requests import read_requests
+from xls.operations.requests import is_archive, read_requests
 from xls.sources.roster import parse_spec
 from xls.store.transaction import Transaction
 
 
 def in_environment(
-    texts: Sequence[str], name: str | None, prefer: Sequence[str], *, dry_run: bool, json: bool
+    texts: Sequence[str],
+    name: str | None,
+    prefer: Sequence[str],
+    plugins: Sequence[str] = (),
+    *,
+    dry_run: bool,
+    json: bool,
 ) -> None:
     from xls.operations.install import install, plan_install
 
@@ -23,12 +30,13 @@ def in_environment(
         from xls.cli.forecast import show_forecast
 
         with console.working("planning"):
-            updates = plan_install(read_requests(texts, sources, None), env, sources, prefer=keys)
+            specs = read_requests(texts, sources, None, plugins)
+            updates = plan_install(specs, env, sources, prefer=keys)
         show_forecast([update.plan for update in updates], sources, as_json=json)
         return
     is_new = name and not env.exists()
     with console.working("installing"), Transaction(home.store) as transaction:
-        specs = read_requests(texts, sources, transaction)
+        specs = read_requests(texts, sources, transaction, plugins)
         change = install(
             specs, env, envs=home.envs, sources=sources, transaction=transaction, prefer=keys
         )
@@ -39,7 +47,14 @@ def in_environment(
 
 
 def in_project(
-    texts: Sequence[str], *, as_dev: bool, with_dev: bool, locked: bool, dry_run: bool, json: bool
+    texts: Sequence[str],
+    plugins: Sequence[str] = (),
+    *,
+    as_dev: bool,
+    with_dev: bool,
+    locked: bool,
+    dry_run: bool,
+    json: bool,
 ) -> None:
     """`texts` are the SPECs to save in it."""
     from xls.operations.project import plan_project, register
@@ -51,9 +66,19 @@ def in_project(
     sources, change = home.sources, None
     opening = nullcontext() if dry_run else Transaction(home.store)
     with console.working("planning" if dry_run else "installing"), opening as transaction:
-        if specs := read_requests(texts, sources, transaction):
+        if specs := read_requests(texts, sources, transaction, plugins):
+            files = {
+                read_requests([text], sources, None)[0].key: os.path.relpath(text, project.folder)
+                for text in filter(is_archive, texts)
+            }
             project = adding(
-                project, specs, home.target, parse_spec, dev=as_dev, falls_to=sources.falls_to
+                project,
+                specs,
+                home.target,
+                parse_spec,
+                dev=as_dev,
+                falls_to=sources.falls_to,
+                files=files,
             )
         planning = partial(plan_project, sources=sources, locked=locked, dev=with_dev)
         project, (resolution, plan) = as_far_as_offered(project, sources, planning)

@@ -23,6 +23,7 @@ def command(
     Example: xls upgrade gcc
     """
     from xls.operations.install import upgrade
+    from xls.sources.roster import parse_spec
     from xls.store.transaction import Transaction
 
     home = open_home()
@@ -37,6 +38,8 @@ def command(
             latest=latest,
         )
     show_change(home, change, as_json=json)
-    held = [tool.spec for tool in change.after.active.values() if "@" in tool.spec[len(tool.key) :]]
+    held = [
+        tool.spec for tool in change.after.active.values() if parse_spec(tool.spec).versions.clauses
+    ]
     if held and change.before == change.after:
         console.step(f"you asked for {', '.join(held)}; `xls upgrade --latest` goes beyond that")

@@ -20,6 +20,8 @@ class Candidate(Value, frozen=True):
     compiler: bool = False
     library: bool = False
     yanked: bool = False
+    exact_only: bool = False
+    """It fits only a SPEC that spells out its version."""
     patch: bool = False
     """It stands in for every version of its name."""
     problem: str = ""
@@ -49,6 +51,8 @@ class Candidate(Value, frozen=True):
         if not self.entry.endswith(spec.hash) or (self.by_hash_only and not spec.hash):
             return False
         if not spec.hash and not self.pin.provides(spec.extras):
+            return False
+        if self.exact_only and not spec.versions.is_exact(self.version):
             return False
         spelled_out = filter(spec.versions.is_exact, self.pin.other_versions())
         return any(map(spec.versions.allows, [self.version, *spelled_out]))

@@ -13,7 +13,7 @@ from xls.model.names import HASH_LENGTH, is_command_name, label, variable_name
 from xls.model.text import escape_path, unescape_path
 from xls.model.value import Value
 
-FORMAT = 2
+FORMAT = 3
 META = ".xls"
 """The folder in each entry that holds its manifest."""
 INTERPRETER_SLOT = 1024

@@ -2,9 +2,14 @@
 
 import re
 
+from msgspec.structs import replace
+
 from xls.model.names import HASH_LENGTH, package_name, split_id
 from xls.model.value import Value
 from xls.model.versions import Clause, Range
+
+PLUGIN = "+"
+"""Starts an extra that is another package, to be installed along with this one."""
 
 
 class Words(Value, frozen=True):
@@ -76,6 +81,18 @@ class Spec(Value, frozen=True):
     def package(self) -> "Spec":
         """Any version of the same package."""
         return Spec(self.name, scheme=self.scheme, extras=self.extras, spelling=self.spelling)
+
+    @property
+    def plugins(self) -> list[str]:
+        return [one.removeprefix(PLUGIN) for one in self.extras if one.startswith(PLUGIN)]
+
+    def without_plugins(self) -> "Spec":
+        extras = tuple(one for one in self.extras if not one.startswith(PLUGIN))
+        return replace(self, extras=extras)
+
+    def as_plugin(self) -> str:
+        """The extra that asks for it."""
+        return PLUGIN + str(self).removeprefix(f"{self.scheme}:")
 
     @property
     def wanted(self) -> str:

@@ -19,14 +19,14 @@ from xls.model.value import Value
 from xls.model.vouchers import FILE, USER
 from xls.project.lock.file import Difference, Lock, Locked, differences
 from xls.project.lock.records import locked_choices, read_lock, records_of
-from xls.project.model import Patch, Project
+from xls.project.model import Patch, Project, Request
 from xls.resolve.answers import Preferences
 from xls.resolve.resolver import resolve
 from xls.resolve.steps import Step, in_order
 from xls.sources.local import FromFolder
 from xls.sources.names import canonical, parse_specs, unaliased
 from xls.sources.registry import Sources
-from xls.sources.roster import parse_spec
+from xls.sources.roster import parse_spec, with_plugins
 
 _RELOCK = "run `xls lock`, and commit the file"
 _NOT_THERE = (Code.NO_PACKAGE, Code.NO_VERSION, Code.NO_WHEEL, Code.PLATFORM, Code.UNINSTALLABLE)
@@ -149,7 +149,7 @@ def _choose(
 ) -> Choice:
     records = old.on(sources.target.name)
     kept = locked_choices(old, sources)
-    listed = [parse_spec(request.text) for request in project.requests_on(sources.target)]
+    listed = [_spec(one, project, sources) for one in project.requests_on(sources.target)]
     specs = [_named(spec, kept, sources) for spec in listed]
     patches = _patches(project, sources)
     if locked:  # Said before any index is fetched to find another version.
@@ -159,6 +159,19 @@ def _choose(
     like = _to_follow(*leader, old, kept, moving) if leader else {}
     steps = resolve(specs, sources, Preferences(kept, moving, patches, for_lock=True, like=like))
     return Choice(specs, steps, list(records_of(steps, sources, old)))
+
+
+def _spec(request: Request, project: Project, sources: Sources) -> Spec:
+    spec = parse_spec(request.text)
+    if request.path:
+        path = project.folder / os.path.expanduser(request.path)
+        given = sources.spec_of_file(path) if path.is_file() else None
+        if given is None or given.key != spec.key:
+            found = f"holds {given.key}" if given else "is no package file that exists"
+            cause = f"{request.origin}: {path} {found}"
+            raise XlsError(Code.BAD_FILE, cause, f"correct {request.file}")
+        spec = parse_spec(str(replace(spec, extras=(*given.extras, *spec.extras))))
+    return with_plugins(spec, request.plugins)
 
 
 def _to_follow(

@@ -63,7 +63,7 @@ def _ask(
 ) -> None:
     try:
         for candidate in listing:
-            if not (candidate.yanked or candidate.problem):
+            if not (candidate.yanked or candidate.exact_only or candidate.problem):
                 pin = candidate.pin
                 alias = sources.release_alias(pin)
                 where = place or sources.place_name(pin)

@@ -109,6 +109,6 @@ class Review:
 
 def _releases(answers: Answers, spec: Spec) -> Iterator[str]:
     for offer in answers.look_up(spec.package):
-        is_usable = not (offer.problem or offer.yanked or offer.by_hash_only)
+        is_usable = not (offer.problem or offer.yanked or offer.exact_only or offer.by_hash_only)
         if is_usable and not is_prerelease(offer.version):
             yield offer.version

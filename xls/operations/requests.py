@@ -9,22 +9,25 @@ from xls.model.errors import Code, UsageError, XlsError
 from xls.model.specs import Spec
 from xls.sources.names import parse_specs
 from xls.sources.registry import Sources
+from xls.sources.roster import with_plugins
 from xls.store.transaction import Transaction
 
-_ARCHIVE = re.compile(r"\.(deb|AppImage|zip|tgz|tar(\.\w+)?)$")
+_ARCHIVE = re.compile(r"\.(deb|AppImage|whl|zip|tgz|tar(\.\w+)?)$")
 
 
 def read_requests(
-    texts: Sequence[str], sources: Sources, transaction: Transaction | None
+    texts: Sequence[str],
+    sources: Sources,
+    transaction: Transaction | None,
+    plugins: Sequence[str] = (),
 ) -> list[Spec]:
-    """Each SPEC as it is. A package file goes into the store, and gives its entries' SPECs.
-    A dry run has no `transaction`."""
+    """Each SPEC as it is. A package file of xls's own goes into the store, and gives its entries'
+    SPECs. A dry run has no `transaction`."""
     specs = []
     for text in texts:
-        if _ARCHIVE.search(text) and os.path.isfile(text):
-            remedy = f"store it with `xls ingest {text} --name N --version V`, then install N"
-            raise UsageError(f"{text} is a file, not the name of a package", remedy)
-        if not text.lower().endswith(".xcs"):
+        if is_archive(text):
+            specs.append(_spec_of_archive(text, sources))
+        elif not text.lower().endswith(".xcs"):
             specs += parse_specs(sources.context.store, [text])
         elif transaction is None:
             remedy = f"drop --dry-run; `xls inspect {text}` shows what the file holds"
@@ -35,5 +38,24 @@ def read_requests(
             entries = FileInstaller(transaction, sources.target).install(Path(text))
             specs += [Spec.of_entry(entry.id) for entry in entries]
         else:
-            raise XlsError(Code.NO_SOURCE, f"{text} does not exist", "check the path")
-    return specs
+            raise _missing(text)
+    return [with_plugins(spec, plugins) for spec in specs]
+
+
+def is_archive(text: str) -> bool:
+    """A package's name may end like one, but does not start like a path."""
+    is_path = text.startswith(("./", "../", "/")) or text.endswith(".whl") or os.path.isfile(text)
+    return is_path and _ARCHIVE.search(text) is not None
+
+
+def _spec_of_archive(text: str, sources: Sources) -> Spec:
+    if not os.path.isfile(text):
+        raise _missing(text)
+    if spec := sources.spec_of_file(Path(text)):
+        return spec
+    remedy = f"store it with `xls ingest {text} --name N --version V`, then install N"
+    raise UsageError(f"{text} is a file, not the name of a package", remedy)
+
+
+def _missing(path: str) -> XlsError:
+    return XlsError(Code.NO_SOURCE, f"{path} does not exist", "check the path")

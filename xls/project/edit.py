@@ -1,6 +1,6 @@
 """Editing `xls.toml`. Each edit gives a new `Project`, and writes nothing."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -54,8 +54,10 @@ def adding(
     *,
     dev: bool,
     falls_to: Callable[[str, str], bool],
+    files: Mapping[str, str] = {},
 ) -> Project:
-    """`falls_to` says whether a bare name means the package of a scheme."""
+    """`falls_to` says whether a bare name means the package of a scheme. `files` has, by key,
+    the path of each package that is given as a file."""
     keys = {spec.key for spec in specs}
 
     def add(spec: Spec, lines: dict[Request, Spec], document: Any) -> None:
@@ -68,7 +70,7 @@ def adding(
             else:  # Another package of that name: the new one takes the commands.
                 others = [one for one in document.get("prefer", ()) if one != spec.key]
                 document["prefer"] = [spec.key, *others]
-        _put(document, spec, same, dev=dev)
+        _put(document, spec, files.get(spec.key, ""), same, dev=dev)
 
     project = _with_manifest(project)
     for spec in specs:
@@ -76,18 +78,33 @@ def adding(
     return project
 
 
-def _put(document: Any, spec: Spec, lines: dict[Request, Spec], *, dev: bool) -> None:
-    """Have `spec` take the place of `lines`. One of them stays if it can, with its comment."""
-    fitting = [line for line, listed in lines.items() if listed == spec.package]
+def _put(document: Any, spec: Spec, path: str, lines: dict[Request, Spec], *, dev: bool) -> None:
+    """Have `spec` take the place of `lines`. One of them stays if it can, with its comment. Their
+    plugins stay unless `spec` has its own."""
+    plugins = spec.plugins or next((list(line.plugins) for line in lines), [])
+    value = _value({"path": path} if path else {"version": spec.wanted}, plugins)
+    package = replace(spec.package, extras=()) if path else spec.package.without_plugins()
+    fitting = [line for line, listed in lines.items() if listed == package]
     staying = next((line for line in fitting if not dev or line.key[0] == "dev-tools"), None)
     if not (staying and staying.only_on):  # A line that one platform overrides serves the others.
         for line in lines.keys() - {staying}:
             del _table(document, line)[line.name]
     if staying:
-        _table(document, staying)[staying.name] = spec.wanted
+        _table(document, staying)[staying.name] = value
     else:
         table = document.setdefault("dev-tools" if dev else "tools", {})
-        put_in_order(table, spec.key_with_extras, spec.wanted)
+        put_in_order(table, package.key_with_extras, value)
+
+
+def _value(fields: dict[str, str], plugins: Sequence[str]) -> object:
+    """A range alone is written plainly."""
+    if "version" in fields and not plugins:
+        return fields["version"]
+    import tomlkit
+
+    table = tomlkit.inline_table()
+    table.update(fields | ({"with": plugins} if plugins else {}))
+    return table
 
 
 def dropping(project: Project, specs: Sequence[Spec], target: Platform, parse: Parse) -> Project:

@@ -30,6 +30,9 @@ class Request(Conditional, frozen=True):
     key: tuple[str, ...]
     """Where it stands in that file: a TOML key's parts, or the first words of a line."""
     dev: bool = False
+    plugins: tuple[str, ...] = ()
+    path: str = ""
+    """The package file that it is, from the project's folder."""
     remarks: tuple[str, ...] = ()
     """How this falls short of what the file asks."""
     refusal: str = ""

@@ -75,7 +75,9 @@ def _nothing_fits(spec: Spec, universe: Universe) -> XlsError | None:
     if fitting:
         cause = f"{fitting[0]} cannot be installed: {fitting[0].problem}"
         return XlsError(Code.UNINSTALLABLE, cause, "remove that cause, or ask for another version")
-    if versions := sorted({one.version for one in offered if not one.problem}, key=version_key):
+    usable = [one for one in offered if not one.problem]
+    usable = [one for one in usable if not one.exact_only] or usable
+    if versions := sorted({one.version for one in usable}, key=version_key):
         return no_version(spec, versions)
     return UnknownPackage(spec, nearest(spec.name, universe.names_like(spec)))
 

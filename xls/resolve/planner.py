@@ -14,7 +14,14 @@ from xls.resolve.steps import Step
 from xls.resolve.universe import Universe
 from xls.sources.roster import parse_spec
 
-_NO_SOLUTION = (Code.CONFLICT, Code.CYCLE, Code.NO_VERSION, Code.NO_PACKAGE, Code.UNINSTALLABLE)
+_NO_SOLUTION = (
+    Code.CONFLICT,
+    Code.CYCLE,
+    Code.NO_VERSION,
+    Code.NO_PACKAGE,
+    Code.NO_WHEEL,
+    Code.UNINSTALLABLE,
+)
 """Errors after which another version may still do."""
 
 

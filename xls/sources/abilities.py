@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Protocol, runtime_checkable
 from xls.model.candidate import Candidate
 from xls.model.checksums import Artifact
 from xls.model.pins import PartPin, Pin
+from xls.model.specs import Spec
 from xls.model.value import Value
 
 if TYPE_CHECKING:
@@ -34,6 +35,12 @@ class Searchable(Protocol):
 class Confirming(Protocol):
     def confirms(self, candidate: Candidate) -> bool:
         """Whether, as the user has set it up, it offers just what a project names. No network."""
+
+
+@runtime_checkable
+class ReadsFiles(Protocol):
+    def spec_of_file(self, path: Path) -> Spec | None:
+        """The SPEC of just this package file, which it keeps; None if it is of another kind."""
 
 
 @runtime_checkable

@@ -109,6 +109,8 @@ class Source(Protocol):
     scheme: ClassVar[str] = ""
     """What stands before the colon in its SPECs."""
     answers_bare_names: ClassVar[bool] = False
+    takes_plugins: ClassVar[bool] = False
+    """Whether its grammar has the plugins of `sources.extras`."""
     revision: ClassVar[int] = 0
     """Part of each entry's key. Raise it when the same inputs would give other bytes."""
     inputs_name_platform: ClassVar[bool] = False

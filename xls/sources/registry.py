@@ -16,7 +16,7 @@ from xls.model.pins import Pin
 from xls.model.platform import Platform
 from xls.model.specs import Spec
 from xls.net.cache import Cache
-from xls.sources.abilities import Confirming, Distribution, Searchable, Summary
+from xls.sources.abilities import Confirming, Distribution, ReadsFiles, Searchable, Summary
 from xls.sources.base import Context, Source, Toolbox, Unreached
 from xls.sources.folder import FolderSource
 from xls.sources.local import FromFolder
@@ -188,6 +188,11 @@ class Sources:
         with suppress(XlsError):
             return isinstance(source, Confirming) and source.confirms(candidate)
         return False
+
+    def spec_of_file(self, path: Path) -> Spec | None:
+        """None unless it is a package file of some registry's kind."""
+        readers = (source for source in self._each() if isinstance(source, ReadsFiles))
+        return next(filter(None, (reader.spec_of_file(path) for reader in readers)), None)
 
     def falls_to(self, name: str, scheme: str) -> bool:
         """Whether the bare `name` can mean `scheme:name`. Not so if the catalogue has the name:

@@ -2,10 +2,11 @@
 
 import importlib
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import msgspec
+from msgspec.structs import replace
 
 from xls.model.errors import Code, XlsError, suggest
 from xls.model.pins import Origin, Pin, ReadyMade
@@ -42,6 +43,23 @@ def parse_spec(text: str) -> Spec:
     schemes = [source.scheme for source in source_classes()]
     remedy = suggest(scheme, schemes, f"use one of {', '.join(schemes)}")
     raise XlsError(Code.BAD_NAME, f"{text}: no source is called {scheme}", remedy)
+
+
+def with_plugins(spec: Spec, texts: Sequence[str]) -> Spec:
+    """Each text is `NAME[@RANGE]`, of a package from the same source."""
+    if not texts:
+        return spec
+    schemes = [source.scheme for source in source_classes() if source.takes_plugins]
+    if spec.scheme not in schemes:
+        remedy = f"name its source, as in {' or '.join(f'{one}:{spec.name}' for one in schemes)}"
+        raise XlsError(Code.BAD_SPEC, f"{spec.key} takes no plugins", remedy)
+    extras = list(spec.extras)
+    for scheme, text in map(split_scheme, texts):
+        if scheme not in ("", spec.scheme):
+            cause = f"{scheme}:{text} cannot be a plugin of {spec.key}"
+            raise XlsError(Code.BAD_SPEC, cause, f"name a package of {spec.scheme}")
+        extras.append(parse_spec(f"{spec.scheme}:{text}").as_plugin())
+    return parse_spec(str(replace(spec, extras=tuple(extras))))
 
 
 def decode_pin(origin: Origin) -> Pin:

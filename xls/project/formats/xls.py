@@ -1,9 +1,11 @@
 """`xls.toml`."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
+
+from msgspec import field
 
 from xls.envs.table import SEARCH_PATHS
 from xls.fs.documents import convert, parse_toml
@@ -25,9 +27,15 @@ class _Vendor(Value, frozen=True):
     key: str
 
 
+class _Tool(Value, frozen=True):
+    version: str = "*"
+    plugins: tuple[str, ...] = field(default=(), name="with")
+    path: str = ""
+
+
 class _Layer(Value, frozen=True):
-    tools: dict[str, str] = {}
-    dev_tools: dict[str, str] = {}
+    tools: dict[str, str | _Tool] = {}
+    dev_tools: dict[str, str | _Tool] = {}
     host: dict[str, str] = {}
     env: dict[str, str] = {}
 
@@ -77,10 +85,22 @@ def read(folder: Path, data: bytes) -> Project:
     )
 
 
-def _requests(table: dict[str, str], key: tuple[str, ...], words: frozenset[str]) -> list[Request]:
+def _requests(
+    table: Mapping[str, str | _Tool], key: tuple[str, ...], words: frozenset[str]
+) -> list[Request]:
+    tools = {name: _Tool(one) if isinstance(one, str) else one for name, one in table.items()}
     return [
-        Request(name, versions, PROJECT_FILE, (*key, name), "dev-tools" in key, only_on=words)
-        for name, versions in table.items()
+        Request(
+            name,
+            tool.version,
+            PROJECT_FILE,
+            (*key, name),
+            dev="dev-tools" in key,
+            plugins=tool.plugins,
+            path=tool.path,
+            only_on=words,
+        )
+        for name, tool in tools.items()
     ]
 
 

@@ -10,7 +10,7 @@ from xls.fs.documents import convert, parse_toml
 from xls.model.errors import Code, XlsError, check_format
 from xls.model.value import Value
 
-FORMAT = 2
+FORMAT = 3
 """The newest that is read. A lock is written in the lowest that holds its records."""
 RELOCK = "restore it from version control, or delete it and run `xls lock`"
 _HEADER = "# Written by xls. Commit this file; change it with `xls lock`.\n"

@@ -4,7 +4,7 @@ from xls.model.candidate import Candidate
 from xls.model.names import package_name, package_version
 from xls.model.platform import Platform
 from xls.project.lock.file import Locked, damaged
-from xls.sources.npm.pins import FORMAT, Module, NpmTool
+from xls.sources.npm.pins import Module, NpmTool
 from xls.sources.roster import parse_spec
 
 
@@ -18,10 +18,11 @@ class LockedNpm(Locked, frozen=True):
     scripts: bool = False
     compiles: bool = False
     dist_tag: str = ""
+    with_extras: tuple[str, ...] = ()
 
     @property
     def format(self) -> int:
-        return FORMAT
+        return NpmTool("", with_extras=self.with_extras).format()
 
 
 def lock(candidate: Candidate, pin: NpmTool, target: Platform) -> LockedNpm:
@@ -38,6 +39,7 @@ def lock(candidate: Candidate, pin: NpmTool, target: Platform) -> LockedNpm:
         scripts=pin.scripts,
         compiles=pin.compiles,
         dist_tag=pin.dist_tag,
+        with_extras=pin.with_extras,
     )
 
 
@@ -55,6 +57,7 @@ def unlock(record: LockedNpm) -> Candidate:
         scripts=record.scripts,
         compiles=record.compiles,
         dist_tag=record.dist_tag,
+        with_extras=record.with_extras,
     )
     name, version = package_name(record.name), package_version(record.version)
     return Candidate(name, version, pin, requires=tuple(map(parse_spec, record.requires)))

@@ -23,13 +23,22 @@ from xls.model.value import Value
 from xls.model.versions import version_key
 from xls.net.cache import Cache, checksum_of, key_of
 from xls.net.urls import redact
-from xls.sources.npm.closure import Listed, PackageLock, module_at, modules_for, name_at
+from xls.sources.npm.closure import (
+    Listed,
+    PackageLock,
+    module_at,
+    modules_for,
+    name_at,
+    unmet_peers,
+    with_file,
+)
 from xls.sources.npm.cutoff import NEVER, Cutoff, cutoff_of
 from xls.sources.npm.pins import VERSION, Module
 
 T = TypeVar("T")
 MAX_AGE = 600
 """The seconds for which an answer counts as current."""
+_TARBALL = "given.tgz"
 _ALWAYS = (
     "--ignore-scripts",
     "--git=false",  # To resolve a dependency from Git, npm may run its scripts.
@@ -59,6 +68,17 @@ class Previews(Value, frozen=True):
 
     prereleases: list[str]
     tags: dict[str, str]
+
+
+class Wanted(Value, frozen=True):
+    """Exact versions, by name."""
+
+    roots: dict[str, str]
+    """The tool, and then its plugins."""
+    companions: dict[str, str] = {}
+    """These must bundle their dependencies."""
+    file: Path | None = None
+    """The tool's tarball, if it is not the registry's."""
 
 
 class Client:
@@ -114,22 +134,25 @@ class Client:
             )
         return hidden
 
-    def closure(self, wanted: dict[str, str], like: Sequence[Module] = ()) -> tuple[Module, ...]:
-        """The modules to install on the target for `wanted`, which maps names to exact versions.
-
-        The first package is resolved with its dependencies. The others are companions, which must
-        bundle theirs. A version among `like` is taken wherever it fits."""
-        (package, version), *companions = wanted.items()
-
+    def closure(self, wanted: Wanted, like: Sequence[Module] = ()) -> tuple[Module, ...]:
+        """The modules to install on the target. A version among `like` is taken where it fits."""
+        roots = list(wanted.roots)
         newest_first = sorted(like, key=lambda one: version_key(one.version), reverse=True)
         # An override applies to each dependency whose range allows the version in its key.
-        overrides = {str(one): one.version for one in newest_first if one.name != package}
+        overrides = {str(one): one.version for one in newest_first if one.name not in roots}
 
         def ask() -> tuple[Module, ...]:
-            with self._folder({package: version}, overrides) as folder:
+            file = {roots[0]: f"file:{_TARBALL}"} if wanted.file else {}
+            with self._folder(wanted.roots | file, overrides) as folder:
+                if wanted.file:
+                    shutil.copyfile(wanted.file, folder / _TARBALL)
                 lock = self._lock(folder)
-            modules = modules_for(lock, package, self._target, self._sha512_of)
-            return (*modules, *(self._alone(*companion) for companion in companions))
+            for problem in unmet_peers(lock, roots):
+                remedy = "ask for versions of the tool and its plugins that go together"
+                raise XlsError(Code.NPM, problem, remedy)
+            lock = with_file(lock, roots[0]) if wanted.file else lock
+            modules = modules_for(lock, roots, self._target, self._sha512_of)
+            return (*modules, *(self._alone(*one) for one in wanted.companions.items()))
 
         title = self._closure_title(wanted)
         if overrides:
@@ -158,7 +181,7 @@ class Client:
             return module_at(package, listed, self._sha512_of)
         raise _unreadable(f"it has no {package}@{version}")
 
-    def cached_closure(self, wanted: dict[str, str]) -> tuple[Module, ...] | None:
+    def cached_closure(self, wanted: Wanted) -> tuple[Module, ...] | None:
         """What npm last said, however long ago."""
         return _read(self._answer_file(self._closure_title(wanted)), tuple[Module, ...])
 
@@ -211,8 +234,10 @@ class Client:
                 raise
         return [row for row in _as_list(_decoded(output or b"[]", object)) if isinstance(row, dict)]
 
-    def _closure_title(self, wanted: dict[str, str]) -> str:
-        listed = " and ".join(f"npm:{name}@{version}" for name, version in wanted.items())
+    def _closure_title(self, wanted: Wanted) -> str:
+        versions = wanted.roots | wanted.companions
+        listed = " and ".join(f"npm:{name}@{version}" for name, version in versions.items())
+        listed += f" from the file {wanted.file.parent.name}" if wanted.file else ""
         return f"the list of dependencies of {listed} on {self._target.name}"
 
     def _answer_file(self, title: str) -> Path:

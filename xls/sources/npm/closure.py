@@ -1,13 +1,15 @@
 """From npm's `package-lock.json`, which covers every platform, to the modules of one."""
 
 import base64
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import msgspec
+from msgspec.structs import replace
 
 from xls.model.errors import Code, XlsError
 from xls.model.platform import Platform
+from xls.sources.npm.engines import as_range
 from xls.sources.npm.pins import Module
 
 _TOP = "node_modules/"
@@ -56,16 +58,32 @@ class PackageLock(msgspec.Struct, frozen=True):
     packages: dict[str, Listed]
 
 
+def with_file(lock: PackageLock, root: str) -> PackageLock:
+    """The root's tarball is at hand, so the way to it is not recorded."""
+    return PackageLock(
+        lock.packages | {_TOP + root: replace(lock.packages[_TOP + root], resolved="")}
+    )
+
+
+def unmet_peers(lock: PackageLock, roots: Sequence[str]) -> Iterator[str]:
+    """What some roots ask of others and do not get."""
+    found = {root: lock.packages[_TOP + root] for root in roots}
+    for root, listed in found.items():
+        for peer, wanted in listed.peer_dependencies.items():
+            if peer in found and not as_range(wanted).allows(found[peer].version):
+                yield f"{root}@{listed.version} needs {peer}@{wanted}, not {found[peer].version}"
+
+
 def modules_for(
-    lock: PackageLock, root: str, target: Platform, sha512_of: Callable[[str], str]
+    lock: PackageLock, roots: Sequence[str], target: Platform, sha512_of: Callable[[str], str]
 ) -> tuple[Module, ...]:
-    """The root comes first. `sha512_of` serves old packages, for which npm has only a SHA-1."""
+    """The first root comes first. `sha512_of` serves old packages, which have only a SHA-1."""
     unusable = _unusable(lock.packages, target)
-    if culprit := unusable.get(_TOP + root):
+    reached = [_TOP + root for root in roots]
+    for culprit in filter(None, map(unusable.get, reached)):
         named = f"{culprit.removeprefix(_TOP)}@{lock.packages[culprit].version}"
         remedy = "ask for a package that runs there"
         raise XlsError(Code.PLATFORM, f"{named} is not for {target.name}", remedy)
-    reached = [_TOP + root]
     for path in reached:
         listed = lock.packages[path]
         needed = _found_from(path, [*listed.required, *listed.wanted], lock.packages)

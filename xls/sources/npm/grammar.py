@@ -6,6 +6,7 @@ from xls.model.errors import Code, XlsError
 from xls.model.names import NAME
 from xls.model.specs import Spec, Words
 from xls.model.versions import Clause, Range
+from xls.sources import extras
 
 SCHEME = "npm"
 SCRIPTS = "scripts"
@@ -13,14 +14,16 @@ SCRIPTS = "scripts"
 
 
 def parse(text: str) -> Spec:
-    words = Words.split(text)
-    written, bracket, extra = words.package.strip().partition("[")
-    if bracket and extra.replace(" ", "").lower() != f"{SCRIPTS}]":
-        cause = f"{text!r} has brackets, and after a name on npm only [{SCRIPTS}] may stand"
+    rest, own, others = extras.split(text, parse)
+    words = Words.split(rest)
+    written, bracket, _ = words.package.strip().partition("[")
+    if bracket or ({*map(str.lower, own)} - {SCRIPTS}):
+        cause = f"{text!r} has brackets, and npm's packages have no extra but [{SCRIPTS}]"
         raise XlsError(Code.BAD_NAME, cause, f"write 'npm:{written}[{SCRIPTS}]', or npm:{written}")
     name = npm_name(written)
     versions = Range() if words.versions is None else npm_range(words.versions)
-    return Spec(name, versions, SCHEME, words.hash, (SCRIPTS,) if bracket else (), scoped(name))
+    listed = (SCRIPTS, *others) if own else tuple(others)
+    return Spec(name, versions, SCHEME, words.hash, listed, scoped(name))
 
 
 def npm_name(text: str) -> str:

@@ -14,8 +14,10 @@ from xls.model.recipe import Recipe, ViewRules
 from xls.prefix import conventions
 from xls.prefix.layout import Layout, Package, Staging
 from xls.prefix.view_rules import shape
+from xls.sources import extras
 from xls.sources.base import Context, Job
-from xls.sources.npm.packages import MODULES, link_commands, make_runnable
+from xls.sources.npm.grammar import parse
+from xls.sources.npm.packages import MODULES, link_commands, link_dependencies, make_runnable
 from xls.sources.npm.pins import NpmTool
 from xls.store.entry import Entry
 
@@ -47,6 +49,8 @@ def lay_out(
 
         tree, prefixes, stores = run_scripts(job, tree, context, into)
         declared = replace(declared, prefixes=prefixes)
+    if not pin.catalog:
+        link_dependencies(tree, folders[pin.package])
     for package in (pin.package, *provider.companions):
         link_commands(tree, folders.get(package, ""), _BIN)
     for script in tree.scripts & {group.path for group in recipe.commands}:
@@ -63,7 +67,7 @@ def lay_out(
     shape(tree, Recipe(recipe.name, view=shared_rules))
 
     def finish() -> Interface:
-        interface = _interface(tree, recipe, job.deps)
+        interface = _interface(tree, recipe, pin, job.deps)
         if not interface.commands:
             advice = "a library belongs in package.json"
             into.store.report.warn(f"npm:{pin.package} has no commands; {advice}")
@@ -82,7 +86,7 @@ def _unpack(tarball: Path, folder: str, tree: Tree, into: Staging) -> None:
             tree.take(unpacked, path, f"{folder}/{inside}")
 
 
-def _interface(tree: Tree, recipe: Recipe, deps: Sequence[Entry]) -> Interface:
+def _interface(tree: Tree, recipe: Recipe, pin: NpmTool, deps: Sequence[Entry]) -> Interface:
     commands = conventions.commands_in(tree, _BIN)
     if recipe.commands:
         commands = conventions.declared_commands(tree, recipe.commands, _BIN)
@@ -92,4 +96,9 @@ def _interface(tree: Tree, recipe: Recipe, deps: Sequence[Entry]) -> Interface:
         if node := dep.manifest.interface.commands.get("node"):
             folder = posixpath.dirname(node.path).replace("${PREFIX}", f"${{dep:{dep.name}}}")
             fallback_env.setdefault("PATH", folder)
+    if not pin.catalog and f"{MODULES}/.bin" in tree.nodes:
+        folders = [f"${{PREFIX}}/{MODULES}/.bin", fallback_env.get("PATH")]
+        fallback_env["PATH"] = ":".join(filter(None, folders))
+    if extras.plugins(pin.with_extras, parse):  # The user's own files of settings require them.
+        fallback_env["NODE_PATH"] = f"${{PREFIX}}/{MODULES}"
     return Interface(commands, recipe.env, fallback_env, global_commands=recipe.global_commands)

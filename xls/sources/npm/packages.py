@@ -2,7 +2,11 @@
 
 import json
 import posixpath
+import re
+import tarfile
+import zlib
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from xls.archives import paths
@@ -12,6 +16,7 @@ from xls.model.manifest import File
 from xls.model.names import is_command_name
 
 MODULES = "usr/lib/node_modules"
+_PACKAGE = re.compile(r"(usr/lib(?:/node_modules/(?:@[^/]+/)?[^/.][^/]*)+)/package\.json")
 
 
 def manifest_of(tree: Tree, folder: str) -> dict[str, Any]:
@@ -23,6 +28,37 @@ def manifest_of(tree: Tree, folder: str) -> dict[str, Any]:
         cause = f"{folder.removeprefix(MODULES + '/')} has no package.json that can be read"
         raise XlsError(Code.BAD_PACKAGE, cause, "ask for another version")
     return manifest
+
+
+def packed_manifest(tarball: Path) -> dict[str, Any] | None:
+    """None unless the file is as `npm pack` makes them."""
+    damage = (tarfile.TarError, EOFError, OSError, ValueError, RecursionError, zlib.error)
+    with suppress(*damage), tarfile.open(tarball, "r|gz") as archive:
+        for member in archive:
+            if member.name == "package/package.json" and member.isfile():
+                stream = archive.extractfile(member)
+                manifest = json.loads(stream.read(2**24)) if stream else None
+                return manifest if isinstance(manifest, dict) else None
+    return None
+
+
+def folders_in(tree: Tree) -> list[str]:
+    """That of each package, be it bundled in another."""
+    return [match[1] for match in map(_PACKAGE.fullmatch, sorted(tree.nodes)) if match]
+
+
+def link_dependencies(tree: Tree, tool: str) -> None:
+    """Give each `node_modules` its `.bin`. The tool, whose folder is given, also has the commands
+    of all that lie beside it, since `npm install -g` would have put those below it."""
+    for folder in folders_in(tree):
+        modules = folder.rpartition("/node_modules/")[0] + "/node_modules"
+        with suppress(XlsError):  # npm too passes over a bundled package that it cannot read.
+            if folder != tool:
+                link_commands(tree, folder, f"{modules}/.bin")
+    for link in tree.below(f"{MODULES}/.bin") if f"{MODULES}/.bin" in tree.nodes else ():
+        own = f"{tool}/node_modules/.bin"
+        if (path := f"{own}/{posixpath.basename(link)}") not in tree.nodes:
+            tree.add_link(path, paths.relative(link, own))
 
 
 def _declared_commands(tree: Tree, folder: str) -> dict[str, str]:

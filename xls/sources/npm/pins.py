@@ -11,6 +11,7 @@ from xls.model.checksums import Checksum
 from xls.model.pins import RegistryPin
 from xls.model.specs import Spec
 from xls.model.value import Value
+from xls.sources import extras
 from xls.sources.npm.grammar import SCHEME, SCRIPTS, scoped
 
 FORMAT = 2
@@ -69,12 +70,14 @@ class NpmTool(RegistryPin, frozen=True, tag="npm"):
     """Whether they are given a compiler, make and Python."""
     dist_tag: str = ""
     """The tag by which it was asked for. A tag moves, so a lock has it and an entry does not."""
+    with_extras: tuple[str, ...] = ()
+    """Its file and its plugins, as a SPEC has them."""
 
     def format(self) -> int:
-        return FORMAT
+        return extras.FORMAT if self.with_extras else FORMAT
 
     def extras(self) -> tuple[str, ...]:
-        return (SCRIPTS,) if self.scripts else ()
+        return (SCRIPTS, *self.with_extras) if self.scripts else self.with_extras
 
     def package_called(self, name: str) -> Spec:
         return Spec(name) if self.catalog else Spec(name, scheme=SCHEME, spelling=scoped(name))
@@ -92,6 +95,8 @@ class NpmTool(RegistryPin, frozen=True, tag="npm"):
         return tuple(map(Spec, (*compilers, BASE_TOOLS)))
 
     def label(self) -> str:
+        if extras.file_digest(self.with_extras):
+            return "a tarball"
         return f"catalog (npm:{self.package})" if self.catalog else "npm"
 
     def addresses(self) -> Sequence[str]:

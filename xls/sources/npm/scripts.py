@@ -26,13 +26,12 @@ from xls.prefix.layout import Staging
 from xls.prefix.view_rules import matcher
 from xls.sources.base import Context, Job
 from xls.sources.emulation import require_native
-from xls.sources.npm.packages import MODULES, link_commands, manifest_of
+from xls.sources.npm.packages import MODULES, folders_in, link_commands, manifest_of
 from xls.sources.npm.pins import NpmTool
 from xls.store.store import Store
 
 _RECORD = f"{MODULES}/.xls-scripts"
 """Lists the packages whose scripts ran. So the entry differs even if they changed nothing."""
-_PACKAGE = re.compile(r"(usr/lib(?:/node_modules/(?:@[^/]+/)?[^/.][^/]*)+)/package\.json")
 _SOURCES = (".gyp", ".c", ".cc", ".cpp", ".py", "/Makefile")
 _GYP_LEFTOVERS = ("*Makefile", "*.mk", "config.gypi", "node_gyp_bins", "*.deps", "*/obj.target")
 _VARIABLES = {
@@ -56,8 +55,7 @@ def run_scripts(
     """The tree as the scripts leave it, and the paths at which they saw it and the store."""
     prefixes: tuple[str, ...] = ()
     stores: tuple[str, ...] = ()
-    found = filter(None, map(_PACKAGE.fullmatch, sorted(tree.nodes)))
-    manifests = {match[1]: manifest_of(tree, match[1]) for match in found}
+    manifests = {folder: manifest_of(tree, folder) for folder in folders_in(tree)}
     scripts = {
         folder: text
         for folder in _dependencies_first(manifests)
@@ -136,12 +134,7 @@ class _Root(BuildRoot):
         store = context.store
         root = cls(folder, derivation, inputs, store, bwrap=bwrap, ccache=None)
         root.furnish()
-        libc = f"usr/lib/{context.target.triplet}/libc.so.6"
-        for entry in store.closure(dep.id for dep in job.deps):
-            if entry.manifest.details.is_view and entry.resolve(libc):
-                root._sandbox.link("/lib", f"{root.seen(entry)}/usr/lib")
-                root._sandbox.link("/lib64", f"{root.seen(entry)}/usr/lib/{context.target.triplet}")
-                break
+        root.lend_c_library(job.deps, context.target.triplet)
         return root
 
     def succeeds(self, script: str, log: Path) -> bool:

@@ -15,14 +15,16 @@ from xls.model.pins import Pin
 from xls.model.recipe import filled
 from xls.model.specs import Spec
 from xls.model.versions import version_key
+from xls.net.cache import Cache
+from xls.sources import extras
 from xls.sources.base import Helpers, Job, Source, Toolbox, sandbox_helpers
 from xls.sources.npm import engines, grammar
 from xls.sources.npm.grammar import SCRIPTS
-from xls.sources.npm.pins import Module, NpmTool
+from xls.sources.npm.pins import VERSION, Module, NpmTool
 
 if TYPE_CHECKING:
     from xls.prefix.layout import Layout, Staging
-    from xls.sources.npm.client import Client, Release
+    from xls.sources.npm.client import Client, Release, Wanted
 
 NODE = "node"
 """The catalogue's tool that runs packages, and that brings npm."""
@@ -33,6 +35,8 @@ class NpmSource(Source):
     inputs_name_platform = True
     scheme = grammar.SCHEME
     pins = (NpmTool,)
+    takes_plugins = True
+    revision = 1
 
     _is_finding_npm = False
 
@@ -54,16 +58,34 @@ class NpmSource(Source):
 
         return Client(self.context.cache, self.context.target, find_npm)
 
+    def spec_of_file(self, path: Path) -> Spec | None:
+        from xls.sources.npm.packages import packed_manifest
+
+        manifest = packed_manifest(path)
+        if manifest is None:
+            return None
+        name, version = manifest.get("name"), manifest.get("version")
+        if not (isinstance(name, str) and isinstance(version, str) and VERSION.fullmatch(version)):
+            cause = f"the package.json in {path} lacks a name or a sound version"
+            raise XlsError(Code.BAD_PACKAGE, cause, "add them, and run `npm pack` again")
+        grammar.npm_name(name)
+        extra = extras.keep_file(self.context.cache, path, "sha512", "package.tgz")
+        return self.parse(f"{name}[{extra}]@={version}")
+
     def versions(
         self, package: Spec, provider: Provider | None, toolbox: Toolbox
     ) -> Iterator[Candidate]:
         if self._is_finding_npm:  # The first npm cannot come from npm.
             return
-        pin = NpmTool(package.source_name, scripts=SCRIPTS in package.extras)
+        others = tuple(extra for extra in package.extras if extra != SCRIPTS)
+        pin = NpmTool(package.source_name, scripts=SCRIPTS in package.extras, with_extras=others)
         if provider:
             pin = NpmTool(provider.npm, catalog=True, third_party=provider.publisher)
         declared = tuple(map(Spec.parse, provider.deps if provider else ()))
-        for release, tag in _releases(self._client(toolbox), pin.package):
+        releases = _releases(self._client(toolbox), pin.package)
+        if extras.file_digest(others):
+            releases = _packed(extras.kept_file(self.context.cache, others))
+        for release, tag in releases:
             yield Candidate(
                 package.name,
                 release.version,
@@ -79,9 +101,10 @@ class NpmSource(Source):
         """Each package has a tree of its own."""
         client, pins = self._client(toolbox), []
         for choice in choices:
-            pin, model = _closure(client, choice, ()), keeping.get(choice.key)
+            wanted = _wanted(client, choice, self.context.cache)
+            pin, model = _closure(client, choice, wanted, ()), keeping.get(choice.key)
             if isinstance(model, NpmTool) and _differs(pin.modules, model.modules):
-                pin = _closure(client, choice, model.modules)
+                pin = _closure(client, choice, wanted, model.modules)
             pins.append(pin)
         return pins
 
@@ -90,7 +113,9 @@ class NpmSource(Source):
         return [Artifact(str(module), module.checksum, 0) for module in _own(pin).modules]
 
     def download(self, job: Job, artifacts: Sequence[Artifact]) -> Sequence[Path]:
-        return self._client(job.helpers).download(_own(job.candidate.pin).modules)
+        pin, cache = _own(job.candidate.pin), self.context.cache
+        extras.require_file(cache, pin.with_extras, pin.modules[0].checksum, str(job.candidate))
+        return self._client(job.helpers).download(pin.modules)
 
     def helpers(self, pin: Pin) -> Sequence[str]:
         return [NODE, *sandbox_helpers()] if _own(pin).scripts else [NODE]
@@ -115,13 +140,19 @@ class NpmSource(Source):
 
     def confirms(self, candidate: Candidate) -> bool:
         """A lockfile's checksums are the registry's only if npm has given the same ones here."""
+        from xls.sources.npm.client import Wanted
+
         pin, provider = _own(candidate.pin), _recipe_for(candidate)[1]
         versions = {module.path: module.version for module in pin.modules}
-        wanted = {pin.package: candidate.version}
-        wanted |= {name: versions.get(name, "") for name in provider.companions}
+        plugins = (one.source_name for one in extras.plugins(pin.with_extras, grammar.parse))
+        wanted = Wanted(
+            {pin.package: candidate.version} | {name: versions.get(name, "") for name in plugins},
+            {name: versions.get(name, "") for name in provider.companions},
+        )
         needs = [Spec.parse(dep).key for dep in provider.deps or [NODE]]
         return (
             pin.package == provider.npm
+            and not extras.file_digest(pin.with_extras)
             and pin.third_party == provider.publisher
             and [spec.key for spec in candidate.requires] == needs
             and self._client(None).cached_closure(wanted) == pin.modules
@@ -158,12 +189,42 @@ def _releases(client: "Client", package: str) -> Iterator[tuple["Release", str]]
         yield releases.get(version, Release(version)), tag
 
 
-def _closure(client: "Client", choice: Candidate, like: Sequence[Module]) -> NpmTool:
+def _packed(tarball: Path | None) -> Iterator[tuple["Release", str]]:
+    from xls.sources.npm.client import Release
+    from xls.sources.npm.packages import packed_manifest
+
+    if tarball and (manifest := packed_manifest(tarball)):
+        listed = manifest.get("engines")
+        node = listed.get("node", "") if isinstance(listed, dict) else ""
+        yield Release(manifest["version"], str(node)), ""
+
+
+def _wanted(client: "Client", choice: Candidate, cache: Cache) -> "Wanted":
+    from xls.sources.npm.client import Wanted
+
     pin = _own(choice.pin)
-    wanted = {pin.package: choice.version}
-    for companion in _recipe_for(choice)[1].companions:
-        wanted[companion] = _newest_for(client, companion, choice)
-    pin = replace(pin, modules=client.closure(wanted, like))
+    roots = {pin.package: choice.version}
+    for plugin in extras.plugins(pin.with_extras, grammar.parse):
+        roots.setdefault(plugin.source_name, _best_of(client, plugin))
+    companions = _recipe_for(choice)[1].companions
+    newest = {name: _newest_for(client, name, choice) for name in companions}
+    return Wanted(roots, newest, extras.kept_file(cache, pin.with_extras))
+
+
+def _best_of(client: "Client", plugin: Spec) -> str:
+    seen = False
+    for release, tag in _releases(client, plugin.source_name):
+        seen = True
+        if plugin.versions.is_exact(tag) if tag else plugin.versions.allows(release.version):
+            return release.version
+    cause = f"the registry has no {plugin if seen else plugin.key}"
+    raise XlsError(Code.NOT_ON_NPM, cause, f"check the plugin's {'range' if seen else 'name'}")
+
+
+def _closure(
+    client: "Client", choice: Candidate, wanted: "Wanted", like: Sequence[Module]
+) -> NpmTool:
+    pin = replace(_own(choice.pin), modules=client.closure(wanted, like))
     if pin.scripts:
         from xls.sources.npm.scripts import has_sources
 

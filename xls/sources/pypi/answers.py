@@ -1,6 +1,7 @@
 """What pip has answered before, so that a repeated install needs neither it nor the network."""
 
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
@@ -20,6 +21,8 @@ class Answer(Value, frozen=True):
     """A digest of the settings of pip and uv: another index may answer otherwise."""
     releases: tuple[Release, ...] = ()
     pin: PypiPackage | None = None
+    refusal: str = ""
+    """Why there is no pin."""
 
 
 class Answers:
@@ -42,13 +45,7 @@ class Answers:
             return None
         return answer if self._cache.offline or answer.settings == settings.digest() else None
 
-    def keep(
-        self,
-        question: object,
-        *,
-        releases: tuple[Release, ...] = (),
-        pin: PypiPackage | None = None,
-    ) -> None:
+    def keep(self, question: object, **said: Any) -> None:
         self._cache.folder("pypi")
-        answer = Answer(settings.digest(), releases, pin)
+        answer = Answer(settings.digest(), **said)
         write_atomically(self._path(question), msgspec.json.encode(answer))

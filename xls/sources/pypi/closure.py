@@ -9,7 +9,7 @@ from xls.model.errors import Code, XlsError
 from xls.model.specs import Spec
 from xls.net.cache import Cache
 from xls.sources.base import Toolbox
-from xls.sources.pypi.pins import COMPILER, Distribution, build_tools, python_spec
+from xls.sources.pypi.pins import COMPILER, RUST, Distribution, build_tools, python_spec
 from xls.sources.pypi.pip import NeedsSdist, Pip, Target, Unsolvable
 from xls.sources.pypi.sdists import Builder
 from xls.sources.pypi.wheels import Description, describe
@@ -36,18 +36,21 @@ class Closure:
         self._sdists: dict[str, Distribution] = {}
         self._descriptions: dict[str, Description] = {}
         self._under_way: list[str] = []
-        self.compiler = ""
-        """The version of the compiler, once an sdist has needed it."""
+        self.compiler = self.rust = ""
+        """The version of each compiler, once an sdist has needed it."""
 
     def resolve(
-        self, requirements: Sequence[str], constraints: Sequence[str] = ()
+        self, requirements: Sequence[str], constraints: Sequence[str] = (), wheels_only: str = ""
     ) -> tuple[Distribution, ...]:
+        """No sdist is taken of the project that `wheels_only` names."""
         if not requirements:
             return ()
         while True:
             known = {file: one.metadata for file, one in self._descriptions.items()}
             try:
-                found = self._pip.resolve(requirements, self._target, known, constraints)
+                found = self._pip.resolve(
+                    requirements, self._target, known, constraints, wheels_only
+                )
             except NeedsSdist as stop:
                 self._build(stop.sdist)
             else:
@@ -67,7 +70,9 @@ class Closure:
         if survey.is_compiled and not self._may_compile:
             raise NeedsCompiler
         if survey.is_compiled:
-            self.compiler = self._fitting_compiler()
+            self.compiler = self._fitting(COMPILER)
+        if survey.has_rust:
+            self.rust = self._fitting(RUST)
         self._under_way.append(sdist.file)
         sdist = self._with_build_requirements(sdist, survey.system.requires)
         further = self._builder.further_requirements(sdist, self._target.series, self._tools())
@@ -89,12 +94,12 @@ class Closure:
             raise Unsolvable(f"to build {sdist.file}: {error}") from None
 
     def _tools(self) -> Sequence[Entry]:
-        specs = [python_spec(self._target.series), *build_tools(self.compiler)]
+        specs = [python_spec(self._target.series), *build_tools(self.compiler, self.rust)]
         return self._toolbox.stored_tools(specs)
 
-    def _fitting_compiler(self) -> str:
+    def _fitting(self, compiler: str) -> str:
         """What it compiles is loaded by the Python, so both must have one C library."""
-        for offer in self._toolbox.offers(Spec(COMPILER)):
+        for offer in self._toolbox.offers(Spec(compiler)):
             if offer.runtime == self._target.runtime or not self._target.runtime:
                 return offer.version
-        raise Unsolvable(f"no {COMPILER} is on offer for its C library")
+        raise Unsolvable(f"no {compiler} is on offer for its C library")

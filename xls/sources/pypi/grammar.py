@@ -7,18 +7,18 @@ from contextlib import suppress
 from xls.model.errors import Code, XlsError
 from xls.model.specs import Spec, Words
 from xls.model.versions import BETWEEN_CLAUSES, Clause, Range, without_epoch
+from xls.sources import extras
 
 SCHEME = "pypi"
 
 
 def parse(text: str) -> Spec:
-    words = Words.split(text)
-    bracketed = re.fullmatch(r"(.*)\[(.*)\]\s*", words.package)
-    project, listed = bracketed.groups() if bracketed else (words.package, "")
-    extras = tuple(sorted({pypi_name(extra) for extra in listed.split(",") if extra.strip()}))
-    name = pypi_name(project)
+    rest, own, others = extras.split(text, parse)
+    words = Words.split(rest)
+    listed = (*sorted(set(map(pypi_name, own))), *others)
+    name = pypi_name(words.package)
     versions = Range() if words.versions is None else Range.of_alternatives(words.versions, _range)
-    return Spec(name, versions, SCHEME, words.hash, extras)
+    return Spec(name, versions, SCHEME, words.hash, listed)
 
 
 def pypi_name(text: str) -> str:

@@ -3,7 +3,7 @@
 import functools
 import os
 import posixpath
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from xls.archives.tree import Tree
 from xls.model.errors import Code, XlsError
@@ -17,6 +17,13 @@ from xls.sources.base import Job
 from xls.sources.pypi.pins import PypiPackage
 from xls.sources.pypi.wheels import PREFIX, WheelOnDisk, unpack
 from xls.store.entry import Entry
+
+_HELPERS = "libexec/xls"
+_ADD_TO_PATH = (
+    f'import os, sys; own = sys.prefix + "/{_HELPERS}"; '
+    'path = os.environ.get("PATH") or os.defpath; '
+    'os.environ["PATH"] = path if own in path.split(":") else own + ":" + path\n'
+)
 
 
 def lay_out(
@@ -34,16 +41,23 @@ def lay_out(
     tree = into.tree(watch=tuple(map(os.fsencode, (PREFIX, *stores))))
     modules = f"lib/python{pin.python}/site-packages" if pin.python else "libexec"
     commands: list[str] = []
+    helpers: set[str] = set()
     python = f"{PREFIX}/bin/python" if pin.python else ""
     built_here: set[str] = set()
     # The package's own wheel is unpacked last, so its files win and its commands are left.
     for pinned, wheel in reversed(list(zip(pin.wheels, wheels, strict=True))):
         earlier = set(tree.elves)
+        helpers.update(commands)
         commands = unpack(wheel, tree, modules, python=python)
         if pinned.is_sdist:
             built_here |= set(tree.elves) - earlier
     if pin.python:
         _make_environment(tree, modules, pin.python, runtime)
+    variables = recipe.env
+    if helpers := helpers - {*commands, "bin/python", "bin/python3"}:
+        _offer_helpers(tree, modules, helpers)
+        if not tree.elves.isdisjoint(commands):  # No Python starts before these do.
+            variables = variables | {"PATH": f"${{PREFIX}}/{_HELPERS}"}
     for trait in traits:
         if probed := with_probes(trait, tree, {"triplet": target.triplet}):
             shape(tree, probed)
@@ -56,7 +70,7 @@ def lay_out(
         candidate.name,
         candidate.version,
         target,
-        recipe.env,
+        variables,
         own,
         (PREFIX,),
         leave=recipe.leave,
@@ -81,6 +95,14 @@ def _make_environment(tree: Tree, modules: str, series: str, python: Entry) -> N
     settings = f"home = {posixpath.dirname(interpreter)}\ninclude-system-site-packages = false\n"
     tree.write("pyvenv.cfg", settings.encode())
     keep_bytecode_out(tree, modules)
+
+
+def _offer_helpers(tree: Tree, modules: str, commands: Iterable[str]) -> None:
+    """The application finds the commands of its dependencies first, however it is started. They
+    have a folder of their own, since `bin` would also put its Python before the user's."""
+    for command in sorted(commands):
+        tree.set_link(f"{_HELPERS}/{posixpath.basename(command)}", f"../../{command}")
+    tree.write(f"{modules}/01-xls.pth", _ADD_TO_PATH.encode())
 
 
 def _link_programs(tree: Tree, names: Sequence[str], pin: PypiPackage) -> list[str]:

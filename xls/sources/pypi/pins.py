@@ -9,11 +9,13 @@ from xls.model.names import VERSION
 from xls.model.pins import RegistryPin
 from xls.model.specs import Spec
 from xls.model.value import Value
+from xls.sources import extras
 
 PYTHON = "python"
 C_RUNTIME = "c-runtime"
 """The catalogue's tools that applications and programs run on."""
 COMPILER = "gcc"
+RUST = "rust"
 _WHEEL = re.compile(
     r"(?P<name>[A-Za-z0-9][\w.]*)-(?P<version>[\w.!+]+)(-\w[\w.]*){3,4}\.whl", re.ASCII
 )
@@ -31,9 +33,10 @@ def python_spec(series: str) -> Spec:
     return Spec.parse(f"{PYTHON}@{series}")
 
 
-def build_tools(compiler: str) -> tuple[Spec, ...]:
+def build_tools(compiler: str, rust: str) -> tuple[Spec, ...]:
     """What an sdist is built with, besides Python."""
-    compilers = [Spec.parse(f"{COMPILER}@={compiler}")] if compiler else []
+    versions = {COMPILER: compiler, RUST: rust}
+    compilers = (Spec.parse(f"{name}@={version}") for name, version in versions.items() if version)
     return (Spec(BASE_TOOLS), *compilers)
 
 
@@ -106,6 +109,10 @@ class PypiOffer(_PypiPin, frozen=True, tag="pypi-offer"):
     def label(self) -> str:
         return "PyPI"
 
+    def __str__(self) -> str:
+        own = ",".join(extras.own(self.with_extras))
+        return f"{self.project}{f'[{own}]' if own else ''}=={self.version}"
+
 
 class PypiPackage(_PypiPin, frozen=True, tag="pypi"):
     from_registry = True
@@ -116,6 +123,8 @@ class PypiPackage(_PypiPin, frozen=True, tag="pypi"):
     """The series that it runs on, like 3.13; "" for a program that needs no Python."""
     compiler: str = ""
     """The version of the compiler, if an sdist has sources for one."""
+    rust: str = ""
+    """The same for Rust."""
 
     def __post_init__(self) -> None:
         if not self.wheels:
@@ -124,24 +133,28 @@ class PypiPackage(_PypiPin, frozen=True, tag="pypi"):
             raise ValueError(f"{self.python!r} is not a series of Python")
         if self.has_sdists and not self.python:
             raise ValueError("it names no Python to build its sdists with")
-        if self.compiler and not VERSION.fullmatch(self.compiler):
-            raise ValueError(f"{self.compiler!r} is not a version of {COMPILER}")
+        for version in (self.compiler, self.rust):
+            if version and not VERSION.fullmatch(version):
+                raise ValueError(f"{version!r} is not a compiler's version")
 
     @property
     def has_sdists(self) -> bool:
         return any(one.is_sdist for one in self.wheels)
 
     def format(self) -> int:
-        return 2
+        is_plain = len(extras.own(self.with_extras)) == len(self.with_extras)
+        return 2 if is_plain and not self.rust else extras.FORMAT
 
     def label(self) -> str:
+        if extras.file_digest(self.with_extras):
+            return f"the file {self.wheels[0].file}"
         return f"PyPI's {self.wheels[0].project}" if self.catalog else "PyPI"
 
     def runs_on(self) -> tuple[Spec, ...]:
         return (python_spec(self.python) if self.python else Spec(C_RUNTIME),)
 
     def built_with(self) -> tuple[Spec, ...]:
-        return build_tools(self.compiler) if self.has_sdists else ()
+        return build_tools(self.compiler, self.rust) if self.has_sdists else ()
 
     def addresses(self) -> Sequence[str]:
         return [wheel.file for wheel in self.wheels]

@@ -116,11 +116,13 @@ class Pip:
         target: Target,
         known: Mapping[str, str],
         constraints: Sequence[str] = (),
+        wheels_only: str = "",
     ) -> list[Distribution]:
         """The files of their closure, which are left in the cache. `known` has the metadata of
         sdists by their files' names; any other that pip needs raises `NeedsSdist`."""
         inputs = {**known, "constraints": "\n".join(constraints)}
-        return self._ask("resolve", ["--prefer-binary", *requirements], target, inputs).files
+        words = ["--prefer-binary", *([f"--only-binary={wheels_only}"] if wheels_only else [])]
+        return self._ask("resolve", [*words, *requirements], target, inputs).files
 
     def fetch(self, files: Sequence[Distribution]) -> None:
         """Bring these very files into the cache, unless they are there.

@@ -39,6 +39,11 @@ _OWN_RUNS = {
     **dict.fromkeys(["python", "log", "abis", "platforms"], None),
 }
 """Settings that are about the user's own runs of pip, and not about where packages are."""
+_UNSOLVABLE = (
+    exceptions.DistributionNotFound,
+    exceptions.UnsupportedPythonVersion,
+    exceptions.UnsupportedWheel,
+)
 answer: dict[str, Any] = {}  # The fields of `pip.Answer`.
 
 
@@ -125,7 +130,7 @@ class Command(DownloadCommand):
                     for one in finder.find_all_candidates(args[0])
                 ]
             return 0
-        except (exceptions.DistributionNotFound, exceptions.UnsupportedPythonVersion):
+        except _UNSOLVABLE:
             answer["unsolvable"] = True
             raise
         except exceptions.HashError as error:

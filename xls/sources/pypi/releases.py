@@ -4,23 +4,36 @@ import functools
 from collections.abc import Iterable
 
 from xls.model.value import Value
+from xls.model.versions import Range, is_prerelease, without_epoch
 from xls.sources.pypi.pip import Listed, Target
 
 _ANY_PYTHON = "py3-none-any"
+_SDIST = "sdist-none-any"
 
 
 class Release(Value, frozen=True):
     version: str
     tags: frozenset[str]
-    """Those of its wheels for one processor. An sdist counts as a wheel for any Python."""
+    """Those of its wheels for one processor. An sdist has a tag of its own."""
     yanked: bool = False
 
     @property
     def fits_any(self) -> bool:
-        return _ANY_PYTHON in self.tags
+        return _ANY_PYTHON in self.tags or _SDIST in self.tags
+
+    @property
+    def rank(self) -> tuple[bool, bool]:
+        return self.yanked, is_prerelease(self.version)
 
     def fits(self, target: Target) -> bool:
+        return self.fits_any or self.has_wheel(target)
+
+    def has_wheel(self, target: Target) -> bool:
         return not self.tags.isdisjoint(_supported(target))
+
+    def answers(self, wanted: Range) -> bool:
+        plain = without_epoch(self.version)
+        return wanted.allows(plain) and (not self.yanked or wanted.is_exact(plain))
 
 
 def releases_of(files: Iterable[Listed], machine: str) -> tuple[Release, ...]:
@@ -30,7 +43,7 @@ def releases_of(files: Iterable[Listed], machine: str) -> tuple[Release, ...]:
 
     found: dict[tuple[Version, bool], set[str]] = {}
     for one in files:
-        tags = _ANY_PYTHON
+        tags = _SDIST
         if one.file.endswith(".whl"):
             tags = "-".join(one.file.removesuffix(".whl").split("-")[-3:])
         for tag in parse_tag(tags):

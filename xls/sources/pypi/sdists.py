@@ -1,6 +1,8 @@
 """Building a source archive (an sdist) into a wheel. Its code runs only in the sandbox."""
 
 import json
+import posixpath
+import re
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -20,11 +22,15 @@ from xls.model.recipe import Recipe, Upstream
 from xls.model.value import Value
 from xls.sources.base import Context, Helpers
 from xls.sources.emulation import require_native
-from xls.sources.pypi.pins import COMPILER, Distribution, is_wheel
+from xls.sources.pypi import crates
+from xls.sources.pypi.crates import Crate
+from xls.sources.pypi.pins import COMPILER, RUST, Distribution, is_wheel
 from xls.sources.pypi.wheels import WheelOnDisk, unpack
 from xls.store.entry import Entry
 
 _COMPILED = (".c", ".cc", ".cpp", ".cxx", ".pyx", ".rs")
+_GENERATES_C = re.compile(r"\s*(cffi|cython|nanobind|pybind11)(?![\w.-])", re.I)
+"""A build that needs one of these compiles, even if its sdist holds only Python."""
 _ZIP_EPOCH = 315619200
 """1980-01-02. A wheel is a zip file, which holds no date before 1980."""
 _SCRIPT = f"""\
@@ -37,8 +43,10 @@ _VARIABLES = {
     "PYTHONHASHSEED": "0",
     "PYTHONUNBUFFERED": "1",
     "SOURCE_DATE_EPOCH": str(_ZIP_EPOCH),
+    "CARGO_HOME": f"{WORK}/stage/{crates.CARGO_HOME}",
     # Debugging data and the build ID would name the compiler's entry.
     "LDFLAGS": "-s -Wl,--build-id=none",
+    "RUSTFLAGS": "-Cstrip=symbols -Clink-arg=-Wl,--build-id=none",
 }
 
 
@@ -59,10 +67,13 @@ class Survey(Value, frozen=True):
 
     system: BuildSystem
     is_compiled: bool
+    has_rust: bool
+    crates: tuple[Crate, ...]
+    """Those that it pins and does not hold."""
 
 
 class Builder:
-    """`tools` are always the stored Python, the shell's utilities and perhaps the compiler."""
+    """`tools` are always the stored Python, the shell's utilities and perhaps compilers."""
 
     def __init__(self, context: Context, helpers: Helpers, built: Built) -> None:
         self._context, self._cache = context, context.cache
@@ -77,17 +88,23 @@ class Builder:
             if top := tree.only_folder():
                 tree.descend(top)
             files = {path for path, _ in tree.files()}
-            project = tree.resolve("pyproject.toml")
-            text = b""
-            if project and project in files:
-                text = Path(tree.on_disk(project)).read_bytes()
+            # An sdist that holds its crates tells cargo so itself.
+            locks = [path for path in files if posixpath.basename(path) == "Cargo.lock"]
+            locks = [] if any(path.endswith("/.cargo-checksum.json") for path in files) else locks
+            lock = min(locks, key=lambda path: (path.count("/"), path), default="")
+            project_text, lock_text = (
+                Path(tree.on_disk(path)).read_bytes() if path and path in files else b""
+                for path in (tree.resolve("pyproject.toml"), lock)
+            )
         try:
-            table = parse_toml(text, Path("pyproject.toml")).get("build-system", {})
-            system = msgspec.convert(table, BuildSystem)
+            table = parse_toml(project_text, Path("pyproject.toml")).get("build-system", {})
+            system, pinned = msgspec.convert(table, BuildSystem), crates.locked_crates(lock_text)
         except (XlsError, msgspec.ValidationError) as error:
             cause = f"{sdist.file} does not say how it is built: {error}"
             raise XlsError(Code.BAD_ARCHIVE, cause, "ask for another version") from error
-        return Survey(system, any(path.endswith(_COMPILED) for path in files))
+        has_sources = any(path.endswith(_COMPILED) for path in files)
+        is_compiled = has_sources or any(map(_GENERATES_C.match, system.requires))
+        return Survey(system, is_compiled, any(path.endswith(".rs") for path in files), pinned)
 
     def further_requirements(
         self, sdist: Distribution, series: str, tools: Sequence[Entry]
@@ -106,8 +123,9 @@ class Builder:
         """A wheel as it lies in the cache, or that of an sdist, which is written to `folder`."""
         if not one.is_sdist:
             return WheelOnDisk(one.file, self._cache.path_of(one.checksum))
-        if not self.survey(one).is_compiled:
-            tools = [tool for tool in tools if tool.name != COMPILER]
+        survey = self.survey(one)
+        is_needed = {COMPILER: survey.is_compiled, RUST: survey.has_rust}
+        tools = [tool for tool in tools if is_needed.get(tool.name, True)]
         key = one, tuple(tool.id for tool in tools)
         if key not in self._built:
             self._cache.report.step(f"building {one.file} in a sandbox")
@@ -128,7 +146,10 @@ class Builder:
             for needed in sdist.build:
                 wheel = self.wheel(needed, series, tools, folder)
                 unpack(wheel, stage, modules, python=f"{WORK}/stage/bin/python")
-            system = self.survey(sdist).system
+            survey = self.survey(sdist)
+            if any(tool.name == RUST for tool in tools):
+                crates.lay_out(survey.crates, stage, self._context, folder / "crates")
+            system = survey.system
             call = json.dumps([hook, system.build_backend, system.backend_path])
             (folder / "call.json").write_text(call)
             files = [folder / "call.json", Path(__file__).with_name("run_backend.py")]
@@ -150,7 +171,9 @@ class Builder:
         derivation = Derivation(recipe, (), (sdist.sha256,), context.target.machine, (), tools)
         log = context.store.state / f"logs/{sdist.file}-{time.time_ns() // 10**6}.log"
         log.parent.mkdir(exist_ok=True)
-        executor = LocalExecutor(context.store, context.target, cores(), bwrap)
+        executor = LocalExecutor(
+            context.store, context.target, cores(), bwrap, lends_c_library=True
+        )
         try:
             output = executor.run(derivation, inputs, ["fetch"], folder, log)
         except XlsError as error:

@@ -1,7 +1,7 @@
 """PyPI as a source: `pypi:NAME`, and the catalogue's tools that a wheel carries."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,30 +11,36 @@ from xls import catalog
 from xls.catalog import Provider
 from xls.model.candidate import Candidate
 from xls.model.checksums import Artifact
+from xls.model.errors import Code, XlsError
 from xls.model.names import VERSION
 from xls.model.pins import Pin
 from xls.model.recipe import Recipe
 from xls.model.specs import Spec
 from xls.model.versions import without_epoch
+from xls.sources import extras
 from xls.sources.base import Context, Helpers, Job, Source, Toolbox, sandbox_helpers
 from xls.sources.pypi import grammar
-from xls.sources.pypi.pins import PypiOffer, PypiPackage, environments
+from xls.sources.pypi.pins import PypiOffer, PypiPackage, environments, is_wheel
 
 if TYPE_CHECKING:
     from xls.prefix.layout import Layout, Staging
     from xls.sources.pypi.index import Index
     from xls.sources.pypi.sdists import Builder, Built
+    from xls.sources.pypi.solver import Solver
 
 
 class PypiSource(Source):
     name = "pypi"
     scheme = grammar.SCHEME
     pins = (PypiPackage, PypiOffer)
-    revision = 1
+    takes_plugins = True
+    revision = 2
 
     def __init__(self, context: Context) -> None:
         self.context = context
         self._built: Built = {}
+        self._known_index: Index | None = None
+        self._known_solver: Solver | None = None
 
     @classmethod
     def parse(cls, text: str) -> Spec:
@@ -46,11 +52,32 @@ class PypiSource(Source):
         return Builder(context, helpers, self._built)
 
     def _index(self, toolbox: Toolbox) -> "Index":
-        """Solving needs only an sdist's metadata, which a build for the host gives as well."""
         from xls.sources.pypi.index import Index
 
-        native = replace(self.context, target=self.context.host)
-        return Index(self.context, toolbox, lambda: self._builder(native, toolbox))
+        self._known_index = self._known_index or Index(self.context, toolbox)
+        return self._known_index
+
+    def _solver(self, toolbox: Toolbox) -> "Solver":
+        """Solving needs only an sdist's metadata, which a build for the host gives as well."""
+        from xls.sources.pypi.solver import Solver
+
+        if not self._known_solver:
+            builder = self._builder(replace(self.context, target=self.context.host), toolbox)
+            self._known_solver = Solver(self.context, toolbox, self._index(toolbox), builder)
+        return self._known_solver
+
+    def spec_of_file(self, path: Path) -> Spec | None:
+        if path.suffix != ".whl":
+            return None
+        from xls.sources.pypi.wheels import WheelOnDisk, describe
+
+        if not is_wheel(path.name):
+            remedy = "give it back its name, like app-1.0-py3-none-any.whl"
+            raise XlsError(Code.BAD_NAME, f"{path} is not named as a wheel must be", remedy)
+        describe(WheelOnDisk(path.name, path))
+        project, version = _named_by(path)
+        extra = extras.keep_file(self.context.cache, path, "sha256", path.name)
+        return self.parse(f"{project}[{extra}]@={without_epoch(version)}")
 
     def versions(
         self, package: Spec, provider: Provider | None, toolbox: Toolbox
@@ -58,22 +85,33 @@ class PypiSource(Source):
         offer = PypiOffer(package.name, "", with_extras=package.extras)
         if provider:
             offer = PypiOffer(provider.pypi, "", catalog=True, third_party=provider.publisher)
-        for version in (one.version for one in self._index(toolbox).releases(offer.project)):
+        for plugin in extras.plugins(package.extras, grammar.parse):
+            self._index(toolbox).requirement(plugin)  # If it is not there, no version will do.
+        found: Iterable[tuple[str, bool]] = ()
+        if not extras.file_digest(package.extras):
+            releases = self._index(toolbox).releases(offer.project)
+            found = ((one.version, one.yanked) for one in releases)
+        elif file := extras.kept_file(self.context.cache, package.extras):
+            found = [(_named_by(file)[1], False)]
+        for version, is_yanked in found:
             if VERSION.fullmatch(plain := without_epoch(version)):
-                yield Candidate(package.name, plain, replace(offer, version=version), partial=True)
+                pin = replace(offer, version=version)
+                yield Candidate(package.name, plain, pin, exact_only=is_yanked, partial=True)
 
     def solve(
         self, choices: Sequence[Candidate], keeping: Mapping[str, Pin], toolbox: Toolbox
     ) -> Sequence[Pin]:
         """Each application has an environment of its own."""
-        index, pins = self._index(toolbox), []
+        solver, pins = self._solver(toolbox), []
         for choice in choices:
             assert isinstance(choice.pin, PypiOffer)
-            pin, model = index.pin(choice.pin), keeping.get(choice.key)
+            pin, model = solver.pin(choice.pin), keeping.get(choice.key)
             if isinstance(model, PypiPackage):
                 theirs = {one.project: one.version for one in model.wheels}
                 if any(theirs.get(one.project, one.version) != one.version for one in pin.wheels):
-                    pin = index.pin_within(pin, theirs)
+                    pin = solver.pin_within(pin, theirs)
+            if choice.exact_only:
+                self.context.store.report.warn(f"{choice} has been yanked from its index")
             pins.append(pin)
         return pins
 
@@ -86,6 +124,7 @@ class PypiSource(Source):
         from xls.sources.pypi.pip import Pip
 
         pin, cache = _own(job.candidate.pin), self.context.cache
+        extras.require_file(cache, pin.with_extras, pin.wheels[0].checksum, str(job.candidate))
         for group in environments(pin.wheels):
             Pip(cache).fetch(group)
         return [cache.path_of(artifact.checksum) for artifact in artifacts]
@@ -111,7 +150,7 @@ class PypiSource(Source):
 
     def confirms(self, candidate: Candidate) -> bool:
         """A lockfile's wheels are the index's only if pip has chosen the same ones here."""
-        from xls.sources.pypi.index import last_pin
+        from xls.sources.pypi.answers import Answers
 
         pin = _own(candidate.pin)
         own = pin.wheels[0]
@@ -127,7 +166,14 @@ class PypiSource(Source):
             catalog=pin.catalog,
             third_party=pin.third_party,
         )
-        return last_pin(self.context, offer) == pin
+        answer = Answers(self.context.cache).last([offer, self.context.target.name])
+        return bool(answer and answer.pin == pin) and not extras.file_digest(pin.with_extras)
+
+
+def _named_by(wheel: Path) -> tuple[str, str]:
+    """Its project and version."""
+    project, version, *_ = wheel.name.split("-")
+    return project, version
 
 
 def _own(pin: Pin) -> PypiPackage:
