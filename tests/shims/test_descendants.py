@@ -7,7 +7,6 @@ import pytest
 
 from tests.support.command import run, script, write
 from tests.support.views import View
-from xls.sources.conda.startup import SITECUSTOMIZE
 
 IN_ROOT = "import subprocess, sys; subprocess.run(sys.argv[1:], cwd='/', check=True)"
 
@@ -174,16 +173,6 @@ def test_a_program_started_by_its_real_path_keeps_its_project(user):
     assert run([program, "echo ${XLS_PROJECT-unset}"], env={}, cwd=project).stdout == "unset\n"
     (user.cwd / "out/xls-project").unlink()
     assert said("t", cwd=user.cwd / "out", env={"XLS_PROJECT": str(project)}) == "1 p"
-
-
-def test_a_python_with_no_mapper_keeps_its_project_and_the_users_sitecustomize(user):
-    write(user.cwd / "stdlib/sitecustomize.py", SITECUSTOMIZE)
-    write(user.cwd / "site/sitecustomize.py", "print('own', flush=True)")
-    env = {"PYTHONPATH": f"{user.cwd}/stdlib:{user.cwd}/site", "XLS_PROJECT": f"{user.cwd}/p"}
-    write(user.cwd / "clone/xls.toml", "")
-    for folder, said in (("q", "2 q"), ("clone", "1 p")):
-        python = [sys.executable, "-c", "import os; os.system('cd /; t')"]
-        assert user.run(*python, cwd=user.cwd / folder, env=env).stdout == f"own\n{said}\n"
 
 
 @pytest.mark.slow

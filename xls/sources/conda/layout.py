@@ -17,7 +17,6 @@ from xls.sources.base import Job
 from xls.sources.conda.activation import Activation
 from xls.sources.conda.package_file import USUAL_PLACEHOLDER, Unpacked, unpack, unsound
 from xls.sources.conda.pins import CondaTool
-from xls.sources.conda.startup import keep_projects
 
 _SYSROOT = re.compile(r"[^/]+-linux-gnu/sysroot/.+")
 _LINK_SCRIPT = re.compile(r"bin/\..+-(pre|post)-link\.sh")
@@ -52,7 +51,6 @@ def lay_out(
     tree = prefix.tree
     if prefix.modules.startswith("lib/python3"):
         keep_bytecode_out(tree, prefix.modules)
-        keep_projects(tree, prefix.modules)
         tree.write(f"{posixpath.dirname(prefix.modules)}/EXTERNALLY-MANAGED", _MANAGED)
     activation = Activation(tree, prefix.placeholders)
     notes = [*leave_alone(tree, target, libraries=False), *_not_run(tree, activation)]

@@ -91,8 +91,6 @@ class CondaSource(Source):
 
     def inputs(self, candidate: Candidate, using: Sequence[str]) -> Sequence[object]:
         rules = [self.context.target.name, *_command_rules(candidate)]
-        if any(archive.name == "python" for archive in _own(candidate.pin).archives):
-            rules.append("sitecustomize")  # See startup.py. Other closures keep their keys.
         return [str(candidate), candidate.pin, rules, using]
 
     def stage(self, job: Job, files: Sequence[Path], into: "Staging") -> "Layout":
