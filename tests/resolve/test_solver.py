@@ -14,6 +14,7 @@ from xls.resolve.planner import steps_for
 from xls.resolve.solver import solve
 from xls.resolve.steps import in_order, merged
 from xls.resolve.universe import Universe
+from xls.sources.debian.pins import DebFile, DebianTool
 
 
 def package(identity, *requires, suite="", build=(), **more):
@@ -26,14 +27,14 @@ def package(identity, *requires, suite="", build=(), **more):
 class Listed(Universe):
     def __init__(self, packages, kept=(), host_problem="", unsolvable=()):
         super().__init__()
-        self._packages, self._kept, self._problem = packages, kept, host_problem
+        self._packages, self._earlier, self._problem = packages, kept, host_problem
         self._unsolvable = unsolvable
 
     def look_up(self, package):
         return (one for one in self._packages if one.name == package.name)
 
     def kept(self, package):
-        return self._kept
+        return [one for one in self._earlier if one.name == package.name]
 
     def host_problem(self, spec):
         return self._problem
@@ -135,7 +136,7 @@ def test_libraries_follow_their_compiler_to_its_suite():
     ]
     packages += [package("cc@15", suite="new", compiler=True), package("jq@1", suite="old")]
     assert chosen("z cc jq", *packages) == ["z@2", "cc@15", "jq@1"]
-    with pytest.raises(XlsError, match="one suite"):
+    with pytest.raises(XlsError, match="built for a newer C library"):
         plan("z@1 cc", *packages)
 
 
@@ -175,3 +176,26 @@ def test_when_a_joint_solve_fails_only_the_choice_at_fault_is_given_up():
     assert chosen("a b", *packages, unsolvable=["b@2"]) == ["a@2", "b@1"]
     with pytest.raises(XlsError, match="its closure is broken"):
         plan("a b", *packages, unsolvable=["b@2", "b@1"])
+
+
+def of_suite(identity, suite, libc, **more):
+    runtime = DebFile("libc6", f"{libc}-1", "pool/libc6.deb", 1, "b" * 64)
+    return Candidate(*identity.split("@"), DebianTool(suite, "", ("libc6",), (runtime,)), **more)
+
+
+def test_a_newer_compiler_takes_an_older_library_and_never_one_from_another_source():
+    new, old = (
+        of_suite("cc@15", "new", "2.43", compiler=True),
+        of_suite("cc@14", "old", "2.41", compiler=True),
+    )
+    libraries = [
+        of_suite(f"pq@{n}", *of, library=True)
+        for n, of in [(17, ("old", "2.41")), (18, ("new", "2.43"))]
+    ]
+    packages = [old, new, package("cc@15.1"), *libraries]
+    assert chosen("cc@15 pq@17", *packages) == ["cc@15", "pq@17"]
+    assert chosen("cc@15 pq", *packages) == ["cc@15", "pq@18"]
+    with pytest.raises(XlsError, match="cc@14 is from old, pq@18 is from new"):
+        plan("cc@14 pq@18", *packages)
+    # What a lock has stays, though one suite would serve both.
+    assert chosen("cc pq", *packages, kept=[new, libraries[0]]) == ["cc@15", "pq@17"]

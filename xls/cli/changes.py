@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from xls.envs.environments import Change
     from xls.envs.generation import Contents, Tool
     from xls.home import Home
+    from xls.model.pins import Pin
     from xls.store.entry import Entry
 
 
@@ -88,7 +89,7 @@ def show_change(home: "Home", change: "Change", *, as_json: bool) -> None:
         return
     for line in difference_lines(change.before, change.after, sys.stderr):
         console.step(line)
-    _name_third_parties(home, change)
+    _name_sources(home, change)
     if change.before == change.after:
         console.step(f"{change.env} is up to date")
     elif not change.after.project:
@@ -98,14 +99,23 @@ def show_change(home: "Home", change: "Change", *, as_json: bool) -> None:
         console.step(f"the project in {change.after.project} is installed")
 
 
-def _name_third_parties(home: "Home", change: "Change") -> None:
+def _name_sources(home: "Home", change: "Change") -> None:
     """Also for an entry that the store had already, of which no source says anything."""
     from xls.sources.roster import pin_of
 
-    for tool in differences(change.before, change.after)["added"]:
-        entry = home.store.find(tool.entry)
-        if entry and (publisher := pin_of(entry.manifest.details.origin).publisher()):
-            console.step(f"{tool.name}@{tool.version} is {third_party(publisher, tool.name)}")
+    def pins(tools: "list[Tool]") -> "dict[Tool, Pin]":
+        entries = {tool: home.store.find(tool.entry) for tool in tools}
+        return {tool: pin_of(one.manifest.details.origin) for tool, one in entries.items() if one}
+
+    found = differences(change.before, change.after)
+    before = {tool.key: pin.label() for tool, pin in pins(found["removed"]).items()}
+    for tool, pin in pins(found["added"]).items():
+        if before.get(tool.key, pin.label()) != pin.label():
+            console.step(
+                f"{tool.name}@{tool.version} now comes from {pin.label()}, not {before[tool.key]}"
+            )
+        if pin.publisher():
+            console.step(f"{tool.name}@{tool.version} is {third_party(pin.publisher(), tool.name)}")
 
 
 def third_party(publisher: str, tool: str) -> str:

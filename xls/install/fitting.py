@@ -1,9 +1,10 @@
 """Fitting the tools of one environment to each other: one C library, and each its add-ons."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from msgspec.structs import replace
 
+from xls import catalog
 from xls.model.candidate import Candidate
 from xls.model.mentions import mentioned
 from xls.model.pins import Fittable
@@ -42,21 +43,57 @@ def _c_library(tool: Step) -> tuple[Token, ...]:
     return version_key(_pin(tool).c_library())
 
 
+def _loads_code(tool: Step) -> bool:
+    return tool.candidate.compiler or _pin(tool).is_interpreter()
+
+
+def _donor(tools: Sequence[Step]) -> Step:
+    by_name = sorted(filter(_loads_code, tools), key=lambda one: str(one.candidate), reverse=True)
+    return max(by_name, key=lambda one: (_c_library(one), one.candidate.compiler))
+
+
 def _on_one_c_library(steps: Sequence[Step]) -> dict[Step, Step]:
-    """Give compilers and interpreters the newest C library among them. What a compiler builds then
-    loads into the interpreters, and can embed them."""
+    """Give compilers, interpreters and libraries the newest C library of any compiler or
+    interpreter. What a compiler builds then loads into the interpreters, and can embed them."""
     aligned = {step: step for step in steps}
     if not any(step.candidate.compiler for step in steps):
         return aligned
-    sharing = [one for one in steps if one.candidate.compiler or _pin(one).is_interpreter()]
-    by_name = sorted(sharing, key=lambda one: str(one.candidate), reverse=True)
-    donor = max(by_name, key=lambda one: (_c_library(one), one.candidate.compiler))
-    for step in sharing:
-        if _c_library(step) < _c_library(donor):
-            raised = _with_pin(step.candidate, _pin(step).on_c_library_of(_pin(donor)))
-            if raised is not step.candidate:
-                aligned[step] = Step(raised, step.deps, step.tools, unfitted=step)
+    donor = _donor(steps)
+    for step in steps:
+        tool = step.candidate
+        if _c_library(step) == _c_library(donor) or not (tool.library or _loads_code(step)):
+            continue
+        # A library may have been raised for a newer compiler, which has since gone.
+        pin = _pin(step).on_c_library_of(None) if tool.library else _pin(step)
+        if version_key(pin.c_library()) < _c_library(donor):
+            pin = pin.on_c_library_of(_pin(donor))
+        if pin != tool.pin:
+            aligned[step] = Step(_with_pin(tool, pin), step.deps, step.tools, unfitted=step)
     return aligned
+
+
+def misfits(roots: Sequence[Step]) -> Iterator[str]:
+    """A warning for each compiler that xls cannot fit to the libraries beside it."""
+    fittable = [step for step in roots if isinstance(step.candidate.pin, Fittable)]
+    libraries = [step for step in fittable if step.candidate.library]
+    if not libraries:
+        return
+    listed = ", ".join(str(step.candidate) for step in libraries)
+    for tool in (step.candidate for step in roots if step not in fittable):
+        if tool.pin.from_registry and catalog.has(tool.name) and catalog.recipe(tool.name).compiler:
+            yield (
+                f"{tool} is from {tool.pin.label()} and has an older C library of its own, so it "
+                f"cannot link {listed}; take them all from one source"
+            )
+    compiler = next((step.candidate for step in fittable if step.candidate.compiler), None)
+    for step in libraries if compiler else ():
+        # A suite that is yet to be released moves on, so one suite may not mean one C library.
+        own = version_key(_pin(step).on_c_library_of(None).c_library())
+        if own > _c_library(_donor(fittable)):
+            yield (
+                f"{step.candidate} is built for a newer C library than {compiler} has, and may "
+                "not link; upgrade the compiler"
+            )
 
 
 def _with_add_ons(step: Step, others: Sequence[Step]) -> Step:

@@ -79,7 +79,8 @@ class Pipeline:
 
     def _take(self, step: Step) -> Made:
         """A tool that cannot be fitted for want of a download stays as it is, unless a lock has
-        settled its bytes. The first release fitted nothing, so its entries are a lock's too."""
+        settled its bytes. The first release fitted nothing and the second no library, so what they
+        have vendored is a lock's too."""
         candidate, unfitted = candidate_of(step, self._made), step.unfitted
         if unfitted in self._made and self._made[unfitted].candidate is candidate:
             return self._made[unfitted]
@@ -91,7 +92,10 @@ class Pipeline:
                 raise
             self._make_all([unfitted])
             details = self._made[unfitted].entry.manifest.details
-            if self._plan.locked and not details.is_view_of_first_release:
+            is_released = details.is_view_of_first_release or (
+                candidate.library and details.received
+            )
+            if self._plan.locked and not is_released:
                 raise
             self._report.warn(f"{candidate} is not fitted to the other tools, since {error.cause}")
             return self._made[unfitted]

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 
-from xls.install.fitting import fitted
+from xls.install.fitting import fitted, misfits
 from xls.install.stock import in_stock, is_staged
 from xls.model.candidate import Candidate
 from xls.model.errors import XlsError
@@ -31,6 +31,8 @@ class Plan(Value, frozen=True):
 
 def plan_tools(roots: Sequence[Step], sources: Sources, *, locked: bool = False) -> Plan:
     """For the tools of one environment."""
+    for warning in misfits(roots):
+        sources.context.store.report.warn(warning)
     steps = fitted(roots)
     return Plan(steps, helpers_for(steps, sources), locked)
 

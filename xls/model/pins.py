@@ -130,7 +130,8 @@ class Fittable(Pin, frozen=True):
         """Whether its programs load compiled modules."""
         raise NotImplementedError
 
-    def on_c_library_of(self, donor: "Fittable") -> Self:
+    def on_c_library_of(self, donor: "Fittable | None") -> Self:
+        """With None, on its own again."""
         raise NotImplementedError
 
     def could_add_to(self, other: "Fittable") -> bool:

@@ -2,11 +2,14 @@
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 
 from xls.model.candidate import Candidate
 from xls.model.errors import Code, XlsError
+from xls.model.pins import Fittable
 from xls.model.specs import Spec
 from xls.model.value import Value
+from xls.model.versions import Token, version_key
 from xls.resolve.demands import Unsolvable
 from xls.resolve.explain import ASKED, explain
 from xls.resolve.solver import solve
@@ -29,8 +32,8 @@ def steps_for(specs: Sequence[Spec], universe: Universe) -> list[Step]:
     """A step for each of `specs`."""
     planner = _Planner(universe)
     while True:
-        chosen = planner.choose(specs, ASKED, {})
         try:
+            chosen = planner.choose(specs, ASKED, {})
             return [planner.step(chosen[spec.key], chosen) for spec in specs]
         except _Unbuildable as stuck:
             planner.reject(stuck)
@@ -70,11 +73,11 @@ class _Planner:
         self._steps.clear()
 
     def _solve(
-        self, specs: Sequence[Spec], outer: Mapping[str, Candidate], suite: str = ""
+        self, specs: Sequence[Spec], outer: Mapping[str, Candidate], bound: Mapping[str, str] = {}
     ) -> dict[str, Candidate]:
         """One version of each package, such that a module comes from the suite of the tool
         that loads it. The choices in `outer` are tried first."""
-        chosen = self._solve_within(specs, outer, suite, {})
+        chosen = self._solve_within(specs, outer, bound, {})
         suites = {key: tool.runtime for key, tool in chosen.items() if tool.runtime}
         if len(set(suites.values())) <= 1:
             return chosen
@@ -83,7 +86,7 @@ class _Planner:
             if suites.get(host, module.runtime) == module.runtime:
                 continue
             try:
-                return self._solve_within(specs, {**outer, host: chosen[host]}, suite, suites)
+                return self._solve_within(specs, {**outer, host: chosen[host]}, bound, suites)
             except Unsolvable:
                 raise XlsError(
                     Code.CONFLICT,
@@ -97,18 +100,18 @@ class _Planner:
         self,
         specs: Sequence[Spec],
         outer: Mapping[str, Candidate],
-        suite: str,
+        bound: Mapping[str, str],
         hosts: Mapping[str, str],
     ) -> dict[str, Candidate]:
-        """Compilers and libraries must come from `suite`, if it is given. The modules of a tool
-        must come from the suite that `hosts` gives for that tool."""
+        """A package must come from the suite that `bound` gives for its key, and a module from the
+        one that `hosts` gives for its tool."""
 
         def offers(package: Spec) -> Iterator[Candidate]:
             settled = [outer[package.key]] if package.key in outer else []
             for candidate in itertools.chain(settled, self._universe.offers(package)):
                 if id(candidate) in self._rejected or candidate is self._building:
                     continue
-                if suite and _linked_suite(candidate) not in ("", suite):
+                if bound.get(package.key, candidate.runtime) != candidate.runtime:
                     continue
                 if hosts and hosts.get(candidate.pin.host()) not in (None, candidate.runtime):
                     continue
@@ -119,29 +122,48 @@ class _Planner:
     def choose(
         self, specs: Sequence[Spec], who: str, outer: Mapping[str, Candidate]
     ) -> dict[str, Candidate]:
-        """Solve `specs` such that compilers and libraries share a suite, or explain why not."""
+        """Solve `specs` such that the compilers can link the libraries, or explain why not."""
         try:
             chosen = self._solve(specs, outer)
         except Unsolvable as failure:
             if self._rejected:
                 raise next(iter(self._rejected.values())) from None
             raise explain(failure, specs, self._universe, who) from None
-        compilers = [one for one in chosen.values() if one.compiler and one.runtime]
-        libraries = [one for one in chosen.values() if one.library and one.runtime]
-        suites = dict.fromkeys(one.runtime for one in (*compilers, *libraries))
+        compilers, libraries = _linked(chosen)
+        linked = [*compilers, *libraries]
+        suites = dict.fromkeys(one.runtime for one in linked)
         if not (compilers and libraries) or len(suites) == 1:
             return chosen
-        for suite in suites:
-            try:
-                return self._solve(specs, outer, suite)
-            except Unsolvable:
-                continue
-        listed = ", ".join(f"{one} is from {one.runtime}" for one in (*compilers, *libraries))
+        if all(map(self._universe.is_kept, linked)) and self._can_link(chosen):
+            return chosen
+        # One suite for all is best. Failing that, a newer C library serves an older suite too.
+        for moving, suite in itertools.product((linked, compilers), suites):
+            with suppress(Unsolvable):
+                other = self._solve(specs, outer, {one.key: suite for one in moving})
+                if self._can_link(other):
+                    return other
+        listed = ", ".join(f"{one} is from {one.runtime}" for one in linked)
         raise XlsError(
             Code.CONFLICT,
-            f"compilers and the libraries that they link must come from one suite: {listed}",
-            "ask for versions that one suite has, or put the tools in separate environments",
+            f"a compiler cannot link a library that is built for a newer C library: {listed}",
+            "ask for a newer compiler or an older library, or put them in separate environments",
         )
+
+    def _can_link(self, chosen: Mapping[str, Candidate]) -> bool:
+        compilers, libraries = _linked(chosen)
+        if len({one.runtime for one in (*compilers, *libraries)}) <= 1 or not compilers:
+            return True
+        self._complete([one for one in (*compilers, *libraries) if id(one) not in self._pinned])
+
+        def c_library(tool: Candidate) -> tuple[Token, ...] | None:
+            pin = self._pinned.get(id(tool), tool).pin
+            if not isinstance(pin, Fittable):  # It came ready-made, and cannot be fitted.
+                return None
+            return version_key((pin if tool.compiler else pin.on_c_library_of(None)).c_library())
+
+        known = [(one, c_library(one)) for one in (*compilers, *libraries)]
+        newest = max(version or () for one, version in known if one.compiler)
+        return all(version is not None and version <= newest for _, version in known)
 
     def step(self, root: Candidate, chosen: Mapping[str, Candidate]) -> Step:
         """Depth first, with a stack of its own, as a chain of recipes may be long."""
@@ -230,6 +252,7 @@ class _Planner:
         return members
 
 
-def _linked_suite(candidate: Candidate) -> str:
-    """One process holds one C library, so compilers and libraries are bound to their suite."""
-    return candidate.runtime if candidate.compiler or candidate.library else ""
+def _linked(chosen: Mapping[str, Candidate]) -> tuple[list[Candidate], list[Candidate]]:
+    """The compilers and the libraries that are built for some suite's C library."""
+    tools = [one for one in chosen.values() if one.runtime]
+    return [one for one in tools if one.compiler], [one for one in tools if one.library]

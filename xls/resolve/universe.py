@@ -19,6 +19,7 @@ class Universe(ABC):
     def __init__(self) -> None:
         self._seen: dict[str, Iterator[Candidate]] = {}
         """By key. None is ever advanced, so each copy starts from the first offer."""
+        self._kept: set[int] = set()
 
     @abstractmethod
     def kept(self, package: Spec) -> Iterable[Candidate]:
@@ -48,9 +49,14 @@ class Universe(ABC):
 
     def _all(self, package: Spec) -> Iterator[Candidate]:
         for candidate in self.kept(package):
-            yield self._judged(replace(candidate, yanked=False), package)
+            judged = self._judged(replace(candidate, yanked=False), package)
+            self._kept.add(id(judged))
+            yield judged
         for candidate in self.look_up(package):
             yield self._judged(candidate, package)
+
+    def is_kept(self, offer: Candidate) -> bool:
+        return id(offer) in self._kept
 
     def offers(self, spec: Spec) -> Iterator[Candidate]:
         """The same objects each time."""

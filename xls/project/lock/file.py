@@ -170,6 +170,8 @@ def _change(label: str, old: list[Locked], new: list[Locked]) -> str:
         return f"add {label} {after}"
     if not new:
         return f"remove {label} {before}"
+    if old[0].origin != new[0].origin:
+        return f"change {label} {before} from {old[0].origin} to {after} from {new[0].origin}"
     if before != after:
         return f"change {label} {before} to {after}"
     first, second = msgspec.to_builtins(old[0]), msgspec.to_builtins(new[0])

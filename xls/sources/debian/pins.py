@@ -168,7 +168,9 @@ class DebianTool(Fittable, frozen=True, tag="debian"):
         patterns = catalog.policy().interpreters
         return any(re.fullmatch(pattern, name) for pattern in patterns for name in names)
 
-    def on_c_library_of(self, donor: Fittable) -> Self:
+    def on_c_library_of(self, donor: Fittable | None) -> Self:
+        if donor is None:
+            return replace(self, raised=())._with_dates_of([])
         own, theirs = self.members(), donor.members()
         if not isinstance(donor, DebianTool) or "libc6" not in own:
             return self
