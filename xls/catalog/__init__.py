@@ -59,6 +59,9 @@ class Provider(Upstream, frozen=True):
 
 class Tool(Recipe, frozen=True):
     source: tuple[Provider, ...] = ()
+    formerly: str = ""
+    """The scheme of the source that had its bare name before the catalogue did. A lock from then
+    keeps that package."""
 
 
 class Policy(Value, frozen=True):

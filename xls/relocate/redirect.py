@@ -21,7 +21,10 @@ _IN_TEXT = re.compile(rb"/(usr|etc|s?bin|lib|lib64)(?![\w.+-])[\w./+-]*")
 _IN_BINARY = re.compile(rb"/usr/(?:share|lib|libexec|bin|sbin|games)/[\w./+-]+")
 _STARTS_A_PATH = re.compile(rb"(\A|[\s\"'`=:;,(\[{<>|&!\0]|:-|-[ILB]|-F[ul]|-isystem)\Z")
 _NAMES_OWN_PREFIX = re.compile(rb"\b(\w*prefix|data(root)?dir|libexecdir)=[\"']?\Z")
-_BUILD_SETTINGS = re.compile(r"\.pc$|/cmake/.*\.cmake$|/bin/[^/]+-config$")
+_BUILD_SETTINGS = re.compile(
+    r"\.pc$|/cmake/.*\.cmake$|/bin/[^/]+[-_]config(-?[\d.]+)?$|/lib/.*Config\.sh$"
+)
+_OF_A_PACKAGE = re.compile(r"usr/(include|lib|libexec|share)/[^/]")
 _LINKER_SCRIPT = re.compile(rb"\b(GROUP|INPUT)\s*\(")
 _SHELL = "usr/bin/sh"
 
@@ -50,6 +53,13 @@ class Redirector:
         if path in self._shared and not (shared_too and path == whole and path != "etc"):
             return None
         return path or None
+
+    def _is_sister(self, raw: bytes) -> bool:
+        """Whether it is the folder of a package that the view lacks. A build that is told of the
+        host's would silently take another version, so it is better told of one that is missing."""
+        path = under_usr(posixpath.normpath(os.fsdecode(raw)))
+        is_hosts = any(paths.within(path, host) is not None for host in self._host_paths)
+        return _OF_A_PACKAGE.match(path) is not None and not is_hosts
 
     def _shebang(self, file: str, content: bytes, *, has_sites: bool) -> Iterator[Cut]:
         line = Shebang.read(content)
@@ -82,7 +92,7 @@ class Redirector:
             own = settings or _NAMES_OWN_PREFIX.search(before) is not None
             if linker:  # By bare name, the linker finds a library in any sysroot or -L folder.
                 yield Cut(start, start + match[0].rindex(b"/") + 1)
-            elif self._held(match[0], shared_too=own):
+            elif self._held(match[0], shared_too=own) or (settings and self._is_sister(match[0])):
                 yield Cut(start, match.end(1), Place("", match[1].decode()))
 
     def redirect(self, file: str) -> None:

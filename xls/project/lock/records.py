@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from xls import catalog
 from xls.model.candidate import Candidate
 from xls.model.names import ENTRY_ID, package_name, package_version, split_id
 from xls.model.pins import ReadyMade, format_of
@@ -155,8 +156,11 @@ def locked_choices(lock: Lock, sources: Sources) -> dict[str, list[Candidate]]:
     for candidate in sorted(candidates, key=rank):
         package = candidate.pin.package_called(candidate.name)
         kept.setdefault(package.key, []).append(candidate)
-        if package.scheme and sources.falls_to(candidate.name, package.scheme):
-            kept.setdefault(candidate.name, []).append(candidate)
+        formerly = catalog.recipe(package.name).formerly if catalog.has(package.name) else ""
+        if package.scheme and (
+            package.scheme == formerly or sources.falls_to(package.name, package.scheme)
+        ):
+            kept.setdefault(package.name, []).append(candidate)
     return kept
 
 
