@@ -188,6 +188,9 @@ def rollback(
     """
     home = open_home()
     chosen = home.envs.existing(name or env)
+    if not (name or env) and home.envs.project_here():
+        how = "restore its earlier xls.toml and xls.lock, then run `xls install`"
+        console.step(f"rolling back the environment {chosen.name}; for the project here, {how}")
     prepare(home.store)
     if home.store.fixed and chosen.name == "system":
         from xls.cli.system import operations

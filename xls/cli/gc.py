@@ -43,6 +43,7 @@ def command(
         done = collect(
             home.store,
             home.envs,
+            home.target,
             older_than=seconds,
             cache=emptied,
             dry_run=dry_run,

@@ -37,6 +37,11 @@ class Environment:
         self.current = folder / "current"
         self._deleted = folder / "generations/.deleted"
 
+    @property
+    def is_temporary(self) -> bool:
+        """Whether it serves only `xls run`, and so has no shims and no history."""
+        return self.folder.parent.name == "runs"
+
     def exists(self) -> bool:
         return (read_link(self.current) or "").startswith("generations/")
 

@@ -186,15 +186,12 @@ class Environments:
             if after != before or not same_files:
                 self._switch(env, env.add(after, reason, files))
             else:
-                self.shims.add(env.commands() if self._has_shims(env) else ())
+                self.shims.add(() if env.is_temporary else env.commands())
             return Change(env.name, env.current_number() or 0, before, after)
 
     def check(self, contents: Contents) -> None:
         """Raise the error that making these contents current would."""
         encode_table(self._store, contents)
-
-    def _has_shims(self, env: Environment) -> bool:
-        return env.folder.parent.name != "runs"
 
     def roll_back(
         self,
@@ -228,7 +225,7 @@ class Environments:
     def _switch(self, env: Environment, number: int) -> None:
         """Shims are added before the switch and removed after it, so none is ever missing."""
         old, new = env.commands(), env.commands(number)
-        if self._has_shims(env):
+        if not env.is_temporary:
             self.shims.add(new)
         env.switch(number)
         self._drop_shims(set(old) - set(new))

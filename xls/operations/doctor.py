@@ -19,10 +19,11 @@ from xls.fs.locks import locked
 from xls.fs.process import run
 from xls.model.errors import XlsError
 from xls.model.manifest import META
-from xls.model.names import AUDITOR, GLOBAL_FOLDER, LAUNCHER, MAPPER, RUNTIME_FOLDER
+from xls.model.names import AUDITOR, GLOBAL_FOLDER, LAUNCHER, MAPPER, RUNTIME_FOLDER, short
 from xls.model.platform import Platform
 from xls.model.report import counted, size_text
 from xls.model.value import Value
+from xls.operations.built_files import needs_in, package_folders
 from xls.relocate.elf import inspect
 from xls.relocate.layout import MalformedElf
 from xls.relocate.text import Shebang
@@ -100,6 +101,16 @@ def _interpreters(store: Store, envs: Environments, platform: Platform) -> Itera
             if needed and not needed.startswith("/proc/") and not shutil.which(needed):
                 remedy = REPAIR if "/store/" in needed else "install it on the host"
                 yield f"{name} of {entry} needs the interpreter {needed}, which is missing", remedy
+
+
+def _built_files(store: Store, envs: Environments, platform: Platform) -> Iterator[Finding]:
+    """Such a file falls to the host's libraries without a word."""
+    for folder in package_folders(store, envs):
+        for file, needed in needs_in(folder, store, platform):
+            if gone := sorted(short(one) for one in needed if not store.find(one)):
+                remedy = f"build or install again what is in {folder}"
+                yield f"{file} needs {', '.join(gone)}, which is no longer in the store", remedy
+                break
 
 
 def _owned_by_root(top: Path) -> Iterator[str]:
@@ -190,6 +201,7 @@ def examine(store: Store, envs: Environments, platform: Platform) -> dict[str, l
         "PATH": _path(store, envs),
         "shims": _shims(store, envs),
         "interpreters": _interpreters(store, envs, platform),
+        "built files": _built_files(store, envs, platform),
         "permissions": _permissions(store, envs),
         "filesystem": _filesystem(store),
         "sandbox": _sandbox(),

@@ -13,10 +13,12 @@ from xls.fs.host import mount_point
 from xls.fs.locks import is_held
 from xls.model.errors import XlsError
 from xls.model.names import PROJECT_FILE
+from xls.model.platform import Platform
 from xls.model.report import Reporter
 from xls.model.text import unescape_path
 from xls.model.value import Value
 from xls.net.cache import Cache
+from xls.operations.built_files import needs_in, package_folders
 from xls.store import venvs
 from xls.store.collector import Collector, in_use, process_texts
 from xls.store.registration import register, registered
@@ -94,6 +96,7 @@ def _left_by_builds(state: Path) -> list[Path]:
 def collect(
     store: Store,
     envs: Environments,
+    platform: Platform,
     *,
     older_than: float | None,
     cache: Cache | None,
@@ -116,8 +119,10 @@ def collect(
         )
         roots.update(entry_id for kept in read_roots(store).values() for entry_id in kept)
         ended = _ended_projects(envs, store.report, missing=missing_projects)
-        projects = [Path(unescape_path(env.contents().project)) for env in envs.projects()]
-        roots |= venvs.interpreters(store, projects)
+        stored = set(store.ids())
+        for folder in package_folders(store, envs):
+            for _, needed in needs_in(folder, store, platform):
+                roots |= needed & stored
         ended += [env for env in envs.runs() if not _is_running(env, texts)]
         cutoff = -1.0 if older_than is None else time.time() - older_than
         old, images = [], set()
@@ -128,9 +133,7 @@ def collect(
                 continue
             current_number = env.current_number()
             for number in env.numbers():
-                # A project's history is its lockfile's, so only its present counts.
-                past = env.folder.parent.parent == store.state or _made(env, number) <= cutoff
-                if past and number != current_number:
+                if number != current_number and (env.is_temporary or _made(env, number) <= cutoff):
                     old.append(env.path_of(number))
                 else:
                     generation = env.generation(number)

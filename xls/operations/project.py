@@ -1,16 +1,24 @@
 """Installing a project, so that the shims use its tools below its folder."""
 
+from collections.abc import Collection, Sequence
+
+from msgspec.structs import replace
+
 from xls.envs.environments import Change, Environments
 from xls.envs.generation import Contents, Tool, copy_name
 from xls.fs.host import host_problem, host_spec, mount_point
 from xls.install.pipeline import Pipeline
 from xls.install.plan import Plan, plan_tools
-from xls.model.errors import Code, XlsError
+from xls.model.errors import Code, UsageError, XlsError
 from xls.model.names import LOCK_FILE, variable_name
 from xls.model.placeholders import canonical
 from xls.model.platform import Platform
+from xls.model.specs import Spec
 from xls.model.text import escape_path
 from xls.operations.lock import Resolution, resolve_project, save, warn_of_lock
+from xls.operations.lookup import matching
+from xls.operations.version_files import as_far_as_offered
+from xls.project.edit import adding
 from xls.project.model import Project
 from xls.sources.registry import Sources
 from xls.sources.roster import parse_spec
@@ -30,11 +38,45 @@ def install_project(
     return register(project, resolution, plan, envs, sources, transaction)
 
 
+def upgrade_project(
+    project: Project,
+    specs: Sequence[Spec],
+    envs: Environments,
+    sources: Sources,
+    transaction: Transaction,
+    *,
+    latest: bool,
+) -> Change:
+    """A range in a SPEC, or `latest`, takes the place of the one that the project has."""
+    host, env = sources.target, envs.project(project.folder)
+    contents, ranged = env.contents(), []
+    for spec in specs:
+        tool = matching(spec.package, env, contents, sources.context.store)[0]
+        if spec.versions.clauses or latest:
+            ranged.append(replace(parse_spec(tool.spec).package, versions=spec.versions))
+    if ranged and project.version_files:
+        cause = (
+            f"the range of {ranged[0].key} stands in another manager's file, which xls never edits"
+        )
+        raise UsageError(cause, "change it there, and run `xls install`")
+    if ranged:
+        project = adding(project, ranged, host, parse_spec, dev=False, falls_to=sources.falls_to)
+    # A project that was installed without its development tools stays so.
+    dev = len(contents.tools) > len(project.requests_on(host, dev=False))
+
+    def planned(project: Project) -> tuple[Resolution, Plan]:
+        names = [spec.name for spec in specs]
+        return plan_project(project, sources, locked=False, dev=dev, upgrade=names)
+
+    project, (resolution, plan) = as_far_as_offered(project, sources, planned)
+    return register(project, resolution, plan, envs, sources, transaction)
+
+
 def plan_project(
-    project: Project, sources: Sources, *, locked: bool, dev: bool
+    project: Project, sources: Sources, *, locked: bool, dev: bool, upgrade: Collection[str] = ()
 ) -> tuple[Resolution, Plan]:
     require_host(project, sources.target)
-    resolution = resolve_project(project, sources, locked=locked)
+    resolution = resolve_project(project, sources, locked=locked, upgrade=upgrade)
     if resolution.changes:
         warn_of_lock(resolution, sources)
     return resolution, plan_of(project, resolution, sources, dev=dev)

@@ -2,50 +2,33 @@
 
 import os
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 
 from xls.envs.environment import Environment
 from xls.model.errors import Code, XlsError
-from xls.model.names import ENTRY_ID, entries_named_in, short, split_id
+from xls.model.names import ENTRY_ID, short, split_id
 from xls.model.platform import Platform
 from xls.model.specs import Spec, split_scheme
 from xls.model.text import escape_path
+from xls.operations.built_files import entries_of
 from xls.operations.lookup import installed
-from xls.relocate.elf import inspect
-from xls.relocate.layout import MalformedElf
 from xls.sources.names import parse_specs
 from xls.sources.registry import Sources
 from xls.sources.roster import source_classes
-from xls.store import venvs
 from xls.store.roots import editing_roots
 from xls.store.setup import prepare
 from xls.store.store import Store
 from xls.store.transaction import Transaction
 
 
-def _paths_named_by(file: Path, platform: Platform) -> list[str]:
-    """Its own real path, and those in its ELF headers or, as in a script, at its start."""
-    named = [os.path.realpath(file)]
-    if not file.is_file():
-        return named
-    with suppress(MalformedElf):
-        if elf := inspect(file, platform):
-            return [*named, elf.interpreter, *elf.search, *elf.needed]
-    with file.open("rb") as stream:
-        start = stream.read(4096) if file.name == venvs.CONFIG else stream.readline(4096)
-    return [*named, os.fsdecode(start)]
-
-
 def _linked_entries(path: Path, store: Store, platform: Platform) -> list[str]:
     os.stat(path)  # A path that does not exist is an error.
-    entries = entries_named_in(map(store.spelled_by_home, _paths_named_by(path, platform)))
+    entries = entries_of(path, store, platform)
     if path.is_dir():
         inside: set[str] = set()
         for folder, folders, files in os.walk(path):
             for name in (*folders, *files):
-                named = _paths_named_by(Path(folder, name), platform)
-                inside |= entries_named_in(map(store.spelled_by_home, named))
+                inside |= entries_of(Path(folder, name), store, platform)
         # What an earlier build left there may name entries that are long gone.
         entries |= inside.intersection(store.ids())
     if not entries:
