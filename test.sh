@@ -8,9 +8,9 @@ cd "$(dirname "$0")"
 
 install_packages() {
     missing=
-    for package in binutils bubblewrap bzip2 dpkg-dev e2fsprogs faketime fish g++ gcc \
+    for package in binutils bubblewrap bzip2 curl dpkg-dev e2fsprogs faketime fish g++ gcc \
         gcc-aarch64-linux-gnu gdb git gnupg iproute2 kmod libc6-dev libc6-dev-arm64-cross libpq-dev lz4 lzip make \
-        man-db ncompress nginx-light ninja-build openssl p7zip-full patch pkgconf procps \
+        man-db microsocks ncompress nginx-light ninja-build openssl p7zip-full patch pkgconf procps \
         qemu-system-x86 skopeo squashfs-tools strace systemd tmux umoci util-linux valgrind \
         xz-utils zip zlib1g-dev zsh zstd; do
         [ "$(dpkg-query -Wf '${db:Status-Status}' "$package" 2>/dev/null)" = installed ] ||

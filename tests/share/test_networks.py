@@ -1,15 +1,23 @@
 """Repositories behind buckets, redirects and TLS, and images for Docker."""
 
 import json
+import os
 import re
 import tarfile
 
 import pytest
+from botocore.auth import S3SigV4Auth
+from botocore.awsrequest import AWSRequest
+from botocore.credentials import Credentials
 
 from tests.support.command import run, write
 from tests.support.forked import QuickXls
 from tests.support.server import Server
+from tests.support.services import socks
 from tests.support.tls import LAYOUTS, certificate, on_host
+from xls.model.errors import XlsError
+from xls.model.report import Reporter
+from xls.sources.repository.s3 import Bucket
 
 KEYS = {"AWS_ACCESS_KEY_ID": "from-variable", "AWS_SECRET_ACCESS_KEY": "very-secret"}
 
@@ -168,3 +176,87 @@ def test_an_image_is_also_an_archive_for_docker_named_after_its_file(xls):
         run([*copy, source, f"dir:{xls.folder}/{number}"])
         layer = xls.folder / str(number) / listed["Layers"][0].rpartition("/")[2]
         assert "xls/bin\n" in run(["tar", "-tf", layer]).stdout
+
+
+@pytest.fixture
+def with_token(monkeypatch, tmp_path):
+    for name in list(os.environ):
+        if name.startswith("AWS_") or name.lower().endswith("_proxy"):
+            monkeypatch.delenv(name)
+    for name, value in (KEYS | {"AWS_SESSION_TOKEN": "the-token"}).items():
+        monkeypatch.setenv(name, value)
+    write(tmp_path / "packages/g++ 1", "content")
+    with BucketServer(tmp_path) as ours, BucketServer(tmp_path) as theirs:
+        yield ours, theirs
+
+
+def opened(server):
+    return Bucket(address("s3", server), Reporter(), anonymous=False)
+
+
+def test_a_redirect_takes_no_token_to_another_origin(with_token, tmp_path):
+    ours, theirs = with_token
+    ours.faults = {"moved": [("redirect", f"{theirs.url}/packages/g++%201", 307)] * 3}
+    assert opened(ours).read("moved", limit=99).body == b"content"
+    opened(ours).download("moved", tmp_path / "copy", size=7, advance=lambda amount: None)
+    assert (tmp_path / "copy").read_text() == "content"
+    with pytest.raises(XlsError, match="does not follow"):
+        opened(ours).upload("moved", tmp_path / "copy")
+    assert ["the-token" in str(request) for request in ours.requests] == [True] * 3
+    assert len(theirs.requests) == 2 and not re.search("(?i)amz|the-token", str(theirs.requests))
+
+
+def test_a_token_from_a_service_does_not_follow_a_redirect_either(
+    with_token, tmp_path, monkeypatch
+):
+    ours, theirs = with_token
+    keys = {"AccessKeyId": "id", "SecretAccessKey": "secret", "Token": "the-token"}
+    write(tmp_path / "keys", json.dumps(keys | {"Expiration": "2999-01-01T00:00:00Z"}))
+    for name in (*KEYS, "AWS_SESSION_TOKEN"):
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("AWS_METADATA_ENDPOINT", ours.url)
+    monkeypatch.setenv("AWS_CONTAINER_CREDENTIALS_FULL_URI", f"{ours.url}/keys")
+    monkeypatch.setenv(
+        "AWS_CONTAINER_AUTHORIZATION_TOKEN_FILE", str(write(tmp_path / "pod", "pod"))
+    )
+    bucket = opened(ours)
+    ours.faults = {"moved": [("redirect", f"{theirs.url}/packages/g++%201")]}
+    assert bucket.read("moved", limit=99).body == b"content"
+    assert "the-token" in str(ours.requests[-1])
+    # As nginx does with $request_uri.
+    ours.answer = lambda request, path: ours._send(
+        request, 302, {"Location": theirs.url + request.path}, b""
+    )
+    with pytest.raises(XlsError, match="does not follow"):
+        bucket.read("moved", limit=99)
+    assert len(theirs.requests) == 1 and "the-token" not in str(theirs.requests)
+
+
+def test_requests_are_signed_as_by_awss_own_library(with_token, tmp_path):
+    ours, _ = with_token
+    opened(ours).read("g++ 1", limit=99)
+    opened(ours).upload("g++ 1", tmp_path / "packages/g++ 1")
+    signer = S3SigV4Auth(Credentials(*KEYS.values(), "the-token"), "s3", "us-east-1")
+    for method, (path, headers) in zip(("GET", "PUT"), ours.requests, strict=True):
+        headers = {name.lower(): value for name, value in headers.items()}
+        covered = {name: value for name, value in headers.items() if name.startswith("x-amz-")}
+        request = AWSRequest(method, ours.url + path, covered)
+        request.context["timestamp"] = headers["x-amz-date"]
+        statement = signer.string_to_sign(request, signer.canonical_request(request))
+        assert headers["authorization"].endswith(
+            f"Signature={signer.signature(statement, request)}"
+        )
+
+
+def test_a_bucket_is_reached_through_socks_and_still_asked_to_encrypt(with_token, monkeypatch):
+    ours, _ = with_token
+    with socks("me", "secret") as proxy, monkeypatch.context() as variables:
+        variables.setenv("all_proxy", f"socks5://me:secret@{proxy}")
+        assert opened(ours).read("g++ 1", limit=99).body == b"content"
+        variables.setenv("all_proxy", f"socks5://me:wrong@{proxy}")
+        with pytest.raises(XlsError, match="authentication failed"):
+            opened(ours).read("g++ 1", limit=99)
+    monkeypatch.setenv("AWS_SERVER_SIDE_ENCRYPTION", "AES256")
+    opened(ours).update("g++ 1", lambda old: old + b" more")
+    sent = {name.lower(): value for name, value in ours.requests[-1][1].items()}
+    assert sent["x-amz-server-side-encryption"] == "AES256" and sent["if-match"]

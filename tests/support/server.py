@@ -10,7 +10,8 @@ PAGES = {".html": "text/html", ".json": "application/vnd.pypi.simple.v1+json"}
 
 class Server:
     """Serves a folder, also as a proxy. `faults` maps the end of a path to what happens to its
-    next requests: a status, "cut", "flip", ("redirect", URL), or a function to call first."""
+    next requests: a status, "cut", "flip", ("redirect", URL), or a function to call first.
+    A redirect may have a status as its third item."""
 
     def __init__(self, root, tls=None):
         self.root, self.faults, self.requests = root, {}, []
@@ -27,6 +28,10 @@ class Server:
 
             def do_HEAD(self):
                 self.send_error(405)  # uv then takes the whole file.
+
+            def do_PUT(self):
+                self.rfile.read(int(self.headers["Content-Length"]))
+                self.do_GET()
 
             def log_message(self, *words):
                 pass
@@ -61,7 +66,7 @@ class Server:
         if isinstance(fault, int) or not (fault or file.is_file()):
             return self._send(request, fault or 404, {}, b"")
         if isinstance(fault, tuple):
-            return self._send(request, 302, {"Location": fault[1]}, b"")
+            return self._send(request, (*fault, 302)[2], {"Location": fault[1]}, b"")
         body = file.read_bytes()
         status, headers = 200, {"ETag": f'"{hashlib.sha256(body).hexdigest()}"'}
         headers |= {"Content-Type": PAGES[file.suffix]} if is_page else {}

@@ -1,4 +1,4 @@
-"""nginx and an S3 server, on loopback."""
+"""nginx, a SOCKS proxy and an S3 server, on loopback."""
 
 import socket
 import subprocess
@@ -45,6 +45,14 @@ def nginx(root, scratch):
         return ["/usr/sbin/nginx", "-e", "stderr", "-c", write(scratch / "nginx.conf", text)]
 
     return _serving(command)
+
+
+@contextmanager
+def socks(user, password):
+    """Gives its `HOST:PORT`."""
+    command = ["microsocks", "-i", "127.0.0.1", "-u", user, "-P", password, "-p"]
+    with _serving(lambda port: [*command, str(port)]) as url:
+        yield url.removeprefix("http://")
 
 
 @contextmanager

@@ -48,3 +48,26 @@ def on_host(layout, bundle, etc):
     for link, target in links.items():
         (etc / link).symlink_to(f"/etc/{target}")
     return ["bwrap", "--dev-bind", "/", "/", "--bind", etc, "/etc"]
+
+
+def intercepting(folder):
+    """As a company's proxy makes them: an authority with no key usage, below a root of the same
+    kind. Gives the certificates of both, and the context of a server."""
+    folder.mkdir()
+    new = ["openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256"]
+    new += ["-nodes", "-config", "/dev/null"]
+    is_authority = "basicConstraints=CA:TRUE"
+    issuer = []
+    for name, extension in (
+        ("root", is_authority),
+        ("proxy", is_authority),
+        ("server", "subjectAltName=IP:127.0.0.1"),
+    ):
+        files = ["-keyout", f"{name}.key", "-out", f"{name}.pem"]
+        run([*new, "-subj", f"/CN={name}", "-addext", extension, *issuer, *files], cwd=folder)
+        issuer = ["-CA", f"{name}.pem", "-CAkey", f"{name}.key"]
+    chain = folder / "chain.pem"
+    chain.write_text((folder / "server.pem").read_text() + (folder / "proxy.pem").read_text())
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(chain, folder / "server.key")
+    return folder / "root.pem", folder / "proxy.pem", context

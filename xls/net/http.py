@@ -6,11 +6,11 @@ import ssl
 import time
 import urllib.parse
 import urllib.request
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing
 from email.utils import mktime_tz, parsedate_tz
 from pathlib import Path
-from typing import IO
+from typing import IO, Protocol
 
 import urllib3
 from urllib3 import exceptions
@@ -21,7 +21,9 @@ from xls.model.release import __version__
 from xls.model.report import Advance
 from xls.model.value import Value
 from xls.net import clock, pace
-from xls.net.connections import login, pools
+from xls.net.connections import pools
+from xls.net.logins import how_to_log_in, login_for
+from xls.net.proxies import proxy_for
 from xls.net.reply import NotFound, Refused, Reply
 from xls.net.urls import redact
 
@@ -70,6 +72,15 @@ _RETRY = _Retry(
 )
 
 
+class Service(Protocol):
+    """A kind of server with addresses, credentials and errors of its own."""
+
+    def signed(self, method: str, address: str) -> tuple[str, dict[str, str]]:
+        """The URL to ask, and the headers that only its origin may see."""
+
+    def error(self, address: str, status: int, answer: bytes) -> XlsError: ...
+
+
 class Route(Value, frozen=True):
     """How to reach servers, where a source's own settings say more than the variables."""
 
@@ -78,6 +89,7 @@ class Route(Value, frozen=True):
     certificates: str = ""
     """A file or folder of the authorities to trust, in place of the host's."""
     verify: bool = True
+    service: Service | None = None
 
 
 _USUAL = Route()
@@ -88,16 +100,21 @@ def _origin(url: str) -> tuple[str, str]:
     return parts.scheme, parts.netloc.rpartition("@")[2]
 
 
-def _request(url: str, headers: dict[str, str], route: Route) -> urllib3.BaseHTTPResponse:
+def _request(
+    method: str, url: str, headers: dict[str, str], body: IO[bytes] | None, route: Route
+) -> urllib3.BaseHTTPResponse:
     scheme, host = _origin(url)
     if scheme not in ("http", "https"):
         raise ValueError("xls reads http, https and file URLs")
-    proxies = urllib.request.getproxies() | route.proxies
-    for_host = proxies.get(f"{scheme}://{urllib.parse.urlsplit(url).hostname}")
-    proxy = "" if urllib.request.proxy_bypass(host) else for_host or proxies.get(scheme, "")
-    return pools(proxy, route.certificates, route.verify).request(
-        "GET",
-        urllib.parse.urlsplit(url)._replace(netloc=host).geturl(),
+    url = urllib.parse.urlsplit(url)._replace(netloc=host).geturl()
+    if body:
+        headers = headers | {"Content-Length": str(body.seek(0, os.SEEK_END))}
+        body.seek(0)
+    manager = pools(url, proxy_for(url, route.proxies), route.certificates, verify=route.verify)
+    return manager.request(
+        method,
+        url,
+        body=body,
         headers={"User-Agent": f"xls/{__version__}", **headers},
         retries=_RETRY,
         timeout=30,
@@ -107,22 +124,42 @@ def _request(url: str, headers: dict[str, str], route: Route) -> urllib3.BaseHTT
     )
 
 
+def _basic(url: str) -> dict[str, str]:
+    headers = urllib3.make_headers(basic_auth=login_for(url))
+    return {name.title(): value for name, value in headers.items()}
+
+
+def _query(url: str) -> set[tuple[str, str]]:
+    return set(urllib.parse.parse_qsl(urllib.parse.urlsplit(url).query))
+
+
 def _follow(
-    url: str, headers: dict[str, str], route: Route, *, same_origin: bool
+    address: str,
+    headers: dict[str, str],
+    route: Route,
+    *,
+    same_origin: bool,
+    method: str = "GET",
+    body: IO[bytes] | None = None,
 ) -> urllib3.BaseHTTPResponse:
-    """Follow redirects. A password goes only to its own origin, and https never becomes http."""
-    basic = urllib3.make_headers(basic_auth=login(url))
-    password = {name.title(): value for name, value in basic.items()}
+    """Follow redirects. Credentials go only to their own origin, and https never becomes http."""
+    service = route.service
+    url, credentials = service.signed(method, address) if service else (address, _basic(address))
     current = url
     for _ in range(MAX_REDIRECTS):
-        is_first_origin = _origin(current) == _origin(url)
-        response = _request(current, headers | password if is_first_origin else headers, route)
+        if _origin(current) == _origin(url):
+            own = credentials
+        else:
+            own = {} if service else _basic(current)
+        response = _request(method, current, headers | own, body, route)
         location = response.get_redirect_location()
         if not location:
             return response
         response.close()
         following = urllib.parse.urljoin(current, location)
         is_safe = _origin(following)[0] in (_origin(current)[0], "https")
+        if service and _query(url) and _query(url) <= _query(following):
+            is_safe = False  # It would take along the credentials in the query.
         if _origin(following) != _origin(current) and (same_origin or not is_safe):
             raise XlsError(
                 Code.REDIRECT,
@@ -130,7 +167,20 @@ def _follow(
                 "if you trust that address, use it instead",
             )
         current = following
-    raise _failure(url, "it redirects too often")
+    raise _failure(address, "it redirects too often")
+
+
+def _refusal(url: str, response: urllib3.BaseHTTPResponse, route: Route) -> XlsError:
+    if route.service:
+        return route.service.error(url, response.status, response.read(4096))
+    cause = f"cannot fetch {redact(url)}: the server answered {response.status}"
+    if response.status in (404, 410):
+        return NotFound(url)
+    if response.status == 403:
+        return Refused(cause)
+    if response.status == 401:
+        return XlsError(Code.NETWORK, cause, how_to_log_in(url))
+    return _failure(url, f"the server answered {response.status}")
 
 
 def _failure(url: str, reason: str) -> XlsError:
@@ -213,12 +263,8 @@ class _Transfer:
         with closing(_follow(self._url, headers, self._route, same_origin=same_origin)) as response:
             if response.status == 304:
                 return False
-            if response.status in (404, 410):
-                raise NotFound(self._url)
-            if response.status == 403:
-                raise Refused(f"cannot fetch {redact(self._url)}: the server answered 403")
             if response.status >= 300:
-                raise _failure(self._url, f"the server answered {response.status}")
+                raise _refusal(self._url, response, self._route)
             if not response.headers.get("Content-Range", "").startswith(f"bytes {have}-"):
                 self._start_again()
             self.validators = {
@@ -283,3 +329,20 @@ def get(
     if transfer.run(validators or {}, same_origin=same_origin):
         return Reply(sink.getvalue(), transfer.validators)
     return Reply(None, validators or {})
+
+
+def send(
+    method: str,
+    url: str,
+    route: Route,
+    body: IO[bytes] | None = None,
+    headers: Mapping[str, str] = {},
+) -> None:
+    """A request of which only the status matters. A `body` goes to no other origin."""
+    try:
+        sent = _follow(url, dict(headers), route, same_origin=bool(body), method=method, body=body)
+        with closing(sent) as response:
+            if response.status >= 300:
+                raise _refusal(url, response, route)
+    except (exceptions.HTTPError, ValueError, _Busy, pace.TooSlow) as error:
+        raise _explained(url, error) from error
