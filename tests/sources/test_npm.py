@@ -121,6 +121,9 @@ def test_a_node_that_debian_lacks_comes_from_npm_and_runs_typescript(user, real_
     user = Xls(folder / "other", **real_debian)
     for name in ("xls.toml", "xls.lock"):
         shutil.copy(folder / name, user.cwd)
+    steps = user.json("install", "--dry-run", env=real)["steps"]
+    (client,) = (step for step in steps if step["helper"])
+    assert client["name"] == "node" and client["source"].startswith("Debian")
     user("install", "--frozen")
     assert set(user.entries()) <= entries
     write(user.cwd / "main.ts", "const answer: number = 6 * 7; console.log(answer)")

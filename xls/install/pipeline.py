@@ -58,7 +58,8 @@ class Pipeline:
 
     def _make_helper(self, step: Step) -> Entry:
         native = self._sources.on(self._sources.context.host)
-        return Pipeline(Plan([step]), native, self._transaction).carry_out()[0]
+        others = {name: one for name, one in self._plan.helpers.items() if one is not step}
+        return Pipeline(Plan([step], others), native, self._transaction).carry_out()[0]
 
     def _make_all(self, roots: Sequence[Step]) -> None:
         """Builds that do not need each other run side by side. Other steps use all cores alone."""
@@ -162,6 +163,8 @@ class Pipeline:
             files = source.download(job, source.artifacts(candidate.pin))
             layout = source.stage(job, files, transaction)
         if layout.partial_key:
+            if not job.replacing and (found := transaction.made_from(layout.partial_key)):
+                return found[0]
             details = replace(details, key=layout.partial_key, incomplete=True)
         draft = draft_of(layout, transaction, candidate.name, candidate.version, details)
         return transaction.commit([draft])[0]

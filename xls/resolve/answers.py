@@ -29,6 +29,8 @@ class Preferences(Value, frozen=True):
     patches: Mapping[str, Candidate] = {}
     shunned: Collection[str] = ()
     """Entries of the store that are damaged."""
+    avoided: Collection[str] = ()
+    """The registries that are not asked."""
     for_lock: bool = False
     """The choice is for others too, so it must not depend on what this store happens to hold."""
     like: Mapping[str, Candidate] = {}
@@ -127,7 +129,7 @@ class Answers(Universe):
     def _from_registries(self, package: Spec) -> Iterator[Candidate]:
         versions = set()
         try:
-            for candidate in self._sources.offers(package):
+            for candidate in self._sources.offers(package, self._preferences.avoided):
                 versions.add(candidate.version)
                 yield candidate
         except XlsError:

@@ -1,6 +1,6 @@
 """All that packages come from, opened for one command."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property, partial
 from pathlib import Path
@@ -154,10 +154,11 @@ class Sources:
         for candidate in listing() if package.scheme else self._if_reached(source, listing):
             yield replace(candidate, description=description or candidate.description)
 
-    def offers(self, package: Spec) -> Iterator[Candidate]:
+    def offers(self, package: Spec, avoided: Collection[str] = ()) -> Iterator[Candidate]:
         """What the registries have. Each is asked only once those before it are exhausted."""
         for source, provider in self.asked_for(package):
-            yield from self.versions(source, package, provider)
+            if source.name not in avoided:
+                yield from self.versions(source, package, provider)
 
     def search(self, source: Source, words: Sequence[str]) -> Iterator[Summary]:
         if isinstance(source, Searchable):
