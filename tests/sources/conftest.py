@@ -2,7 +2,10 @@ import fcntl
 
 import pytest
 
-from tests.support.command import Xls
+from tests.support.command import Xls, write
+from tests.support.npm import Registry
+from tests.support.server import Server
+from xls.fs.files import remove_tree
 
 
 def home_with(folder, settings, *commands):
@@ -24,3 +27,20 @@ def python_home(shared, real_debian):
 @pytest.fixture(scope="session")
 def node_home(shared, real_debian):
     return home_with(shared / "node", real_debian, "node node -v")
+
+
+@pytest.fixture(scope="module")
+def registry(tmp_path_factory):
+    """An empty one of npm's."""
+    with Server(tmp_path_factory.mktemp("registry")) as server:
+        yield Registry(server)
+
+
+@pytest.fixture(scope="module")
+def npm_user(tmp_path_factory, real_debian, node_home, registry):
+    """One home serves all of a file's tests."""
+    user = Xls(tmp_path_factory.mktemp("npm"), **real_debian)
+    user.run("cp", "-al", node_home, user.home)
+    write(user.folder / ".npmrc", f"registry={registry.server.url}\nfetch-retries=0\n")
+    yield user
+    remove_tree(user.home)

@@ -4,34 +4,16 @@ import shutil
 
 import pytest
 
-from tests.support.command import Xls, write
-from tests.support.npm import Registry
-from tests.support.server import Server
-from xls.fs.files import remove_tree
+from tests.support.command import write
 
 NODE = "#!/usr/bin/env node\n"
 EVALUATE = {"cli.js": NODE + "console.log(eval(process.argv[2]))"}
 
 
-@pytest.fixture(scope="module")
-def registry(tmp_path_factory):
-    with Server(tmp_path_factory.mktemp("registry")) as server:
-        yield Registry(server)
-
-
-@pytest.fixture(scope="module")
-def first_user(tmp_path_factory, real_debian, node_home, registry):
-    user = Xls(tmp_path_factory.mktemp("npm"), **real_debian, XLS_DEBIAN_SUITES="stable")
-    user.run("cp", "-al", node_home, user.home)
-    write(user.folder / ".npmrc", f"registry={registry.server.url}\nfetch-retries=0\n")
-    yield user
-    remove_tree(user.home)
-
-
 @pytest.fixture
-def user(first_user, tmp_path):
-    first_user.cwd = tmp_path
-    return first_user
+def user(npm_user, tmp_path):
+    npm_user.cwd = tmp_path
+    return npm_user
 
 
 def test_dependencies_have_their_commands_where_npm_puts_them(user, registry):

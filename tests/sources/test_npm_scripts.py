@@ -7,8 +7,6 @@ from pathlib import Path
 import pytest
 
 from tests.support.command import Xls, write
-from tests.support.npm import Registry
-from tests.support.server import Server
 from xls.fs.files import remove_tree
 from xls.model.errors import XlsError
 from xls.sources.roster import parse_spec
@@ -35,24 +33,10 @@ require("http").get(url, () => finish("open")).on("error", () => finish("shut"))
 """
 
 
-@pytest.fixture(scope="module")
-def registry(tmp_path_factory):
-    with Server(tmp_path_factory.mktemp("registry")) as server:
-        yield Registry(server)
-
-
-@pytest.fixture(scope="module")
-def first_user(tmp_path_factory, real_debian, registry):
-    user = Xls(tmp_path_factory.mktemp("npm"), **real_debian)
-    write(user.folder / ".npmrc", f"registry={registry.server.url}\nfetch-retries=0\n")
-    yield user
-    remove_tree(user.home)
-
-
 @pytest.fixture
-def user(first_user, tmp_path):
-    first_user.cwd = tmp_path
-    return first_user
+def user(npm_user, tmp_path):
+    npm_user.cwd = tmp_path
+    return npm_user
 
 
 def test_scripts_run_when_asked_for_and_reach_nothing_outside(user, registry):

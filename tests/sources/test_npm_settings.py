@@ -10,25 +10,22 @@ import tomllib
 import pytest
 
 from tests.support.command import Xls, run, write
-from tests.support.npm import Registry, days_ago
-from tests.support.server import Server
+from tests.support.npm import days_ago
 
 
 @pytest.fixture(scope="module")
-def registry(tmp_path_factory):
-    with Server(tmp_path_factory.mktemp("registry")) as server:
-        registry = Registry(server)
-        publish = registry.publish
-        for version, age in (("1.0.0", 30), ("1.1.0", 1)):
-            publish("leaf", version, age=age)
-            publish("@our/lib", version, age=age, dependencies={"leaf": "1"})
-            publish("app", version, age=age, dependencies={"@our/lib": "1"})
-        publish("for-mac", "1.0.0", os=["darwin"])
-        publish("glue", "1.0.0", dependencies={"for-mac": "1"})
-        publish("extra", "1.0.0", dependencies={"glue": "1", "leaf": "1"})
-        publish("modest", "1.0.0", optionalDependencies={"for-mac": "1"})
-        publish("portable", "1.0.0", optionalDependencies={"extra": "1", "modest": "1"})
-        yield registry
+def registry(registry):
+    publish = registry.publish
+    for version, age in (("1.0.0", 30), ("1.1.0", 1)):
+        publish("leaf", version, age=age)
+        publish("@our/lib", version, age=age, dependencies={"leaf": "1"})
+        publish("app", version, age=age, dependencies={"@our/lib": "1"})
+    publish("for-mac", "1.0.0", os=["darwin"])
+    publish("glue", "1.0.0", dependencies={"for-mac": "1"})
+    publish("extra", "1.0.0", dependencies={"glue": "1", "leaf": "1"})
+    publish("modest", "1.0.0", optionalDependencies={"for-mac": "1"})
+    publish("portable", "1.0.0", optionalDependencies={"extra": "1", "modest": "1"})
+    return registry
 
 
 @pytest.fixture(scope="module")

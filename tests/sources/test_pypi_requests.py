@@ -172,17 +172,18 @@ def test_a_project_saves_and_locks_plugins(new_user, house, second_release):
     user, teammate = new_user("home"), new_user("teammate")
     add_app(house, "7.0")
     house.add("plug", "1.0")
+    house.add("other", "1")
     manifest = write(user.cwd / "xls.toml", '[tools]\n"pypi:app" = "*"  # ours\n')
     user("install", "pypi:app", "--with", "plug@1", "--save")
-    user("install", "pypi:app@7", "--save")
-    assert manifest.read_text().endswith('= {version = "7", with = ["plug@1"]}  # ours\n')
+    user("install", "pypi:app@7", "--with", "other", "--save")
+    assert manifest.read_text().endswith('= {version = "7", with = ["plug@1", "other"]}  # ours\n')
 
     house.add("plug", "1.1")
     teammate("install", "--locked")
-    assert teammate.shim("app") == "app-7.0 plug-1.0"
-    user("lock", "--upgrade")
+    assert teammate.shim("app") == "app-7.0 other-1 plug-1.0"
+    user("lock", "--upgrade-package", "plug")
     user("install", "--locked")
-    assert user.shim("app") == "app-7.0 plug-1.1"
+    assert user.shim("app") == "app-7.0 other-1 plug-1.1"
 
     write(manifest, '[tools]\n"pypi:app" = { version = 7 }\n')
     user.fails("install", "--locked", code="locked")

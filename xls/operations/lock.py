@@ -1,7 +1,7 @@
 """Resolving a project: `xls.toml` says what is wanted, `xls.lock` what was chosen."""
 
 import os
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 
 from msgspec.structs import replace
@@ -26,7 +26,7 @@ from xls.resolve.steps import Step, in_order
 from xls.sources.local import FromFolder
 from xls.sources.names import canonical, parse_specs, unaliased
 from xls.sources.registry import Sources
-from xls.sources.roster import parse_spec, with_plugins
+from xls.sources.roster import parse_spec, plugin_names, with_plugins
 
 _RELOCK = "run `xls lock`, and commit the file"
 _NOT_THERE = (Code.NO_PACKAGE, Code.NO_VERSION, Code.NO_WHEEL, Code.PLATFORM, Code.UNINSTALLABLE)
@@ -196,8 +196,9 @@ def _require_platform(specs: Sequence[Spec], lock: Lock, platform: Platform) -> 
         raise XlsError(Code.LOCKED, cause, remedy)
 
 
-def _require_known(upgrade: Collection[str], choices: Iterable[Choice], lock: Lock) -> None:
+def _require_known(upgrade: Collection[str], choices: Collection[Choice], lock: Lock) -> None:
     known = {spec.name for chosen in choices for spec in chosen.specs}
+    known |= {name for chosen in choices for spec in chosen.specs for name in plugin_names(spec)}
     known |= {record.name for record in lock.package}
     for name in set(upgrade) - known:
         remedy = suggest(name, known, f"name one of the packages in {LOCK_FILE}")
@@ -222,6 +223,7 @@ def _moving(
     """The names whose locked versions may change."""
     known = {spec.name for spec in specs} | {record.name for record in lock.package}
     moving = known if upgrade is None else set(upgrade)
+    moving |= {spec.name for spec in specs if moving & plugin_names(spec)}
     # A member of a closure can move only with the tools whose closures it is in.
     tools = [candidate for choices in kept.values() for candidate in choices]
     members = moving - {tool.name for tool in tools}

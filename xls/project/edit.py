@@ -13,6 +13,7 @@ from xls.model.platform import Platform
 from xls.model.specs import Spec
 from xls.project.formats import xls
 from xls.project.model import Project, Request
+from xls.sources.roster import parse_plugin, plugin_names
 
 Parse = Callable[[str], Spec]
 
@@ -80,8 +81,10 @@ def adding(
 
 def _put(document: Any, spec: Spec, path: str, lines: dict[Request, Spec], *, dev: bool) -> None:
     """Have `spec` take the place of `lines`. One of them stays if it can, with its comment. Their
-    plugins stay unless `spec` has its own."""
-    plugins = spec.plugins or next((list(line.plugins) for line in lines), [])
+    plugins stay too."""
+    earlier = next((line.plugins for line in lines), ())
+    plugins = [one for one in earlier if parse_plugin(spec, one).name not in plugin_names(spec)]
+    plugins += spec.plugins
     value = _value({"path": path} if path else {"version": spec.wanted}, plugins)
     package = replace(spec.package, extras=()) if path else spec.package.without_plugins()
     fitting = [line for line, listed in lines.items() if listed == package]

@@ -53,13 +53,20 @@ def with_plugins(spec: Spec, texts: Sequence[str]) -> Spec:
     if spec.scheme not in schemes:
         remedy = f"name its source, as in {' or '.join(f'{one}:{spec.name}' for one in schemes)}"
         raise XlsError(Code.BAD_SPEC, f"{spec.key} takes no plugins", remedy)
-    extras = list(spec.extras)
-    for scheme, text in map(split_scheme, texts):
-        if scheme not in ("", spec.scheme):
-            cause = f"{scheme}:{text} cannot be a plugin of {spec.key}"
-            raise XlsError(Code.BAD_SPEC, cause, f"name a package of {spec.scheme}")
-        extras.append(parse_spec(f"{spec.scheme}:{text}").as_plugin())
-    return parse_spec(str(replace(spec, extras=tuple(extras))))
+    plugins = (parse_plugin(spec, text).as_plugin() for text in texts)
+    return parse_spec(str(replace(spec, extras=(*spec.extras, *plugins))))
+
+
+def parse_plugin(tool: Spec, text: str) -> Spec:
+    scheme, rest = split_scheme(text)
+    if scheme not in ("", tool.scheme):
+        cause = f"{text} cannot be a plugin of {tool.key}"
+        raise XlsError(Code.BAD_SPEC, cause, f"name a package of {tool.scheme}")
+    return parse_spec(f"{tool.scheme}:{rest}")
+
+
+def plugin_names(tool: Spec) -> set[str]:
+    return {parse_plugin(tool, text).name for text in tool.plugins}
 
 
 def decode_pin(origin: Origin) -> Pin:

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterator
 
+from packaging.specifiers import SpecifierSet
+
 from xls.model.errors import Code, XlsError
 from xls.model.specs import Spec
 from xls.sources.base import Context, Toolbox
@@ -85,5 +87,6 @@ class Index:
         if len(fitting) == 1:
             return f"{name}=={fitting[0].version}"
         lowest, highest = (one.version.partition("+")[0] for one in (fitting[-1], fitting[0]))
-        others = sorted({one.version for one in listed} - {one.version for one in fitting})
+        unwanted = {one.version for one in listed} - {one.version for one in fitting}
+        others = SpecifierSet(f">={lowest},<={highest}").filter(sorted(unwanted), prereleases=True)
         return ",".join([f"{name}>={lowest}", f"<={highest}", *(f"!={one}" for one in others)])
