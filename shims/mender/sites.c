@@ -3,6 +3,9 @@
 
 #include "../common/home.h"
 
+#define STRING_LIMIT 65536
+#define MENTION '\x1f'
+
 void damaged_sites(const site_reader *in) {
     fail(DAMAGED_SITES, "damaged-entry", JOIN(in->name, " is damaged"), "run `xls verify --repair`");
 }
@@ -41,7 +44,7 @@ bool open_sites(site_reader *out, text entry, text home) {
     if (!out->rest.size || out->rest.data[out->rest.size - 1]) damaged_sites(out);
     text format = after(next_field(out), "xls-sites ");
     if (!format) damaged_sites(out);
-    if (!equal(format, "1"))
+    if (!equal(format, "1") && !equal(format, "2"))
         fail(1, "newer-format", JOIN(out->name, " was written by a newer xls"), "upgrade xls");
     return true;
 }
@@ -61,7 +64,8 @@ bool next_file(site_reader *from, sited_file *out) {
         s->target = next_field(from);
         s->argument = next_field(from);
         s->runner = next_field(from);
-        if (s->size > PATH_LIMIT || (s->size != 0) == (*out->template != 0)) damaged_sites(from);
+        size_t limit = s->kind == 'c' ? STRING_LIMIT : PATH_LIMIT;
+        if (s->size > limit || (s->size != 0) == (*out->template != 0)) damaged_sites(from);
     }
     return true;
 }
@@ -87,23 +91,33 @@ static text shebang(text home, const site *s) {
     return JOIN("#!", under(ALIAS, s->target), argument);
 }
 
+/* The path and what follows it, as often as the string mentions it. */
+static text c_string(text path, text tails) {
+    list parts = {0};
+    for (text end;; tails = end + 1) {
+        end = find(tails, MENTION);
+        push(&parts, JOIN(path, slice(tails, end)));
+        if (!*end) return join_all(parts.items);
+    }
+}
+
 static bytes slot(const site_reader *in, const site *s) {
     text path = under(in->home, s->target);
-    bool terminated = s->kind == 'i';
-    if (length(path) + terminated > s->size)
+    text content = s->kind == 'c' ? c_string(path, s->argument) : path;
+    if (length(content) + (s->kind == 'i') > s->size)
         fail(1, "home-too-long", JOIN("the path ", path, " does not fit its slot in ", in->name),
              "move the home to a shorter path");
     char *out = allocate(s->size);
     /* Slashes in front keep a string's length and meaning; NULs after it would cut a list short. */
-    size_t padding = terminated ? 0 : s->size - length(path);
+    size_t padding = s->kind == 'b' ? s->size - length(content) : 0;
     for (size_t i = 0; i < padding; i++) out[i] = '/';
-    copy(out + padding, path, length(path));
+    copy(out + padding, content, length(content));
     return (bytes){out, s->size};
 }
 
 bytes render(const site_reader *in, const site *s) {
     text out;
-    if (s->kind == 'i' || s->kind == 'b') return slot(in, s);
+    if (s->kind == 'i' || s->kind == 'b' || s->kind == 'c') return slot(in, s);
     if (s->kind == 's') out = shebang(in->home, s);
     else if (s->kind == 't' || s->kind == 'w')
         out = under(plain_path(in->home, s->kind == 't') ? in->home : ALIAS, s->target);

@@ -255,7 +255,9 @@ def test_tools_on_debians_c_library_keep_their_entries_and_run_after_a_move(
     heir.live_in(moved)
     for user in (heir, newcomer):
         user("install", "--locked")
-        assert user.entries() == entries
+        # A conda program's compiled-in paths are no longer padded with slashes.
+        changed = set(user.entries()) ^ set(entries)
+        assert {one.partition("/")[0] for one in changed} <= {"greet"}
         said = user.sh("jq -n '6 * 7'; wave; hiss hiss; greet; figlet i")
         assert said.startswith("42\nwave x86_64\nhiss\nhello 2.0 3\n") and "|_|" in said
     assert heir.json("lock")["changes"] == []

@@ -82,5 +82,5 @@ def test_what_a_publisher_signs():
 def test_the_key_of_a_conda_tool_names_its_platform_once(tmp_path, platform):
     pin = CondaTool((Archive("noarch/gold-1.0-0.conda", "d" * 64, 4096),))
     source = Home(tmp_path, Reporter(), platform).sources.of(pin)
-    released = canonical_key("conda", [1, "gold@1.0", pin, [platform.name, [], []], []])
-    assert key_of(Step(Candidate("gold", "1.0", pin)), source, {}) == released
+    expected = canonical_key("conda", [2, "gold@1.0", pin, [platform.name, [], []], []])
+    assert key_of(Step(Candidate("gold", "1.0", pin)), source, {}) == expected

@@ -73,8 +73,7 @@ def with_only_a_shell(user, *command):
 
 
 def test_a_program_works_in_an_empty_root_after_a_repair_and_a_move(user):
-    said = user.run(user.program, "install", "conda:greet").stderr
-    assert "bin/.greet-post-link.sh" in said and "does not run" in said
+    user("install", "conda:greet")
     assert not (user.home / "shims" / "word-helper").exists()
 
     def check():

@@ -139,7 +139,6 @@ def add_compiled(channel):
             "-Wl,--disable-new-dtags,-rpath,'$ORIGIN/../lib'",
             'sed "s|@|$PREFIX|" where > $PREFIX/bin/greet-where',
             "chmod +x $PREFIX/bin/greet-where",
-            "echo 'exit 1' > $PREFIX/bin/.greet-post-link.sh",
             "cp greet.sh $PREFIX/etc/conda/activate.d",
             "cp greet.json $PREFIX/etc/conda/env_vars.d",
         ]

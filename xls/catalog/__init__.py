@@ -161,6 +161,12 @@ def traits() -> list[Tool]:
 
 
 @functools.cache
+def conda_traits() -> list[Tool]:
+    """The same, for every conda prefix."""
+    return [_recipe_in(path) for path in sorted((_FOLDER / "conda").glob("*.toml"))]
+
+
+@functools.cache
 def policy() -> Policy:
     return _load(_FOLDER / "policy.toml", Policy)
 

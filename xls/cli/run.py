@@ -17,7 +17,7 @@ def command(
 
     Example: xls run gcc@14 make -- make -j4
     """
-    from xls.operations.run import temporary
+    from xls.operations.run import root_variables, temporary
 
     if not session.trailing:
         cause = "`xls run` needs -- and a command after the tools"
@@ -29,4 +29,5 @@ def command(
     variables = {**os.environ, "PATH": path}
     if project := home.envs.project_in_use():
         variables[KEPT] = project.name
+        variables |= root_variables(project, home.store)
     session.become(session.trailing, variables)

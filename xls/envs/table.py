@@ -8,6 +8,7 @@ from xls.model import placeholders
 from xls.model.errors import Code, XlsError
 from xls.model.manifest import Command, Site
 from xls.model.names import split_id
+from xls.model.search_paths import SEARCH_PATHS
 from xls.model.text import escape_path, unescape_path
 from xls.store.entry import Entry, absolute_target
 from xls.store.store import Store
@@ -16,33 +17,6 @@ FORMAT = 1
 DESCRIPTOR_FOLDER = "fd"
 _LIBRARY = "\x1f"
 """Where, in a repeated field, the launcher puts a library's folder."""
-SEARCH_PATHS = {
-    "PATH": "/usr/local/bin:/usr/bin:/bin",
-    "MANPATH": ":",
-    "INFOPATH": ":",
-    "XDG_DATA_DIRS": "/usr/local/share:/usr/share",
-    "XDG_CONFIG_DIRS": "/etc/xdg",
-    "TERMINFO_DIRS": "/etc/terminfo:/lib/terminfo:/usr/share/terminfo",
-    "LD_LIBRARY_PATH": "",
-    "LIBRARY_PATH": "",
-    "CPATH": "",
-    "C_INCLUDE_PATH": "",
-    "CPLUS_INCLUDE_PATH": "",
-    "PKG_CONFIG_PATH": "",
-    "CMAKE_PREFIX_PATH": "",
-    "CMAKE_LIBRARY_PATH": "",
-    "CMAKE_MODULE_PATH": "",
-    "ACLOCAL_PATH": "",
-    "CLASSPATH": "",
-    "PYTHONPATH": "",
-    "PERL5LIB": "",
-    "RUBYLIB": "",
-    "GEM_PATH": "",
-    "NODE_PATH": "",
-    "GI_TYPELIB_PATH": "",
-}
-"""The variables that a tool adds to instead of replacing. With each is the value that it stands for
-when it is unset, which must stay behind the folders that are added."""
 _HEADER_SIZE = 20
 
 
@@ -143,6 +117,8 @@ class TableWriter:
             interface = entry.manifest.interface
             fields = [*self.variables(interface.env, entry)]
             fields += self.variables(interface.fallback_env, entry, fallback=True)
+            for name, template in sorted(interface.default_env.items()):
+                fields.append(f"d{name}={self._expand(template, entry)[0]}")
             for name, files in sorted(interface.host_env.items()):
                 fields.append(f"h{name}={self._expand(':'.join(files), entry)[0]}")
             if interface.descriptor:

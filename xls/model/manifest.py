@@ -18,7 +18,10 @@ META = ".xls"
 """The folder in each entry that holds its manifest."""
 INTERPRETER_SLOT = 1024
 
-SiteKind = Literal["interpreter", "binary", "shebang", "text", "word"]
+MENTION = "\x1f"
+"""Stands for a further mention of the target in a C string."""
+
+SiteKind = Literal["interpreter", "binary", "c-string", "shebang", "text", "word"]
 
 
 class Site(Value, frozen=True):
@@ -31,7 +34,7 @@ class Site(Value, frozen=True):
     size: int = 0
     """The slot's size in a binary. In text, a site takes no room until it is filled."""
     argument: str = ""
-    """What follows the interpreter in a shebang."""
+    """What follows the interpreter in a shebang, or the path in a C string."""
 
 
 class Command(Value, frozen=True):
@@ -85,10 +88,14 @@ class Interface(Value, frozen=True):
     """The folders in which its commands look for add-ons, each as its last two parts."""
     fills: tuple[str, ...] = ()
     """The folders that it would add files to, as another tool's add-on."""
+    default_env: dict[str, str] = {}
+    """Variables that are set unless the user has set them."""
 
     @property
     def format(self) -> int:
         """The lowest that can hold it, so that earlier releases still take what they can run."""
+        if self.default_env:
+            return 3
         return 2 if self.mapped or self.global_commands or self.takes or self.fills else 1
 
     def checked(self, deps: Collection[str]) -> "Interface":
@@ -141,6 +148,7 @@ class Interface(Value, frozen=True):
             env=variables(self.env),
             global_commands=text(self.global_commands, "the folder of global commands"),
             fallback_env=variables(self.fallback_env),
+            default_env=variables(self.default_env),
             host_env={
                 variable_name(name): tuple(text(file, f"the variable {name}") for file in files)
                 for name, files in self.host_env.items()

@@ -17,6 +17,8 @@ class Pin(Value, frozen=True, tag_field="kind"):
 
     from_registry: ClassVar[bool] = False
     """Whether anyone can make the entry from this pin alone."""
+    root_variable: ClassVar[str] = ""
+    """The variable in which a project's commands expect to find the entry's folder."""
 
     def as_origin(self) -> Origin:
         origin: Origin = msgspec.json.decode(msgspec.json.encode(self))

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from xls.envs.environment import Environment
 from xls.envs.environments import Environments
 from xls.install.helpers import commands_of
 from xls.install.toolbox import obtain
@@ -10,7 +11,9 @@ from xls.model.specs import Spec
 from xls.operations.lookup import as_candidates
 from xls.resolve.answers import Preferences
 from xls.sources.registry import Sources
+from xls.sources.roster import pin_of
 from xls.store.readers import for_using
+from xls.store.store import Store
 
 
 def temporary(specs: Sequence[Spec], envs: Environments, sources: Sources) -> Path:
@@ -25,3 +28,13 @@ def project_first(envs: Environments, sources: Sources) -> Preferences:
     project = envs.project_in_use()
     tools = project.contents().tools if project else ()
     return Preferences({key: [one] for key, one in as_candidates(tools, sources).items()})
+
+
+def root_variables(project: Environment, store: Store) -> dict[str, str]:
+    """Those that say where a project's tools are, such as CONDA_PREFIX. No shim sets them."""
+    variables: dict[str, str] = {}
+    for tool in project.contents().active.values():
+        entry = store.get(tool.entry)
+        if name := pin_of(entry.manifest.details.origin).root_variable:
+            variables.setdefault(name, str(entry.path))
+    return variables

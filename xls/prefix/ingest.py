@@ -121,6 +121,7 @@ def context_for(
         closure,
         package.host_libraries,
         package.leave,
+        shortens_strings=package.shortens_strings,
     )
 
 

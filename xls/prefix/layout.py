@@ -42,6 +42,8 @@ class Package(Value, frozen=True):
     services: dict[str, Service] = {}
     lenient: bool = False
     """Whether a library that nothing provides is left to the host."""
+    shortens_strings: bool = False
+    """Whether its programs were built to have a compiled-in path replaced by a shorter one."""
 
 
 class Layout(Value, frozen=True):

@@ -6,8 +6,10 @@ from collections.abc import Collection
 from xls.archives.tree import Tree
 from xls.model.details import Note
 from xls.model.platform import Platform
-from xls.relocate.elf import inspect
+from xls.relocate import in_place
+from xls.relocate.elf import Elf, inspect
 from xls.relocate.layout import MalformedElf
+from xls.relocate.linkage import LIBC, Address, Installed, Place, own_folders, render, site_target
 
 _ENTRY_POINT = """\
 import sys
@@ -55,11 +57,18 @@ def keep_bytecode_out(tree: Tree, modules: str) -> None:
 
 
 def leave_alone(
-    tree: Tree, target: Platform, *, libraries: bool, built_here: Collection[str] = ()
+    tree: Tree,
+    target: Platform,
+    *,
+    libraries: bool,
+    built_here: Collection[str] = (),
+    runtime: Installed | None = None,
 ) -> tuple[Note, ...]:
     """Keep from relocation what it cannot change. `libraries` keeps those from it too:
     a wheel brings what its modules need, and the stored Python the C and C++ runtime. Those that
-    were `built_here` name the compiler's libraries, and are bound to the Python's."""
+    were `built_here` name the compiler's libraries, and are bound to the Python's.
+
+    The programs that relocation would leave on the host's loader get that of `runtime` here."""
     notes = []
     for path in sorted(tree.elves):
         try:
@@ -67,8 +76,24 @@ def leave_alone(
         except MalformedElf:
             elf = None
         is_prebuilt_module = libraries and path not in built_here
+        is_unbound = elf and elf.is_program and (elf.has_payload or LIBC not in elf.needed)
+        if elf and is_unbound and runtime and _bind(tree, path, elf, runtime, target):
+            tree.elves.remove(path)
+            continue
         if elf is None or elf.has_payload or (is_prebuilt_module and not elf.is_program):
             tree.elves.remove(path)
         if elf and elf.has_payload and elf.is_program:
             notes.append(Note.about(path, "has data appended, so it runs on the host's C library"))
     return tuple(notes)
+
+
+def _bind(tree: Tree, path: str, elf: Elf, runtime: Installed, target: Platform) -> bool:
+    libraries = Place(runtime.id, f"usr/lib/{target.triplet}")
+    loader = Place(runtime.id, f"{libraries.path}/{posixpath.basename(elf.interpreter)}")
+    if loader.path not in runtime.nodes:  # It is for another C library, such as musl.
+        return False
+    address = Address.of(runtime)
+    folders = [*own_folders(elf, path, ()), Place("", "lib"), libraries]
+    search = [render(one, posixpath.dirname(path), lambda _: address) for one in folders]
+    joined = ":".join(dict.fromkeys(search))
+    return in_place.bind(tree, path, elf, site_target(loader, address), joined)

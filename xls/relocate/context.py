@@ -34,6 +34,8 @@ class Context(Value, frozen=True):
     """Absolute paths that mean the tree's file at that same path, as in a deb."""
     verbatim: bool = False
     """Whether test data is bound like any other file."""
+    shortens_strings: bool = False
+    """Whether its programs were built to have a compiled-in path replaced by a shorter one."""
 
     def watch(self) -> tuple[bytes, ...]:
         return tuple(

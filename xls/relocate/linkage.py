@@ -114,7 +114,7 @@ def own_folders(elf: Elf, file: str, prefixes: Iterable[str]) -> list[Place]:
     return kept
 
 
-def _render(place: Place, origin: str, locate: Locate) -> str:
+def render(place: Place, origin: str, locate: Locate) -> str:
     address = locate(place.owner) if place.owner else None
     if address is None:
         return f"$ORIGIN/{paths.relative(place.path, origin)}".removesuffix("/.")
@@ -194,7 +194,7 @@ def _relink(tree: Tree, linkage: Linkage, locate: Locate, rewriter: Rewriter) ->
     if elf.has_payload:
         return "data is appended to it, which the program would lose track of"
     origins = (posixpath.dirname(file), *linkage.origins)
-    search = [_render(place, origin, locate) for origin in origins for place in linkage.search]
+    search = [render(place, origin, locate) for origin in origins for place in linkage.search]
     if any(":" in item or not is_text(item) for item in search):
         return "the name of a library folder holds a colon or is not UTF-8"
     address = locate(loader.owner) if loader and loader.owner else None

@@ -7,12 +7,13 @@ import re
 from collections.abc import Iterator
 
 from xls.archives import paths
-from xls.archives.tree import Tree
+from xls.archives.tree import ELF_MAGIC, Tree
 from xls.fs.scanner import mapped, matches
 from xls.model.details import Need, Note
 from xls.model.manifest import Site
 from xls.model.names import ENTRY_ID
 from xls.model.text import escape_path
+from xls.relocate.c_strings import whole_strings
 from xls.relocate.context import Context
 from xls.relocate.linkage import Place, site_target
 from xls.relocate.text import Cut, Shebang, apply_cuts, read_text
@@ -159,5 +160,9 @@ class Rebaser:
                 patches[start] = os.fsencode(address.fixed).rjust(end - start, b"/")
             else:
                 sites.append(Site("binary", start, site_target(place, address), end - start))
+        if sites and self._context.shortens_strings:
+            with mapped(tree.on_disk(path)) as image:
+                # Other formats may count a string's bytes.
+                sites = whole_strings(image, sites) if image[:4] == ELF_MAGIC else sites
         if slots:
             tree.overwrite(path, patches, sites)

@@ -121,7 +121,8 @@ def encode_sites(entry_id: str, nodes: Mapping[str, Node]) -> bytes:
             described += [site.kind[0], site.offset, site.size, target, site.argument, runner]
         key = blake3.blake3(_joined([node.digest, int(node.executable), *described])).hexdigest(16)
         fields += [path, key, template_path(node), len(node.sites), *described]
-    return _joined(["xls-sites 1", *fields]) if fields else b""
+    has_c_strings = any(site.kind == "c-string" for node in sited.values() for site in node.sites)
+    return _joined([f"xls-sites {2 if has_c_strings else 1}", *fields]) if fields else b""
 
 
 def write_records(

@@ -87,7 +87,8 @@ def draft(
     listing = encode_listing(tree.nodes)
     digest = blake3.blake3(hash_input(needed, interface, sites, listing)).hexdigest()
     size = sum(node.size for _, node in tree.files())
-    lowest = max(interface.format, format_of(details.origin))
+    has_c_strings = any(site.kind == "c-string" for own in sites.values() for site in own)
+    lowest = max(interface.format, format_of(details.origin), 3 if has_c_strings else 1)
     manifest = Manifest(lowest, name, version, digest, size, needed, interface, sites, details)
     return Draft(tree, manifest, listing)
 

@@ -7,12 +7,12 @@ from typing import Any
 
 from msgspec import field
 
-from xls.envs.table import SEARCH_PATHS
 from xls.fs.documents import convert, parse_toml
 from xls.model import placeholders
 from xls.model.errors import Code, XlsError, check_format, suggest
 from xls.model.names import PROJECT_FILE
 from xls.model.platform import machine_name
+from xls.model.search_paths import SEARCH_PATHS
 from xls.model.value import Value
 from xls.project.model import Patch, Project, Request, Variable
 from xls.sources.remotes import Remote

@@ -1,14 +1,17 @@
-"""The variables that activating a conda environment would set. No script is run to learn them."""
+"""The variables that activating a conda environment would set, as far as reading can tell."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import msgspec
 
 from xls.archives.tree import Tree
+from xls.model.manifest import File
 from xls.model.placeholders import quote
+from xls.model.search_paths import SEARCH_PATHS
 from xls.model.text import is_text
 
+FOLDER = "etc/conda/activate.d"
 _PREFIX = "${PREFIX}"
 _NAME = r"[A-Za-z_][A-Za-z0-9_]*"
 _QUOTED = r"""'[^']*'|"[^"`\\]*\""""
@@ -18,10 +21,19 @@ _ASSIGNMENT = re.compile(
 """`[export] NAME=WORD`, alone on its line but for a comment."""
 _VARIABLE = re.compile(rf"\$(?:({_NAME})|\{{({_NAME})(?:(:?[-+])((?:[^{{}}]|\{{\w+\}})*))?\}})|\$")
 """`$NAME`, `${NAME}`, `${NAME:-WORD}` or `${NAME:+WORD}`; else a dollar sign that is more."""
-_BACKUP = re.compile(r"BACKUP|^_*CONDA_|^_OLD_", re.IGNORECASE)
+_BACKUP = re.compile(r"BACKUP|^_+CONDA_|^_OLD_", re.IGNORECASE)
 """Scripts keep the earlier value in such a variable, for deactivation."""
+_OF_THE_SHELL = ("_", "PWD", "OLDPWD", "SHLVL", "PS1", "CONDA_PREFIX", "CONDA_DEFAULT_ENV")
 _BLOCK_START = re.compile(r"(?:^|[;&|]\s*)(?:if|case|for|while|until)\s|(?<!\$)\{(?:\s|$)")
 _BLOCK_END = re.compile(r"(?:^|;\s*)(?:fi|esac|done|\})(?![\w=])")
+
+
+def is_for_programs(name: str) -> bool:
+    """Whether a shim should set it. CONDA_PREFIX would tell a tool's children that they run in an
+    active environment, and uv or pip would then try to install into the store."""
+    return (
+        bool(re.fullmatch(_NAME, name)) and name not in _OF_THE_SHELL and not _BACKUP.search(name)
+    )
 
 
 class _NeedsShell(Exception):
@@ -40,13 +52,17 @@ class Activation:
         self._exported: set[str] = set()
         self.partly_read: list[str] = []
         """The files that do more than set variables to fixed values."""
-        for pattern, read in [
-            (r"etc/conda/activate\.d/[^/]+\.sh", self._read_script),
-            (r"etc/conda/env_vars\.d/[^/]+\.json", self._read_json),
-        ]:
-            for path in sorted(path for path, _ in tree.files() if re.fullmatch(pattern, path)):
-                if not read(tree.read(path).decode(errors="replace")):
-                    self.partly_read.append(path)
+        self._read_all(tree, r"etc/conda/env_vars\.d/[^/]+\.json", self._read_json)
+        self.declared = {name: self._values[name] for name in sorted(self._exported)}
+        """What is set before any script runs."""
+        self._read_all(tree, rf"{re.escape(FOLDER)}/[^/.][^/]*\.sh", self._read_script)
+
+    def _read_all(self, tree: Tree, pattern: str, read: Callable[[str], bool]) -> None:
+        for path in sorted(filter(re.compile(pattern).fullmatch, tree.nodes)):
+            real = tree.resolve(path) or ""
+            is_file = isinstance(tree.nodes.get(real), File)
+            if is_file and not read(tree.read(real).decode(errors="replace")):
+                self.partly_read.append(path)
 
     @property
     def env(self) -> dict[str, str]:
@@ -54,11 +70,11 @@ class Activation:
         env = {}
         for name in sorted(self._exported & self._values.keys()):
             value = self._values[name].strip(":") if "PATH" in name else self._values[name]
-            if value and is_text(value) and not _BACKUP.search(name):
+            if value and is_text(value) and is_for_programs(name):
                 env[name] = value
         return env
 
-    def _literal(self, text: str) -> str:
+    def template(self, text: str) -> str:
         """`text` as a template, in which each build folder has become the entry's own."""
         template = quote(text)
         for placeholder in self._placeholders:
@@ -74,7 +90,7 @@ class Activation:
         names = [name for name in table if re.fullmatch(_NAME, name)]
         for name in names:
             parts = re.split(r"\$CONDA_PREFIX\b|\$\{CONDA_PREFIX\}", str(table[name]))
-            self._values[name] = _PREFIX.join(map(self._literal, parts))
+            self._values[name] = _PREFIX.join(map(self.template, parts))
         self._exported.update(names)
         return len(names) == len(table)
 
@@ -107,14 +123,16 @@ class Activation:
             for part in re.findall(rf"""{_QUOTED}|[^'"]+""", word):
                 is_literal = part.startswith("'")
                 inner = part[1:-1] if part[0] in "'\"" else part
-                parts.append(self._literal(inner) if is_literal else self._expand(inner, name))
+                parts.append(self.template(inner) if is_literal else self._expand(inner, name))
         except _NeedsShell:
             self._values.pop(name, None)
             return False
         self._values[name] = "".join(parts)
         if export:
             self._exported.add(name)
-        return True
+        # What the user has set counts too, and a shim adds to that only in a search path.
+        used = {match[1] or match[2] for match in _VARIABLE.finditer(word)} - {None}
+        return name in SEARCH_PATHS or (name not in used and used <= self._values.keys())
 
     def _expand(self, text: str, assigned: str) -> str:
         """The variable that is being assigned counts as empty until a script has set it."""
@@ -128,6 +146,6 @@ class Activation:
             takes_alternative = operator.endswith("+") if value else operator.endswith("-")
             if takes_alternative:
                 value = self._expand(alternative, assigned)
-            template += self._literal(text[used : match.start()]) + value
+            template += self.template(text[used : match.start()]) + value
             used = match.end()
-        return template + self._literal(text[used:])
+        return template + self.template(text[used:])

@@ -5,21 +5,20 @@ import re
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from xls.archives.tree import Tree
-from xls.model.details import Note
 from xls.model.graphs import post_order
 from xls.model.manifest import FOLDER, Interface
-from xls.model.platform import Platform
 from xls.prefix import conventions
 from xls.prefix.layout import Layout, Package, Staging
-from xls.prefix.prebuilt import entry_point, keep_bytecode_out, leave_alone
-from xls.sources.base import Job
-from xls.sources.conda.activation import Activation
+from xls.prefix.prebuilt import entry_point, keep_bytecode_out
+from xls.sources.base import Context, Job
 from xls.sources.conda.package_file import USUAL_PLACEHOLDER, Unpacked, unpack, unsound
 from xls.sources.conda.pins import CondaTool
+from xls.sources.conda.setup import set_up
 
 _SYSROOT = re.compile(r"[^/]+-linux-gnu/sysroot/.+")
-_LINK_SCRIPT = re.compile(r"bin/\..+-(pre|post)-link\.sh")
 _ENTRY_POINT = re.compile(r"\s*([^\s=/]+)\s*=\s*([\w.]+)\s*:\s*([\w.]+)\s*(\[.*\]\s*)?")
 _MANAGED = b"""\
 [externally-managed]
@@ -32,7 +31,7 @@ def lay_out(
     files: Sequence[Path],
     companions: Collection[str],
     names: Collection[str],
-    target: Platform,
+    context: Context,
     into: Staging,
 ) -> Layout:
     """The pin's archives, which `files` holds, as one prefix.
@@ -44,7 +43,8 @@ def lay_out(
     unpacked = [unpack(*pair, into) for pair in zip(pin.archives, files, strict=True)]
     prefix = _Prefix(into.tree(), into.tree(), _site_packages(unpacked))
     wanted = {f"bin/{name}" for name in names}
-    for one in _in_install_order(unpacked):
+    ordered = _in_install_order(unpacked)
+    for one in ordered:
         added = prefix.add(one)
         if one.archive.name in (pin.package, *companions):
             wanted.update(added)
@@ -52,8 +52,8 @@ def lay_out(
     if prefix.modules.startswith("lib/python3"):
         keep_bytecode_out(tree, prefix.modules)
         tree.write(f"{posixpath.dirname(prefix.modules)}/EXTERNALLY-MANAGED", _MANAGED)
-    activation = Activation(tree, prefix.placeholders)
-    notes = [*leave_alone(tree, target, libraries=False), *_not_run(tree, activation)]
+    archives = [one.archive for one in ordered]
+    setup = set_up(tree, prefix.placeholders, archives, job, context, into)
 
     def finish() -> Interface:
         prefix.restore_sysroot()
@@ -61,18 +61,20 @@ def lay_out(
         commands = conventions.commands_at(path for path in present if path in wanted)
         if not commands:
             into.store.report.warn(f"conda:{pin.package} has no commands of its own")
-        return Interface(
-            commands,
-            activation.env,
-            fallback_env={"PATH": "${PREFIX}/bin"},  # Its programs start those of its dependencies.
-            exports=conventions.manuals(tree, wanted),
-        )
+        exports = conventions.manuals(tree, wanted)
+        return replace(setup.interface, commands=commands, exports=exports)
 
-    placeholders = tuple(sorted(prefix.placeholders))
     package = Package(
-        candidate.name, candidate.version, target, prefixes=placeholders, lenient=True
+        candidate.name,
+        candidate.version,
+        context.target,
+        prefixes=tuple(sorted(prefix.placeholders)),
+        lenient=True,
+        shortens_strings=True,
     )
-    return Layout(tree, package, job.tools, finish, notes=tuple(notes))
+    return Layout(
+        tree, package, job.tools, finish, notes=setup.notes, partial_key=setup.partial_key
+    )
 
 
 def _in_install_order(packages: Sequence[Unpacked]) -> list[Unpacked]:
@@ -91,13 +93,6 @@ def _site_packages(packages: Sequence[Unpacked]) -> str:
             series = ".".join(re.findall(r"\d+", one.archive.version)[:2])
             return one.site_packages or f"lib/python{series}/site-packages"
     return ""
-
-
-def _not_run(tree: Tree, activation: Activation) -> list[Note]:
-    scripts = sorted(filter(_LINK_SCRIPT.fullmatch, tree.nodes))
-    notes = [Note.about(path, "is a link script, which xls does not run") for path in scripts]
-    only_exports = "is not run; only the variables that it always sets are taken from it"
-    return notes + [Note.about(path, only_exports) for path in activation.partly_read]
 
 
 class _Prefix:

@@ -66,6 +66,7 @@ class CondaOffer(RegistryPin, frozen=True, tag="conda-offer"):
 
 class CondaTool(RegistryPin, frozen=True, tag="conda"):
     from_registry = True
+    root_variable = "CONDA_PREFIX"
     registry_scheme = SCHEME
 
     archives: tuple[Archive, ...]

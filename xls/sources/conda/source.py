@@ -19,9 +19,10 @@ from xls.model.specs import Spec
 from xls.model.versions import is_prerelease, without_epoch
 from xls.net.cache import Cache
 from xls.sources.abilities import Summary
-from xls.sources.base import Job, Source, Toolbox, Unreached
+from xls.sources.base import Job, Source, Toolbox, Unreached, sandbox_helpers
 from xls.sources.conda import grammar
 from xls.sources.conda.pins import CondaOffer, CondaTool
+from xls.sources.conda.traits import traits_of
 
 if TYPE_CHECKING:
     from xls.prefix.layout import Layout, Staging
@@ -33,7 +34,7 @@ class CondaSource(Source):
     scheme = grammar.SCHEME
     pins = (CondaTool, CondaOffer)
     answers_bare_names = True
-    revision = 1
+    revision = 2
     inputs_name_platform = True
 
     @classmethod
@@ -89,14 +90,19 @@ class CondaSource(Source):
         channels = Channels(self.context.config, self.context.cache)
         return channels.download_all(_own(job.candidate.pin).archives)
 
+    def helpers(self, pin: Pin) -> Sequence[str]:
+        """Only its files show whether a package has scripts."""
+        return [catalog.BASE_TOOLS, *sandbox_helpers()]
+
     def inputs(self, candidate: Candidate, using: Sequence[str]) -> Sequence[object]:
         rules = [self.context.target.name, *_command_rules(candidate)]
-        return [str(candidate), candidate.pin, rules, using]
+        traits = traits_of(_own(candidate.pin).archives, self.context.target)
+        return [str(candidate), candidate.pin, [*rules, *traits], using]
 
     def stage(self, job: Job, files: Sequence[Path], into: "Staging") -> "Layout":
         from xls.sources.conda.layout import lay_out
 
-        return lay_out(job, files, *_command_rules(job.candidate), self.context.target, into)
+        return lay_out(job, files, *_command_rules(job.candidate), self.context, into)
 
     def search(self, words: Sequence[str]) -> Iterator[Summary]:
         """A channel's index has names and no descriptions."""

@@ -7,13 +7,11 @@ import re
 from xls import catalog
 from xls.archives import paths
 from xls.archives.folder import walk
+from xls.archives.script_output import copy_output
 from xls.archives.tree import Tree, digest_file
 from xls.model.manifest import FOLDER, File, Link
 from xls.prefix.view_rules import matcher
 from xls.relocate.bind_root import leads_into_root, under_usr
-
-_DATED_COMMENT = re.compile(rb"(?m)^[ \t]*(#|%|;|//|--)[^\n]*\b\d\d?:\d\d:\d\d\b[^\n]*\n")
-_LARGEST_SETTINGS = 4 << 20
 
 
 def apply_difference(root: Tree, view: Tree) -> None:
@@ -33,7 +31,7 @@ def apply_difference(root: Tree, view: Tree) -> None:
         if item.is_symlink():
             view.set_link(path, _within_view(path, os.readlink(item.path)))
         elif item.is_file(follow_symlinks=False):
-            _copy(item, view, path)
+            copy_output(item, view, path)
         elif item.is_dir(follow_symlinks=False) and view.nodes.get(path) is not FOLDER:
             view.remove(path)
             view.add_folder(path)
@@ -59,18 +57,3 @@ def _within_view(link: str, target: str) -> str:
     if not leads_into_root(target):
         return target
     return paths.relative(under_usr(posixpath.normpath(target)), posixpath.dirname(link))
-
-
-def _copy(item: os.DirEntry[str], view: Tree, path: str) -> None:
-    """Comments that say when a file was made are left out, so that every home gets one hash."""
-    status = item.stat(follow_symlinks=False)
-    executable = bool(status.st_mode & 0o111)
-    if status.st_size > _LARGEST_SETTINGS:
-        view.remove(path)
-        view.add_copy(path, item.path, executable=executable)
-        return
-    with open(item.path, "rb") as stream:
-        content = stream.read()
-    if b"\0" not in content:
-        content = _DATED_COMMENT.sub(b"", content)
-    view.write(path, content, executable=executable)
