@@ -179,5 +179,6 @@ static uint64_t fingerprint(text name, bytes file) {
 
 bool same_meaning(text name, bytes a, bytes b) {
     if (a.size == b.size && same_bytes(a.data, b.data, a.size)) return true;
+    if (is_too_large(name, a) || is_too_large(name, b)) return false;
     return fingerprint(name, a) == fingerprint(name, b);
 }

@@ -181,7 +181,7 @@ static void add_packages_in(list *names, text folder, text command) {
 
 static bool warn_if_named(text folder, text name, list names) {
     bytes file;
-    if (!map_file(AT_FDCWD, JOIN(folder, "/", name), &file)) return false;
+    if (!map_file(AT_FDCWD, JOIN(folder, "/", name), &file) || is_too_large(name, file)) return false;
     if (!contains(names, name) && !has_key(file, names)) return false;
     say(2, JOIN("warning: ", folder, "/", name, " asks for ", names.items[0],
                 ", but that project is not installed, so another version may run; "

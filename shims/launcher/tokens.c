@@ -1,6 +1,11 @@
 /* The words and marks of a project's file. */
 #include "tokens.h"
 
+/* As in xls/fs/document_limits.py. */
+bool is_too_large(text name, bytes file) {
+    return file.size > (ends_with(whole(name), ".lock") ? 16000000 : 1000000);
+}
+
 /* With plain line ends and no byte order mark. Dropping NULs makes most of UTF-16 readable. */
 reader start_reading(bytes file) {
     char *plain = allocate(file.size + 1);

@@ -18,6 +18,9 @@ typedef struct {
     int depth; /* Within brackets, a line's end is only space. */
 } reader;
 
+/* Whether xls refuses a file of this name and size. The shims do not read such a one either. */
+bool is_too_large(text name, bytes file);
+
 reader start_reading(bytes file);
 
 /* A dot divides a key, and is part of any other word. */

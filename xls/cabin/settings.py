@@ -1,6 +1,7 @@
 """Cabin's settings: flags beat variables, which beat its config files."""
 
 import os
+import re
 import shlex
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -166,7 +167,7 @@ class Settings:
     def jobs(self) -> int | None:
         given = self.options.jobs or os.environ.get("CABIN_BUILD_JOBS", "").strip() or None
         jobs = given or self._configured(lambda file: file.config.build.jobs)
-        if jobs is not None and not (str(jobs).isdecimal() and int(jobs)):
+        if jobs is not None and not re.fullmatch(r"0{0,9}[1-9][0-9]{0,8}", str(jobs)):
             remedy = "make CABIN_BUILD_JOBS, or jobs in [build], a number above 0"
             raise XlsError(Code.BAD_SETTING, f"{jobs!r} is not a number of jobs", remedy)
         return None if jobs is None else int(jobs)

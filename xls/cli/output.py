@@ -4,7 +4,7 @@ import os
 import re
 import sys
 import threading
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TYPE_CHECKING, TextIO
 
@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 _CONTROLS = r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\udc80-\udc9f]"
 """What a terminal acts on, but for tabs and line ends; also as bytes that are not UTF-8."""
 _STYLE = r"\x1b\[[\d;]*[mK]"
+_MAX_LINES = 200
+_MAX_COLUMNS = 1000
 
 
 def printable(text: str) -> str:
@@ -25,6 +27,21 @@ def printable(text: str) -> str:
         return text
     plain = re.sub(rf"{_STYLE}|\r(?=\n)", "", text)  # As in a compiler's messages.
     return re.sub(_CONTROLS, lambda match: ascii(match[0])[1:-1], plain)
+
+
+def _without_middle(line: str, limit: int) -> str:
+    half = limit // 2
+    return line if len(line) <= limit else f"{line[:half]}[...]{line[-half:]}"
+
+
+def _message(text: str, hide: Callable[[str], str] = str) -> str:
+    """`text` as it may be shown, however much of a file it quotes."""
+    lines = text.split("\n")
+    if len(lines) > _MAX_LINES:
+        lines[_MAX_LINES // 2 : -_MAX_LINES // 2] = ["[...]"]
+    # Credentials are hidden before the last cut, which could make them unrecognisable.
+    hidden = "\n".join(hide(_without_middle(line, 10 * _MAX_COLUMNS)) for line in lines)
+    return "\n".join(_without_middle(line, _MAX_COLUMNS) for line in printable(hidden).split("\n"))
 
 
 def show(text: object) -> None:
@@ -83,7 +100,7 @@ def show_error(code: Code, cause: str, remedy: str) -> None:
     except OSError:
         give_up_on(sys.stdout)
     head = _paint(f"error[{code}]", 31, sys.stderr)
-    _say(f"{head}: {printable(redact(cause))}\nhelp: {printable(remedy)}")
+    _say(f"{head}: {_message(cause, redact)}\nhelp: {_message(remedy)}")
 
 
 def show_json(value: object) -> None:
@@ -156,12 +173,12 @@ class Console(Reporter):
 
     def step(self, message: str) -> None:
         if not self.quiet:
-            self._tell(printable(message))
+            self._tell(_message(message))
 
     def warn(self, message: str) -> None:
         from xls.net.urls import redact
 
-        self._tell(f"{_paint('warning', 33, sys.stderr)}: {printable(redact(message))}")
+        self._tell(f"{_paint('warning', 33, sys.stderr)}: {_message(message, redact)}")
 
     def working(self, label: str) -> AbstractContextManager[None]:
         """Shows that a long command is alive. Results are printed after it, not within."""

@@ -111,7 +111,8 @@ class Generation(Value, frozen=True):
     def read(cls, folder: Path) -> "Generation":
         remedy = "leave it with `xls env rollback --to N`; drop it with `xls gc --older-than 0`"
         path = folder / RECORD
-        return decode_record(read_bytes(path), cls, path, known=FORMAT, remedy=remedy)
+        data = read_bytes(path, any_size=True)
+        return decode_record(data, cls, path, known=FORMAT, remedy=remedy)
 
 
 def encode_table(store: Store, contents: Contents) -> tuple[bytes, list[str]]:

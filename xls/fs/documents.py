@@ -10,7 +10,9 @@ from typing import Any, TypeVar
 import msgspec
 import msgspec.inspect
 
+from xls.fs import document_limits as limits
 from xls.model.errors import Code, XlsError, check_format, suggest
+from xls.model.report import size_text
 from xls.model.text import is_text
 
 T = TypeVar("T")
@@ -22,10 +24,7 @@ _MARKS = (
 )
 _SPELLED = r"(?m)(?:^|[=\[,])[ \t]*(?:0[xob]\w|\+\d|-?\d+_\d|\d{4}-\d\d-|\d\d:\d\d:)"
 """The start of an integer or a date whose spelling tomllib would lose."""
-_PASTED = (
-    r"""(?m)(?P<string>"{3}[\s\S]*?"{3}|'{3}[\s\S]*?'{3}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*)"""
-    r"|[\xa0\u2000-\u200b\u202f\u3000]|^```\w*$"
-)
+_PASTED = rf"(?m)(?P<string>{limits.TOML_TEXT})|[\xa0\u2000-\u200b\u202f\u3000]|^```\w*$"
 """Odd spaces and Markdown's fences, outside strings and comments."""
 
 
@@ -39,13 +38,19 @@ class Integer(int):
     typed: str
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, *, any_size: bool = False) -> bytes:
+    """`any_size` is for a file that is no document, or that a program wrote."""
+    limit = limits.MAX_LOCK_BYTES if path.suffix == ".lock" else limits.MAX_BYTES
     try:
-        return path.read_bytes()
+        with path.open("rb") as stream:
+            data = stream.read(-1 if any_size else limit + 1)
     except OSError as error:
         raise XlsError(
             Code.UNREADABLE, f"cannot read {path}: {error.strerror}", "check the path"
         ) from error
+    if len(data) > limit and not any_size:
+        raise limits.past_limit(path, f"is larger than {size_text(limit)}")
+    return data
 
 
 def _encoding(data: bytes) -> tuple[str, str]:
@@ -99,13 +104,16 @@ def _read_toml(data: bytes, path: Path) -> tuple[str, dict[str, Any]]:
     import tomllib
 
     text = decode_text(data, path)
+    limits.check_toml(text, path)
     try:
-        return text, tomllib.loads(text, parse_float=Numeral)
-    except (tomllib.TOMLDecodeError, RecursionError):
-        text = re.sub(_PASTED, lambda match: match["string"] or " ", text)
-    try:
-        return text, tomllib.loads(text, parse_float=Numeral)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        try:
+            document = tomllib.loads(text, parse_float=Numeral)
+        except tomllib.TOMLDecodeError:
+            text = re.sub(_PASTED, lambda match: match["string"] or " ", text)
+            document = tomllib.loads(text, parse_float=Numeral)
+    except RecursionError:
+        raise limits.too_deep(path) from None
+    except tomllib.TOMLDecodeError as error:
         refuse_conflict_marks(text, path)
         number = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(number[1]) - 1].strip()[:80] if number else ""
@@ -115,6 +123,8 @@ def _read_toml(data: bytes, path: Path) -> tuple[str, dict[str, Any]]:
         if re.match(r"[\w-]+[:+@][^\s=]*\s*=", line):
             remedy += '; a name with : or + needs quotes, as in "deb:jo" = "*"'
         raise XlsError(Code.BAD_FILE, f"{path} is not valid TOML: {error}", remedy) from error
+    limits.check_depth(document, path)
+    return text, document
 
 
 def _has_numbers(value: object) -> bool:
@@ -174,10 +184,16 @@ def parse_json(data: bytes, path: Path) -> Any:
 
     text = decode_text(data, path)
     try:
-        return json.loads(text, parse_float=Numeral)
-    except (ValueError, RecursionError) as error:
+        document = json.loads(
+            text, parse_float=Numeral, parse_int=lambda typed: int(limits.check_number(typed, path))
+        )
+    except RecursionError:
+        raise limits.too_deep(path) from None
+    except ValueError as error:
         refuse_conflict_marks(text, path)
         raise XlsError(Code.BAD_FILE, f"{path} is not valid JSON: {error}", "correct it") from error
+    limits.check_depth(document, path)
+    return document
 
 
 _type_info: Callable[[Any], msgspec.inspect.Type] = functools.cache(msgspec.inspect.type_info)

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from xls.config import Setting
+from xls.fs.document_limits import past_limit
 from xls.model.errors import Code, XlsError
 from xls.model.names import LOCK_FILE, PROJECT_FILE
 from xls.model.platform import Platform
@@ -10,6 +11,11 @@ from xls.model.text import escape_path
 from xls.model.value import Value
 from xls.model.vouchers import Voucher
 from xls.sources.remotes import Remote
+
+MAX_REQUESTS = 1000
+MAX_REQUEST_LENGTH = 1000
+MAX_VARIABLE_BYTES = 131_000
+"""Linux starts no program with a variable much longer."""
 
 
 class Conditional(Value, frozen=True, kw_only=True):
@@ -76,6 +82,19 @@ class Project(Value, frozen=True):
     warnings: tuple[str, ...] = ()
     before_edit: bytes | None = None
     """What the disk holds as `xls.toml`, if `files` has an edit that is yet to be saved."""
+
+    def __post_init__(self) -> None:
+        for count, request in enumerate((*self.requests, *self.host), 1):
+            if count > MAX_REQUESTS:
+                what = f"brings the project to more than {MAX_REQUESTS:,} tools"
+                raise past_limit(self.folder / request.file, what)
+            if len(request.text) > MAX_REQUEST_LENGTH:
+                what = f"has a tool and range of more than {MAX_REQUEST_LENGTH:,} characters"
+                raise past_limit(self.folder / request.file, what)
+        for variable in self.variables:
+            if len(variable.template.encode(errors="replace")) > MAX_VARIABLE_BYTES:
+                what = f"gives {variable.name} more than {MAX_VARIABLE_BYTES:,} bytes"
+                raise past_limit(self.path, what)
 
     @property
     def path(self) -> Path:

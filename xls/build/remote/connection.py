@@ -160,10 +160,10 @@ def _authorities(ca_file: str) -> bytes | None:
     if not ca_file:
         places = (os.environ.get("SSL_CERT_FILE", ""), *HOST_BUNDLES)
         bundle = next(filter(os.path.isfile, places), None)
-        return read_bytes(Path(bundle)) if bundle else None
+        return read_bytes(Path(bundle), any_size=True) if bundle else None
     try:
         ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(ca_file)
     except OSError as error:
         cause = f"build.ca-file is {ca_file}, from which no certificate can be read"
         raise XlsError(Code.BAD_SETTING, cause, "name a file of PEM certificates") from error
-    return read_bytes(Path(ca_file))
+    return read_bytes(Path(ca_file), any_size=True)

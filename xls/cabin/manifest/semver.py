@@ -3,6 +3,7 @@
 import functools
 import re
 
+from xls.fs.document_limits import MAX_DIGITS
 from xls.model.value import Value
 from xls.model.versions import Range
 
@@ -18,7 +19,7 @@ Key = tuple[tuple[int, ...], bool, tuple[tuple[bool, int, str], ...]]
 
 
 def is_version(text: str) -> bool:
-    return re.fullmatch(_VERSION, text) is not None
+    return len(text) <= MAX_DIGITS and re.fullmatch(_VERSION, text) is not None
 
 
 def _key(numbers: tuple[int, ...], labels: str) -> Key:
@@ -61,7 +62,7 @@ class Requirement(Range, frozen=True):
     def read(cls, text: str) -> "Requirement":
         """Raises ValueError."""
         words = re.sub(r"(?<=[=<>^~])\s+", "", text).replace(",", " ").split()
-        if not words:
+        if not words or len(text) > MAX_DIGITS:
             raise ValueError(text)
         comparators = [word for word in words if word not in ("*", "x", "X")]
         bounds = [bound for comparator in comparators for bound in _bounds(comparator)]

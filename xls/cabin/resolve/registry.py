@@ -115,7 +115,7 @@ class Registry:
     def _read(self, path: str) -> bytes | None:
         place = f"{self.index.location}/{path}"
         if self._is_folder:
-            return read_bytes(Path(place)) if self._observer.exists(place) else None
+            return read_bytes(Path(place), any_size=True) if self._observer.exists(place) else None
         from xls.net import http
 
         self._observer.is_complete = False

@@ -18,7 +18,7 @@ from xls.cabin.plan.targets import Unit
 from xls.cabin.project import Project
 from xls.cabin.toolchain.tools import Tools
 from xls.cabin.verbs.builder import Builder
-from xls.fs.documents import decode_text
+from xls.fs.documents import decode_text, read_bytes
 from xls.fs.files import children
 from xls.fs.parallel import cores, in_parallel
 from xls.fs.process import run
@@ -33,7 +33,7 @@ Rules = list[tuple[Path, GitIgnoreSpec]]
 
 def _rules_in(folder: Path) -> Rules:
     files = [file for file in (folder / ".gitignore", folder / ".ignore") if file.is_file()]
-    texts = (decode_text(file.read_bytes(), file) for file in files)
+    texts = (decode_text(read_bytes(file), file) for file in files)
     return [(folder, GitIgnoreSpec.from_lines(text.split("\n"))) for text in texts]
 
 

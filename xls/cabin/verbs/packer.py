@@ -85,7 +85,7 @@ def pack(project: Project, outputs: Collection[Path]) -> Packed:
         if path.is_symlink() or not path.is_file() or not is_text(name):
             cause = f"{path} is a link or no plain file, or its name is not UTF-8"
             raise XlsError(Code.SPECIAL_FILE, cause, "replace it with a plain file, or remove it")
-        files[name] = read_bytes(path)
+        files[name] = read_bytes(path, any_size=True)
     files.pop(manifest.file.name, None)
     files[m.FILE] = _standing_alone(
         manifest, project.manifests.workspace_of(manifest) or Workspace()

@@ -1,12 +1,15 @@
 """What the files of other version managers, in a folder and above it, come to together."""
 
 import os
+from itertools import islice
 from pathlib import Path
+
+from msgspec.structs import replace
 
 from xls import catalog
 from xls.fs.documents import read_bytes
 from xls.project.formats import lines, mise, rustup
-from xls.project.model import Project, Request
+from xls.project.model import MAX_REQUESTS, Project, Request
 
 _RULES = catalog.version_files()
 READERS = {
@@ -26,7 +29,8 @@ def read(folder: Path) -> Project:
         for name, reader in READERS.items():
             file, path = above + name, folder / above / name
             files[file] = read_bytes(path) if os.path.isfile(path) else b""
-            found += reader(file, files[file], path)
+            found += islice(reader(file, files[file], path), MAX_REQUESTS + 1)
+    project = Project(folder, files, tuple(found))  # Its limits count what is passed over too.
     first: dict[str, Request] = {}
     requests = []
     warnings = [] if found else ["the version files here pin no tools"]
@@ -42,7 +46,7 @@ def read(folder: Path) -> Project:
         else:
             requests.append(request)
             warnings += [f"{request.origin}: {remark}" for remark in request.remarks]
-    return Project(folder, files, tuple(requests), warnings=tuple(warnings))
+    return replace(project, requests=tuple(requests), warnings=tuple(warnings))
 
 
 def _ways_up(folder: Path) -> list[str]:

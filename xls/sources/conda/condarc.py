@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
-import yaml
 
-from xls.fs.documents import decode_text, read_bytes
+from xls.fs.documents import read_bytes
+from xls.fs.yaml_documents import parse_yaml
 from xls.model.errors import Code, XlsError
 from xls.net.http import Route
 
@@ -81,10 +81,8 @@ def _variables() -> dict[str, Any]:
 
 
 def _table(path: Path) -> dict[str, Any]:
-    # A comment may be in a legacy code page, whose bytes YAML would refuse.
-    text = decode_text(read_bytes(path), path).encode(errors="replace").decode()
     try:
-        document = msgspec.convert(yaml.safe_load(text) or {}, dict[Any, Any])
+        document = msgspec.convert(parse_yaml(read_bytes(path), path) or {}, dict[Any, Any])
         named = {_SYNONYMS.get(key, key): value for key, value in document.items()}
         table = {
             key: _expanded(named[key])
@@ -95,12 +93,6 @@ def _table(path: Path) -> dict[str, Any]:
     except msgspec.ValidationError as error:
         cause = str(error).replace("`$.", "`")
         raise XlsError(Code.BAD_FILE, f"{path}: {cause}", f"correct {path.name}") from error
-    except (yaml.YAMLError, ValueError, RecursionError) as error:
-        # YAML's own message quotes the line, which may hold a password.
-        mark = getattr(error, "problem_mark", None)
-        where = f" at line {mark.line + 1}" if mark else ""
-        remedy = "correct it; YAML is indented with spaces, not tabs"
-        raise XlsError(Code.BAD_FILE, f"{path} is not valid YAML{where}", remedy) from None
     return table
 
 

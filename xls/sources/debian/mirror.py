@@ -22,7 +22,7 @@ _APT, _LISTS = Path("/etc/apt"), Path("/var/lib/apt/lists")
 def trusted_keys(setting: str) -> bytes:
     """The keyring that the user set; else ours, with the host's, which may know newer keys."""
     if setting:
-        return read_bytes(Path(setting))
+        return read_bytes(Path(setting), any_size=True)
     return SHIPPED_KEYS.read_bytes() + (HOST_KEYS.read_bytes() if HOST_KEYS.is_file() else b"")
 
 
