@@ -115,6 +115,22 @@ def test_dev_tools_and_platform_tables_decide_what_is_installed(user):
     assert user.shim("lint") == "lint 1"
 
 
+def test_a_nightly_that_was_once_locked_for_its_release_installs_only_as_locked(user):
+    user.tool("tool", "3.0.0-nightly")
+    project(user, '[tools]\ntool = "3.0.0-nightly"\n')
+    user("lock")
+    lock = (user.cwd / "xls.lock").read_bytes()
+    user.tool("tool", "3.0.0")
+    project(user, '[tools]\ntool = ">=3.0.1"\n')
+    user.fails("install", "--locked", code="locked")
+    project(user, '[tools]\ntool = ">=3.0.0"\n')
+    assert "does not fit" in user.run(user.program, "install", "--locked").stderr
+    assert user.shim("tool") == "tool 3.0.0-nightly"
+    assert (user.cwd / "xls.lock").read_bytes() == lock
+    user("install")
+    assert user.shim("tool") == "tool 3.0.0"
+
+
 def test_a_patch_puts_a_folder_in_place_of_a_package(user):
     script(user.cwd / "out/bin/tool", "echo patched")
     project(user, f'[tools]\ntool = "1"\n[patch]\ntool = {{ path = "{user.cwd}/out" }}\n')

@@ -16,6 +16,7 @@ from xls.model.report import Reporter
 from xls.model.specs import Spec
 from xls.model.text import escape_path
 from xls.model.value import Value
+from xls.model.versions import Clause, Range
 from xls.model.vouchers import FILE, USER
 from xls.project.lock.file import Difference, Lock, Locked, differences
 from xls.project.lock.records import locked_choices, read_lock, records_of
@@ -154,6 +155,7 @@ def _choose(
     patches = _patches(project, sources)
     if locked:  # Said before any index is fetched to find another version.
         _require_platform(specs, old, sources.target)
+        specs = [_as_locked(spec, kept, sources.context.store.report) for spec in specs]
         _require_locked([s for s in specs if s.name not in patches], records, kept)
     moving = _moving(upgrade, specs, old, kept)
     like = _to_follow(*leader, old, kept, moving) if leader else {}
@@ -258,6 +260,16 @@ def _patched(name: str, patch: Patch, project: Project, sources: Sources) -> Can
         if name in loaded.packages:
             return reader.candidate(loaded, name)
     raise XlsError(Code.BAD_PATCH, f"{path} does not build {name}", "give both the same name")
+
+
+def _as_locked(spec: Spec, kept: Mapping[str, Sequence[Candidate]], report: Reporter) -> Spec:
+    """`spec`, or else the version that an earlier xls locked for it by another order."""
+    versions = [choice.version for choice in kept.get(spec.key, ())]
+    if not any(map(spec.versions.allows, versions)):
+        for version in filter(spec.versions.formerly_allowed, versions):
+            report.warn(f"{LOCK_FILE} has {version} for {spec}, which does not fit; {_RELOCK}")
+            return replace(spec, versions=Range((Clause("=", version),)))
+    return spec
 
 
 def _require_locked(
