@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from tests.support.command import write
-from xls.fs.documents import parse_json, parse_toml, read_bytes
+from xls.fs.documents import edit_toml, parse_json, parse_toml, read_bytes
 from xls.fs.yaml_documents import parse_yaml
 from xls.model.errors import XlsError
 
@@ -19,6 +19,10 @@ def laughs(line):
     )
 
 
+def edit(data, path):
+    return edit_toml(data, path, dict.clear)
+
+
 PAST = {
     "dotted key": (parse_toml, DOTTED, "too-deep"),
     "quoted dotted key": (parse_toml, "'=' . " * 40_000 + "a = 1", "too-deep"),
@@ -29,6 +33,7 @@ PAST = {
     "tables": (parse_toml, "".join(f"{n}{'.a' * 30}=1\n" for n in range(4000)), "too-large"),
     "number": (parse_toml, f"a = {DIGITS}", "too-large"),
     "hexadecimal": (parse_toml, f"a = 0x{DIGITS}", "too-large"),
+    "edit": (edit, "".join(f"a.k{n} = 1\n" for n in range(1001)), "too-large"),
     "JSON number": (parse_json, f"[{DIGITS}]", "too-large"),
     "JSON nesting": (parse_json, "[" * 40 + "]" * 40, "too-deep"),
     "JSON recursion": (parse_json, "[" * 500_000, "too-deep"),
@@ -54,6 +59,14 @@ def test_what_strings_and_comments_hold_counts_for_no_limit():
     text = f'# {odd}\na = "\\"{odd}"\nb = \'{odd}\'\nc = """\n""{odd}""""\nd = [{"1.5, " * 99}]'
     document = parse_toml(text.encode(), Path())
     assert document == {"a": f'"{odd}', "b": odd, "c": f'""{odd}"', "d": ["1.5"] * 99}
+
+
+def test_numbers_keep_their_spelling_among_any_number_of_dotted_keys():
+    text = "0x1 = [0o755, +1_0, 1e3, 1.10, true]\n2024-01-01.a = 1979-05-27 07:32:00.5Z # 0x1\n"
+    document = parse_toml((text + "".join(f"a.{n}=1\n" for n in range(9000))).encode(), Path())
+    assert document["0x1"] == [0o755, 10, "1e3", "1.10", True]
+    assert [number.typed for number in document["0x1"][:2]] == ["0o755", "+1_0"]
+    assert document["2024-01-01"] == {"a": "1979-05-27 07:32:00.5Z"}
 
 
 def test_a_document_at_the_limits_is_read():
@@ -110,6 +123,20 @@ def test_a_project_past_a_limit_gets_a_short_message(xls, name, text, said):
     message = refusal(xls, "install")
     assert name in message and said in message and "secret" not in message
     assert len(message) < 2500
+
+
+@pytest.mark.parametrize(
+    "rest",
+    [
+        f'version = "1.0.{DIGITS}"',
+        f'version = "1.0.0"\n[dependencies]\nb = "1.0.0-{DIGITS}"',
+        f"version = '1.0.0'\n[target.'cfg({'not(' * 5000}'.dependencies]",
+    ],
+    ids=["version", "requirement", "condition"],
+)
+def test_a_cabin_manifests_own_grammars_have_limits_too(xls, rest):
+    write(xls.cwd / "cabin.toml", f'[package]\nname = "a"\n{rest}')
+    assert refusal(xls, "cabin metadata").startswith(f"error[bad-manifest]: {xls.cwd}/cabin.toml")
 
 
 def test_the_shims_do_not_parse_a_file_that_is_too_large(xls):

@@ -11,6 +11,7 @@ MAX_LOCK_BYTES = 16 * 10**6
 MAX_DEPTH = 32
 MAX_TABLES = 100_000
 MAX_DIGITS = 1000
+MAX_DOTS_TO_EDIT = 1000
 TOML_TEXT = (
     r'"{3}(?:[^"\\]+|\\[\s\S]|"(?!""))*(?:"{3,5})?|"(?:[^"\\\n]+|\\.)*"?'
     r"|'{3}(?:[^']+|'(?!''))*(?:'{3,5})?|'[^'\n]*'?|#.*"
@@ -42,6 +43,13 @@ def check_toml(text: str, path: Path) -> None:
     if sum(map(skeleton.count, ".[{")) > MAX_TABLES:
         raise past_limit(path, f"has more than {MAX_TABLES:,} tables and lists")
     check_number(max(re.findall(r"\b\d\w*", skeleton), key=len, default=""), path)
+
+
+def check_editable(text: str, path: Path) -> None:
+    """tomlkit's time grows with the square of the dots in keys."""
+    keys = re.findall(r"(?m)(?:^|[{,])([^=,{\n]*)=", re.sub(TOML_TEXT, " ", text))
+    if "".join(keys).count(".") > MAX_DOTS_TO_EDIT:
+        raise past_limit(path, f"is to be edited and has over {MAX_DOTS_TO_EDIT:,} dots in keys")
 
 
 def check_depth(document: object, path: Path) -> None:

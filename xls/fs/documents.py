@@ -24,6 +24,7 @@ _MARKS = (
 )
 _SPELLED = r"(?m)(?:^|[=\[,])[ \t]*(?:0[xob]\w|\+\d|-?\d+_\d|\d{4}-\d\d-|\d\d:\d\d:)"
 """The start of an integer or a date whose spelling tomllib would lose."""
+_BARE = rf"{limits.TOML_TEXT}|(?P<word>[\w+:.-]+(?: \d\d:[\w+:.-]+)?)"
 _PASTED = rf"(?m)(?P<string>{limits.TOML_TEXT})|[\xa0\u2000-\u200b\u202f\u3000]|^```\w*$"
 """Odd spaces and Markdown's fences, outside strings and comments."""
 
@@ -93,9 +94,9 @@ def refuse_conflict_marks(text: str, path: Path) -> None:
 def parse_toml(data: bytes, path: Path) -> dict[str, Any]:
     text, document = _read_toml(data, path)
     if _has_numbers(document) and re.search(_SPELLED, text):
-        import tomlkit
+        import tomllib
 
-        _keep_spellings(document, tomlkit.parse(text))
+        _keep_spellings(document, tomllib.loads(re.sub(_BARE, _quoted, text)))
     return document
 
 
@@ -134,24 +135,32 @@ def _has_numbers(value: object) -> bool:
     return not isinstance(value, str | bool)
 
 
-def _keep_spellings(values: Any, items: Any) -> None:
-    """Have the integers and dates among `values` remember how tomlkit's `items` are written."""
+def _quoted(match: re.Match[str]) -> str:
+    """An integer, a date or a time as a string. A key that looks like one stays the same key."""
+    is_spelled = re.fullmatch(r"[+-]?\d[\w-]*|.*:.*", match["word"] or "")
+    return f'"{match[0]}"' if is_spelled else match[0]
+
+
+def _keep_spellings(values: Any, typed: Any) -> None:
+    """Have the integers and dates among `values` remember their text, which `typed` holds."""
     for key in list(values) if isinstance(values, dict) else range(len(values)):
         value = values[key]
         if isinstance(value, dict | list):
-            _keep_spellings(value, items[key])
+            _keep_spellings(value, typed[key])
         elif type(value) is int:
             values[key] = number = Integer(value)
-            number.typed = items[key].as_string()
+            number.typed = typed[key]
         elif not isinstance(value, str | bool):
-            values[key] = items[key].as_string()
+            values[key] = typed[key]
 
 
 def edit_toml(data: bytes, path: Path, edit: Callable[[Any], None]) -> bytes:
     """A user's file after `edit` has changed its document; comments and layout stay."""
     import tomlkit
 
-    document = tomlkit.parse(_read_toml(data, path)[0])
+    text, _ = _read_toml(data, path)
+    limits.check_editable(text, path)
+    document = tomlkit.parse(text)
     edit(document)
     return encode_like(data, tomlkit.dumps(document))
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Iterator, Mapping
 
 from xls.cabin.manifest.semver import Requirement
+from xls.fs.document_limits import MAX_DEPTH
 from xls.model.platform import Platform
 from xls.model.value import Value
 
@@ -62,15 +63,17 @@ def parse(text: str, keys: Collection[str] = PLATFORM_KEYS) -> Condition:
     return condition
 
 
-def _expression(tokens: list[str], keys: Collection[str]) -> Condition:
+def _expression(tokens: list[str], keys: Collection[str], depth: int = 0) -> Condition:
+    if depth > MAX_DEPTH:
+        raise ValueError(f"it is nested more than {MAX_DEPTH} deep")
     word = tokens.pop() if tokens else ""
     if word in ("all", "any", "not"):
         _expect(tokens, "(")
-        operands = [_expression(tokens, keys)]
+        operands = [_expression(tokens, keys, depth + 1)]
         while word != "not" and tokens[-1:] == [","]:
             tokens.pop()
             if tokens[-1:] != [")"]:
-                operands.append(_expression(tokens, keys))
+                operands.append(_expression(tokens, keys, depth + 1))
         _expect(tokens, ")")
         return Condition(word, operands=tuple(operands))
     if word not in keys:

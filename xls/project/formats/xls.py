@@ -111,7 +111,7 @@ def _template(text: str, folder: Path) -> str:
 
 def _bare_dollars(name: str, text: str) -> Iterator[str]:
     """Each `$NAME` that a shell would expand and xls does not. The loader expands its own three."""
-    for word in re.findall(r"\$\$|\$[A-Za-z_]\w*", text):
+    for word in list(dict.fromkeys(re.findall(r"\$\$|\$[A-Za-z_]\w*", text)))[:10]:
         advice = f"write ${word} if that is meant"
         if word == f"${name}" and name in SEARCH_PATHS:
             advice = "leave it out, as the folders that you name are put before the present ones"
