@@ -82,6 +82,11 @@ def test_what_cannot_be_honoured_is_named(tmp_path, line):
     assert [request.origin for request in found.requests] == [f".tool-versions: {line}"]
 
 
+def test_an_empty_channel_is_not_taken_for_any_version(tmp_path):
+    found = read(tmp_path, {"rust-toolchain.toml": '[toolchain]\nchannel = ""'})
+    assert [request.refusal for request in found.requests] == ["no version is given"]
+
+
 def test_two_files_that_disagree_are_named_and_two_that_agree_are_not(tmp_path):
     files = {".tool-versions": "nodejs 22", ".nvmrc": "v22", ".node-version": "20"}
     found = read(tmp_path, files)

@@ -29,6 +29,8 @@ def read(file: str, data: bytes, path: Path) -> Iterator[Request]:
     included = catalog.version_files().components["rust"]
     missing = [f"component {name}" for name in listed("components") if name not in included]
     missing += [f"target {name}" for name in listed("targets")]
-    channel = f"path:{toolchain['path']}" if "path" in toolchain else toolchain.get("channel")
+    channel = toolchain.get("channel", "stable")
+    if "path" in toolchain:
+        channel = f"path:{toolchain['path']}"
     remarks = [f"the {what} is not added" for what in missing]
-    yield request(file, "rust", [str(channel or "stable")], remarks)
+    yield request(file, "rust", [str(channel)], remarks)
