@@ -2,6 +2,8 @@
 
 import random
 import struct
+import tomllib
+from contextlib import suppress
 
 import pytest
 
@@ -106,3 +108,35 @@ def test_the_mender_survives_random_damage_to_a_list_of_sites(user):
         assert outcome(user, sites, sound[:end], *command) == "damaged-entry"
     mutants = (mutated(sound, chance, BYTES) for _ in range(ROUNDS))
     assert {outcome(user, sites, one, *command) for one in mutants} >= {"ran", "damaged-entry"}
+
+
+PROJECT = b"""tools.a = '1'
+[config.mirrors] # [env]
+'http://a' = \"""http://b\"""
+[config.conda]
+channels = ['a', '''b''']
+[env]
+A = "\\""
+[host]
+[platform]
+linux = { env.B = '#' }
+"""
+
+
+def test_no_random_edit_of_a_project_changes_a_variable_unnoticed(user):
+    def decisive(text):
+        document = tomllib.loads(text.decode(errors="surrogateescape"))
+        return [document.get(key) for key in ("tools", "env", "platform")]
+
+    file = user.folder / "project/xls.toml"
+    file.parent.mkdir()
+    file.write_bytes(PROJECT)
+    user("install", cwd=file.parent)
+    command = ["/bin/sh", "-c", f"cd {file.parent} && exec {user.home}/shims/true"]
+    chance, outcomes = random.Random(0), set()
+    for _ in range(ROUNDS):
+        mutant = mutated(PROJECT, chance, b"\"'\\#[]{}=.,\n a\xff")
+        outcomes.add(result := outcome(user, file, mutant, *command))
+        with suppress(tomllib.TOMLDecodeError):
+            assert result != "ran" or decisive(mutant) == decisive(PROJECT), mutant
+    assert outcomes == {"ran", "stale-project"}
