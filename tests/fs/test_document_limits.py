@@ -8,6 +8,7 @@ from tests.support.command import write
 from xls.fs.documents import edit_toml, parse_json, parse_toml, read_bytes
 from xls.fs.yaml_documents import parse_yaml
 from xls.model.errors import XlsError
+from xls.sources.pypi import settings
 
 DIGITS = "9" * 5000
 DOTTED = "a" + ".a" * 40_000 + " = 1\n"
@@ -95,10 +96,12 @@ def refusal(xls, command):
         ("recipe.toml", "build recipe.toml"),
         ("a-1/a.build", "build a-1/a.build"),
         ("cabin.toml", "cabin build"),
+        (".npmrc", "--offline install npm:a"),
     ],
 )
 def test_a_file_of_many_gigabytes_is_not_read(xls, name, command):
     write(xls.cwd / ".nvmrc", "")
+    xls.env["npm_config_userconfig"] = str(xls.cwd / ".npmrc")
     with write(xls.cwd / name, "").open("r+") as file:
         file.truncate(50 * 10**9)
     said = refusal(xls, command)
@@ -151,3 +154,10 @@ def test_the_shims_do_not_parse_a_file_that_is_too_large(xls):
     with write(xls.cwd / "clone/xls.toml", text).open("r+") as file:
         file.truncate(50 * 10**9)
     assert xls.shim("tool", cwd=xls.cwd / "clone") == "tool 1"
+
+
+@pytest.mark.parametrize("variable", ["PIP_CONFIG_FILE", "UV_CONFIG_FILE"])
+def test_pips_and_uvs_settings_have_the_same_limit(tmp_path, monkeypatch, variable):
+    monkeypatch.setenv(variable, str(write(tmp_path / "settings", "#" * 2 * 10**6)))
+    with pytest.raises(XlsError, match="settings is larger than"):
+        settings.digest()

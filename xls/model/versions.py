@@ -121,7 +121,10 @@ class Clause(Value, frozen=True):
     wildcard: bool = False
     """It ends in `.*`, and so stands for every version that starts like it."""
 
-    def allows(self, version: str, key: Order = version_key) -> bool:
+    def allows(self, version: str) -> bool:
+        return self.allows_in_order(version, version_key)
+
+    def allows_in_order(self, version: str, key: Order) -> bool:
         own = _tokens(self.version)
         if not self.operator:
             return _starts_with(version, own)
@@ -192,7 +195,7 @@ class Range(Value, frozen=True):
         """Whether an earlier release of xls may have locked `version` for this range."""
         if self.otherwise and self.otherwise.formerly_allowed(version):
             return True
-        return all(clause.allows(version, _former_key) for clause in self.clauses)
+        return all(clause.allows_in_order(version, _former_key) for clause in self.clauses)
 
     def is_exact(self, version: str) -> bool:
         """Whether the range spells out this very version."""

@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 
 import msgspec
 
+from xls.fs.documents import read_bytes
 from xls.fs.files import write_atomically
 from xls.fs.process import run
 from xls.fs.scratch import sweep
@@ -298,8 +299,8 @@ def _configuration() -> str:
     settings = {key.lower(): value for key, value in os.environ.items()}
     own = sorted(item for item in settings.items() if item[0].startswith("npm_config_"))
     file = Path(settings.get("npm_config_userconfig") or os.path.expanduser("~/.npmrc"))
-    with suppress(OSError):
-        return repr((own, file.read_bytes()))
+    if os.path.isfile(file) and os.access(file, os.R_OK):
+        return repr((own, read_bytes(file)))
     return repr(own)
 
 

@@ -51,7 +51,8 @@ def npm_range(text: str) -> Range:
     start so. A word is a tag, and so is `latest`."""
     if text.strip().lower() == "latest":
         return Range((Clause("", "latest"),))
-    text = re.sub(r"([^\s|]+)\s+-\s+([^\s|]+)", r">=\1 <=\2", text).replace("~>", "~")
+    text = re.sub(r"(?<![^\s|])([^\s|]+)\s+-\s+([^\s|]+)", r">=\1 <=\2", text)
+    text = text.replace("~>", "~")
     text = re.sub(r"(?<![^\s|])[xX*](\.[xX*])*(?![^\s|])", "*", text)
     text = re.sub(r"(<=|>|(?<![<>=!])=)\s*(v?\d+(?:\.\d+)?)(?![^\s|,])", r"\1\2.*", text)
     return Range.parse(text)

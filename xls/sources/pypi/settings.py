@@ -2,9 +2,9 @@
 
 import os
 import sys
-from contextlib import suppress
 from pathlib import Path
 
+from xls.fs.documents import read_bytes
 from xls.net.cache import key_of
 from xls.sources.pypi import uv
 
@@ -41,8 +41,8 @@ def digest() -> str:
     names = sorted(name for name in os.environ if name.startswith(("PIP_", "UV_")))
     found = [f"{name}={os.environ[name]}" for name in names]
     for file in (*_pip_files(), *_uv_files()):
-        with suppress(OSError):
-            found.append(file.read_text(errors="replace"))
+        if os.path.isfile(file) and os.access(file, os.R_OK):
+            found.append(read_bytes(file).decode(errors="replace"))
     return key_of("\0".join(found))
 
 
