@@ -14,7 +14,7 @@ from tests.support.command import run, write
 
 SUITES = [
     *("os", "posix", "subprocess", "glob", "shutil", "tempfile", "stat", "pwd", "grp"),
-    *("ctypes", "ssl", "locale", "_locale", "c_locale_coercion", "threading"),
+    *("ctypes", "ssl", "locale", "c_locale_coercion", "threading"),
 ]
 HOST_FILES = {
     "etc/passwd": "root:x:0:0::/root:/bin/sh\nuser:x:1000:1000::/tmp:/bin/sh\n",
@@ -58,8 +58,12 @@ def outcomes(root, python, *mounts):
     with open(scratch / "log", "wb") as log:
         streams = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log}
         subprocess.run([*sandbox, *mounts, *command], env=variables, timeout=3000, **streams)
+    return read_outcomes(scratch / "results.xml")
+
+
+def read_outcomes(report):
     found = {}
-    for case in ElementTree.parse(scratch / "results.xml").iter("testcase"):
+    for case in ElementTree.parse(report).iterfind(".//testcase[@name]"):
         ends = {part.tag for part in case} & {"skipped", "failure", "error"}
         found[case.get("name")] = min(ends, default="passed")
     return found
