@@ -181,10 +181,14 @@ def test_a_lock_installs_from_its_vendor_folder(legacy, heir):
     assert heir.entries() == legacy.owner.entries()
 
 
-def test_a_new_lock_of_the_same_project_is_the_same_file(legacy, newcomer):
+def test_a_new_lock_of_the_same_project_differs_only_by_sharing_a_conda_prefix(legacy, newcomer):
     write(newcomer.cwd / "xls.toml", PROJECT)
     newcomer("lock", *FOR_ARM, "--platform", INTEL)
-    assert (newcomer.cwd / "xls.lock").read_text() == legacy.lock
+    texts = (newcomer.cwd / "xls.lock").read_text(), legacy.lock
+    new, old = (tomllib.loads(text)["package"] for text in texts)
+    assert {one["checksum"] for one in new} == {one["checksum"] for one in old}
+    others = [one for one in new if one["origin"] not in ("conda-prefix", "conda-package")]
+    assert others == [one for one in old if one["origin"] != "conda"]
 
 
 def test_a_lock_for_aarch64_gives_the_same_entries_as_it_gave_the_release(

@@ -123,7 +123,8 @@ def test_a_bare_name_and_a_catalogue_tool_fall_to_conda(user):
     assert user.shim("java") == "openjdk 10.0.2"
     assert user.shim("needs-more") == "needs-more 1"
     assert "__glibc" in user.fails("install", "conda:needs-more@2")
-    assert "no commands" in user.run(user.program, "install", "conda:greet-all").stderr
+    user("install", "conda:greet-all")
+    assert user.shim("greet") == "hello 2.0 3"
 
 
 def test_what_debian_answers_neither_asks_conda_nor_imports_rattler(user, server):

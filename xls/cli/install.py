@@ -30,7 +30,7 @@ def command(
     A project is a folder with an xls.toml. Without one, files like .nvmrc and .tool-versions serve.
 
     A SPEC is name, name@15, name@15.3.0, 'name@>=1.2,<2', name@^1.2, or the path of an .xcs file, a
-    wheel or an npm tarball. A name may start with deb:, pypi:, npm: or conda:.
+    wheel, an npm tarball or a conda package. A name may start with deb:, pypi:, npm: or conda:.
 
     Example: xls install gcc@15 cmake
     """

@@ -131,8 +131,9 @@ class TableWriter:
 
     def record(self, entry: Entry, command: Command) -> list[str]:
         """A command's fields; `shims/launcher/table.h` names what each first letter means."""
-        path = self._expand(command.path, entry)[0]
         fields = [f"n{entry.id}"]
+        entry = self._store.root_of(entry)
+        path = self._expand(command.path, entry)[0]
         sites = _sites(entry, command)
         if sites and sites[0].kind == "shebang":
             shebang = sites[0]

@@ -38,6 +38,7 @@ class Pipeline:
         self._helpers = PlannedHelpers(self._store, plan.helpers, self._make_helper)
         self._made: dict[Step, Made] = {}
         self._built: dict[str, list[Entry]] = {}
+        self._ingredients: dict[str, Entry] = {}
         self._turns: dict[str, threading.Lock] = {}
 
     def carry_out(self) -> list[Entry]:
@@ -151,6 +152,7 @@ class Pipeline:
         return entry
 
     def _stage(self, source: Source, job: Job, details: Details) -> Entry:
+        from xls.install.ingredients import with_ingredients
         from xls.install.parts import make_parts
         from xls.prefix.ingest import draft_of
 
@@ -160,7 +162,8 @@ class Pipeline:
             layout = source.stage(replace(job, parts=parts), (), transaction)
             details = replace(details, layout="view")
         else:
-            files = source.download(job, source.artifacts(candidate.pin))
+            job = with_ingredients(source, job, details, transaction, self._ingredients)
+            files = () if job.parts else source.download(job, source.artifacts(candidate.pin))
             layout = source.stage(job, files, transaction)
         if layout.partial_key:
             if not job.replacing and (found := transaction.made_from(layout.partial_key)):
@@ -194,6 +197,7 @@ class Pipeline:
             description=job.candidate.description,
             key=job.key,
             platform=self._sources.target.name,
+            layout="part" if job.candidate.pin.is_ingredient else "",
             voucher=voucher,
         )
 

@@ -21,8 +21,12 @@ def is_staged(candidate: Candidate) -> bool:
 def key_of(step: Step, source: Source, made: Mapping[Step, Made]) -> str:
     """Stands for all that the step's entry is made from. Those below it must be made."""
     using = [made[one].entry.id for one in (*step.deps, *step.tools)]
+    return key_of_candidate(candidate_of(step, made), source, using)
+
+
+def key_of_candidate(candidate: Candidate, source: Source, using: Sequence[str]) -> str:
     purpose = "view" if isinstance(source, InParts) else source.name
-    return _key(purpose, source.inputs(candidate_of(step, made), using), source)
+    return _key(purpose, source.inputs(candidate, using), source)
 
 
 def key_of_part(part: Part, source: Source) -> str:

@@ -1,5 +1,9 @@
 """A version of a package that could be installed."""
 
+from collections.abc import Sequence
+
+from msgspec.structs import replace
+
 from xls.model.pins import Pin
 from xls.model.specs import Spec
 from xls.model.value import Value
@@ -56,6 +60,11 @@ class Candidate(Value, frozen=True):
             return False
         spelled_out = filter(spec.versions.is_exact, self.pin.other_versions())
         return any(map(spec.versions.allows, [self.version, *spelled_out]))
+
+    def among(self, present: Sequence[Pin]) -> "Candidate":
+        """See `Pin.among`."""
+        pin = self.pin.among(present)
+        return self if pin == self.pin else replace(self, pin=pin, entry="")
 
     def __str__(self) -> str:
         return f"{self.name}@{self.version}"

@@ -90,11 +90,13 @@ class Interface(Value, frozen=True):
     """The folders that it would add files to, as another tool's add-on."""
     default_env: dict[str, str] = {}
     """Variables that are set unless the user has set them."""
+    within: str = ""
+    """Names the dependency that its top folders link to. Its commands run as that one's."""
 
     @property
     def format(self) -> int:
         """The lowest that can hold it, so that earlier releases still take what they can run."""
-        if self.default_env:
+        if self.default_env or self.within:
             return 3
         return 2 if self.mapped or self.global_commands or self.takes or self.fills else 1
 
@@ -136,6 +138,7 @@ class Interface(Value, frozen=True):
         if (
             any(".." in path.split("/") or "\0" in path for path in exported)
             or not all("/" in page for page in self.exports.get("man", ()))
+            or self.within not in ("", *deps)
             or self.descriptor not in (0, *range(10, 100))
         ):
             raise XlsError(

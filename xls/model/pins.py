@@ -19,6 +19,10 @@ class Pin(Value, frozen=True, tag_field="kind"):
     """Whether anyone can make the entry from this pin alone."""
     root_variable: ClassVar[str] = ""
     """The variable in which a project's commands expect to find the entry's folder."""
+    can_share: ClassVar[bool] = False
+    """Whether its source may put it in one root with other tools; see `abilities.Sharing`."""
+    is_ingredient: ClassVar[bool] = False
+    """Whether its entry is one that tools are made from, and that nobody asks for."""
 
     def as_origin(self) -> Origin:
         origin: Origin = msgspec.json.decode(msgspec.json.encode(self))
@@ -73,6 +77,14 @@ class Pin(Value, frozen=True, tag_field="kind"):
     def is_adapted(self) -> bool:
         """Whether it has been changed to fit the other tools of some environment."""
         return False
+
+    def fellows(self) -> Sequence[str]:
+        """The source's names of the requests that share its root, or none if it is alone."""
+        return ()
+
+    def among(self, present: Sequence["Pin"]) -> "Pin":
+        """As it is once those of its fellows have gone that are not `present`."""
+        return self
 
     def other_versions(self) -> Sequence[str]:
         """Longer spellings of its version, which a SPEC may give exactly."""

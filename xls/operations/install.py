@@ -99,7 +99,7 @@ def _plan_update(
     for tool in staying:
         if tool.key not in chosen or tool.name in names:
             continue
-        if specs and _is_tied_to_a_suite(chosen[tool.key]):
+        if chosen[tool.key].pin.can_share or (specs and _is_tied_to_a_suite(chosen[tool.key])):
             tied.append(tool)  # It is resolved again, since it may have to follow a new tool.
         elif chosen[tool.key].pin.from_registry:
             beside.append(tool)  # It keeps its version, and is only fitted.

@@ -1,6 +1,6 @@
 """`xls outdated`: which tools have a newer version on offer."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from xls.envs.environment import Environment
 from xls.model.candidate import Candidate
@@ -44,8 +44,10 @@ class Review:
     def add_environment(self, env: Environment, sources: Sources) -> None:
         active = env.contents().active
         sources = sources.refreshed()
-        for key, present in as_candidates(active.values(), sources).items():
-            self._add(present, parse_spec(active[key].spec), env.name, sources, for_lock=False)
+        present = as_candidates(active.values(), sources)
+        tools = {parse_spec(active[key].spec): one for key, one in present.items()}
+        for spec in tools:
+            self._add(spec, tools, env.name, sources, for_lock=False)
 
     def add_project(self, project: Project, sources: Sources) -> None:
         """Its lockfile is compared, so it need not be installed."""
@@ -61,24 +63,36 @@ class Review:
             )
         sources = sources.refreshed()
         chosen = resolution.choices[sources.target]
-        for spec, step in zip(chosen.specs, chosen.steps, strict=True):
-            if not step.candidate.patch:
-                self._add(step.candidate, spec, str(project.folder), sources, for_lock=True)
+        tools = dict(zip(chosen.specs, (step.candidate for step in chosen.steps), strict=True))
+        for spec, present in tools.items():
+            if not present.patch:
+                self._add(spec, tools, str(project.folder), sources, for_lock=True)
 
     def _add(
-        self, present: Candidate, spec: Spec, env_name: str, sources: Sources, *, for_lock: bool
+        self,
+        spec: Spec,
+        tools: Mapping[Spec, Candidate],
+        env_name: str,
+        sources: Sources,
+        *,
+        for_lock: bool,
     ) -> None:
+        present = tools[spec]
         self.compared += 1
         source = sources.of(present.pin) if present.pin.from_registry else None
         if source and source.name in sources.switched_off(spec):
             self.failures[spec.key] = sources.context.config.switched_off(source.name, spec.key)
             return
-        preferences = Preferences({spec.key: [present]}, {present.name}, for_lock=for_lock)
+        # Those that share its root have a say in what an upgrade gives.
+        fellows = [one for one, tool in tools.items() if one != spec and tool.pin.fellows()]
+        specs = [spec, *fellows] if present.pin.fellows() else [spec]
+        kept = {one.key: [tools[one]] for one in specs}
+        preferences = Preferences(kept, {present.name}, for_lock=for_lock)
         wanted = present
         security: tuple[str, ...] = ()
         versions = [present.version]
         try:
-            wanted = resolve([spec], sources, preferences)[0].candidate
+            wanted = resolve(specs, sources, preferences)[0].candidate
             versions.append(wanted.version)
             if isinstance(source, Distribution):
                 security = tuple(source.security_updates(wanted.pin, present.pin))

@@ -20,6 +20,7 @@ from xls.operations.lookup import matching
 from xls.operations.version_files import as_far_as_offered
 from xls.project.edit import adding
 from xls.project.model import Project
+from xls.resolve.steps import among_themselves
 from xls.sources.registry import Sources
 from xls.sources.roster import parse_spec
 from xls.store.transaction import Transaction
@@ -84,7 +85,8 @@ def plan_project(
 
 def plan_of(project: Project, resolution: Resolution, sources: Sources, *, dev: bool) -> Plan:
     count = len(project.requests_on(sources.target, dev=dev))
-    return plan_tools(resolution.choices[sources.target].steps[:count], sources, locked=True)
+    steps = among_themselves(resolution.choices[sources.target].steps[:count])
+    return plan_tools(steps, sources, locked=True)
 
 
 def require_host(project: Project, host: Platform) -> None:

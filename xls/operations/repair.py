@@ -1,7 +1,7 @@
 """Restoring what `verify` has found damaged."""
 
 import functools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 
 import blake3
@@ -25,6 +25,7 @@ from xls.model.platform import platform_named
 from xls.model.specs import Spec
 from xls.model.vouchers import NOBODY, Voucher
 from xls.operations.ingest import ingest_again
+from xls.operations.lookup import as_candidates
 from xls.project.lock.records import locked_choices, read_lock
 from xls.resolve.answers import Preferences
 from xls.resolve.resolver import resolve
@@ -89,7 +90,8 @@ class _Repairer:
             yield lambda: self._remake(entry)
         for user in filter(None, map(self._store.find, self._store.index.referrers(entry_id))):
             with suppress(XlsError):
-                if user.manifest.details.is_view:  # A part is made along with its view.
+                # A part is made along with its view, and a shared root with each of its tools.
+                if user.manifest.details.is_view or user.manifest.interface.within:
                     yield functools.partial(self._remake, user)
 
     def _remake(self, entry: Entry) -> None:
@@ -132,7 +134,8 @@ class _Repairer:
         """Install again the tools that could not be restored: as locked, or by their versions."""
         project = env.contents().project
         sources, warn = self._sources, self._store.report.warn
-        files, kept = {}, {}
+        files: dict[str, bytes] = {}
+        kept: dict[str, list[Candidate]] = {}
         if project:
             names = [LOCK_FILE, *map(copy_name, env.contents().version_files or [PROJECT_FILE])]
             files = {name: (env.current / name).read_bytes() for name in names}
@@ -141,6 +144,7 @@ class _Repairer:
             )
             lock = read_lock(files[LOCK_FILE], env.current / LOCK_FILE)
             kept = locked_choices(lock, sources)
+        sharing = _sharing(env, kept, sources)
         swaps = {}
         for tool in env.contents().tools:
             if self._is_whole(tool):
@@ -149,9 +153,12 @@ class _Repairer:
                 warn(f"cannot restore {short(tool.entry)} for {project}")
                 continue
             exact = parse_spec(f"{parse_spec(tool.spec).package}@={tool.version}")
-            preferences = Preferences(kept, shunned={*broken, tool.entry})
+            others = [parse_spec(key) for key in sharing if key != tool.key]
+            shunned = {*broken, tool.entry}
+            preferences = Preferences({**sharing, **kept}, shunned=shunned)
             try:
-                (made,) = obtain([exact], sources, self._transaction, preferences)
+                specs = [exact, *others] if tool.active and tool.key in sharing else [exact]
+                made = obtain(specs, sources, self._transaction, preferences)[0]
             except XlsError as error:
                 warn(f"cannot restore {short(tool.entry)}: {error.cause}")
                 continue
@@ -167,6 +174,21 @@ class _Repairer:
 
         if swaps:
             envs.change(env, edit, reason="repair", files=files)
+
+
+def _sharing(
+    env: Environment, locked: Mapping[str, list[Candidate]], sources: Sources
+) -> dict[str, list[Candidate]]:
+    """By key, the tools that share a root. One whose manifest is lost is known to its fellows."""
+    active = env.contents().active
+    known = {key: locked[key][0] for key in active if key in locked}
+    for tool in active.values():
+        with suppress(XlsError):
+            known = as_candidates([tool], sources) | known
+    fellows = {name for one in known.values() for name in one.pin.fellows()}
+    lost = [key for key, tool in active.items() if key not in known and tool.name in fellows]
+    sharing = {key: [replace(one, entry="")] for key, one in known.items() if one.pin.fellows()}
+    return sharing | {key: [] for key in lost}
 
 
 def _candidate(entry: Entry, pin: Pin, sources: Sources) -> Candidate | None:

@@ -9,7 +9,7 @@ from xls.model.errors import Code, UsageError, XlsError
 from xls.model.specs import Spec
 from xls.sources.names import parse_specs
 from xls.sources.registry import Sources
-from xls.sources.roster import with_plugins
+from xls.sources.roster import source_classes, with_plugins
 from xls.store.transaction import Transaction
 
 _ARCHIVE = re.compile(r"\.(deb|AppImage|whl|zip|tgz|tar(\.\w+)?)$")
@@ -45,7 +45,10 @@ def read_requests(
 def is_archive(text: str) -> bool:
     """A package's name may end like one, but does not start like a path."""
     is_path = text.startswith(("./", "../", "/")) or text.endswith(".whl") or os.path.isfile(text)
-    return is_path and _ARCHIVE.search(text) is not None
+    if not is_path:
+        return False
+    endings = (source.file_endings for source in source_classes())
+    return _ARCHIVE.search(text) is not None or any(map(text.endswith, endings))
 
 
 def _spec_of_archive(text: str, sources: Sources) -> Spec:

@@ -27,7 +27,8 @@ def project_first(envs: Environments, sources: Sources) -> Preferences:
     """Within an installed project, its own tools answer before any other."""
     project = envs.project_in_use()
     tools = project.contents().tools if project else ()
-    return Preferences({key: [one] for key, one in as_candidates(tools, sources).items()})
+    kept = {key: [one] for key, one in as_candidates(tools, sources).items()}
+    return Preferences(kept, borrowed=True)
 
 
 def root_variables(project: Environment, store: Store) -> dict[str, str]:
@@ -36,5 +37,5 @@ def root_variables(project: Environment, store: Store) -> dict[str, str]:
     for tool in project.contents().active.values():
         entry = store.get(tool.entry)
         if name := pin_of(entry.manifest.details.origin).root_variable:
-            variables.setdefault(name, str(entry.path))
+            variables.setdefault(name, str(store.root_of(entry).path))
     return variables

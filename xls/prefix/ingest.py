@@ -4,7 +4,7 @@ import functools
 import os
 import posixpath
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 import msgspec
@@ -54,10 +54,17 @@ def _normal(prefixes: Iterable[str]) -> tuple[str, ...]:
 
 
 def draft_of(
-    layout: Layout, transaction: Transaction, name: str, version: str, details: Details
+    layout: Layout,
+    transaction: Transaction,
+    name: str,
+    version: str,
+    details: Details,
+    *,
+    rewriter: Rewriter | None = None,
 ) -> Draft:
     """Relocate a staged tree, and give it its interface and its hash."""
-    details = _relocated(layout, transaction, msgspec.structs.replace(details, notes=layout.notes))
+    details = msgspec.structs.replace(details, notes=layout.notes)
+    details = _relocated(layout, transaction, details, rewriter=rewriter)
     interface = layout.finish()
     warn_of_notes(transaction.store.report, name, details.notes)
     details = msgspec.structs.replace(details, notes=layout.remarks + details.notes)
@@ -68,13 +75,18 @@ def draft_of(
 
 
 def _relocated(
-    layout: Layout, transaction: Transaction, details: Details, *, verbatim: bool = False
+    layout: Layout,
+    transaction: Transaction,
+    details: Details,
+    *,
+    verbatim: bool = False,
+    rewriter: Rewriter | None = None,
 ) -> Details:
     if layout.package is None:
         return details
     context = context_for(transaction, layout.package, layout.deps, stores=layout.stores)
     context = msgspec.structs.replace(context, own_paths=layout.own_paths, verbatim=verbatim)
-    return relocate(layout.tree, layout.package, context, details)
+    return relocate(layout.tree, layout.package, context, details, rewriter=rewriter)
 
 
 def donors_for(
@@ -125,7 +137,14 @@ def context_for(
     )
 
 
-def relocate(tree: Tree, package: Package, context: Context, details: Details) -> Details:
+def relocate(
+    tree: Tree,
+    package: Package,
+    context: Context,
+    details: Details,
+    *,
+    rewriter: Rewriter | None = None,
+) -> Details:
     """Make a staged tree independent of where it was built; gives what that found out."""
     # Checked first, so that a slip in a variable is not found only after the slow part.
     Interface(env=package.env).checked([split_id(dep)[0] for dep in context.deps])
@@ -144,9 +163,9 @@ def relocate(tree: Tree, package: Package, context: Context, details: Details) -
         from xls.relocate.data_files import may_stay
 
         linkages, unbound = bind_all(tree, context, lenient=package.lenient)
-        with Rewriter() as rewriter:
+        with nullcontext(rewriter) if rewriter else Rewriter() as workers:
             work = [(tree, linkage, context.locate) for linkage in linkages]
-            unchanged = relink(work, rewriter, may_stay=may_stay)
+            unchanged = relink(work, workers, may_stay=may_stay)
         notes = (*notes, *unbound, *unchanged)
         needs += needs_of(linkages, context.locate)
         for linkage in linkages:

@@ -17,6 +17,7 @@ from xls.model.value import Value
 from xls.model.versions import version_key
 from xls.model.vouchers import FILE, UNRECORDED, USER
 from xls.resolve.explain import UnknownPackage, no_version, with_gaps
+from xls.resolve.sharing import shared
 from xls.resolve.universe import Universe
 from xls.sources.registry import Sources
 
@@ -35,6 +36,8 @@ class Preferences(Value, frozen=True):
     """The choice is for others too, so it must not depend on what this store happens to hold."""
     like: Mapping[str, Candidate] = {}
     """By key, another platform's choice. Its version comes before all, if that is on offer."""
+    borrowed: bool = False
+    """The kept tools belong to another environment, and are taken with the fellows they have."""
 
 
 class Answers(Universe):
@@ -210,6 +213,25 @@ class Answers(Universe):
             solved = source.solve(own, keeping, self._sources.toolbox)
             pins.update(zip((choice.key for choice in own), solved, strict=True))
         return [self._with_pin(choice, pins[choice.key]) for choice in choices]
+
+    def shared(
+        self, specs: Sequence[Spec], chosen: Mapping[str, Candidate]
+    ) -> dict[str, Candidate]:
+        preferences = self._preferences
+        given = {
+            spec.key: chosen[spec.key]
+            for spec in specs
+            if self._patch(spec) or (preferences.borrowed and self.is_kept(chosen[spec.key]))
+        }
+        return given | shared(
+            [spec for spec in specs if spec.key not in given],
+            chosen,
+            self._sources,
+            kept=preferences.kept,
+            upgrade=preferences.upgrade,
+            like=preferences.like,
+            as_one=preferences.for_lock,
+        )
 
     def _with_pin(self, choice: Candidate, pin: Pin) -> Candidate:
         for kept in self._preferences.kept.get(choice.key, ()):

@@ -34,6 +34,7 @@ def steps_for(specs: Sequence[Spec], universe: Universe) -> list[Step]:
     while True:
         try:
             chosen = planner.choose(specs, ASKED, {})
+            chosen = planner.share(specs, chosen)
             return [planner.step(chosen[spec.key], chosen) for spec in specs]
         except _Unbuildable as stuck:
             planner.reject(stuck)
@@ -63,14 +64,25 @@ class _Planner:
         self._rejected: dict[int, XlsError] = {}
         self._steps: dict[int, Step] = {}
         self._pinned: dict[int, Candidate] = {}
+        self._sharing: dict[int, Candidate] = {}
         self._needs: dict[int, list[str]] = {}
         self._building: Candidate | None = None
         """The candidate whose tools are being chosen: make is built with another make."""
 
     def reject(self, stuck: _Unbuildable) -> None:
         """Leave a candidate out of all further choices."""
+        if id(stuck.candidate) in self._sharing:  # Its source has chosen it, and would again.
+            raise stuck.error
         self._rejected[id(stuck.candidate)] = stuck.error
         self._steps.clear()
+
+    def share(self, specs: Sequence[Spec], chosen: Mapping[str, Candidate]) -> dict[str, Candidate]:
+        """The choices, once the tools that are to share a root have been solved together."""
+        shared = self._universe.shared(specs, chosen)
+        for key, one in shared.items():
+            if one is not chosen[key] or one.pin.fellows():
+                self._sharing[id(one)] = one
+        return {**chosen, **shared}
 
     def _solve(
         self, specs: Sequence[Spec], outer: Mapping[str, Candidate], bound: Mapping[str, str] = {}
@@ -190,6 +202,8 @@ class _Planner:
         if candidate.partial and id(candidate) not in self._pinned:
             self._complete([one for one in chosen.values() if id(one) not in self._pinned])
         pinned = self._pinned.get(id(candidate), candidate)
+        if not (candidate.entry or id(candidate) in self._sharing):
+            pinned = pinned.among([])  # It once shared a root, and now only serves another tool.
         try:
             of_pin = () if candidate.entry else (*pinned.pin.runs_on(), *pinned.pin.built_with())
             wanted = candidate.build_requires or of_pin

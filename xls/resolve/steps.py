@@ -52,3 +52,17 @@ def merged(roots: Sequence[Step]) -> list[Step]:
             alike.append(same)
         stand_ins[step] = same
     return [stand_ins[root] for root in roots]
+
+
+def among_themselves(roots: Sequence[Step]) -> list[Step]:
+    """Some of the tools that were resolved together, without what only the others need."""
+    pins = [root.candidate.pin for root in roots]
+    stand_ins: dict[Step, Step] = {}
+    for step in in_order(roots):
+        candidate = step.candidate.among(pins)
+        deps = [stand_ins[dep] for dep in step.deps]
+        tools = [stand_ins[tool] for tool in step.tools]
+        if candidate is not step.candidate and not candidate.pin.runs_on():
+            tools = []
+        stand_ins[step] = Step(candidate, deps, tools)
+    return [stand_ins[root] for root in roots]

@@ -2,7 +2,7 @@
 
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 from msgspec.structs import replace
 
@@ -36,6 +36,12 @@ class Universe(ABC):
     @abstractmethod
     def solve(self, choices: Sequence[Candidate]) -> list[Candidate]:
         """The same, each with its whole pin."""
+
+    def shared(
+        self, specs: Sequence[Spec], chosen: Mapping[str, Candidate]
+    ) -> dict[str, Candidate]:
+        """By key, what takes the place of each choice for `specs` that could share a root."""
+        return {}
 
     @abstractmethod
     def names_like(self, package: Spec) -> Iterable[str]:

@@ -71,3 +71,32 @@ class InParts(Protocol):
     def parts(self, pin: Pin) -> Sequence[Part]: ...
 
     def unpack(self, pin: Pin, part: Part, file: Path, into: "Tree") -> PartPin: ...
+
+
+class Wish(Value, frozen=True):
+    """A tool that is asked for, and that could share a root with others."""
+
+    choice: Candidate
+    """What it would be by itself, or what it has been so far."""
+    specs: Sequence[Spec]
+    """All that its version must fit. The user's comes first."""
+    settled: bool
+    """The choice is an earlier one, and stays unless it must make way for another."""
+    moving: bool
+    """It is being upgraded."""
+    earlier: Candidate | None
+    model: Candidate | None
+    """Another platform's choice, whose versions are to be taken as far as they fit."""
+
+
+@runtime_checkable
+class Sharing(Protocol):
+    """A source whose tools can see each other only if they are solved and laid out together."""
+
+    def share(self, wishes: Sequence[Wish], *, as_one: bool) -> Sequence[Candidate]:
+        """A candidate for each. Unless they are `as_one`, as a project's are, those that have
+        nothing to do with each other stay apart. If all are settled, no index is read."""
+
+    def ingredients(self, pin: Pin) -> Sequence[Candidate]:
+        """The entries that the pin's is made from, which may have ingredients in turn. If there are
+        any, `stage` is given those as the job's parts, and no files."""

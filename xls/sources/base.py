@@ -111,6 +111,8 @@ class Source(Protocol):
     answers_bare_names: ClassVar[bool] = False
     takes_plugins: ClassVar[bool] = False
     """Whether its grammar has the plugins of `sources.extras`."""
+    file_endings: ClassVar[tuple[str, ...]] = ()
+    """Those of its package files, where they are not named like any other archive."""
     revision: ClassVar[int] = 0
     """Part of each entry's key. Raise it when the same inputs would give other bytes."""
     inputs_name_platform: ClassVar[bool] = False

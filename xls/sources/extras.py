@@ -47,6 +47,10 @@ def plugins(extras: Iterable[str], parse: Callable[[str], Spec]) -> list[Spec]:
     return [parse(one.removeprefix(PLUGIN)) for one in extras if one.startswith(PLUGIN)]
 
 
+def files(extras: Iterable[str]) -> tuple[str, ...]:
+    return tuple(filter(_FILE.fullmatch, extras))
+
+
 def file_digest(extras: Iterable[str]) -> str:
     """The start of the checksum of the file that they name, or ""."""
     return next((match[1] for match in map(_FILE.fullmatch, extras) if match), "")

@@ -36,6 +36,7 @@ class Stored:
             problem=f"it is for {platform}, and {here}" if platform != target else "",
             voucher=details.vouched_by,
             by_hash_only=pin.is_adapted()
+            or bool(pin.fellows())
             or details.incomplete
             or not details.vouched_by.is_home_wide,
         )

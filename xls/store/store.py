@@ -61,6 +61,12 @@ class Store:
             raise XlsError(Code.MISSING_ENTRY, f"{short(entry_id)} has gone from the store", REPAIR)
         return entry
 
+    def root_of(self, entry: Entry) -> Entry:
+        """The entry that holds a tool's files: itself, or the one that it shares with others."""
+        within = entry.manifest.interface.within
+        shared = [dep for dep in entry.manifest.deps if split_id(dep)[0] == within]
+        return self.get(shared[0]) if shared else entry
+
     def named(self, name: str) -> list[Entry]:
         """The entries of this name that can be installed, the one added last first."""
         summaries = sorted(self.summaries(name), key=lambda summary: -summary.added)

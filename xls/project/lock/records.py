@@ -1,5 +1,5 @@
-"""From steps to a lockfile's records, and back. Any source's pin can be recorded whole; Debian's
-and npm's are long, and have records that are easier to read in a diff."""
+"""From steps to a lockfile's records, and back. Any source's pin can be recorded whole; Debian's,
+npm's and a conda prefix's are long, and have records that are easier to read in a diff."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -11,9 +11,10 @@ from xls.model.names import ENTRY_ID, package_name, package_version, split_id
 from xls.model.pins import ReadyMade, format_of
 from xls.model.platform import Platform
 from xls.model.specs import Spec
-from xls.project.lock import closures, modules
+from xls.project.lock import closures, modules, prefixes
 from xls.project.lock.file import Lock, Locked, damaged
 from xls.resolve.steps import Step, in_order
+from xls.sources.conda.pins import CondaMember
 from xls.sources.debian.pins import DebianTool
 from xls.sources.local import FromFolder, FromRecipe
 from xls.sources.npm.pins import NpmTool
@@ -58,6 +59,8 @@ _BY_ORIGIN: Mapping[str, type[Locked]] = {
     "debian": closures.LockedTool,
     "debian-package": closures.LockedPackage,
     "npm": modules.LockedNpm,
+    "conda-prefix": prefixes.LockedMember,
+    "conda-package": prefixes.LockedArchive,
     "store": LockedEntry,
     "folder": LockedFiles,
     "recipe": LockedFiles,
@@ -82,6 +85,8 @@ def records_of(roots: Sequence[Step], sources: Sources, old: Lock) -> Iterator[L
             debian.append(candidate)
         elif isinstance(pin, NpmTool):
             yield modules.lock(candidate, pin, target)
+        elif isinstance(pin, CondaMember):
+            yield from prefixes.lock(candidate, pin, target)
         elif isinstance(pin, FromFolder | FromRecipe):
             yield _of_files(step, pin, target)
         else:
@@ -146,6 +151,7 @@ def locked_choices(lock: Lock, sources: Sources) -> dict[str, list[Candidate]]:
     records = lock.on(sources.target.name)
     candidates = [one for record in records for one in _candidates(record, sources)]
     candidates += closures.unlock(records)
+    candidates += prefixes.unlock(records)
     apart = {tool for record in records if isinstance(record, LockedPin) for tool in record.apart}
 
     def rank(one: Candidate) -> tuple[int, bool, bool]:

@@ -9,7 +9,7 @@ from xls.model.versions import Clause, Range, without_epoch
 
 SCHEME = "conda"
 _BUILD = "build="
-_COMMON = re.compile(rf"([\w.+-]+)\s*(?:\[({_BUILD}[\w.+*]+)\])?\s*(@.*)?")
+_COMMON = re.compile(rf"([\w.+-]+)\s*(?:\[({_BUILD}[\w.+*]+|file=[0-9a-f]{{16}})\])?\s*(@.*)?")
 """A SPEC as xls writes it down, which rattler need not be imported for."""
 _UNHEEDED = ("channel", "subdir", "namespace", "build_number", "file_name", "md5", "sha256")
 
@@ -26,7 +26,7 @@ def parse(text: str) -> Spec:
 
 def build_pattern(extras: tuple[str, ...]) -> str:
     """The glob that the build string must match."""
-    return extras[0].removeprefix(_BUILD) if extras else "*"
+    return next((one.removeprefix(_BUILD) for one in extras if one.startswith(_BUILD)), "*")
 
 
 def _match_spec(text: str) -> Spec:

@@ -3,21 +3,28 @@
 import posixpath
 import re
 from collections.abc import Collection, Sequence
-from pathlib import Path
 
+import msgspec
 from msgspec.structs import replace
 
 from xls.archives.tree import Tree
 from xls.model.graphs import post_order
 from xls.model.manifest import FOLDER, Interface
+from xls.model.names import is_command_name
+from xls.model.text import escape_path
 from xls.prefix import conventions
 from xls.prefix.layout import Layout, Package, Staging
 from xls.prefix.prebuilt import entry_point, keep_bytecode_out
 from xls.sources.base import Context, Job
-from xls.sources.conda.package_file import USUAL_PLACEHOLDER, Unpacked, unpack, unsound
+from xls.sources.conda.commands import Offering, linking_to_runtime, narrowed
+from xls.sources.conda.package_file import USUAL_PLACEHOLDER, Unpacked, unsound
 from xls.sources.conda.pins import CondaTool
+from xls.sources.conda.runtimes import has_compiler
 from xls.sources.conda.setup import set_up
 
+OFFERINGS = "share/xls/packages.json"
+"""In a shared prefix, the `Offering` of each package."""
+_NO_PAYLOAD = re.compile(r"etc(/conda(/.*)?)?|bin(/\..*)?|share(/(licenses|doc)(/.*)?)?")
 _SYSROOT = re.compile(r"[^/]+-linux-gnu/sysroot/.+")
 _ENTRY_POINT = re.compile(r"\s*([^\s=/]+)\s*=\s*([\w.]+)\s*:\s*([\w.]+)\s*(\[.*\]\s*)?")
 _MANAGED = b"""\
@@ -28,27 +35,24 @@ Error=This Python is in xls's read-only store. Make a virtual environment with `
 
 def lay_out(
     job: Job,
-    files: Sequence[Path],
+    unpacked: Sequence[Unpacked],
     companions: Collection[str],
     names: Collection[str],
     context: Context,
     into: Staging,
 ) -> Layout:
-    """The pin's archives, which `files` holds, as one prefix.
+    """The packages as one prefix.
 
-    It offers the commands of the package and of its `companions`, and any other command of the
-    closure that is among `names`."""
+    That of one request offers the commands of its package and of the `companions`, and any other
+    that is among `names`. A shared one has all, and a list of which are whose."""
     candidate, pin = job.candidate, job.candidate.pin
-    assert isinstance(pin, CondaTool)
-    unpacked = [unpack(*pair, into) for pair in zip(pin.archives, files, strict=True)]
-    prefix = _Prefix(into.tree(), into.tree(), _site_packages(unpacked))
-    wanted = {f"bin/{name}" for name in names}
-    ordered = _in_install_order(unpacked)
-    for one in ordered:
-        added = prefix.add(one)
-        if one.archive.name in (pin.package, *companions):
-            wanted.update(added)
+    asked = [pin.package] if isinstance(pin, CondaTool) else []
+    prefix = Overlay(into.tree(), into.tree(), _site_packages(unpacked))
+    ordered = _in_install_order(unpacked, asked)
+    offerings = {one.archive.name: _offering(one, prefix.add(one)) for one in ordered}
     tree = prefix.tree
+    if not asked:
+        tree.write(OFFERINGS, msgspec.json.encode(offerings, order="sorted"))
     if prefix.modules.startswith("lib/python3"):
         keep_bytecode_out(tree, prefix.modules)
         tree.write(f"{posixpath.dirname(prefix.modules)}/EXTERNALLY-MANAGED", _MANAGED)
@@ -57,12 +61,17 @@ def lay_out(
 
     def finish() -> Interface:
         prefix.restore_sysroot()
-        present = (f"bin/{name}" for name in tree.executables_in("bin"))
-        commands = conventions.commands_at(path for path in present if path in wanted)
-        if not commands:
-            into.store.report.warn(f"conda:{pin.package} has no commands of its own")
-        exports = conventions.manuals(tree, wanted)
-        return replace(setup.interface, commands=commands, exports=exports)
+        commands = conventions.commands_in(tree, "bin")
+        if job.tools and has_compiler(offerings):
+            commands = linking_to_runtime(commands, job.tools[0].name, context.target)
+        exports = conventions.manuals(tree, tree.nodes)
+        whole = replace(setup.interface, commands=commands, exports=exports)
+        if not asked:
+            return whole
+        own = narrowed(whole, offerings, [*asked, *companions], names)
+        if not own.commands:
+            into.store.report.warn(f"conda:{asked[0]} has no commands of its own")
+        return own
 
     package = Package(
         candidate.name,
@@ -72,18 +81,29 @@ def lay_out(
         lenient=True,
         shortens_strings=True,
     )
-    return Layout(
-        tree, package, job.tools, finish, notes=setup.notes, partial_key=setup.partial_key
+    bound_to = {dep for part in job.parts.values() for dep in part.manifest.deps}
+    deps = list(dict.fromkeys([*job.tools, *map(into.store.get, sorted(bound_to))]))
+    return Layout(tree, package, deps, finish, notes=setup.notes, partial_key=setup.partial_key)
+
+
+def _offering(package: Unpacked, paths: Sequence[str]) -> Offering:
+    programs = (path.removeprefix("bin/") for path in paths if path.startswith("bin/"))
+    return Offering(
+        commands=tuple(filter(is_command_name, programs)),
+        manuals=tuple(escape_path(path) for path in paths if "man/man" in path),
+        depends=tuple(package.depends),
+        sisters=tuple(package.sisters),
+        is_meta=all(map(_NO_PAYLOAD.fullmatch, paths)),
     )
 
 
-def _in_install_order(packages: Sequence[Unpacked]) -> list[Unpacked]:
+def _in_install_order(packages: Sequence[Unpacked], last: Sequence[str]) -> list[Unpacked]:
     """Dependencies first, as conda has it: a package may put files behind their links, or replace
-    their files. The first of `packages` is the one that was asked for, and it comes last."""
-    own, *others = packages
-    by_name = {one.archive.name: one for one in others}
-    needs = {name: one.depends for name, one in by_name.items()}
-    return [*(by_name[name] for name in post_order(needs, needs) if name in by_name), own]
+    their files."""
+    by_name = {one.archive.name: one for one in packages}
+    needs = {name: one.depends for name, one in by_name.items() if name not in last}
+    order = [name for name in post_order(needs, needs) if name in needs]
+    return [by_name[name] for name in (*order, *last)]
 
 
 def _site_packages(packages: Sequence[Unpacked]) -> str:
@@ -95,7 +115,7 @@ def _site_packages(packages: Sequence[Unpacked]) -> str:
     return ""
 
 
-class _Prefix:
+class Overlay:
     """Packages laid over each other.
 
     A compiler's sysroot holds an old C library to link against. It waits in a tree of its own

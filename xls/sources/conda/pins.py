@@ -1,16 +1,23 @@
 """What a lockfile and a manifest record of a conda package: files and checksums, and no address."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fnmatch import fnmatchcase
 
+from msgspec.structs import replace
+
 from xls.model.checksums import Checksum
-from xls.model.pins import RegistryPin
+from xls.model.graphs import reachable
+from xls.model.pins import Pin, RegistryPin
 from xls.model.specs import Spec
 from xls.model.value import Value
+from xls.sources import extras as given
 from xls.sources.conda.grammar import SCHEME, build_pattern
 
 NOARCH = "noarch"
+SUBDIRS = {"x86_64": "linux-64", "aarch64": "linux-aarch64"}
+SHARED_FORMAT = 3
+"""That of the pins of a shared prefix."""
 _FILE = re.compile(r"(?:noarch|linux-\w+)/(\w[\w.+-]*)-([\w.+!]+)-[\w.+=]+\.(?:conda|tar\.bz2)")
 
 
@@ -50,6 +57,7 @@ class Archive(Value, frozen=True):
 class CondaOffer(RegistryPin, frozen=True, tag="conda-offer"):
     """A version whose dependencies are yet to be chosen. It is never written down."""
 
+    can_share = True
     registry_scheme = SCHEME
 
     package: str
@@ -64,35 +72,173 @@ class CondaOffer(RegistryPin, frozen=True, tag="conda-offer"):
         return "conda"
 
 
-class CondaTool(RegistryPin, frozen=True, tag="conda"):
+class _Request(RegistryPin, frozen=True):
+    """A package that was asked for, with all that it is installed with."""
+
     from_registry = True
     root_variable = "CONDA_PREFIX"
+    can_share = True
     registry_scheme = SCHEME
+
+    @property
+    def own(self) -> Archive:
+        raise NotImplementedError
+
+    def provides(self, extras: tuple[str, ...]) -> bool:
+        is_same_file = given.files(extras) == self.extras()
+        return is_same_file and fnmatchcase(self.own.build, build_pattern(extras))
+
+    def label(self) -> str:
+        return f"catalog (conda:{self.own.name})" if self.catalog else "conda"
+
+
+class CondaTool(_Request, frozen=True, tag="conda"):
+    """A request with a prefix of its own."""
 
     archives: tuple[Archive, ...]
     """The package's own comes first."""
+    with_extras: tuple[str, ...] = ()
+    """Names the file that the user has given, if that is where its own archive is from."""
 
     def __post_init__(self) -> None:
         if not self.archives:
             raise ValueError("it lists no archive")
 
     @property
-    def package(self) -> str:
-        return self.archives[0].name
+    def own(self) -> Archive:
+        return self.archives[0]
 
-    def provides(self, extras: tuple[str, ...]) -> bool:
-        return fnmatchcase(self.archives[0].build, build_pattern(extras))
+    @property
+    def package(self) -> str:
+        return self.own.name
+
+    def extras(self) -> tuple[str, ...]:
+        return self.with_extras
 
     def format(self) -> int:
-        return 2
-
-    def label(self) -> str:
-        return f"catalog (conda:{self.package})" if self.catalog else "conda"
+        return given.FORMAT if self.with_extras else 2
 
     def runs_on(self) -> tuple[Spec, ...]:
-        """conda has no C library of its own for programs to run on."""
-        is_compiled = any(not one.file.startswith(NOARCH) for one in self.archives)
-        return (Spec("c-runtime"),) if is_compiled else ()
+        return _c_library_for(self.archives)
 
     def addresses(self) -> Sequence[str]:
         return [archive.file for archive in self.archives]
+
+
+class _Ingredient(Pin, frozen=True):
+    from_registry = True
+    is_ingredient = True
+
+    def format(self) -> int:
+        return SHARED_FORMAT
+
+    def label(self) -> str:
+        return "conda"
+
+
+class CondaPackage(_Ingredient, frozen=True, tag="conda-package"):
+    """One package, unpacked and bound to the C library. Shared prefixes link to its files."""
+
+    archive: Archive
+
+    @property
+    def archives(self) -> tuple[Archive, ...]:
+        return (self.archive,)
+
+    def runs_on(self) -> tuple[Spec, ...]:
+        return _c_library_for(self.archives)
+
+
+class CondaPrefix(_Ingredient, frozen=True, tag="conda-prefix"):
+    """The packages of requests that were solved together."""
+
+    archives: tuple[Archive, ...]
+    """By name."""
+    needs: dict[str, tuple[str, ...]]
+    """What each depends on, so that a request can be taken out with no index."""
+    requests: tuple[str, ...]
+
+    def __post_init__(self) -> None:
+        names = {archive.name for archive in self.archives}
+        if len(names) < len(self.archives):
+            raise ValueError("its prefix has a package twice")
+        if absent := set(self.requests).union(*self.needs.values()) - names:
+            raise ValueError(f"its prefix lacks {min(absent)}")
+
+    def closure(self, package: str) -> tuple[Archive, ...]:
+        """The package's own archive, and then the others that it needs."""
+        needed = reachable([package], self.needs)
+        archives = (one for one in self.archives if one.name in needed)
+        return tuple(sorted(archives, key=lambda one: (one.name != package, one.name)))
+
+    def of(self, requests: Sequence[str]) -> "CondaPrefix":
+        """With just what these need."""
+        needed = reachable(requests, self.needs)
+        return CondaPrefix(
+            tuple(one for one in self.archives if one.name in needed),
+            {name: names for name, names in self.needs.items() if name in needed},
+            tuple(sorted(set(requests))),
+        )
+
+    def runs_on(self) -> tuple[Spec, ...]:
+        return _c_library_for(self.archives)
+
+
+class CondaMember(_Request, frozen=True, tag="conda-member"):
+    """A request that shares its prefix with others."""
+
+    package: str
+    prefix: CondaPrefix
+    with_extras: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.package not in self.prefix.requests:
+            raise ValueError(f"its prefix was not made for {self.package}")
+
+    @property
+    def own(self) -> Archive:
+        return next(one for one in self.archives if one.name == self.package)
+
+    @property
+    def archives(self) -> tuple[Archive, ...]:
+        return self.prefix.archives
+
+    def extras(self) -> tuple[str, ...]:
+        return self.with_extras
+
+    def format(self) -> int:
+        return SHARED_FORMAT
+
+    def runs_on(self) -> tuple[Spec, ...]:
+        return self.prefix.runs_on()
+
+    def addresses(self) -> Sequence[str]:
+        return [archive.file for archive in self.archives]
+
+    def members(self) -> Mapping[str, Sequence[str]]:
+        closure = self.prefix.closure(self.package)
+        return {one.name: self.prefix.needs.get(one.name, ()) for one in closure}
+
+    def fellows(self) -> Sequence[str]:
+        return self.prefix.requests
+
+    def among(self, present: Sequence[Pin]) -> "CondaTool | CondaMember":
+        fellows = [
+            one.package
+            for one in present
+            if isinstance(one, CondaMember) and one != self and one.prefix == self.prefix
+        ]
+        if fellows:
+            return replace(self, prefix=self.prefix.of([self.package, *fellows]))
+        return CondaTool(
+            self.prefix.closure(self.package),
+            self.with_extras,
+            catalog=self.catalog,
+            third_party=self.third_party,
+        )
+
+
+def _c_library_for(archives: Sequence[Archive]) -> tuple[Spec, ...]:
+    """conda has none of its own for programs to run on."""
+    is_compiled = any(not one.file.startswith(NOARCH) for one in archives)
+    return (Spec("c-runtime"),) if is_compiled else ()

@@ -1,12 +1,16 @@
 """Asking rattler what the channels offer, and for a package's closure."""
 
 import asyncio
+import itertools
+import json
 import sys
+import tempfile
 import threading
 import time
-from collections.abc import Coroutine, Iterator, Sequence
+from collections.abc import Coroutine, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from fnmatch import fnmatchcase
+from pathlib import Path
 from typing import Any, TypeVar
 
 import rattler
@@ -15,9 +19,9 @@ from rattler.exceptions import InvalidPackageNameError, SolverError
 from xls.model.errors import Code, XlsError
 from xls.model.platform import Platform
 from xls.sources.conda.channels import Channel, Channels, unreachable
-from xls.sources.conda.pins import NOARCH, Archive
+from xls.sources.conda.package_file import name_in, record_of
+from xls.sources.conda.pins import NOARCH, SUBDIRS, Archive, CondaPrefix
 
-_SUBDIRS = {"x86_64": "linux-64", "aarch64": "linux-aarch64"}
 _SYSTEM = {"__unix": "0", "__linux": "5.10", "__glibc": "2.36"}
 """What packages may ask of the system. It is fixed, so that every host makes the same choice.
 Programs run on the stored C library, which is this new from Debian 12 on."""
@@ -43,7 +47,7 @@ def wait_for(call: Coroutine[Any, Any, T]) -> T:
 class Solver:
     def __init__(self, channels: Channels, target: Platform) -> None:
         self._channels, self._target = channels, target
-        self._subdirs = (NOARCH, _SUBDIRS[target.machine])
+        self._subdirs = (NOARCH, SUBDIRS[target.machine])
         self._indexes: dict[Channel, list[rattler.SparseRepoData]] = {}
         for number, channel in enumerate(channels.all):
             # rattler only tells channels apart by this, and so never sees their credentials.
@@ -92,22 +96,43 @@ class Solver:
         build: str,
         companions: Sequence[str],
         constraints: Sequence[str] = (),
+        files: Sequence[Path] = (),
     ) -> tuple[Archive, ...]:
         """The package's own archive, and then the others by name."""
-        solving = rattler.solve_with_sparse_repodata(
-            [f"{name} =={version} {build}", *companions],
-            self._all(),
-            constraints=constraints,
-            virtual_packages=self._virtual_packages(),
-            channel_priority=rattler.ChannelPriority.Strict,
-        )
+        spec = f"{name} =={version} {build}"
         try:
-            archives = list(map(_archive, wait_for(solving)))
+            prefix = self.prefix([spec], {name: companions}, constraints, files=files)
+        except XlsError as error:
+            if error.code == Code.UNINSTALLABLE:
+                error.cause = f"conda:{name}@{version} cannot be installed: {error.cause}"
+            raise
+        return tuple(sorted(prefix.archives, key=lambda one: one.name != name))
+
+    def prefix(
+        self,
+        specs: Sequence[str],
+        companions: Mapping[str, Sequence[str]],
+        constraints: Sequence[str] = (),
+        kept: Sequence[Archive] = (),
+        files: Sequence[Path] = (),
+    ) -> CondaPrefix:
+        """`companions` has, for the package of each of `specs`, those that it is to bring along.
+        The archives of `kept` stay if they can. The packages in `files` come before all others."""
+        wanted = [*specs, *(name for names in companions.values() for name in names)]
+        try:
+            indexes = [*map(_index_of_file, files), *self._all()]
+            solving = rattler.solve_with_sparse_repodata(
+                wanted,
+                indexes,
+                locked_packages=list(_records_of(kept, indexes)),
+                constraints=constraints,
+                virtual_packages=self._virtual_packages(),
+                channel_priority=rattler.ChannelPriority.Strict,
+            )
+            return _prefix_of(wait_for(solving), companions)
         except (SolverError, OSError, ValueError) as error:
-            cause = f"conda:{name}@{version} cannot be installed: {str(error).strip()}"
             remedy = "ask for another version, or add the channel that has what it needs"
-            raise XlsError(Code.UNINSTALLABLE, cause, remedy) from error
-        return tuple(sorted(archives, key=lambda one: (one.name != name, one.name)))
+            raise XlsError(Code.UNINSTALLABLE, str(error).strip(), remedy) from error
 
     def _virtual_packages(self) -> list[rattler.GenericVirtualPackage]:
         facts = [(name, version, "0") for name, version in _SYSTEM.items()]
@@ -126,3 +151,39 @@ def _archive(record: rattler.RepoDataRecord) -> Archive:
     # The record's own `subdir` is the package's claim, which need not be where it lies.
     subdir = record.url.rsplit("/", 2)[1]
     return Archive(f"{subdir}/{record.file_name}", record.sha256.hex(), record.size or 0)
+
+
+def _prefix_of(
+    records: Sequence[rattler.RepoDataRecord], companions: Mapping[str, Sequence[str]]
+) -> CondaPrefix:
+    by_name = {_archive(record).name: record for record in records}
+    archives, needs = [], {}
+    for name, record in sorted(by_name.items()):
+        archives.append(_archive(record))
+        named = {*map(name_in, record.depends), *companions.get(name, ())}
+        if present := named & by_name.keys():
+            needs[name] = tuple(sorted(present))
+    return CondaPrefix(tuple(archives), needs, tuple(sorted(companions)))
+
+
+def _records_of(
+    archives: Sequence[Archive], indexes: Sequence[rattler.SparseRepoData]
+) -> Iterator[rattler.RepoDataRecord]:
+    """Of those that are still on offer."""
+    for archive in archives:
+        name = rattler.PackageName(archive.name)
+        records = (record for index in indexes for record in index.load_records(name))
+        same = (one for one in records if one.sha256 and one.sha256.hex() == archive.sha256)
+        yield from itertools.islice(same, 1)
+
+
+def _index_of_file(file: Path) -> rattler.SparseRepoData:
+    """That of a channel which has just this package."""
+    archive, record = record_of(file)
+    subdir, _, name = archive.file.partition("/")
+    table = "packages.conda" if name.endswith(".conda") else "packages"
+    with tempfile.NamedTemporaryFile() as index:
+        index.write(json.dumps({table: {name: record}}).encode())
+        index.flush()
+        channel = rattler.Channel(f"file:///given-{archive.sha256}")
+        return rattler.SparseRepoData(channel, subdir, index.name)

@@ -12,16 +12,26 @@ from xls import catalog
 from xls.catalog import Provider
 from xls.model.candidate import Candidate
 from xls.model.checksums import Artifact
-from xls.model.errors import XlsError
+from xls.model.errors import Code, XlsError
 from xls.model.names import NAME, VERSION
-from xls.model.pins import Pin
+from xls.model.pins import Pin, RegistryPin
 from xls.model.specs import Spec
 from xls.model.versions import is_prerelease, without_epoch
 from xls.net.cache import Cache
-from xls.sources.abilities import Summary
+from xls.sources import extras
+from xls.sources.abilities import Summary, Wish
 from xls.sources.base import Job, Source, Toolbox, Unreached, sandbox_helpers
 from xls.sources.conda import grammar
-from xls.sources.conda.pins import CondaOffer, CondaTool
+from xls.sources.conda.pins import (
+    NOARCH,
+    SUBDIRS,
+    Archive,
+    CondaMember,
+    CondaOffer,
+    CondaPackage,
+    CondaPrefix,
+    CondaTool,
+)
 from xls.sources.conda.traits import traits_of
 
 if TYPE_CHECKING:
@@ -32,8 +42,9 @@ if TYPE_CHECKING:
 class CondaSource(Source):
     name = "conda"
     scheme = grammar.SCHEME
-    pins = (CondaTool, CondaOffer)
+    pins = (CondaTool, CondaOffer, CondaMember, CondaPrefix, CondaPackage)
     answers_bare_names = True
+    file_endings = (".conda",)
     revision = 2
     inputs_name_platform = True
 
@@ -60,7 +71,11 @@ class CondaSource(Source):
         offer = CondaOffer(package.name, "", package.extras)
         if provider:
             offer = CondaOffer(provider.conda, "", catalog=True, third_party=provider.publisher)
-        versions = self._solver.versions(offer.package, grammar.build_pattern(package.extras))
+        if not extras.files(package.extras):
+            versions = self._solver.versions(offer.package, grammar.build_pattern(package.extras))
+        else:
+            file = extras.kept_file(self.context.cache, package.extras)
+            versions = [_archive_in(file).version] if file else []
         for version in sorted(versions, key=is_prerelease):
             if VERSION.fullmatch(plain := without_epoch(version)):
                 yield Candidate(package.name, plain, replace(offer, version=version), partial=True)
@@ -68,27 +83,58 @@ class CondaSource(Source):
     def solve(
         self, choices: Sequence[Candidate], keeping: Mapping[str, Pin], toolbox: Toolbox
     ) -> Sequence[Pin]:
-        """Each package has a prefix of its own."""
+        """For those that `share` has left alone, each with a prefix of its own."""
         pins = []
         for choice in choices:
             offer, model = choice.pin, keeping.get(choice.key)
             assert isinstance(offer, CondaOffer)
-            pin = _solve(self._solver, choice.name, offer)
-            if isinstance(model, CondaTool):
+            file = extras.kept_file(self.context.cache, offer.with_extras)
+            pin = _solve(self._solver, choice.name, offer, file=file)
+            if isinstance(model, CondaTool | CondaMember):
                 same = [f"{archive.name} =={archive.version}" for archive in model.archives]
                 with suppress(XlsError):  # If those do not fit this platform, its own stay.
-                    pin = _solve(self._solver, choice.name, offer, same)
+                    pin = _solve(self._solver, choice.name, offer, same, file=file)
             pins.append(pin)
         return pins
 
+    def share(self, wishes: Sequence[Wish], *, as_one: bool) -> Sequence[Candidate]:
+        from xls.sources.conda.sharing import Grouping
+
+        grouping = Grouping(wishes, lambda: self._solver, self.context.cache)
+        return grouping.as_one() if as_one else grouping.by_runtime()
+
+    def ingredients(self, pin: Pin) -> Sequence[Candidate]:
+        if isinstance(pin, CondaMember):
+            return [Candidate("conda-prefix", "1", pin.prefix)]
+        return list(map(_as_ingredient, pin.archives)) if isinstance(pin, CondaPrefix) else ()
+
+    def spec_of_file(self, path: Path) -> Spec | None:
+        if not path.name.endswith((".conda", ".tar.bz2")):
+            return None
+        try:
+            archive = _archive_in(path)
+        except XlsError:
+            if path.suffix == ".conda":
+                raise
+            return None  # Any other tarball may end like that.
+        subdir, target = archive.file.partition("/")[0], self.context.target
+        if subdir not in (NOARCH, SUBDIRS[target.machine]):
+            cause = f"{path} is for {subdir}, not for {target.name}"
+            raise XlsError(Code.PLATFORM, cause, f"get its build for {SUBDIRS[target.machine]}")
+        extra = extras.keep_file(self.context.cache, path, "sha256", Path(archive.file).name)
+        return self.parse(f"{archive.name}[{extra}]@={without_epoch(archive.version)}")
+
     def artifacts(self, pin: Pin) -> Sequence[Artifact]:
-        return [Artifact(one.file, one.checksum, one.size) for one in _own(pin).archives]
+        return [Artifact(one.file, one.checksum, one.size) for one in _archives(pin)]
 
     def download(self, job: Job, artifacts: Sequence[Artifact]) -> Sequence[Path]:
         from xls.sources.conda.channels import Channels
 
-        channels = Channels(self.context.config, self.context.cache)
-        return channels.download_all(_own(job.candidate.pin).archives)
+        pin, cache = job.candidate.pin, self.context.cache
+        if isinstance(pin, CondaTool):
+            extras.require_file(cache, pin.with_extras, pin.own.checksum, str(job.candidate))
+        archives = [Archive(one.location, one.checksum.digest, one.size) for one in artifacts]
+        return Channels(self.context.config, cache).download_all(archives)
 
     def helpers(self, pin: Pin) -> Sequence[str]:
         """Only its files show whether a package has scripts."""
@@ -96,13 +142,26 @@ class CondaSource(Source):
 
     def inputs(self, candidate: Candidate, using: Sequence[str]) -> Sequence[object]:
         rules = [self.context.target.name, *_command_rules(candidate)]
-        traits = traits_of(_own(candidate.pin).archives, self.context.target)
+        traits = traits_of(_archives(candidate.pin), self.context.target)
         return [str(candidate), candidate.pin, [*rules, *traits], using]
 
     def stage(self, job: Job, files: Sequence[Path], into: "Staging") -> "Layout":
+        from xls.sources.conda.ingredients import borrow, lay_out_package
         from xls.sources.conda.layout import lay_out
+        from xls.sources.conda.member import lay_out_member
+        from xls.sources.conda.package_file import unpack
 
-        return lay_out(job, files, *_command_rules(job.candidate), self.context, into)
+        pin, rules = job.candidate.pin, _command_rules(job.candidate)
+        if isinstance(pin, CondaMember):
+            return lay_out_member(job, *rules, into)
+        if isinstance(pin, CondaPackage):
+            return lay_out_package(job, files[0], self.context, into)
+        if isinstance(pin, CondaPrefix):
+            parts = zip(pin.archives, job.parts.values(), strict=True)
+            packages = [borrow(archive, part, into) for archive, part in parts]
+        else:
+            packages = [unpack(*pair, into) for pair in zip(_archives(pin), files, strict=True)]
+        return lay_out(job, packages, *rules, self.context, into)
 
     def search(self, words: Sequence[str]) -> Iterator[Summary]:
         """A channel's index has names and no descriptions."""
@@ -114,7 +173,9 @@ class CondaSource(Source):
 
     def confirms(self, candidate: Candidate) -> bool:
         """A lockfile's archives are the channels' only if the user's own give the same ones."""
-        config, cache, pin = self.context.config, self.context.cache, _own(candidate.pin)
+        config, cache, pin = self.context.config, self.context.cache, candidate.pin
+        if not isinstance(pin, CondaTool) or pin.with_extras:
+            return False  # What its fellows have made of it, or a file, is the project's own.
         if config.set_by_project("conda.") or config.set_by_project("mirrors"):
             return False
         version = pin.archives[0].version
@@ -125,24 +186,47 @@ class CondaSource(Source):
         return _solve(cached, candidate.name, offer) == pin
 
 
-def _own(pin: Pin) -> CondaTool:
-    assert isinstance(pin, CondaTool)
-    return pin
+def _archives(pin: Pin) -> Sequence[Archive]:
+    assert isinstance(pin, CondaTool | CondaMember | CondaPrefix | CondaPackage)
+    return pin.archives
+
+
+def _as_ingredient(archive: Archive) -> Candidate:
+    version = without_epoch(archive.version)
+    name = f"conda-package-{archive.name.lower()}"[:100]
+    return Candidate(name, version if VERSION.fullmatch(version) else "0", CondaPackage(archive))
+
+
+def _archive_in(file: Path) -> Archive:
+    from xls.sources.conda.package_file import record_of
+
+    try:
+        return record_of(file)[0]
+    except ValueError as error:
+        cause = f"{file} is not a conda package for Linux: {error}"
+        raise XlsError(Code.BAD_ARCHIVE, cause, "download or build it again") from error
 
 
 def _solve(
-    solver: "Solver", name: str, offer: CondaOffer, constraints: Sequence[str] = ()
+    solver: "Solver",
+    name: str,
+    offer: CondaOffer,
+    constraints: Sequence[str] = (),
+    *,
+    file: Path | None = None,
 ) -> CondaTool:
     provider = catalog.provided(name, "conda")[1] if offer.catalog else Provider(conda=name)
     companions = [one for one in provider.companions if solver.versions(one)]
     build = grammar.build_pattern(offer.with_extras)
-    archives = solver.closure(provider.conda, offer.version, build, companions, constraints)
-    return CondaTool(archives, catalog=offer.catalog, third_party=provider.publisher)
+    files = [file] if file else []
+    archives = solver.closure(provider.conda, offer.version, build, companions, constraints, files)
+    given = extras.files(offer.with_extras)
+    return CondaTool(archives, given, catalog=offer.catalog, third_party=provider.publisher)
 
 
 def _command_rules(candidate: Candidate) -> tuple[Sequence[str], Sequence[str]]:
     """The further packages whose commands a tool of the catalogue gets, and further commands."""
-    if not _own(candidate.pin).catalog:
+    if not (isinstance(candidate.pin, RegistryPin) and candidate.pin.catalog):
         return (), ()
     recipe, provider = catalog.provided(candidate.name, "conda")
     return provider.companions, [name for group in recipe.commands for name in group.names]
