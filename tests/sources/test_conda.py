@@ -21,6 +21,7 @@ from xls.net.cache import Cache
 from xls.sources.conda.activation import Activation
 from xls.sources.conda.channels import Channels
 from xls.sources.conda.solver import Solver
+from xls.sources.conda.virtual_packages import VirtualPackages
 from xls.sources.settings import schema
 
 ALL_SOURCES = "debian,pypi,npm,conda"
@@ -210,7 +211,7 @@ def test_the_target_and_not_the_host_says_which_packages_there_are(channel, tmp_
     config = Config(schema(), [Setting("conda.channels", (str(channel),), "flag")])
     channels = Channels(config, Cache(tmp_path, Reporter(), offline=True))
     (other,) = (one for one in PLATFORMS if one.machine != platform.machine())
-    solver = Solver(channels, other)
+    solver = Solver(channels, other, VirtualPackages(other, list, {}))
     assert (solver.versions("greet"), solver.versions("shout")) == ([], ["1.0"])
 
 

@@ -169,3 +169,15 @@ def test_CONDA_PREFIX_is_set_only_when_a_project_runs_a_command(new_user):
     write(user.cwd / "xls.toml", '[tools]\n"conda:ca-certificates" = "1"\n')
     user("install")
     assert user(*command) == str(entry_of(user, "ca-certificates"))
+
+
+def test_in_a_shared_prefix_scripts_run_its_programs_and_change_no_packages_files(new_user):
+    user = new_user()
+    tools = "".join(f'"conda:{name}" = "1"\n' for name in ("active", "linked", "programs"))
+    write(user.cwd / "xls.toml", f"[tools]\n{tools}")
+    user("install")
+    prefix = Path(user("run", "conda:active", "--", "sh", "-c", 'echo "$CONDA_PREFIX"'))
+    assert user.shim("active-env", "$ASKED") == f"{prefix}/share"
+    assert (prefix / "made").read_text().startswith(f"linked 1 {prefix}\n{prefix}/share\n")
+    assert user.in_empty_root(prefix / "bin/packed") == "payload 3"
+    user("verify")

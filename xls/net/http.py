@@ -24,7 +24,7 @@ from xls.net import clock, pace
 from xls.net.connections import pools
 from xls.net.logins import how_to_log_in, login_for
 from xls.net.proxies import proxy_for
-from xls.net.reply import NotFound, Refused, Reply
+from xls.net.reply import NotFound, Refused, Rejected, Reply
 from xls.net.urls import redact
 
 RETRIES = 4
@@ -173,14 +173,16 @@ def _follow(
 def _refusal(url: str, response: urllib3.BaseHTTPResponse, route: Route) -> XlsError:
     if route.service:
         return route.service.error(url, response.status, response.read(4096))
-    cause = f"cannot fetch {redact(url)}: the server answered {response.status}"
-    if response.status in (404, 410):
+    return error_for(url, response.status)
+
+
+def error_for(url: str, status: int) -> XlsError:
+    failure = _failure(url, f"the server answered {status}")
+    if status in (404, 410):
         return NotFound(url)
-    if response.status == 403:
-        return Refused(cause)
-    if response.status == 401:
-        return XlsError(Code.NETWORK, cause, how_to_log_in(url))
-    return _failure(url, f"the server answered {response.status}")
+    if status == 403:
+        return Refused(failure.cause)
+    return Rejected(status, failure.cause, how_to_log_in(url) if status == 401 else failure.remedy)
 
 
 def _failure(url: str, reason: str) -> XlsError:

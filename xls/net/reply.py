@@ -19,6 +19,14 @@ class Refused(XlsError):
         super().__init__(Code.NETWORK, cause, remedy)
 
 
+class Rejected(XlsError):
+    """Any other status that is an error."""
+
+    def __init__(self, status: int, cause: str, remedy: str) -> None:
+        super().__init__(Code.NETWORK, cause, remedy)
+        self.status = status
+
+
 class Reply(Value, frozen=True):
     body: bytes | None
     """None if the content is still the one that the caller has."""

@@ -29,6 +29,7 @@ class CondaSettings(Section, frozen=True):
     places = ("channels",)
 
     channels: tuple[str, ...] = ("conda-forge",)
+    cuda: str = ""
 
 
 def schema() -> Schema:

@@ -2,18 +2,25 @@
 
 import glob
 import os
+import re
+import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
-from xls.fs.documents import read_bytes
+from xls.fs.documents import decode_text, read_bytes
 from xls.fs.yaml_documents import parse_yaml
 from xls.model.errors import Code, XlsError
+from xls.model.manifest import META
 from xls.net.http import Route
 
-_SYNONYMS = {"channel": "channels", "verify_ssl": "ssl_verify"}
+_SYNONYMS = {
+    "channel": "channels",
+    "verify_ssl": "ssl_verify",
+    "add_binstar_token": "add_anaconda_token",
+}
 _YES = ("true", "yes", "on", "1", "truststore")
 _NO = ("false", "no", "off", "0")
 
@@ -29,6 +36,7 @@ class Condarc(msgspec.Struct, frozen=True):
     mirrored_channels: dict[str, list[str]] = {}
     proxy_servers: dict[str, str | None] = {}
     ssl_verify: bool | str = True
+    add_anaconda_token: bool = True
 
     @property
     def route(self) -> Route:
@@ -48,35 +56,71 @@ class Condarc(msgspec.Struct, frozen=True):
 def read() -> Condarc:
     """As in conda, a later file's lists go first, and its other values replace earlier ones."""
     merged: dict[str, Any] = {}
-    for table in (*map(_table, _files()), _variables()):
-        for key, value in table.items():
-            earlier = merged.get(key)
+    final: set[str] = set()
+    layers = [(_table(path), _final_keys(path)) for path in _files()]
+    for table, marked in (*layers, (_variables(), set())):
+        for key in table.keys() - final:
+            value, earlier = table[key], merged.get(key)
             if isinstance(earlier, list):
                 merged[key] = value + earlier
             elif isinstance(earlier, dict):
                 merged[key] = earlier | value
             else:
                 merged[key] = value
+        final |= marked
     return msgspec.convert(merged, Condarc)
 
 
 def _files() -> Iterator[Path]:
+    """In conda's order."""
     home = Path(os.path.expanduser("~"))
-    config = Path(os.environ.get("XDG_CONFIG_HOME") or home / ".config")
-    found = []
-    for folder in (Path("/etc/conda"), Path("/var/lib/conda"), config / "conda", home / ".conda"):
-        # Unlike `Path.glob`, this passes over a folder that the user may not enter.
-        fragments = sorted(glob.glob("condarc.d/*.y*ml", root_dir=folder))
-        found += [folder / name for name in (".condarc", "condarc", *fragments)]
-    found += [home / ".condarc", Path(os.path.expanduser(os.environ.get("CONDARC", "")))]
-    return filter(os.path.isfile, found)
+    folders = [Path("/etc/conda"), Path("/var/lib/conda"), *_installation()]
+    folders += [Path(config, "conda") for config in _variable("XDG_CONFIG_HOME")]
+    folders += [home / ".config/conda", home / ".conda"]
+    found = [file for folder in folders for file in _files_in(folder)]
+    found.append(home / ".condarc")
+    for prefix in _variable("CONDA_PREFIX"):
+        if not os.path.isdir(prefix / META):  # A project's package has no say in the channels.
+            found += _files_in(prefix)
+    for named in _variable("CONDARC"):
+        found += [named, *_fragments(named)]
+    # The active environment may be the installation itself.
+    return filter(os.path.isfile, reversed(dict.fromkeys(reversed(found))))
+
+
+def _variable(name: str) -> list[Path]:
+    return [Path(os.path.expanduser(text))] if (text := os.environ.get(name)) else []
+
+
+def _installation() -> list[Path]:
+    """The folder that conda itself lies in. Its command is in `bin` or `condabin` there."""
+    command = os.environ.get("CONDA_EXE") or shutil.which("conda")
+    folder = Path(os.path.realpath(command)).parent.parent if command else None
+    beside = [folder] if folder and os.path.isdir(folder / "conda-meta") else []
+    return _variable("CONDA_ROOT") or beside
+
+
+def _files_in(folder: Path) -> list[Path]:
+    return [folder / ".condarc", folder / "condarc", *_fragments(folder / "condarc.d")]
+
+
+def _fragments(folder: Path) -> list[Path]:
+    # Unlike `Path.glob`, this passes over a folder that the user may not enter.
+    names = (name for kind in ("*.yml", "*.yaml") for name in glob.glob(kind, root_dir=folder))
+    return [folder / name for name in sorted(names)]
+
+
+def _final_keys(path: Path) -> set[str]:
+    """Those that an administrator has marked, so that no later file changes them."""
+    marked = re.findall(r"(?m)^(\w+)\s*:.*#!final\b", decode_text(read_bytes(path), path))
+    return {_SYNONYMS.get(key, key) for key in marked}
 
 
 def _variables() -> dict[str, Any]:
     table: dict[str, Any] = {}
-    for key in ("channels", "channel_alias", "ssl_verify"):
+    for key in ("channels", "default_channels", "channel_alias", "ssl_verify"):
         if text := os.environ.get(f"CONDA_{key.upper()}", "").strip():
-            table[key] = text.replace(",", " ").split() if key == "channels" else text
+            table[key] = text.replace(",", " ").split() if key.endswith("channels") else text
     return table
 
 

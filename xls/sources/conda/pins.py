@@ -1,7 +1,7 @@
 """What a lockfile and a manifest record of a conda package: files and checksums, and no address."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fnmatch import fnmatchcase
 
 from msgspec.structs import replace
@@ -11,6 +11,7 @@ from xls.model.graphs import reachable
 from xls.model.pins import Pin, RegistryPin
 from xls.model.specs import Spec
 from xls.model.value import Value
+from xls.model.versions import version_key
 from xls.sources import extras as given
 from xls.sources.conda.grammar import SCHEME, build_pattern
 
@@ -18,6 +19,7 @@ NOARCH = "noarch"
 SUBDIRS = {"x86_64": "linux-64", "aarch64": "linux-aarch64"}
 SHARED_FORMAT = 3
 """That of the pins of a shared prefix."""
+C_RUNTIME = "c-runtime"
 _FILE = re.compile(r"(?:noarch|linux-\w+)/(\w[\w.+-]*)-([\w.+!]+)-[\w.+=]+\.(?:conda|tar\.bz2)")
 
 
@@ -28,6 +30,8 @@ class Archive(Value, frozen=True):
     """Its path in the channel, such as `linux-64/zlib-1.3.1-hb9d3cd8_2.conda`."""
     sha256: str
     size: int
+    glibc: str = ""
+    """The oldest that it runs on, if not on every one that xls can supply."""
 
     def __post_init__(self) -> None:
         # These go into addresses and paths, and may come from anyone's lockfile.
@@ -35,6 +39,8 @@ class Archive(Value, frozen=True):
             raise ValueError(f"{self.file!r} is not the path of a conda package")
         if self.size <= 0:
             raise ValueError(f"{self.file} has no size")
+        if not re.fullmatch(r"(2\.[0-9]{1,4})?", self.glibc):
+            raise ValueError(f"{self.glibc!r} is not a version of glibc")
         Checksum.sha256(self.sha256)
 
     @property
@@ -241,4 +247,11 @@ class CondaMember(_Request, frozen=True, tag="conda-member"):
 def _c_library_for(archives: Sequence[Archive]) -> tuple[Spec, ...]:
     """conda has none of its own for programs to run on."""
     is_compiled = any(not one.file.startswith(NOARCH) for one in archives)
-    return (Spec("c-runtime"),) if is_compiled else ()
+    oldest = oldest_glibc(archives)
+    wanted = Spec.parse(f"{C_RUNTIME}@>={oldest}") if oldest else Spec(C_RUNTIME)
+    return (wanted,) if is_compiled else ()
+
+
+def oldest_glibc(archives: Iterable[Archive]) -> str:
+    """That all of them run on; "" if any will do."""
+    return max((one.glibc for one in archives), key=version_key, default="")

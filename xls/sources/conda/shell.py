@@ -67,8 +67,8 @@ class Shell:
 
     @contextmanager
     def runnable(self, tree: Tree) -> Iterator[None]:
-        """A staged program that is bound already names no loader yet. Meanwhile, a copy that does
-        stands in its place."""
+        """A staged program that is bound already may name no loader yet. Meanwhile, a copy that
+        does stands in its place."""
         originals = {}
         try:
             for path, node in tree.files():
@@ -77,9 +77,10 @@ class Shell:
                     os.rename(place, original)
                     originals[place] = original
                     shutil.copyfile(original, place)
+                    loader = os.fsencode(self._loaders / posixpath.basename(site.target))
                     with open(place, "r+b") as program:
                         program.seek(site.offset)
-                        program.write(os.fsencode(self._loaders / posixpath.basename(site.target)))
+                        program.write(loader.ljust(site.size, b"\0"))
                     os.chmod(place, 0o555)
             yield
         finally:

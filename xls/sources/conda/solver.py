@@ -7,24 +7,21 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Coroutine, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Coroutine, Iterator, Mapping, Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any, TypeVar
 
 import rattler
-from rattler.exceptions import InvalidPackageNameError, SolverError
+from rattler.exceptions import SolverError
 
 from xls.model.errors import Code, XlsError
 from xls.model.platform import Platform
-from xls.sources.conda.channels import Channel, Channels, unreachable
+from xls.sources.conda.channels import Channels
+from xls.sources.conda.indexes import Indexes
 from xls.sources.conda.package_file import name_in, record_of
 from xls.sources.conda.pins import NOARCH, SUBDIRS, Archive, CondaPrefix
-
-_SYSTEM = {"__unix": "0", "__linux": "5.10", "__glibc": "2.36"}
-"""What packages may ask of the system. It is fixed, so that every host makes the same choice.
-Programs run on the stored C library, which is this new from Debian 12 on."""
+from xls.sources.conda.virtual_packages import Records, VirtualPackages, glibc_needed
 
 T = TypeVar("T")
 
@@ -45,49 +42,23 @@ def wait_for(call: Coroutine[Any, Any, T]) -> T:
 
 
 class Solver:
-    def __init__(self, channels: Channels, target: Platform) -> None:
-        self._channels, self._target = channels, target
-        self._subdirs = (NOARCH, SUBDIRS[target.machine])
-        self._indexes: dict[Channel, list[rattler.SparseRepoData]] = {}
-        for number, channel in enumerate(channels.all):
-            # rattler only tells channels apart by this, and so never sees their credentials.
-            stand_in = rattler.Channel(f"file:///channel-{number + 1}")
-            indexes = self._indexes[channel] = []
-            for subdir in self._subdirs:
-                if file := channels.index(channel, subdir):
-                    with self._reading(channel):
-                        indexes.append(rattler.SparseRepoData(stand_in, subdir, file))
-
-    @contextmanager
-    def _reading(self, channel: Channel) -> Iterator[None]:
-        try:
-            yield
-        except (OSError, ValueError) as error:
-            for subdir in self._subdirs:
-                self._channels.discard(channel, subdir)
-            raise unreachable(channel, f"its index is damaged ({error})") from error
+    def __init__(self, channels: Channels, target: Platform, system: VirtualPackages) -> None:
+        self._indexes = Indexes(channels, (NOARCH, SUBDIRS[target.machine]))
+        self._system = system
 
     def names(self) -> list[str]:
-        return sorted({name for index in self._all() for name in index.package_names()})
+        return self._indexes.names()
 
-    def _all(self) -> list[rattler.SparseRepoData]:
-        return [index for indexes in self._indexes.values() for index in indexes]
+    def expect(self, names: Collection[str]) -> None:
+        """The versions of all of these will be asked for."""
+        self._indexes.expect(names)
 
     def versions(self, name: str, build: str = "*") -> list[str]:
-        """Newest first. Priority is strict: only the first channel that has the name counts."""
-        try:
-            package = rattler.PackageName(name)
-        except InvalidPackageNameError:  # Other sources allow a `+`.
-            return []
-        for channel, indexes in self._indexes.items():
-            with self._reading(channel):
-                records = [record for index in indexes for record in index.load_records(package)]
-            if records:
-                # Sorted as text first, so that 1.0 and 1.0.0, which are equal, keep one order.
-                fitting = (one for one in records if fnmatchcase(str(one.build), build))
-                spellings = sorted({str(record.version) for record in fitting})
-                return sorted(spellings, key=rattler.Version, reverse=True)
-        return []
+        """Newest first."""
+        fitting = (one for one in self._indexes.records(name) if fnmatchcase(str(one.build), build))
+        # Sorted as text first, so that 1.0 and 1.0.0, which are equal, keep one order.
+        spellings = sorted({str(record.version) for record in fitting})
+        return sorted(spellings, key=rattler.Version, reverse=True)
 
     def closure(
         self,
@@ -119,30 +90,28 @@ class Solver:
         """`companions` has, for the package of each of `specs`, those that it is to bring along.
         The archives of `kept` stay if they can. The packages in `files` come before all others."""
         wanted = [*specs, *(name for names in companions.values() for name in names)]
-        try:
-            indexes = [*map(_index_of_file, files), *self._all()]
+
+        def solve(virtual_packages: list[rattler.GenericVirtualPackage]) -> Records:
             solving = rattler.solve_with_sparse_repodata(
                 wanted,
                 indexes,
                 locked_packages=list(_records_of(kept, indexes)),
                 constraints=constraints,
-                virtual_packages=self._virtual_packages(),
+                virtual_packages=virtual_packages,
                 channel_priority=rattler.ChannelPriority.Strict,
             )
-            return _prefix_of(wait_for(solving), companions)
+            return wait_for(solving)
+
+        try:
+            given = list(map(_index_of_file, files))
+            records = (record for index in given for record in index.load_all_records())
+            needed = [spec for record in records for spec in record.depends]
+            indexes = [*given, *self._indexes.for_solving([*wanted, *needed])]
+            return _prefix_of(self._system.solve(solve), companions)
         except (SolverError, OSError, ValueError) as error:
             remedy = "ask for another version, or add the channel that has what it needs"
+            remedy += self._system.hint(str(error))
             raise XlsError(Code.UNINSTALLABLE, str(error).strip(), remedy) from error
-
-    def _virtual_packages(self) -> list[rattler.GenericVirtualPackage]:
-        facts = [(name, version, "0") for name, version in _SYSTEM.items()]
-        facts.append(("__archspec", "1", self._target.machine))
-        return [
-            rattler.GenericVirtualPackage(
-                rattler.PackageName(name), rattler.Version(version), rattler.BuildString(build)
-            )
-            for name, version, build in facts
-        ]
 
 
 def _archive(record: rattler.RepoDataRecord) -> Archive:
@@ -150,7 +119,10 @@ def _archive(record: rattler.RepoDataRecord) -> Archive:
         raise ValueError(f"its channel gives no SHA-256 for {record.file_name}")
     # The record's own `subdir` is the package's claim, which need not be where it lies.
     subdir = record.url.rsplit("/", 2)[1]
-    return Archive(f"{subdir}/{record.file_name}", record.sha256.hex(), record.size or 0)
+    if subdir not in (NOARCH, *SUBDIRS.values()) or not record.url.startswith(str(record.channel)):
+        subdir = record.subdir  # Its index has a `base_url`.
+    file = f"{subdir}/{record.file_name}"
+    return Archive(file, record.sha256.hex(), record.size or 0, glibc_needed(record))
 
 
 def _prefix_of(

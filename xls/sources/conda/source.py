@@ -1,6 +1,6 @@
 """conda as a source: `conda:NAME`, bare names that Debian lacks, and the catalogue's tools."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -23,6 +23,7 @@ from xls.sources.abilities import Summary, Wish
 from xls.sources.base import Job, Source, Toolbox, Unreached, sandbox_helpers
 from xls.sources.conda import grammar
 from xls.sources.conda.pins import (
+    C_RUNTIME,
     NOARCH,
     SUBDIRS,
     Archive,
@@ -31,6 +32,7 @@ from xls.sources.conda.pins import (
     CondaPackage,
     CondaPrefix,
     CondaTool,
+    oldest_glibc,
 )
 from xls.sources.conda.traits import traits_of
 
@@ -48,26 +50,40 @@ class CondaSource(Source):
     revision = 2
     inputs_name_platform = True
 
+    _toolbox: Toolbox | None = None
+    """Known once a version has been asked for."""
+
     @classmethod
     def parse(cls, text: str) -> Spec:
         return grammar.parse(text)
 
-    def _open(self, cache: Cache) -> "Solver":
+    def _open(self, cache: Cache, c_libraries: Callable[[], Iterable[str]]) -> "Solver":
         from xls.sources.conda.channels import Channels
         from xls.sources.conda.solver import Solver
+        from xls.sources.conda.virtual_packages import for_command
 
         try:
-            return Solver(Channels(self.context.config, cache), self.context.target)
+            system = for_command(self.context, c_libraries)
+            channels = Channels(self.context.config, cache)
+            if channels.remark and not cache.offline:
+                cache.report.warn(channels.remark)
+            return Solver(channels, self.context.target, system)
         except XlsError as error:
             raise Unreached(error.code, error.cause, error.remedy) from error
 
     @cached_property
     def _solver(self) -> "Solver":
-        return self._open(self.context.cache)
+        return self._open(self.context.cache, self._c_libraries)
+
+    def _c_libraries(self) -> Iterator[str]:
+        with suppress(XlsError):  # If a package needs one, asking for it will say what is wrong.
+            offers = self._toolbox.offers(Spec(C_RUNTIME)) if self._toolbox else ()
+            yield from (offer.version for offer in offers)
 
     def versions(
         self, package: Spec, provider: Provider | None, toolbox: Toolbox
     ) -> Iterator[Candidate]:
+        self._toolbox = toolbox
         offer = CondaOffer(package.name, "", package.extras)
         if provider:
             offer = CondaOffer(provider.conda, "", catalog=True, third_party=provider.publisher)
@@ -165,11 +181,13 @@ class CondaSource(Source):
 
     def search(self, words: Sequence[str]) -> Iterator[Summary]:
         """A channel's index has names and no descriptions."""
-        for name in filter(NAME.fullmatch, self._solver.names()):
-            if all(word in name for word in words):
-                versions = self._solver.versions(name) if words else []  # Too slow for all names.
-                newest = without_epoch(versions[0]) if versions else ""
-                yield Summary(f"conda:{name}", newest, "", self.name)
+        names = filter(NAME.fullmatch, self._solver.names())
+        found = [name for name in names if all(word in name for word in words)]
+        self._solver.expect(found if words else ())
+        for name in found:
+            versions = self._solver.versions(name) if words else []  # Too slow for all names.
+            newest = without_epoch(versions[0]) if versions else ""
+            yield Summary(f"conda:{name}", newest, "", self.name)
 
     def confirms(self, candidate: Candidate) -> bool:
         """A lockfile's archives are the channels' only if the user's own give the same ones."""
@@ -181,7 +199,8 @@ class CondaSource(Source):
         version = pin.archives[0].version
         if without_epoch(version) != candidate.version or not config.is_on(self.name):
             return False
-        cached = self._open(Cache(cache.root.parent, cache.report, offline=True))
+        needed = [glibc] if (glibc := oldest_glibc(pin.archives)) else []
+        cached = self._open(Cache(cache.root.parent, cache.report, offline=True), lambda: needed)
         offer = CondaOffer(pin.package, version, catalog=pin.catalog)
         return _solve(cached, candidate.name, offer) == pin
 
