@@ -73,4 +73,6 @@ status=0
 offline_tests || status=$?
 $pytest --share-of "$(git rev-parse HEAD)" -m 'network and not slow or share' --durations 20 ||
     status=$?
+command -v micromamba >/dev/null ||
+    echo "test.sh: micromamba is not on PATH, so no real conda-forge package was tested" >&2
 exit $status

@@ -1,4 +1,4 @@
-"""Files outside the store that need entries: what pip, npm and a user's compiler have built."""
+"""Files outside the store that need entries: what installers and compilers have built."""
 
 import os
 import re

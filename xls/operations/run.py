@@ -32,7 +32,7 @@ def project_first(envs: Environments, sources: Sources) -> Preferences:
 
 
 def root_variables(project: Environment, store: Store) -> dict[str, str]:
-    """Those that say where a project's tools are, such as CONDA_PREFIX. No shim sets them."""
+    """Those that say where a project's tools are. No shim sets them."""
     variables: dict[str, str] = {}
     for tool in project.contents().active.values():
         entry = store.get(tool.entry)
