@@ -105,6 +105,20 @@ def test_a_noarch_python_package_gets_its_entry_point_and_leaves_the_store_clean
     assert with_only_a_shell(user, f"{user('path', 'conda:shout')}/bin/shout") == "SHOUT 42"
 
 
+def test_compiled_packages_share_a_prefix_that_is_the_same_however_it_came_about(new_user):
+    user, other = new_user(), new_user("other")
+    user("install", "conda:python", "conda:shout", "--save")
+    user("install", "conda:greet", "--save")
+    other("install", "--locked")
+    assert Path(user("path", "conda:greet")).name == Path(other("path", "conda:greet")).name
+    user.live_in(user.home.rename(user.folder / "another home"))
+    assert user.shim("python", "-c", "import shout; shout.main()") == "SHOUT 42"
+    prefix = Path(user("path", "conda:greet"), "bin").resolve().parent
+    assert user.in_empty_root(prefix / "bin/greet") == "hello 2.0 3"
+    assert user.shim("greet-where") == f"hello helped glad {prefix}/share"
+    user("verify")
+
+
 def test_versions_are_found_upgraded_and_rolled_back(user):
     assert user.json("info", "conda:greet")["versions"] == ["2.0", "1.0"]
     found = {row["name"]: row["versions"] for row in user.json("search", "needs-more")}

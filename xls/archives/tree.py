@@ -8,7 +8,7 @@ import errno
 import itertools
 import os
 import posixpath
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import blake3
@@ -259,7 +259,17 @@ class Tree:
         if path not in self.nodes:
             return
         inside = self.below(path) if isinstance(self.nodes[path], Folder) else []
-        for doomed in sorted([path, *inside], reverse=True):
+        self._unlink([path, *inside])
+
+    def remove_folders(self, folders: Collection[str]) -> None:
+        """As `remove` would each, but with one pass over the tree."""
+        starts = tuple(f"{folder}/" for folder in folders if folder in self.nodes)
+        names = {posixpath.basename(folder) for folder in folders}
+        likely = (path for path in self.nodes if any(name in path for name in names))
+        self._unlink([path for path in likely if f"{path}/".startswith(starts)])
+
+    def _unlink(self, doomed_paths: Sequence[str]) -> None:
+        for doomed in sorted(doomed_paths, reverse=True):
             folder = isinstance(self.nodes.pop(doomed), Folder)
             (os.rmdir if folder else os.unlink)(self.on_disk(doomed))
             for marked in self._marks():

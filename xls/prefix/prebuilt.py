@@ -52,8 +52,16 @@ def keep_bytecode_out(tree: Tree, modules: str) -> None:
     tree.write(f"{modules}/_xls_bytecode.py", _BYTECODE.encode())
     tree.write(f"{modules}/00-xls.pth", b"import _xls_bytecode\n")
     # Run by root, Python would write bytecode into the store. A file of this name stops that.
-    for folder in {posixpath.dirname(path) for path, _ in tree.files() if path.endswith(".py")}:
-        tree.write(posixpath.join(folder, "__pycache__"), b"")
+    for cache in drop_bytecode(tree):
+        tree.write(cache, b"")
+
+
+def drop_bytecode(tree: Tree) -> set[str]:
+    """Remove the `__pycache__` beside each module, and return where those would be."""
+    folders = {posixpath.dirname(path) for path, _ in tree.files() if path.endswith(".py")}
+    caches = {posixpath.join(folder, "__pycache__") for folder in folders}
+    tree.remove_folders(caches)
+    return caches
 
 
 def leave_alone(

@@ -10,7 +10,7 @@ import msgspec
 from xls.model.manifest import File, Interface, Link
 from xls.model.value import Value
 from xls.prefix.layout import Layout, Package, Staging
-from xls.prefix.prebuilt import leave_alone
+from xls.prefix.prebuilt import drop_bytecode, leave_alone
 from xls.sources.base import Context, Job
 from xls.sources.conda.layout import Overlay
 from xls.sources.conda.package_file import Unpacked, described, unpack
@@ -31,6 +31,7 @@ def lay_out_package(job: Job, file: Path, context: Context, into: Staging) -> La
     candidate, pin = job.candidate, job.candidate.pin
     assert isinstance(pin, CondaPackage)
     package = unpack(pin.archive, file, into)
+    drop_bytecode(package.tree)  # No prefix would keep it.
     scripts, elves = sorted(package.tree.scripts), set(package.tree.elves)
 
     def recorded(tree_elves: set[str]) -> dict[str, bytes]:

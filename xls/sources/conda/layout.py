@@ -166,7 +166,8 @@ class Overlay:
 def _overlay(source: Tree, path: str, tree: Tree, place: str) -> str:
     """Move one node to `place`, or to where an earlier package's link to a folder leads."""
     folder, name = posixpath.split(place)
-    place = posixpath.join(tree.resolve(folder) or folder, name)
+    if tree.nodes.get(folder) is not FOLDER:
+        place = posixpath.join(tree.resolve(folder) or folder, name)
     if source.nodes[path] is FOLDER and tree.nodes.get(tree.resolve(place) or "") is FOLDER:
         return place
     tree.remove(place)

@@ -159,7 +159,9 @@ class CondaSource(Source):
     def inputs(self, candidate: Candidate, using: Sequence[str]) -> Sequence[object]:
         rules = [self.context.target.name, *_command_rules(candidate)]
         traits = traits_of(_archives(candidate.pin), self.context.target)
-        return [str(candidate), candidate.pin, [*rules, *traits], using]
+        # To ask for a package that a prefix has already changes nothing in that prefix.
+        pin = candidate.pin.archives if isinstance(candidate.pin, CondaPrefix) else candidate.pin
+        return [str(candidate), pin, [*rules, *traits], using]
 
     def stage(self, job: Job, files: Sequence[Path], into: "Staging") -> "Layout":
         from xls.sources.conda.ingredients import borrow, lay_out_package
