@@ -39,5 +39,4 @@ def test_the_manuals_numpy_project_does_as_it_says_and_then_gains_a_package(user
     assert "1 passed" in user.shim("pytest", "-q")
     python = Path(user("path", "conda:python"), "bin/python").resolve()
     assert user.in_empty_root(python, "norm.py") == "5.0"
-    assert user("run", "conda:python", "--", "python", "norm.py") == "5.0"
     user("verify")

@@ -8,7 +8,8 @@ from pathlib import Path
 import pytest
 
 from tests.support.command import Xls, write
-from tests.support.conda import Channel
+from tests.support.conda import Channel, offer_interpreters
+from tests.support.wheels import Wheelhouse
 from xls.fs.files import remove_tree
 
 PROJECT = '[tools]\n"conda:lua" = "*"\n"conda:json" = "*"\n'
@@ -87,6 +88,45 @@ def test_a_projects_requests_are_solved_together_and_locked(user):
     assert "remove conda:base" in user.fails("install", "--locked", code="locked")
     user("install")
     assert user.shim("lua") == "json-2 lua-1"
+
+
+def test_run_takes_a_projects_tool_with_its_fellows_and_only_there(user):
+    user("install", "conda:lua", "conda:json", "--save")
+    assert user("run", "conda:lua", "--", "lua") == "json-2 lua-2"
+    modules = user("run", "conda:lua", "--", "sh", "-c", 'ls "$CONDA_PREFIX/modules"')
+    assert modules.split() == ["json", "lua"]
+    assert user("run", "conda:lua", "--", "lua", cwd=user.folder) == "lua-2"
+    assert user("run", "conda:lua", "conda:lint", "--", "lua", cwd=user.folder) == "lint-2 lua-2"
+
+
+def test_an_application_runs_on_a_shared_python_and_stays_when_that_is_dropped(user):
+    channel, house = Channel(user.folder / "channel"), Wheelhouse(user.folder / "index")
+    offer_interpreters(channel)
+    channel.index()
+    house.add("app", "1", {"app.py": "def main(): print('app')"}, commands={"app": "app:main"})
+    user.env |= {"PIP_CONFIG_FILE": "/dev/null", "PIP_INDEX_URL": house.root.as_uri()}
+    user.env["XLS_SOURCES"] = "pypi,conda"
+    for python in ('python = "*"\n', ""):
+        write(user.cwd / "xls.toml", f'{PROJECT}{python}"pypi:app" = "1"\n')
+        user("install")
+        user("install", "--locked")
+        assert (user.shim("app"), user.shim("lua")) == ("app", "json-2 lua-2")
+        assert Path(user("path", "conda:lua"), "bin/python").exists() == bool(python)
+
+
+def test_a_bundle_and_a_repository_carry_the_prefix(user):
+    user("bundle", "conda:lua", "conda:json", "-o", "both.tar.gz")
+    user.run("tar", "xf", "both.tar.gz")
+    (shim,) = user.cwd.glob("**/shims/lua")
+    assert user.run(shim).stdout == "json-2 lua-2\n"
+    user("install", "conda:lua", "conda:json")
+    key, repository = user("key", "generate", "ours"), user.folder / "repository"
+    user("publish", "conda:lua", "--to", repository, "--key", "ours")
+    without_channel(user)
+    user.live_in(user.folder / "second")
+    user("repo", "add", "ours", repository, "--key", key)
+    user("install", "lua")
+    assert user.shim("lua") == "json-2 lua-2"
 
 
 def test_requests_that_no_prefix_can_hold_are_named(user):

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from xls.envs.environment import Environment
 from xls.envs.environments import Environments
 from xls.install.helpers import commands_of
@@ -27,7 +29,11 @@ def project_first(envs: Environments, sources: Sources) -> Preferences:
     """Within an installed project, its own tools answer before any other."""
     project = envs.project_in_use()
     tools = project.contents().tools if project else ()
-    kept = {key: [one] for key, one in as_candidates(tools, sources).items()}
+    kept = {}
+    for key, one in as_candidates(tools, sources).items():
+        # Only the project vouches for a tool in a shared root, which here is enough.
+        pin = pin_of(sources.context.store.get(one.entry).manifest.details.origin)
+        kept[key] = [replace(one, pin=pin) if pin.fellows() else one]
     return Preferences(kept, borrowed=True)
 
 
