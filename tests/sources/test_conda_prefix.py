@@ -11,6 +11,12 @@ from tests.support.command import Xls, write
 from tests.support.conda import Channel, offer_interpreters
 from tests.support.wheels import Wheelhouse
 from xls.fs.files import remove_tree
+from xls.model.candidate import Candidate
+from xls.model.platform import PLATFORMS
+from xls.project.lock import prefixes
+from xls.project.lock.file import Lock
+from xls.project.lock.records import read_lock
+from xls.sources.conda.pins import Archive, CondaMember, CondaPrefix
 
 PROJECT = '[tools]\n"conda:lua" = "*"\n"conda:json" = "*"\n'
 
@@ -179,6 +185,13 @@ def test_a_damaged_lock_is_refused(user, old, new):
     assert "xls.lock is damaged" in user.fails("install")
 
 
+def test_a_lock_keeps_the_c_library_that_a_package_of_the_prefix_needs():
+    archive = Archive("linux-64/lua-1-0.conda", "a" * 64, 1, glibc="2.99")
+    tool = Candidate("lua", "1", CondaMember("lua", CondaPrefix((archive,), {}, ("lua",))))
+    written = Lock.of(prefixes.lock(tool, tool.pin, PLATFORMS[0])).encode()
+    assert list(prefixes.unlock(read_lock(written, Path("xls.lock")).package)) == [tool]
+
+
 def test_a_vendored_prefix_is_the_same_in_another_home_and_can_move(user):
     write(user.cwd / "xls.toml", PROJECT)
     user("install")
@@ -212,6 +225,7 @@ def test_modules_follow_their_runtime_through_upgrade_and_use(user):
     restore = hide(user, "lua-2", "json-2")
     user("install", "conda:json", "conda:lua")
     restore()
+    assert "up to date" in user.run(user.program, "install", "conda:json").stderr
     user("upgrade", "conda:json")
     assert user.shim("lua") == "json-2 lua-1"
     user("install", "conda:lua@2")

@@ -75,7 +75,14 @@ def plan_install(
     asked = {spec.key: spec for spec in specs}
     inactive = [_plan_update([spec], [], sources) for spec in specs if asked[spec.key] != spec]
     staying = [tool for tool in present if tool.key not in asked]
-    return [*inactive, _plan_update(list(asked.values()), staying, sources)]
+    again = [tool for tool in present if tool.key in asked and _shares_a_root(tool, sources)]
+    return [*inactive, _plan_update(list(asked.values()), staying, sources, again)]
+
+
+def _shares_a_root(tool: Tool, sources: Sources) -> bool:
+    """The store does not offer such a tool, so only its environment can keep it as it is."""
+    entry = sources.context.store.find(tool.entry)
+    return bool(entry and entry.manifest.interface.within and not entry.manifest.details.incomplete)
 
 
 def _require_known(prefer: Sequence[str], specs: Sequence[Spec], env: Environment) -> None:
@@ -99,7 +106,8 @@ def _plan_update(
     for tool in staying:
         if tool.key not in chosen or tool.name in names:
             continue
-        if chosen[tool.key].pin.can_share or (specs and _is_tied_to_a_suite(chosen[tool.key])):
+        may_share = chosen[tool.key].pin.can_share and not parse_spec(tool.spec).hash
+        if may_share or (specs and _is_tied_to_a_suite(chosen[tool.key])):
             tied.append(tool)  # It is resolved again, since it may have to follow a new tool.
         elif chosen[tool.key].pin.from_registry:
             beside.append(tool)  # It keeps its version, and is only fitted.

@@ -29,6 +29,7 @@ class LockedArchive(Locked, frozen=True):
 
     file: str = ""
     size: int = 0
+    glibc: str = ""
     dependencies: tuple[str, ...] = ()
 
 
@@ -52,6 +53,7 @@ def lock(candidate: Candidate, pin: CondaMember, target: Platform) -> Iterator[L
             checksum=str(archive.checksum),
             file=archive.file,
             size=archive.size,
+            glibc=archive.glibc,
             dependencies=pin.prefix.needs.get(archive.name, ()),
         )
 
@@ -84,7 +86,8 @@ def unlock(records: Sequence[Locked]) -> Iterator[Candidate]:
 
 def _archive(record: LockedArchive) -> Archive:
     try:
-        archive = Archive(record.file, record.checksum.removeprefix("sha256:"), record.size)
+        sha256 = record.checksum.removeprefix("sha256:")
+        archive = Archive(record.file, sha256, record.size, record.glibc)
     except ValueError as error:
         raise damaged(record, error) from error
     if (archive.name, archive.version) != (record.name, record.version):

@@ -189,7 +189,8 @@ class Grouping:
         try:
             joined = self._solve(requests)
         except XlsError as error:
-            if error.code not in (Code.CONFLICT, Code.NO_VERSION, Code.DROPPED):
+            is_needless = not asked and error.code in (Code.OFFLINE, Code.NETWORK)
+            if not is_needless and error.code not in (Code.CONFLICT, Code.NO_VERSION, Code.DROPPED):
                 raise
             if asked:
                 apart = " and ".join(", ".join(map(str, one.requests)) for one in (old, new))
