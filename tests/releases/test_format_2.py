@@ -162,11 +162,17 @@ def test_a_homes_entries_are_repaired_from_their_sources(legacy, heir):
     assert heir.entries() == legacy.owner.entries()
 
 
+def steady_entries(user):
+    """conda's Node now sets variables, which changes its hash and that of what runs on it."""
+    changed = ("node/", "acme+nod/")
+    return [one.rpartition("-")[0] if one.startswith(changed) else one for one in user.entries()]
+
+
 def test_a_lock_gives_the_same_entries_in_a_new_home_and_does_not_change(legacy, newcomer):
     assert tomllib.loads(legacy.lock)["version"] == 2
     legacy.clone(newcomer.cwd)
     newcomer("install", "--locked")
-    assert newcomer.entries() == legacy.owner.entries()
+    assert steady_entries(newcomer) == steady_entries(legacy.owner)
     assert newcomer.sh(COMMANDS) == OUTPUT
     newcomer("install")
     assert newcomer.json("lock")["changes"] == []
@@ -186,7 +192,8 @@ def test_a_new_lock_of_the_same_project_differs_only_by_sharing_a_conda_prefix(l
     newcomer("lock", *FOR_ARM, "--platform", INTEL)
     texts = (newcomer.cwd / "xls.lock").read_text(), legacy.lock
     new, old = (tomllib.loads(text)["package"] for text in texts)
-    assert {one["checksum"] for one in new} == {one["checksum"] for one in old}
+    assert {one["checksum"] for one in new} >= {one["checksum"] for one in old}
+    assert all(one["checksum"].partition(":")[2] in legacy.lock for one in new)
     others = [one for one in new if one["origin"] not in ("conda-prefix", "conda-package")]
     assert others == [one for one in old if one["origin"] != "conda"]
 
@@ -201,7 +208,7 @@ def test_a_lock_for_aarch64_gives_the_same_entries_as_it_gave_the_release(
         legacy.clone(user.cwd)
         user("vendor", "third-party", *FOR_ARM)
         assert (user.cwd / "xls.lock").read_text() == legacy.lock
-    assert newcomer.entries() == old.entries()
+    assert steady_entries(newcomer) == steady_entries(old)
     assert set(newcomer.entries()) - set(legacy.owner.entries())
 
 

@@ -1,5 +1,6 @@
 """What conda packages count on: a loader, plain paths, and their scripts having run."""
 
+import platform
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,7 @@ from tests.support.command import Xls, write
 from tests.support.conda import Channel
 from tests.support.elves import cc
 from tests.support.tls import on_host
+from xls.model.platform import PLATFORMS
 
 PATHS = """
 #include <stdio.h>
@@ -181,3 +183,12 @@ def test_in_a_shared_prefix_scripts_run_its_programs_and_change_no_packages_file
     assert (prefix / "made").read_text().startswith(f"linked 1 {prefix}\n{prefix}/share\n")
     assert user.in_empty_root(prefix / "bin/packed") == "payload 3"
     user("verify")
+
+
+def test_for_another_platform_the_scripts_are_left_out(tmp_path, channel):
+    user = Xls(tmp_path, XLS_SOURCES="conda", XLS_CONDA_CHANNELS=channel)
+    (other,) = (one.name for one in PLATFORMS if one.machine != platform.machine())
+    write(user.cwd / "xls.toml", '[tools]\n"conda:broken" = "1"\n')
+    user("lock", "--platform", other)
+    said = user.run(user.program, "vendor", "vendor", "--platform", other).stderr
+    assert f"bin/.broken-post-link.sh: did not run, since it is for {other}" in said

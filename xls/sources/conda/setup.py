@@ -1,6 +1,7 @@
 """What a prefix needs once its packages' files are in place, and before it is relocated."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 from msgspec.structs import replace
 
@@ -47,7 +48,9 @@ def set_up(
         shape(tree, trait)
         tree.mentions |= mentions & tree.nodes.keys()
     placeholders.add(PREFIX)
-    setup = _run_scripts(tree, placeholders, archives, job, context, into)
+    linking = link_scripts.scripts_in(tree, archives)
+    open_shell = partial(Shell, job, context, placeholders, into)
+    setup = _run_scripts(tree, placeholders, linking, job, open_shell, into)
     unbound = leave_alone(
         tree, context.target, libraries=False, runtime=next(iter(job.tools), None)
     )
@@ -57,12 +60,12 @@ def set_up(
 def _run_scripts(
     tree: Tree,
     placeholders: set[str],
-    archives: Sequence[Archive],
+    linking: Mapping[str, Archive],
     job: Job,
-    context: Context,
+    open_shell: Callable[[], Shell],
     into: Staging,
 ) -> Setup:
-    read, linking = Activation(tree, placeholders), link_scripts.scripts_in(tree, archives)
+    read = Activation(tree, placeholders)
     as_read = Interface(env=read.env)
     if not linking and not read.partly_read:
         return Setup(as_read)
@@ -77,7 +80,7 @@ def _run_scripts(
     if job.replacing and job.replacing.manifest.details.key == key_without:
         return not_run("the entry that is being repaired was made that way")
     try:
-        shell = Shell(job, context, placeholders, into)
+        shell = open_shell()
     except XlsError as error:
         if error.code == Code.NO_SANDBOX:
             into.store.report.warn(f"conda's scripts need a sandbox: {error.remedy}")
