@@ -195,7 +195,7 @@ def test_a_new_lock_of_the_same_project_differs_only_by_sharing_a_conda_prefix(l
     assert {one["checksum"] for one in new} >= {one["checksum"] for one in old}
     assert all(one["checksum"].partition(":")[2] in legacy.lock for one in new)
     others = [one for one in new if one["origin"] not in ("conda-prefix", "conda-package")]
-    assert others == [one for one in old if one["origin"] != "conda"]
+    assert others == [one for one in old if one["name"] not in ("chant", "java")]
 
 
 def test_a_lock_for_aarch64_gives_the_same_entries_as_it_gave_the_release(
