@@ -245,6 +245,18 @@ def test_in_an_environment_no_tool_holds_another_back(user):
     assert (user.shim("lua"), user.shim("legacy")) == ("lint-2 lua-2", "base-1 legacy-1 lua-1")
 
 
+def test_a_compiler_sees_libraries_unless_it_only_came_with_a_runtime(user):
+    channel = Channel(user.folder / "channel")
+    add(channel, "libgcc", "1")
+    add(channel, "clang", "1", command="clang")
+    add(channel, "zlib", "1", needs=["libgcc"])
+    add(channel, "r-base", "1", needs=["clang"], command="R")
+    channel.index()
+    user("install", "conda:r-base", "conda:zlib", "conda:clang", "conda:old")
+    assert user.shim("clang") == "clang-1 libgcc-1 zlib-1"
+    assert user.shim("R") == "clang-1 r-base-1"
+
+
 def test_a_new_prefix_links_to_the_files_of_the_last_and_needs_no_archive_of_theirs(user):
     user("install", "conda:lua", "conda:json")
     before = Path(user("path", "conda:json"), "modules/json").resolve()

@@ -242,4 +242,7 @@ def _favoured(requests: Sequence[_Request]) -> list[Archive]:
 
 
 def _can_build_with(compiler: Collection[str], library: Collection[str]) -> bool:
+    """A runtime may bring a compiler, as R does, but that is for its own modules."""
+    if not RUNTIMES.isdisjoint([*compiler, *library]):
+        return False
     return has_compiler(compiler) and not COMPILED.isdisjoint(library)
