@@ -154,7 +154,7 @@ class Pipeline:
     def _stage(self, source: Source, job: Job, details: Details) -> Entry:
         from xls.install.ingredients import with_ingredients
         from xls.install.parts import make_parts
-        from xls.prefix.ingest import draft_of
+        from xls.prefix.ingest import draft_of, warn_of_notes
 
         candidate, transaction = job.candidate, self._transaction
         if isinstance(source, InParts):
@@ -167,6 +167,7 @@ class Pipeline:
             layout = source.stage(job, files, transaction)
         if layout.partial_key:
             if not job.replacing and (found := transaction.made_from(layout.partial_key)):
+                warn_of_notes(self._report, candidate.name, layout.notes)
                 return found[0]
             details = replace(details, key=layout.partial_key, incomplete=True)
         draft = draft_of(layout, transaction, candidate.name, candidate.version, details)
