@@ -76,6 +76,8 @@ def channel(tmp_path_factory):
     exiting = {"etc/conda/activate.d/broken.sh": "export SURE=yes\nexit 3\n"}
     add("broken", {"bin/.broken-post-link.sh": "echo no luck >&2; exit 1", **exiting})
     add("ca-certificates", {})
+    settings = 'echo "$PREFIX/var/cache/fontconfig</cachedir>" > $PREFIX/etc/fonts/fonts.conf'
+    add("fontconfig", {}, "mkdir -p $PREFIX/etc/fonts", settings)
     channel.index()
     return channel.root
 
@@ -192,3 +194,10 @@ def test_for_another_platform_the_scripts_are_left_out(tmp_path, channel):
     user("lock", "--platform", other)
     said = user.run(user.program, "vendor", "vendor", "--platform", other).stderr
     assert f"bin/.broken-post-link.sh: did not run, since it is for {other}" in said
+
+
+def test_a_file_that_a_rule_of_the_catalogue_changes_is_still_relocated(tmp_path, channel):
+    user = Xls(tmp_path, XLS_SOURCES="conda", XLS_CONDA_CHANNELS=channel)
+    user("install", "conda:fontconfig")
+    settings = entry_of(user, "fontconfig") / "etc/fonts/fonts.conf"
+    assert settings.read_text() == f"{settings}/none</cachedir>\n"
