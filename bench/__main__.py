@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 import xls
-from bench import cabin, dispatch, growth, indexes, npm, pypi, remote, storage, toolchain
+from bench import cabin, conda, dispatch, growth, indexes, npm, pypi, remote, storage, toolchain
 from bench.timing import Bench, Row
 from xls.fs.files import remove_tree
 
@@ -20,6 +20,7 @@ PARTS = {
     "install": toolchain.install,
     "pypi": pypi.install,
     "npm": npm.install,
+    "conda": conda.install,
     "cabin": cabin.build,
     "remote": remote.build,
     "mend": toolchain.mend,

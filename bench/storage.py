@@ -71,10 +71,12 @@ def _kilobytes(pid: int) -> int:
     return total
 
 
-def peak_megabytes(bench: Bench, home: Path, *words: Word, **more: str) -> float:
+def peak_megabytes(
+    bench: Bench, home: Path, *words: Word, cwd: Path | None = None, **more: str
+) -> float:
     peak, quiet = 0, subprocess.DEVNULL
     env = os.environ | bench.env(home) | more
-    with subprocess.Popen([XLS, *words], env=env, stdout=quiet, stderr=quiet) as process:
+    with subprocess.Popen([XLS, *words], env=env, cwd=cwd, stdout=quiet, stderr=quiet) as process:
         while process.poll() is None:
             peak = max(peak, _kilobytes(process.pid))
             time.sleep(0.01)
