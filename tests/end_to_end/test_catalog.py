@@ -6,6 +6,7 @@ from tests.support.command import Xls, script, write
 from tests.support.elves import interpreter
 from xls import catalog
 from xls.fs.files import remove_tree
+from xls.sources.roster import parse_spec
 
 
 @pytest.fixture(scope="module")
@@ -17,7 +18,8 @@ def test_every_recipe_loads_and_has_a_check():
     for name in catalog.names():
         recipe = catalog.recipe(name)
         assert recipe.name == name and recipe.description and recipe.check
-        assert set(recipe.check_deps) <= set(catalog.names())
+        for spec in map(parse_spec, recipe.check_deps):
+            assert spec.source or spec.name in catalog.names()
         # sh -e overlooks the failure of what comes before an &&.
         assert " && " not in recipe.check
     assert set(catalog.policy().aliases.values()) <= set(catalog.names())

@@ -157,7 +157,8 @@ def test_host_requirements_are_probed_with_pkg_config(user):
     [
         ("[tool]\n", "did you mean tools"),
         ("[tools]\ntool = 1.0.0\n", "straight quotes"),
-        ("[tools]\ntool = { version = '1' }\n", 'write tool = "..."'),
+        ("[tools]\ntool = ['1']\n", 'write tool = "..."'),
+        ("[tools]\ntool = { verson = '1' }\n", "did you mean version"),
         ('[tools]\ndeb:jo = "*"\n', "needs quotes"),
         ("[platform.linx.tools]\n", "did you mean linux"),
         ('[env]\nA = "${NOPE}"\n', "PROJECT or dep:NAME"),
