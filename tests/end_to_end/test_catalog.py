@@ -19,7 +19,7 @@ def test_every_recipe_loads_and_has_a_check():
         recipe = catalog.recipe(name)
         assert recipe.name == name and recipe.description and recipe.check
         for spec in map(parse_spec, recipe.check_deps):
-            assert spec.source or spec.name in catalog.names()
+            assert spec.scheme or spec.name in catalog.names()
         # sh -e overlooks the failure of what comes before an &&.
         assert " && " not in recipe.check
     assert set(catalog.policy().aliases.values()) <= set(catalog.names())
