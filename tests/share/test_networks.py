@@ -1,5 +1,6 @@
 """Repositories behind buckets, redirects and TLS, and images for Docker."""
 
+import base64
 import json
 import os
 import re
@@ -246,6 +247,27 @@ def test_requests_are_signed_as_by_awss_own_library(with_token, tmp_path):
         assert headers["authorization"].endswith(
             f"Signature={signer.signature(statement, request)}"
         )
+
+
+def test_a_customers_key_reads_what_it_wrote_and_goes_to_no_other_origin(with_token, monkeypatch):
+    ours, theirs = with_token
+
+    def encryption(request):
+        headers = {name.lower(): value for name, value in request[1].items()}
+        return {name: value for name, value in headers.items() if "encryption" in name}
+
+    monkeypatch.setenv("AWS_SERVER_SIDE_ENCRYPTION", "sse-c")
+    monkeypatch.setenv("AWS_SSE_CUSTOMER_KEY_BASE64", base64.b64encode(b"k" * 32).decode())
+    bucket = opened(ours)
+    bucket.update("g++ 1", lambda old: old + b" more")
+    read, written = map(encryption, ours.requests)
+    assert len(read) == 3 and read == written
+    ours.faults = {"moved": [("redirect", f"{theirs.url}/packages/g++%201")]}
+    bucket.read("moved", limit=99)
+    assert list(map(encryption, theirs.requests)) == [{}]
+    monkeypatch.setenv("AWS_SSE_CUSTOMER_KEY_BASE64", "not base64")
+    with pytest.raises(XlsError, match="customer-key"):
+        opened(ours)
 
 
 def test_a_bucket_is_reached_through_socks_and_still_asked_to_encrypt(with_token, monkeypatch):

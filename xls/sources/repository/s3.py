@@ -71,6 +71,19 @@ def _check_address(config: dict[str, str]) -> None:
             raise XlsError(Code.BAD_REPOSITORY, cause, remedy)
 
 
+def _customer_key() -> dict[str, str]:
+    """The headers without which S3 does not give out what it encrypted with the user's own key."""
+    if os.environ.get("AWS_SERVER_SIDE_ENCRYPTION") != "sse-c":
+        return {}
+    key = os.environ["AWS_SSE_CUSTOMER_KEY_BASE64"]  # obstore has checked it.
+    md5 = hashlib.md5(base64.b64decode(key), usedforsecurity=False)
+    return {
+        "x-amz-server-side-encryption-customer-algorithm": "AES256",
+        "x-amz-server-side-encryption-customer-key": key,
+        "x-amz-server-side-encryption-customer-key-md5": base64.b64encode(md5.digest()).decode(),
+    }
+
+
 class Bucket:
     local = False
 
@@ -127,12 +140,12 @@ class Bucket:
             presigned = obstore.sign(self._store, method, path, timedelta(minutes=15))
         url, _, query = presigned.partition("?")
         if self._is_unsigned:
-            return url, {}
+            return url, _customer_key()
         if not self._secret:  # obstore has got it from a service, and does not give it out.
-            return presigned, {}
+            return presigned, _customer_key()
         # Servers log their URLs, so credentials go in headers wherever they can.
         fields = {name.lower(): value for name, value in urllib.parse.parse_qsl(query)}
-        headers = {name: fields[name] for name in _SIGNED if name in fields}
+        headers = {name: fields[name] for name in _SIGNED if name in fields} | _customer_key()
         return url, signed_headers(method, url, headers, fields["x-amz-credential"], self._secret)
 
     def error(self, address: str, status: int, answer: bytes) -> XlsError:
