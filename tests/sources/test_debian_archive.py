@@ -51,6 +51,15 @@ def test_alternatives_are_linked_and_no_script_runs_on_the_host(either_transport
     assert user.shim("generic") == "app 1.0-1" and not mark.exists()
 
 
+def test_apt_fetches_for_a_root_who_cannot_become_another_user(local, archive):
+    archive.add("app")
+    archive.publish()
+    user = Xls(local.folder, **local.env | {"XLS_DEBIAN_TRANSPORT": "apt"})
+    user.prefix += ["setpriv", "--bounding-set=-setuid,-setgid"]
+    user("install", "app")
+    assert user.shim("app") == "app 1.0-1"
+
+
 def test_packages_whose_libraries_need_each_other_become_one_entry(local, archive, tmp_path):
     def shared(root, name, *flags):
         output = root / f"usr/lib/lib{name}.so"

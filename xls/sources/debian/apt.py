@@ -37,6 +37,8 @@ Acquire::Languages "none";
 Dir::Cache::pkgcache "";
 Dir::Cache::srcpkgcache "";
 """
+_CHANGE_USER = 1 << 6 | 1 << 7
+"""CAP_SETGID and CAP_SETUID."""
 
 
 def available() -> bool:
@@ -44,9 +46,13 @@ def available() -> bool:
 
 
 def _is_only_user() -> bool:
-    """In a rootless container there may be no other user for apt to become."""
+    """In a container there may be no other user for apt to become, or no right to become one."""
     with suppress(OSError):
-        return Path("/proc/self/uid_map").read_text().split()[::2] == ["0", "1"]
+        if Path("/proc/self/uid_map").read_text().split()[::2] == ["0", "1"]:
+            return True
+        held = re.search(rb"(?m)^CapEff:\s+(\w+)", Path("/proc/self/status").read_bytes())
+        if held and os.geteuid() == 0:
+            return int(held[1], 16) & _CHANGE_USER != _CHANGE_USER
     return False
 
 
