@@ -86,10 +86,13 @@ def misfits(roots: Sequence[Step]) -> Iterator[str]:
                 f"cannot link {listed}; take them all from one source"
             )
     compiler = next((step.candidate for step in fittable if step.candidate.compiler), None)
-    for step in libraries if compiler else ():
+    if compiler is None:
+        return
+    newest = _c_library(_donor(fittable))
+    for step in libraries:
         # A suite that is yet to be released moves on, so one suite may not mean one C library.
         own = version_key(_pin(step).on_c_library_of(None).c_library())
-        if own > _c_library(_donor(fittable)):
+        if own > newest:
             yield (
                 f"{step.candidate} is built for a newer C library than {compiler} has, and may "
                 "not link; upgrade the compiler"
